@@ -1,0 +1,56 @@
+"""Overview: the portfolio's record, and its PD and expected loss for the next 12 months."""
+
+import streamlit as st
+
+import riskcore
+from pages.parts import widgets
+from pages.parts.shell import guarded, page
+from pages.parts.state import Desk
+from riskcore.report import words
+from riskcore.report.figures import portfolio as portfolio_figures
+from riskcore.report.figures import validation
+from riskcore.report.formats import money, percent
+from riskcore.validation.curves import VINTAGE
+from riskcore.validation.history import history
+
+
+def draw(desk: Desk) -> None:
+    portfolio, calendar = desk.portfolio, desk.portfolio.calendar
+    headline = st.container()
+    record = desk.data.remember("Adding up the history", (), lambda _: history(portfolio))
+    vintages = desk.data.remember(
+        "Following the vintages", (), lambda _: riskcore.hazard_curves(portfolio, by=VINTAGE)
+    )
+    left, right = st.columns(2)
+    with left:
+        st.subheader("Default rate", anchor=False)
+        widgets.chart(portfolio_figures.default_rate(record, calendar), "Default rate over time")
+    with right:
+        st.subheader("Vintage curves", anchor=False)
+        figure = validation.curves(vintages, "cumulative_default", calendar, False, 340)
+        widgets.chart(figure, "Cumulative default by vintage")
+    st.subheader("Size of the book", anchor=False)
+    st.caption(widgets.plain(words.portfolio_summary(portfolio)))
+    widgets.chart(portfolio_figures.exposure(record, calendar), "Exposure over time")
+    with st.expander("History by period"):
+        widgets.table(record, "History")
+
+    # Last, so that the charts are up while the model is fitted.
+    with headline, guarded():
+        result = desk.projection()
+        widgets.answer(words.projection_summary(result, portfolio))
+        widgets.metrics(
+            {
+                "Exposure": money(result.exposure),
+                "Default rate, past year": percent(record["default_rate"].iloc[-1]),
+                "12-month PD": percent(result.pd),
+                "12-month expected loss": money(result.expected_loss),
+                "Lifetime expected loss": money(result.lifetime_expected_loss),
+            }
+        )
+        notes = [*portfolio.notes, *desk.model().notes, *result.notes]
+        widgets.warnings(notes)
+        widgets.remarks(result.notes)
+
+
+page("Overview", draw)

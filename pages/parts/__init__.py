@@ -1,0 +1,1 @@
+"""What the pages share. Streamlit lists only the top level of pages/."""

@@ -1,0 +1,52 @@
+"""The frame around every page: menu, title, data source and error handling."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import streamlit as st
+
+from pages.parts.state import Desk, current_desk
+from pages.parts.widgets import plain
+from riskcore import RiskcoreError
+
+MENU = {
+    "Overview": ("app.py", "dashboard"),
+    "Data": ("pages/1_Data.py", "upload_file"),
+    "Screening": ("pages/2_Screening.py", "filter_alt"),
+    "Models": ("pages/3_Models.py", "function"),
+    "Hazard curves": ("pages/4_Hazard_curves.py", "show_chart"),
+    "Backtests": ("pages/5_Backtests.py", "history"),
+    "Scenarios": ("pages/6_Scenarios.py", "tune"),
+}
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn a failure into a message, and let the rest of the page go on."""
+    try:
+        yield
+    except RiskcoreError as error:
+        st.error(plain(error), icon=":material/error:")
+    except Exception:
+        logging.getLogger("riskcore").exception("A page failed")
+        st.error(
+            "riskcore failed to work this out. Your data and choices are kept; try other "
+            "settings. The details to report are in the server's log.",
+            icon=":material/bug_report:",
+        )
+
+
+def page(title: str, draw: Callable[[Desk], None]) -> None:
+    """Every page calls this first, since a deep link runs the page and nothing else."""
+    st.set_page_config(f"{title} · riskcore", layout="wide", initial_sidebar_state=220)
+    with st.sidebar:
+        st.header("riskcore", anchor=False)
+        for label, (script, icon) in MENU.items():
+            st.page_link(script, label=label, icon=f":material/{icon}:")
+    st.title(title, anchor=False)
+    source = st.empty()
+    with guarded():
+        desk = current_desk()
+        source.caption(f"Data: {plain(desk.portfolio.name)}")
+        draw(desk)

@@ -1,0 +1,130 @@
+"""A visitor's data, choices and remembered results."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import streamlit as st
+
+import riskcore
+from pages.parts.widgets import plain
+from riskcore import Definitions, Model, Portfolio, Projection, Scenario, Study
+from riskcore.cli.launcher import start_options
+from riskcore.data.reading import Files, build_portfolio, open_files
+from riskcore.messages import Progress, silent
+
+Result = TypeVar("Result")
+
+_MOST_RESULTS = 48
+
+
+@contextmanager
+def working(task: str) -> Iterator[Progress]:
+    bar = st.empty()
+    bar.progress(0.0, task)
+
+    def report(share: float, doing: str) -> None:
+        bar.progress(min(share, 1.0), plain(doing))
+
+    try:
+        yield report
+    finally:
+        bar.empty()
+
+
+@dataclass(eq=False)
+class Dataset:
+    """A portfolio with the results computed from it, which go when it goes."""
+
+    files: Files
+    portfolio: Portfolio
+    _results: OrderedDict[str, Any] = field(default_factory=OrderedDict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def remember(self, task: str, inputs: object, compute: Callable[[Progress], Result]) -> Result:
+        """`inputs` must spell out, in its repr, everything but the data that the result needs."""
+        key = repr((task, inputs))
+        with self._lock:
+            if key in self._results:
+                self._results.move_to_end(key)
+                return self._results[key]
+        with working(task) as progress:
+            result = compute(progress)
+        with self._lock:
+            self._results[key] = result
+            while len(self._results) > _MOST_RESULTS:
+                self._results.popitem(last=False)
+        return result
+
+
+@st.cache_resource(show_spinner="Reading the loans", max_entries=1)
+def _starting_point() -> tuple[Dataset, Study]:
+    """The sample, or the files named at launch. Every visitor starts from these."""
+    options = start_options()
+    files, study = open_files(options.files, options.macro), options.choices()
+    return Dataset(files, build_portfolio(files, study.definitions, silent)), study
+
+
+@dataclass(eq=False)
+class Desk:
+    """One visitor's session. The study is the only record of choices; widgets start from it."""
+
+    data: Dataset
+    study: Study
+    pending: tuple[Files, Definitions] | None = None  # opened, but not yet a portfolio
+    revision: int = 0
+
+    @property
+    def portfolio(self) -> Portfolio:
+        return self.data.portfolio
+
+    def key(self, name: str) -> str:
+        """A widget key that lapses when the data or the whole study is replaced."""
+        return f"{name}#{self.revision}"
+
+    def choose(self, **choices: Any) -> None:
+        self.study = replace(self.study, **choices)
+
+    def replace_study(self, study: Study) -> None:
+        self.study, self.revision = study, self.revision + 1
+
+    def load(self, files: Files, study: Study) -> None:
+        """If the files cannot be read this way, what was loaded stays."""
+        with working("Reading the loans") as progress:
+            portfolio = build_portfolio(files, study.definitions, progress)
+        self.data, self.pending = Dataset(files, portfolio), None
+        self.replace_study(study)
+
+    def discard_pending(self) -> None:
+        self.pending = None
+        self.replace_study(self.study)
+
+    def restart(self) -> None:
+        self.data, study = _starting_point()
+        self.pending = None
+        self.replace_study(study)
+
+    def model(self) -> Model:
+        spec = self.study.spec
+        return self.data.remember(
+            "Fitting the model",
+            spec,
+            lambda progress: riskcore.fit(self.portfolio, spec, progress=progress),
+        )
+
+    def projection(self, scenario: Scenario | None = None) -> Projection:
+        model, loss = self.model(), self.study.loss
+        return self.data.remember(
+            "Projecting the loans",
+            (model.spec, scenario, loss),
+            lambda _: riskcore.project(model, self.portfolio, scenario, loss=loss),
+        )
+
+
+def current_desk() -> Desk:
+    if "desk" not in st.session_state:
+        st.session_state["desk"] = Desk(*_starting_point())
+    return st.session_state["desk"]

@@ -1,0 +1,96 @@
+"""The ways in which pages show text, tables and charts."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from riskcore.messages import Caution
+from riskcore.report.formats import as_csv, describe
+
+Option = TypeVar("Option")
+
+_MOST_ROWS_SHOWN = 2000
+
+
+def plain(text: object) -> str:
+    """Text that Markdown leaves as it is: no emphasis, links, images, emoji or formulas."""
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
+    # Streamlit finds addresses and :name: codes after unescaping; a word joiner breaks them up.
+    return re.sub(r"(\\:(?=\S)|\\@|www(?=\\\.))", "\\1\u2060", escaped)
+
+
+def answer(text: str) -> None:
+    st.markdown(f"**{plain(text)}**")
+
+
+def warnings(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        if isinstance(note, Caution):
+            st.warning(plain(note), icon=":material/warning:")
+
+
+def remarks(
+    notes: Iterable[str], title: str = "Notes and assumptions", expanded: bool = False
+) -> None:
+    lines = [f"- {plain(note)}" for note in dict.fromkeys(notes) if not isinstance(note, Caution)]
+    if lines:
+        st.expander(title, expanded).markdown("\n".join(lines))
+
+
+def chart(figure: go.Figure, name: str) -> None:
+    st.plotly_chart(figure, key=f"chart {name}", config={"displaylogo": False}, alt=name)
+
+
+def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None) -> None:
+    """A result table, with all its rows and columns in the download under it."""
+    view, config = data[list(shown or data.columns)].head(_MOST_ROWS_SHOWN).copy(), {}
+    for column in view.columns:
+        label, style = describe(column, view[column])
+        config[column] = st.column_config.Column(label)
+        if style:
+            view[column] = view[column] * style.scale
+            config[column] = st.column_config.NumberColumn(label, format=style.printf)
+    st.dataframe(view, hide_index=True, column_config=config, placeholder="", alt=name)
+    if len(data) > len(view):
+        st.caption(f"The first {len(view):,} of {len(data):,} rows; the download has all.")
+    download(lambda: as_csv(data), "Download CSV", f"{name}.csv")
+
+
+def download(content: Callable[[], bytes | str], label: str, file_name: str) -> None:
+    st.download_button(
+        label,
+        content,
+        re.sub(r"[^\w.]+", "_", file_name.lower()),
+        key=f"download {file_name}",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+
+
+def metrics(values: Mapping[str, str | tuple[str, str]]) -> None:
+    """A row of headline figures; a pair is a figure and its change, where up is bad."""
+    with st.container(horizontal=True):
+        for label, value in values.items():
+            figure, change = value if isinstance(value, tuple) else (value, None)
+            st.metric(label, figure, change, "inverse", border=True, height="stretch")
+
+
+def pick(
+    label: str,
+    options: Mapping[Option, str] | Sequence[Option],
+    current: Any,
+    key: str,
+    **more: Any,
+) -> Option:
+    """A select box that starts from `current` and keeps its value across pages."""
+    names = options if isinstance(options, Mapping) else {option: str(option) for option in options}
+    values = list(names)
+    index = values.index(current) if current in values else 0
+    return st.selectbox(
+        label, values, index, names.__getitem__, key, persist_state="session", **more
+    )

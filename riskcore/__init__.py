@@ -1,0 +1,61 @@
+"""Mortgage default risk: from a loan file to a backtested PD and a stressed loss."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from riskcore.data.definitions import Definitions as Definitions
+    from riskcore.data.economy import Economy as Economy
+    from riskcore.data.portfolio import Portfolio as Portfolio
+    from riskcore.data.reading import read as read
+    from riskcore.data.simulation import simulate as simulate
+    from riskcore.forecast.loss import LossAssumptions as LossAssumptions
+    from riskcore.forecast.projection import Projection as Projection
+    from riskcore.forecast.projection import project as project
+    from riskcore.forecast.scenario import Scenario as Scenario
+    from riskcore.forecast.scenario import Shock as Shock
+    from riskcore.forecast.scenario_file import read_scenario as read_scenario
+    from riskcore.messages import RiskcoreError as RiskcoreError
+    from riskcore.models.fitting import fit as fit
+    from riskcore.models.model import Model as Model
+    from riskcore.models.spec import Spec as Spec
+    from riskcore.models.spec import Term as Term
+    from riskcore.screening.ranking import screen as screen
+    from riskcore.study import Study as Study
+    from riskcore.validation.backtests import backtest as backtest
+    from riskcore.validation.comparison import compare as compare
+    from riskcore.validation.curves import hazard_curves as hazard_curves
+
+# Loaded on first use, so that `riskcore --help` need not import the numerical libraries.
+_MODULES = {
+    "data.definitions": ["Definitions"],
+    "data.economy": ["Economy"],
+    "data.portfolio": ["Portfolio"],
+    "data.reading": ["read"],
+    "data.simulation": ["simulate"],
+    "forecast.loss": ["LossAssumptions"],
+    "forecast.projection": ["Projection", "project"],
+    "forecast.scenario": ["Scenario", "Shock"],
+    "forecast.scenario_file": ["read_scenario"],
+    "messages": ["RiskcoreError"],
+    "models.fitting": ["fit"],
+    "models.model": ["Model"],
+    "models.spec": ["Spec", "Term"],
+    "screening.ranking": ["screen"],
+    "study": ["Study"],
+    "validation.backtests": ["backtest"],
+    "validation.comparison": ["compare"],
+    "validation.curves": ["hazard_curves"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'riskcore' has no attribute '{name}'")
+    return getattr(import_module(f"riskcore.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

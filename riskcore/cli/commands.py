@@ -1,0 +1,243 @@
+"""The commands that read loans and print a result."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import riskcore
+from riskcore.cli.options import AsJson, DataOptions, Family, Horizon, TermOptions, override
+from riskcore.cli.output import progress_bar, show
+from riskcore.messages import Caution
+
+if TYPE_CHECKING:
+    from riskcore import Model, Portfolio
+
+
+def _fields(result: object, names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def _carried(*results: "Portfolio | Model") -> list[str]:
+    """What an earlier step said that still bears on a later result."""
+    from riskcore.data.reading import SIMULATED
+
+    notes = (note for result in results for note in result.notes)
+    return [note for note in notes if isinstance(note, Caution) or note == SIMULATED]
+
+
+def inspect(data: DataOptions, as_json: AsJson = False) -> None:
+    """Show what is in the files: counts, roles and data quality."""
+    with progress_bar() as progress:
+        from riskcore.report import tables, words
+
+        portfolio, _ = data.open(progress)
+    calendar, periods = portfolio.calendar, portfolio.periods
+    result = _fields(portfolio, "layout loans rows defaults prepayments roles simulated") | {
+        "rows_read": portfolio.quality.rows_read,
+        "frequency": calendar.frequency,
+        "first_period": calendar.label(periods[0]),
+        "last_period": calendar.label(periods[-1]),
+        "covariates": list(portfolio.covariates),
+        "macro": list(portfolio.economy.series),
+        "quality": portfolio.quality.table(),
+    }
+    shown = {"Roles": tables.roles(portfolio), "Covariates": tables.covariates(portfolio)}
+    show(as_json, result, words.portfolio_summary(portfolio), shown, portfolio.notes)
+
+
+def screen(data: DataOptions, horizon: Horizon = None, as_json: AsJson = False) -> None:
+    """Rank covariates by Information Value."""
+    with progress_bar() as progress:
+        from riskcore.report import tables, words
+
+        portfolio, study = data.open(progress)
+        ranking = riskcore.screen(portfolio, horizon=horizon, threshold=study.spec.min_iv)
+    covariates = [
+        row | {"bins": ranking.bins[row["name"]]} for row in ranking.table.to_dict("records")
+    ]
+    result = {"covariates": covariates} | _fields(ranking, "selected excluded horizon")
+    shown = {"Information Value": ranking.table, "Kept out": tables.excluded(ranking)}
+    notes = [*_carried(portfolio), *ranking.notes]
+    show(as_json, result, words.ranking_summary(ranking), shown, notes)
+
+
+def fit(
+    data: DataOptions, terms: TermOptions, family: Family = None, as_json: AsJson = False
+) -> None:
+    """Fit a model of default and prepayment."""
+    with progress_bar() as progress:
+        from riskcore.report import tables, words
+
+        portfolio, study = data.open(progress)
+        model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
+    equations = tables.equations(model)
+    result = {"model": model.spec.family, "equations": equations}
+    result |= _fields(model, "coefficients log_likelihood aic bic rows events")
+    shown = {f"Equation: {name}": table for name, table in equations.items()}
+    show(as_json, result, words.model_summary(model), shown, [*_carried(portfolio), *model.notes])
+
+
+def compare(
+    data: DataOptions,
+    terms: TermOptions,
+    families: Annotated[
+        list[str] | None, Option("--model", metavar="NAME", help="A model to compare; repeatable.")
+    ] = None,
+    horizon: Horizon = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare models on loans held out from their fit."""
+    with progress_bar() as progress:
+        from riskcore.validation.comparison import usual_variants
+
+        portfolio, study = data.open(progress)
+        specs = {family: terms.spec(study, family) for family in families or ()}
+        specs = specs or usual_variants(portfolio, terms.spec(study, None)) | study.variants
+        result = riskcore.compare(portfolio, specs, horizon=horizon, progress=progress)
+    output = {"models": result.table, "horizon": result.horizon}
+    notes = [*_carried(portfolio), *result.notes]
+    show(as_json, output, "Models on held-out loans.", {"Models": result.table}, notes)
+
+
+def curves(
+    data: DataOptions,
+    terms: TermOptions,
+    family: Family = None,
+    by: Annotated[str | None, Option(metavar="COLUMN", help="A covariate, or Vintage.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Observed and fitted hazard, survival and cumulative default by loan age."""
+    with progress_bar() as progress:
+        from riskcore.report import words
+
+        portfolio, study = data.open(progress)
+        model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
+        table = riskcore.hazard_curves(portfolio, model, by=by)
+    yearly = table.loc[
+        table["age"] % portfolio.calendar.per_year == 0,
+        [
+            "segment",
+            "age",
+            "at_risk",
+            "hazard",
+            "survival",
+            "cumulative_default",
+            "fitted_cumulative_default",
+        ],
+    ]
+    headline = words.curves_summary(table, portfolio)
+    show(
+        as_json,
+        {"curves": table},
+        headline,
+        {"Each year of age": yearly},
+        _carried(portfolio, model),
+    )
+
+
+def backtest(
+    data: DataOptions,
+    terms: TermOptions,
+    family: Family = None,
+    horizon: Horizon = None,
+    first_origin: Annotated[
+        str | None, Option(metavar="PERIOD", help="As the file writes it.")
+    ] = None,
+    refit_every: Annotated[
+        int | None, Option(metavar="PERIODS", help="A year unless given.")
+    ] = None,
+    macro_path: Annotated[
+        str | None, Option(metavar="forecast|actual", help="Where future macro values come from.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Forecast from each past origin with what was known then, and compare with what happened."""
+    with progress_bar() as progress:
+        from riskcore.report import words
+
+        portfolio, study = data.open(progress)
+        study = override(
+            study, first_origin=first_origin, refit_every=refit_every, macro_path=macro_path
+        )
+        result = riskcore.backtest(
+            portfolio,
+            terms.spec(study, family),
+            horizon=horizon,
+            progress=progress,
+            **_fields(study, "first_origin refit_every macro_path"),
+        )
+    windows = result.windows[
+        ["origin", "complete", "loans", "observed", "predicted", "auc", "brier"]
+    ]
+    output = _fields(result, "horizon windows error ratio mean_auc")
+    notes = [*_carried(portfolio), *result.notes]
+    show(as_json, output, words.backtest_summary(result, portfolio), {"Windows": windows}, notes)
+
+
+def forecast(
+    data: DataOptions,
+    terms: TermOptions,
+    family: Family = None,
+    horizon: Horizon = None,
+    scenario: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of future macro values.")
+    ] = None,
+    shock: Annotated[
+        list[str] | None,
+        Option(metavar="SERIES=CHANGE", help="Add to a series, or scale it with %; repeatable."),
+    ] = None,
+    lgd: Annotated[
+        float | None, Option(help="A fraction; from resolved defaults if omitted.")
+    ] = None,
+    discount_rate: Annotated[
+        float | None, Option(help="A fraction a year; each loan's own rate if omitted.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write each loan's result as CSV.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Project PD and expected loss for the loans that are active now."""
+    with progress_bar() as progress:
+        from riskcore.report import formats, tables, words
+
+        shocks = tuple(map(riskcore.Shock.parse, shock or ()))
+        portfolio, study = data.open(progress)
+        loss = override(study.loss, lgd=lgd, discount_rate=discount_rate)
+        chosen = riskcore.read_scenario(scenario, portfolio) if scenario else study.scenario
+        if shocks:
+            chosen = chosen or riskcore.Scenario("Shocked")
+            chosen = replace(chosen, shocks=chosen.shocks + shocks)
+        model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
+        progress(0.9, "Projecting the loans")
+        results = [
+            riskcore.project(model, portfolio, each, horizon=horizon, loss=loss)
+            for each in ([None, chosen] if chosen else [None])
+        ]
+    baseline, result = results[0], results[-1]
+    if out:
+        out.write_bytes(formats.as_csv(result.by_loan))
+    figures = "pd expected_loss lifetime_pd lifetime_expected_loss"
+    output = _fields(result, f"loans exposure horizon {figures} lgd term_structure")
+    output |= {"scenario": result.scenario.name, "baseline": _fields(baseline, figures)}
+    notes = [*_carried(portfolio, model), *result.notes]
+    shown = {"Scenarios": tables.projections(results)}
+    show(as_json, output, words.projection_summary(result, portfolio), shown, notes)
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to write.")] = Path("simulated"),
+    loans: Annotated[int, Option(help="How many loans.")] = 10_000,
+    seed: Annotated[int, Option(help="The same seed gives the same files.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Write simulated loans, their economy and the true parameters."""
+    with progress_bar() as progress:
+        riskcore.simulate(out, loans=loans, seed=seed, progress=progress)
+    result = {"folder": str(out), "loans": loans, "seed": seed}
+    show(as_json, result, f"Wrote {loans:,} simulated loans to {out}.", {}, ())
+
+
+ALL = (inspect, screen, fit, compare, curves, backtest, forecast, simulate)

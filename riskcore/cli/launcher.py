@@ -1,0 +1,77 @@
+"""Starting the dashboard."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from riskcore.cli.options import DataOptions
+from riskcore.messages import RiskcoreError
+from riskcore.resources import APP
+
+START_VARIABLE = "RISKCORE_START"
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_FIRST_PORT = 8501
+
+
+def app(
+    data: DataOptions,
+    port: Annotated[
+        int | None, Option(min=1, max=65535, help="The first free one from 8501.")
+    ] = None,
+    host: Annotated[str, Option(help="The address to listen on.")] = _LOOPBACK[0],
+    open_workshop: Annotated[
+        bool, Option("--open-workshop", help="Serve other machines with no login.")
+    ] = False,
+    browser: Annotated[bool, Option(help="Open a browser.")] = True,
+) -> None:
+    """Open the dashboard."""
+    if host not in _LOOPBACK and not open_workshop:
+        raise RiskcoreError(
+            f"On {host}, anyone who can reach this machine could use the dashboard. "
+            "Add --open-workshop if that is what you want."
+        )
+    for path in [*(data.files or ()), *(data.macro or ())]:
+        path.stat()
+    if data != DataOptions():
+        data.choices()
+    # The shipped config says most of this too, but a user's own config must not undo it.
+    settings = [
+        f"--server.address={host}",
+        f"--server.port={_free_port(host, port)}",
+        f"--browser.serverAddress={'localhost' if host in ('0.0.0.0', '::', '::1') else host}",
+        "--browser.gatherUsageStats=false",
+        "--server.showEmailPrompt=false",
+        *([] if browser else ["--server.headless=true"]),
+        *(f"--server.allowedHosts={name}" for name in _LOOPBACK if host in _LOOPBACK),
+    ]
+    os.environ[START_VARIABLE] = json.dumps(asdict(data), default=str)
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(APP), *settings]
+    if os.name == "posix":
+        os.execv(sys.executable, command)
+    sys.exit(subprocess.call(command))
+
+
+def start_options() -> DataOptions:
+    """The files and options that `riskcore app` was given."""
+    return DataOptions(**json.loads(os.environ.get(START_VARIABLE, "{}")))
+
+
+def _free_port(host: str, wanted: int | None) -> int:
+    reason = ""
+    for port in [wanted] if wanted else range(_FIRST_PORT, _FIRST_PORT + 100):
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            socket.create_server((host, port), family=family).close()
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+        else:
+            return port
+    raise RiskcoreError(
+        f"Cannot listen on {host}, port {port}: {reason}. Try another --port or --host."
+    )

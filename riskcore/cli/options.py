@@ -1,0 +1,132 @@
+"""Options that several commands share, and the Study and Portfolio they describe."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass, replace
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
+
+from typer import Argument, Option
+
+import riskcore
+from riskcore.messages import Progress, RiskcoreError
+
+if TYPE_CHECKING:
+    from riskcore import Portfolio, Spec, Study
+
+Choices = TypeVar("Choices")
+
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Horizon = Annotated[int | None, Option(metavar="PERIODS", help="A year unless given.")]
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as options of their own."""
+    own = inspect.signature(command).parameters
+    groups = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def run(**values: Any) -> None:
+        built = {n: groups[n](**{f: values.pop(f) for f in fields[n]}) for n in groups}
+        command(**built, **values)
+
+    flat = [p for name in own for p in (fields[name].values() if name in groups else [own[name]])]
+    run.__dict__["__signature__"] = inspect.Signature(
+        [p.replace(kind=p.KEYWORD_ONLY) for p in flat]
+    )
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    return run
+
+
+def override(choices: Choices, **given: Any) -> Choices:
+    """A frozen dataclass with those fields replaced for which an option was given."""
+    return replace(choices, **{k: v for k, v in given.items() if v is not None})  # type: ignore[type-var]
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[FILE]...", help="Loan files, or a folder of them.")
+    ] = None
+    macro: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A macro file; repeatable.")
+    ] = None
+    role: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=COLUMN", help="Such as id=loan_no or ignore=notes; repeatable."),
+    ] = None
+    frequency: Annotated[
+        str | None, Option(metavar="month|quarter|year", help="The length of a period.")
+    ] = None
+    default_after: Annotated[
+        int | None,
+        Option(metavar="DAYS", help="Days past due that make a default; 90 unless given."),
+    ] = None
+    reentry: Annotated[bool | None, Option(help="Whether a cured loan is at risk again.")] = None
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 01/02/2013.")
+    ] = None
+    study: Annotated[
+        Path | None, Option(metavar="FILE", help="Saved choices; other options override them.")
+    ] = None
+
+    def choices(self) -> "Study":
+        from riskcore.data.definitions import Use
+
+        study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
+        roles: dict[str, str] = dict(study.definitions.roles)
+        uses: dict[str, Any] = dict(study.definitions.uses)
+        for pair in self.role or ():
+            role, equals, column = pair.partition("=")
+            if not equals:
+                raise RiskcoreError(f"'{pair}' is not ROLE=COLUMN. Write, say, --role id=loan_no.")
+            if role in get_args(Use):
+                uses[column] = role
+            else:
+                roles[role] = column
+        definitions = override(
+            study.definitions,
+            roles=roles,
+            uses=uses,
+            frequency=self.frequency,
+            default_after=self.default_after,
+            reentry=self.reentry,
+            day_first=self.day_first,
+        )
+        return replace(study, definitions=definitions)
+
+    def open(self, progress: Progress) -> tuple["Portfolio", "Study"]:
+        study = self.choices()
+        definitions = study.definitions
+        return riskcore.read(
+            self.files, self.macro, definitions=definitions, progress=progress
+        ), study
+
+
+@dataclass(frozen=True)
+class TermOptions:
+    covariates: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Entered as they are; chosen automatically if omitted."),
+    ] = None
+    baseline: Annotated[
+        str | None, Option(metavar="none|polynomial|spline", help="How the hazard depends on age.")
+    ] = None
+    macro_lag: Annotated[int | None, Option(metavar="PERIODS", help="Lag of macro terms.")] = None
+    behaviour_lag: Annotated[
+        int | None, Option(metavar="PERIODS", help="Lag of arrears and other behaviour.")
+    ] = None
+    train_until: Annotated[str | None, Option(metavar="PERIOD", help="Last period to fit on.")] = (
+        None
+    )
+
+    def spec(self, study: "Study", family: str | None) -> "Spec":
+        given = vars(self) | {"family": family}
+        if self.covariates is not None:
+            given["covariates"] = tuple(filter(None, map(str.strip, self.covariates.split(","))))
+        return override(study.spec, **given)
+
+
+Family = Annotated[str | None, Option("--model", metavar="NAME", help="logit or cloglog.")]

@@ -1,0 +1,25 @@
+"""The columns that every partition of a Portfolio holds beside the user's own."""
+
+PREFIX = "__"
+
+ROW = "__row"  # position in the file, while reading
+LOAN = "__loan"
+DRAW = "__draw"  # a number in [0, 1) fixed by the loan's id: splits, samples and partitions
+PERIOD = "__period"
+AGE = "__age"
+REMAINING = "__remaining"  # periods to maturity
+BALANCE = "__balance"
+RATE = "__rate"  # percent a year
+DAYS_LATE = "__days_late"
+DEFAULT = "__default"
+PREPAID = "__prepaid"
+CLOSED = "__closed"  # matured or removed in this period
+LGD = "__lgd"  # on the row of a default
+RESOLVED = "__resolved"  # the period from which that LGD is known
+
+# Covariates that riskcore works out, under the names users see.
+LOAN_AGE = "Loan age"
+INDEXED_LTV = "Indexed LTV"
+RATE_INCENTIVE = "Rate incentive"
+MONTHS_LATE = "Months late"
+PREVIOUSLY_DEFAULTED = "Previously defaulted"

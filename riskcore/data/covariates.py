@@ -1,0 +1,69 @@
+"""The covariates a portfolio offers, each with its way forward in a projection."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from riskcore.data import columns as c
+from riskcore.data.economy import Economy
+from riskcore.data.values import plain_name
+
+Kind = Literal[
+    "recorded", "arrears", "age", "remaining", "balance", "ltv", "indexed ltv", "incentive",
+    "macro", "growth", "change",
+]  # fmt: skip
+
+_ARREARS_NAME = re.compile(r"arrear|delinq|dlq|dpd|past_due|overdue|(^|_)late($|_)|bucket|missed")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """`source` is the column or series it is read from; `series` the macro series it feels."""
+
+    name: str
+    kind: Kind
+    source: str
+    series: tuple[str, ...] = ()
+    categorical: bool = False
+
+    @property
+    def is_macro(self) -> bool:
+        return self.kind in ("macro", "growth", "change")
+
+
+def trend_name(series: str, compounding: bool) -> str:
+    return f"{series} (yearly {'growth' if compounding else 'change'})"
+
+
+def list_covariates(
+    schema: pl.Schema, roles: Mapping[str, str], economy: Economy
+) -> dict[str, Covariate]:
+    prices = tuple(filter(None, [economy.roles.get("house_prices")]))
+    found = []
+    for name, dtype in schema.items():
+        if name.startswith(c.PREFIX):
+            continue
+        if name == roles.get("balance"):
+            found.append(Covariate(name, "balance", name))
+        elif name == roles.get("ltv"):
+            found.append(Covariate(name, "ltv", name, prices))
+        elif name == roles.get("remaining"):
+            found.append(Covariate(name, "remaining", c.REMAINING))
+        else:
+            arrears = _ARREARS_NAME.search(plain_name(name)) or name == roles.get("delinquency")
+            kind: Kind = "arrears" if arrears else "recorded"
+            found.append(Covariate(name, kind, name, categorical=isinstance(dtype, pl.Enum)))
+    derived = [Covariate(name, "age", c.AGE) for name in (roles.get("age"), c.LOAN_AGE) if name]
+    if "ltv" not in roles and roles.get("original_ltv") in schema and prices:
+        derived.append(Covariate(c.INDEXED_LTV, "indexed ltv", roles["original_ltv"], prices))
+    if "rate" in roles and (market := economy.roles.get("market_rate")):
+        derived.append(Covariate(c.RATE_INCENTIVE, "incentive", market, (market,)))
+    for name, series in economy.series.items():
+        trend: Kind = "growth" if series.compounding else "change"
+        derived.append(Covariate(name, "macro", name, (name,)))
+        derived.append(Covariate(trend_name(name, series.compounding), trend, name, (name,)))
+    listed = {covariate.name: covariate for covariate in found}
+    return listed | {each.name: each for each in derived if each.name not in listed}

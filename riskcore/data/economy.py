@@ -1,0 +1,57 @@
+"""Macro series on a portfolio's calendar."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from riskcore.compute import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`values` has a column per period from `start`: row 0 is national, then one per region.
+
+    A compounding series is an index that grows, such as house prices; the others are rates.
+    """
+
+    start: int
+    values: Floats
+    compounding: bool
+    regions: tuple[str, ...] = ()
+
+    @property
+    def end(self) -> int:
+        return self.start + self.values.shape[1] - 1
+
+    def at(self, period: Ints, row: Ints | int = 0) -> Floats:
+        """Values by period, NaN outside the series."""
+        padded = np.pad(self.values, ((0, 0), (1, 1)), constant_values=np.nan)
+        return padded[row, np.clip(period - self.start + 1, 0, padded.shape[1] - 1)]
+
+    def until(self, period: int) -> "Series":
+        return replace(self, values=self.values[:, : max(0, period - self.start + 1)])
+
+    def continued(self, national: Floats) -> "Series":
+        """Extended by a national path, from which each region keeps its last distance."""
+        last = self.values[:, -1:]
+        ahead = national * (last / last[0]) if self.compounding else national + (last - last[0])
+        return replace(self, values=np.hstack([self.values, ahead]))
+
+
+@dataclass(frozen=True, eq=False)
+class Economy:
+    """Macro series by name, and which of them play the macro roles."""
+
+    series: Mapping[str, Series] = field(default_factory=dict)
+    roles: Mapping[str, str] = field(default_factory=dict)
+
+    def until(self, period: int) -> "Economy":
+        return replace(self, series={name: s.until(period) for name, s in self.series.items()})
+
+    def table(self, first: int, last: int) -> pd.DataFrame:
+        """National values, a row per period."""
+        periods = np.arange(first, last + 1)
+        values = {name: series.at(periods) for name, series in self.series.items()}
+        return pd.DataFrame(values, index=pd.Index(periods, name="period"))

@@ -1,0 +1,197 @@
+"""Reading how a loan stands: flags, event codes, days or months late, or words."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from riskcore.data.columns import CLOSED, DAYS_LATE, DEFAULT, PREPAID
+from riskcore.data.tables import Table
+from riskcore.data.values import as_numbers, as_text, plain_name
+from riskcore.messages import Caution, RiskcoreError
+
+OUTCOME_ROLES = ("default", "delinquency", "event")
+
+_YES = r"1|y|yes|true|t"
+_NO = r"0|n|no|false|f"
+_DEFAULTED = (
+    r"default(ed)?|d|bad|foreclos\w+|reo|ra|r|(charged?|writ(e|ten))_?off|repossess\w+"
+    r"|short_sale|liquidat\w+|npl|non_?performing|credit_event|deed_in_lieu"
+)
+_PREPAID = r"prepa(id|y|yment)|p|(paid|pay)_?(off|in_full)|fully_paid|paid|re(paid|deemed|financed)"
+_CLOSED = r"matur(ed|ity)|sold|removed|repurchased|transferred|closed"
+_PERFORMING = r"current|c|performing|active|good|ok|open|alive|none|censored|up_to_date|no_event"
+_UNKNOWN = r"x+|unknown|u"
+_BUCKET = re.compile(r"(?:[a-z]+_)*?(?:d|dpd)?(\d+)(?:_(?:to_)?\d+)?(?:_?[a-z_]+)?")
+
+
+@dataclass(frozen=True)
+class _Standing:
+    """One cell's meaning. `late` is in the column's own unit; all None means unknown."""
+
+    default: bool | None = None
+    prepaid: bool = False
+    closed: bool = False
+    late: float | None = None
+
+
+def _words(column: pl.Series) -> dict[str, str]:
+    """Each distinct cell with its plain spelling; numbers keep their sign and decimals."""
+    cells = as_text(column).drop_nulls().unique(maintain_order=True)
+    return {
+        cell: plain_name(cell) if number is None else f"{number:g}"
+        for cell, number in zip(cells, as_numbers(cells), strict=True)
+    }
+
+
+def _flag(word: str, yes: str) -> bool | None:
+    if re.fullmatch(f"{_YES}|{yes}", word):
+        return True
+    return False if re.fullmatch(f"{_NO}|{_PERFORMING}", word) else None
+
+
+def _default_flag(word: str) -> _Standing | None:
+    flag = _flag(word, _DEFAULTED)
+    return None if flag is None else _Standing(default=flag)
+
+
+def _prepaid_flag(word: str) -> _Standing | None:
+    flag = _flag(word, _PREPAID)
+    return None if flag is None else _Standing(prepaid=flag)
+
+
+def _status(word: str) -> _Standing | None:
+    if re.fullmatch(r"\d+(\.\d+)?", word):
+        return _Standing(False, late=float(word))
+    if re.fullmatch(rf"{_UNKNOWN}|-\d+", word):
+        return _Standing()
+    for pattern, standing in (
+        (_PERFORMING, _Standing(False, late=0)),
+        (_DEFAULTED, _Standing(True)),
+        (_PREPAID, _Standing(False, prepaid=True)),
+        (_CLOSED, _Standing(False, closed=True)),
+    ):
+        if re.fullmatch(pattern, word):
+            return standing
+    bucket = _BUCKET.fullmatch(word)
+    return _Standing(False, late=float(bucket[1])) if bucket else None
+
+
+_EVENT_CODES = {"0": _Standing(False), "1": _Standing(True), "2": _Standing(False, prepaid=True)}
+
+
+def _event_reader(words: Mapping[str, str]) -> Callable[[str], _Standing | None]:
+    """Small numbers are event codes; words and 30, 60, 90 are statuses."""
+    numbers = [float(word) for word in words.values() if re.fullmatch(r"\d+", word)]
+    coded = len(numbers) == len(words) and max(numbers, default=0) < 30
+    return _EVENT_CODES.get if coded else _status
+
+
+def _mostly(column: pl.Series, understood: Callable[[str], object]) -> bool:
+    """A stray cell must not hide a role: reading the column then names that cell."""
+    text = as_text(column.gather_every(1 + len(column) // 200_000)).drop_nulls()
+    if text.n_unique() > 5000:
+        return False
+    good = [cell for cell, word in _words(text).items() if understood(word) is not None]
+    return text.is_in(good).sum() >= 0.99 * len(text)
+
+
+def is_flag(column: pl.Series) -> bool:
+    generic = not re.search(r"def|dflt|bad|pa[iy]|redeem", plain_name(column.name))
+    if generic:
+        return all(re.fullmatch(f"{_YES}|{_NO}", word) for word in _words(column).values())
+    return _mostly(column, lambda word: _default_flag(word) or _prepaid_flag(word))
+
+
+def is_status(column: pl.Series) -> bool:
+    return _mostly(column, lambda word: None if "." in word else _status(word))
+
+
+def is_event_column(column: pl.Series) -> bool:
+    return _mostly(column, lambda word: _status(word) if len(word) > 2 or word.isdigit() else None)
+
+
+def read_outcomes(table: Table, roles: Mapping[str, str], notes: list[str]) -> pl.DataFrame:
+    """Per row: credit event (null if unknown), prepaid, closed otherwise, and days late."""
+    read: dict[str, pl.DataFrame] = {}
+    for role in ("default", "prepaid", "delinquency", "event"):
+        if role in roles:
+            read[role] = _read_column(table, roles[role], role, notes)
+    # A blank in the column that tracks every period is unknown, whatever the others leave unsaid.
+    leading = next(read[role] for role in OUTCOME_ROLES if role in read)
+
+    def anywhere(name: str) -> pl.Expr:
+        return pl.any_horizontal(pl.lit(part[name].fill_null(False)) for part in read.values())
+
+    known = pl.lit(leading[DEFAULT]).is_not_null() | anywhere(PREPAID) | anywhere(CLOSED)
+    late = [read[role][DAYS_LATE] for role in ("delinquency", "event") if role in read]
+    return pl.select(
+        pl.when(known | anywhere(DEFAULT)).then(anywhere(DEFAULT)).alias(DEFAULT),
+        anywhere(PREPAID).alias(PREPAID),
+        anywhere(CLOSED).alias(CLOSED),
+        pl.lit(late[0] if late else None, dtype=pl.Float64).alias(DAYS_LATE),
+    )
+
+
+def _read_column(table: Table, name: str, role: str, notes: list[str]) -> pl.DataFrame:
+    text = as_text(table.frame[name])
+    words = _words(text)
+    reader, expected = {
+        "default": (_default_flag, "0 and 1, or Y and N"),
+        "prepaid": (_prepaid_flag, "0 and 1, or Y and N"),
+        "delinquency": (_status, "days or months late, or words such as Current, 30, 90+"),
+        "event": (_event_reader(words), "0 (none), 1 (default), 2 (prepaid), or those words"),
+    }[role]
+    meanings: dict[str, _Standing] = {}
+    for cell, word in words.items():
+        if (meaning := reader(word)) is None:
+            raise RiskcoreError(
+                f"{table.where(name)}, data row {(text == cell).arg_true()[0] + 1:,}: "
+                f"'{cell[:40]}' is not understood. For the role '{role}', write {expected}; "
+                "or give the role to another column."
+            )
+        meanings[cell] = meaning
+    if role == "event" and "2" in words.values() and reader is not _status:
+        notes.append(
+            Caution(
+                f"'{name}' is read as 0 = no event, 1 = default, 2 = prepaid. If it counts months "
+                "late instead, give it the role 'delinquency'."
+            )
+        )
+    events_only = all(m.default or m.prepaid or m.closed for m in meanings.values())
+    if events_only and role == "default" and text.null_count():
+        notes.append(f"'{name}' marks only defaults, so its blanks are read as no default.")
+    days = _days_per_unit(name, [m.late for m in meanings.values() if m.late], notes)
+    tracks_arrears = role == "delinquency" or any(m.late for m in meanings.values())
+
+    def spread(values: list, blank: object, dtype: type[pl.DataType]) -> pl.Series:
+        return text.replace_strict(list(meanings), values, default=blank, return_dtype=dtype)
+
+    standings = list(meanings.values())
+    late = [m.late * days if tracks_arrears and m.late is not None else None for m in standings]
+    return pl.DataFrame(
+        {
+            DEFAULT: spread(
+                [m.default for m in standings], False if events_only else None, pl.Boolean
+            ),
+            PREPAID: spread([m.prepaid for m in standings], False, pl.Boolean),
+            CLOSED: spread([m.closed for m in standings], False, pl.Boolean),
+            DAYS_LATE: spread(late, None, pl.Float64),
+        }
+    )
+
+
+def _days_per_unit(name: str, late: list[float], notes: list[str]) -> int:
+    plain = plain_name(name)
+    if re.search(r"day|dpd", plain):
+        return 1
+    if re.search(r"month|mia|payment", plain) or not late:
+        return 30
+    # Months late climb 1, 2, 3; days start at a bucket's edge or run into the hundreds.
+    in_days = min(late) > 12 or max(late) > 240 or ({30, 60} <= set(late) and 2 not in late)
+    notes.append(
+        f"'{name}' is read as {'days' if in_days else 'months'} late. "
+        "If that is wrong, put 'days' or 'months' in the column's name."
+    )
+    return 1 if in_days else 30

@@ -1,0 +1,216 @@
+"""Loans at risk, period by period, held as partitions of whole loans."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from riskcore.compute import Flags, Floats, Ints, map_parts
+from riskcore.data import columns as c
+from riskcore.data.calendar import Calendar
+from riskcore.data.covariates import Covariate, list_covariates
+from riskcore.data.definitions import Definitions, Use
+from riskcore.data.economy import Economy
+from riskcore.data.quality import Quality
+
+Result = TypeVar("Result")
+
+PARTITION_ROWS = 250_000
+SAMPLE_ROWS = 200_000
+
+
+class Partition:
+    """Whole loans, sorted by loan and period. Numbers are floats with NaN; text is an Enum."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame = frame.rechunk()
+        self._codes: dict[str, Ints] = {}
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def numbers(self, name: str) -> Floats:
+        return self.frame[name].to_numpy()
+
+    def codes(self, name: str) -> Ints:
+        """Each row's place among `levels(name)`, -1 where blank."""
+        if name not in self._codes:
+            codes = self.frame[name].to_physical().cast(pl.Int32).fill_null(-1)
+            self._codes[name] = codes.to_numpy()
+        return self._codes[name]
+
+    def levels(self, name: str) -> list[str]:
+        dtype = self.frame.schema[name]
+        assert isinstance(dtype, pl.Enum)
+        return dtype.categories.to_list()
+
+    @cached_property
+    def period(self) -> Ints:
+        return self.frame[c.PERIOD].to_numpy()
+
+    @cached_property
+    def default(self) -> Flags:
+        return self.frame[c.DEFAULT].to_numpy()
+
+    @cached_property
+    def prepaid(self) -> Flags:
+        return self.frame[c.PREPAID].to_numpy()
+
+    @cached_property
+    def active(self) -> Flags:
+        """Whether the loan is still on the book at the end of the row's period."""
+        return ~(self.default | self.prepaid | self.frame[c.CLOSED].to_numpy())
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The first row of each loan."""
+        return np.flatnonzero(np.diff(self.codes(c.LOAN), prepend=-1))
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The last row of each loan."""
+        return np.flatnonzero(np.diff(self.codes(c.LOAN), append=-1))
+
+    @cached_property
+    def first_row(self) -> Ints:
+        """For each row, the first row of its loan."""
+        return np.repeat(self.starts, self.ends - self.starts + 1)
+
+    @cached_property
+    def _key(self) -> Ints:
+        return (self.codes(c.LOAN).astype(np.int64) << 32) + self.period
+
+    def earlier(self, index: Ints, periods: int) -> Ints:
+        """The same loans' rows `periods` earlier, -1 where a loan was not observed then."""
+        wanted = self._key[index] - periods
+        found = np.searchsorted(self._key, wanted)
+        return np.where(self._key[found] == wanted, found, -1)
+
+    def defaults_within(self, index: Ints, horizon: int) -> Flags:
+        """Whether each row's loan defaults in the `horizon` periods after it."""
+        events = np.append(self._key[self.default], np.iinfo(np.int64).max)
+        start = self._key[index]
+        return events[np.searchsorted(events, start, side="right")] <= start + horizon
+
+    def active_at(self, period: int) -> Ints:
+        return np.flatnonzero((self.period == period) & self.active)
+
+
+def split(frame: pl.DataFrame) -> tuple[Partition, ...]:
+    """A loan's id alone decides its partition, so other loans' rows do not move it."""
+    parts = 1 << ((frame.height - 1) // PARTITION_ROWS).bit_length()
+    if parts == 1:
+        return (Partition(frame),)
+    # The draw's low digits, since hold-outs and samples use its high ones.
+    home = ((pl.col(c.DRAW) * 2**20).cast(pl.Int64) % parts).alias(c.ROW)
+    groups = frame.with_columns(home).partition_by(c.ROW, as_dict=True, include_key=False)
+    return tuple(Partition(groups[key]) for key in sorted(groups))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio:
+    """Loan histories with their roles resolved, their Economy, and notes on what was found."""
+
+    partitions: Sequence[Partition]
+    calendar: Calendar
+    roles: Mapping[str, str]
+    uses: Mapping[str, Use]
+    economy: Economy
+    definitions: Definitions
+    quality: Quality
+    notes: tuple[str, ...]
+    name: str
+    layout: str = "panel"
+    simulated: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Portfolio {self.name}: {self.loans:,} loans, {self.rows:,} rows>"
+
+    def map(self, work: Callable[[Partition], Result]) -> list[Result]:
+        return map_parts(work, self.partitions)
+
+    @cached_property
+    def rows(self) -> int:
+        return sum(map(len, self.partitions))
+
+    @cached_property
+    def loans(self) -> int:
+        return sum(len(part.starts) for part in self.partitions)
+
+    @cached_property
+    def defaults(self) -> int:
+        return sum(int(part.default.sum()) for part in self.partitions)
+
+    @cached_property
+    def prepayments(self) -> int:
+        return sum(int(part.prepaid.sum()) for part in self.partitions)
+
+    @cached_property
+    def periods(self) -> range:
+        first = min(int(part.period.min()) for part in self.partitions)
+        return range(first, max(int(part.period.max()) for part in self.partitions) + 1)
+
+    @cached_property
+    def covariates(self) -> dict[str, Covariate]:
+        """Everything a model may use: columns, derived covariates and macro series."""
+        return list_covariates(self.partitions[0].frame.schema, self.roles, self.economy)
+
+    @cached_property
+    def changing(self) -> frozenset[str]:
+        """The recorded columns that change over time in more than 1% of loans."""
+        recorded = [each for each in self.covariates.values() if each.kind == "recorded"]
+
+        def loans_changed(part: Partition) -> list[int]:
+            columns = ((part.codes if r.categorical else part.numbers)(r.name) for r in recorded)
+            return [
+                np.count_nonzero(
+                    np.fmax.reduceat(v, part.starts) > np.fmin.reduceat(v, part.starts)
+                )
+                for v in columns
+            ]
+
+        changed = np.sum(self.map(loans_changed), axis=0)
+        return frozenset(
+            r.name for r, n in zip(recorded, changed, strict=True) if n > self.loans / 100
+        )
+
+    @property
+    def sample_share(self) -> float:
+        """The share of loans from which quantiles are taken."""
+        return min(1.0, max(SAMPLE_ROWS / self.rows, 1000 / self.loans))
+
+    def until(self, period: int) -> "Portfolio":
+        """The portfolio as it was known at the end of a period."""
+        unresolved = pl.col(c.RESOLVED) > period
+        return replace(
+            self._keep(
+                lambda frame: frame.filter(pl.col(c.PERIOD) <= period).with_columns(
+                    pl.when(unresolved).then(np.nan).otherwise(name).alias(name)
+                    for name in (c.LGD, c.RESOLVED)
+                )
+            ),
+            economy=self.economy.until(period),
+        )
+
+    def split_loans(self, share: float) -> tuple["Portfolio", "Portfolio"]:
+        """About `share` of the loans and the rest, decided by loan id alone."""
+        chosen = pl.col(c.DRAW) < share
+        return self._keep(lambda f: f.filter(chosen)), self._keep(lambda f: f.filter(~chosen))
+
+    def _keep(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> "Portfolio":
+        parts = (Partition(change(part.frame)) for part in self.partitions)
+        return replace(self, partitions=tuple(part for part in parts if len(part)))
+
+    def totals(self, by: Sequence[pl.Expr], **sums: pl.Expr) -> pd.DataFrame:
+        """Sums by group over all partitions."""
+
+        def add(part: Partition) -> pl.DataFrame:
+            values = (value.cast(pl.Float64).fill_nan(None).sum() for value in sums.values())
+            return part.frame.group_by(by).agg(**dict(zip(sums, values, strict=True)))
+
+        keys = [key.meta.output_name() for key in by]
+        return pl.concat(self.map(add)).group_by(keys).sum().sort(keys).to_pandas()

@@ -1,0 +1,163 @@
+"""Covariate values for past, lagged and projected periods alike."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.compute import Floats, Ints
+from riskcore.data import columns as c
+from riskcore.data.amortisation import share_outstanding
+from riskcore.data.economy import Economy
+from riskcore.data.portfolio import Partition, Portfolio
+
+ASSUMED_TERM_YEARS = 30
+ASSUMED_LEAST_YEARS_LEFT = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The loans of some rows of a partition, `ahead` periods after those rows.
+
+    With `ahead` 0 these are the rows themselves; below 0, their lags. With a column of steps
+    they are a projection, and values broadcast to steps by loans. Nothing recorded after a
+    row is ever read: later periods are derived from the row and from `economy`.
+    """
+
+    portfolio: Portfolio
+    partition: Partition
+    economy: Economy
+    index: Ints | slice
+    ahead: Ints | int = 0
+
+    @classmethod
+    def history(
+        cls, portfolio: Portfolio, partition: Partition, index: Ints | None = None
+    ) -> "Rows":
+        return cls(portfolio, partition, portfolio.economy, slice(None) if index is None else index)
+
+    def lagged(self, periods: int) -> "Rows":
+        return replace(self, ahead=self.ahead - periods) if periods else self
+
+    def split_steps(self, steps: int) -> tuple["Rows", "Rows"]:
+        """A projection's first steps, and the rest."""
+        ahead = np.asarray(self.ahead)
+        return replace(self, ahead=ahead[:steps]), replace(self, ahead=ahead[steps:])
+
+    @cached_property
+    def origin(self) -> Ints:
+        periods = self.partition.period[self.index]
+        # One shared origin keeps macro values to one per step.
+        shared = np.ndim(self.ahead) and len(periods) and periods.min() == periods.max()
+        return periods[:1] if shared else periods
+
+    @cached_property
+    def period(self) -> Ints:
+        return self.origin + self.ahead
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(np.shape(self.ahead), self.own(c.AGE).shape)
+
+    @cached_property
+    def periods_left(self) -> Floats:
+        """From the rows themselves to maturity; a loan past maturity has one period."""
+        per_year = self.portfolio.calendar.per_year
+        assumed = np.maximum(
+            ASSUMED_TERM_YEARS * per_year - self.own(c.AGE), ASSUMED_LEAST_YEARS_LEFT * per_year
+        )
+        remaining = self.own(c.REMAINING)
+        return np.maximum(np.where(np.isnan(remaining), assumed, remaining), 1)
+
+    @cached_property
+    def periodic_rate(self) -> Floats:
+        return np.nan_to_num(self.own(c.RATE)) / 100 / self.portfolio.calendar.per_year
+
+    @cached_property
+    def outstanding(self) -> Floats:
+        """The scheduled balance as a share of the last recorded one."""
+        if not self._projected:
+            return np.ones(1)
+        paid = np.maximum(self.ahead, 0)
+        return share_outstanding(self.periodic_rate, self.periods_left, paid)
+
+    def own(self, name: str) -> Floats:
+        """A column of the rows themselves, whatever `ahead` is."""
+        return self.partition.numbers(name)[self.index]
+
+    def values(self, name: str) -> Floats:
+        covariate = self.portfolio.covariates[name]
+        source, year = covariate.source, self.portfolio.calendar.per_year
+        match covariate.kind:
+            case "recorded" | "arrears":
+                return self._recorded(source)
+            case "age":
+                return self.own(c.AGE) + self.ahead
+            case "remaining":
+                return self.own(c.REMAINING) - self.ahead
+            case "balance":
+                return self._recorded(source) * self.outstanding
+            case "ltv":
+                since = np.minimum(self.period, self.origin)
+                return self._moved_ltv(self._recorded(source), self.outstanding, since)
+            case "indexed ltv":
+                originated = self.partition.period[self.index] - self.own(c.AGE).astype(int)
+                return self._moved_ltv(self.own(source), self._share_of_original(), originated)
+            case "incentive":
+                return self._recorded(c.RATE) - self._market_rate(source)
+            case "macro":
+                return self._macro(source, self.period)
+            case "growth":
+                ratio = self._macro(source, self.period) / self._macro(source, self.period - year)
+                return 100 * (ratio - 1)
+            case "change":
+                return self._macro(source, self.period) - self._macro(source, self.period - year)
+
+    def labels(self, name: str) -> tuple[Ints, list[str]]:
+        """A categorical covariate's codes, -1 where blank, and the levels they point to."""
+        return self._pick(self.partition.codes(name), -1), self.partition.levels(name)
+
+    @cached_property
+    def _projected(self) -> bool:
+        return bool(np.max(self.ahead) > 0)
+
+    @cached_property
+    def _recorded_at(self) -> Ints | None:
+        """The row that holds each value, or None if it is always the row itself."""
+        if np.min(self.ahead) >= 0:
+            return None
+        index = np.arange(len(self.partition))[self.index]
+        back, step = np.unique(np.maximum(-np.ravel(self.ahead), 0), return_inverse=True)
+        rows = np.stack([self.partition.earlier(index, int(periods)) for periods in back])
+        return rows[step] if np.ndim(self.ahead) else rows[0]
+
+    def _pick(self, column: np.ndarray, blank: float) -> np.ndarray:
+        rows = self._recorded_at
+        return column[self.index] if rows is None else np.where(rows >= 0, column[rows], blank)
+
+    def _recorded(self, name: str) -> Floats:
+        return self._pick(self.partition.numbers(name), np.nan)
+
+    def _macro(self, name: str, period: Ints) -> Floats:
+        return self.economy.series[name].at(period)
+
+    def _market_rate(self, name: str) -> Floats:
+        in_fractions = abs(self.economy.series[name].values[0, :1]) < 0.3
+        return self._macro(name, self.period) * (100 if in_fractions.any() else 1)
+
+    def _share_of_original(self) -> Floats:
+        original = self.portfolio.roles.get("original_balance", "")
+        if original in self.partition.frame.columns and "balance" in self.portfolio.roles:
+            lent = self.own(original)
+            return self._recorded(c.BALANCE) * self.outstanding / np.where(lent > 0, lent, np.nan)
+        age = np.maximum(self.own(c.AGE), 0)
+        paid = np.maximum(age + self.ahead, 0)
+        return share_outstanding(self.periodic_rate, age + self.periods_left, paid)
+
+    def _moved_ltv(self, ltv: Floats, balance_share: Floats, since: Ints) -> Floats:
+        """An LTV from an earlier period, moved with the balance and with house prices."""
+        prices = self.economy.roles.get("house_prices")
+        if prices is None:
+            return ltv * balance_share
+        fall = self._macro(prices, since) / self._macro(prices, self.period)
+        return ltv * balance_share * np.where(since == self.period, 1.0, fall)

@@ -1,0 +1,60 @@
+"""A seeded simulator of monthly mortgages in a simulated economy."""
+
+import json
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from riskcore.data.simulation.economy import simulate_economy
+from riskcore.data.simulation.loans import simulate_loans
+from riskcore.data.simulation.truth import TRUTH
+from riskcore.messages import Progress, RiskcoreError, silent
+
+LOANS_FILE = "loans.parquet"
+MACRO_FILE = "macro.csv"
+TRUTH_FILE = "truth.json"
+
+_FORMAT_VERSION = 1
+_BATCH_LOANS = 25_000
+
+
+def simulate(
+    folder: str | PathLike[str], *, loans: int = 10_000, seed: int = 1, progress: Progress = silent
+) -> Path:
+    """Write simulated loans, their economy and the true parameters to a folder."""
+    import pyarrow.parquet as pq
+
+    if loans < 1 or seed < 0:
+        raise RiskcoreError("The number of loans must be at least 1, and the seed at least 0.")
+    out = Path(folder)
+    taken = [name for name in (LOANS_FILE, MACRO_FILE) if (out / name).exists()]
+    if taken and not (out / TRUTH_FILE).exists():
+        raise RiskcoreError(
+            f"{out / taken[0]} exists and is not simulated data. Choose another folder."
+        )
+    economy = simulate_economy(np.random.default_rng([seed, 0]))
+
+    def batch(first: int) -> pl.DataFrame:
+        progress(first / loans, "Simulating loans")
+        numbers = np.arange(first, min(first + _BATCH_LOANS, loans)) + 1
+        return simulate_loans(numbers, economy, np.random.default_rng([seed, 1, first]))
+
+    truth = {"version": _FORMAT_VERSION, "simulated": True, "loans": loans, "seed": seed}
+    out.mkdir(parents=True, exist_ok=True)
+    (out / TRUTH_FILE).write_text(json.dumps(truth | asdict(TRUTH), indent=2) + "\n")
+    economy.write_csv(out / MACRO_FILE)
+    table = batch(0).to_arrow()
+    with pq.ParquetWriter(
+        out / LOANS_FILE,
+        table.schema,
+        compression="zstd",
+        use_dictionary=[name for name in table.column_names if name != "balance"],
+        column_encoding={"balance": "DELTA_BINARY_PACKED"},
+    ) as writer:
+        writer.write_table(table)
+        for first in range(_BATCH_LOANS, loans, _BATCH_LOANS):
+            writer.write_table(batch(first).to_arrow())
+    return out

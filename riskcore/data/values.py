@@ -1,0 +1,51 @@
+"""Cells as text or numbers."""
+
+import re
+
+import polars as pl
+
+_BLANKS = ["", ".", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
+
+
+def plain_name(name: str) -> str:
+    """'CurrentLTV (%)' becomes 'current_ltv', for matching against known names."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})", "_", name)
+    return re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Trimmed text, null where the cell is blank or a usual word for blank."""
+    if column.dtype.is_float():
+        column = column.fill_nan(None)
+        if (column == column.round()).all():
+            column = column.cast(pl.Int64, strict=False)
+    text = column.cast(pl.String).str.strip_chars()
+    return text.set(text.is_in(_BLANKS).fill_null(False), None)
+
+
+def as_numbers(column: pl.Series) -> pl.Series:
+    """Finite floats, null where the cell is blank or no number."""
+    if not (column.dtype.is_numeric() or column.dtype == pl.Boolean):
+        column = column.cast(pl.String).str.strip_chars()
+    numbers = column.cast(pl.Float64, strict=False)
+    return numbers.set(numbers.is_finite().not_().fill_null(False), None)
+
+
+def is_numeric(column: pl.Series) -> bool:
+    """Whether nearly all filled cells are numbers. Codes with leading zeros are not."""
+    if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+        return True
+    if column.dtype.is_temporal():
+        return False
+    text = as_text(column.gather_every(1 + len(column) // 20_000)).drop_nulls()
+    if text.is_empty():
+        text = as_text(column).drop_nulls()
+    if text.str.contains(r"^0\d+$").any():
+        return False
+    return as_numbers(text).count() >= 0.9 * len(text)
+
+
+def as_levels(column: pl.Series) -> pl.Series:
+    """Text stored once per distinct value, in sorted order."""
+    text = as_text(column)
+    return text.cast(pl.Enum(text.drop_nulls().unique().sort()))

@@ -1,0 +1,1 @@
+"""Macro forecasts, scenarios and the projection of loans under them."""

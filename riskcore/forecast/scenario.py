@@ -1,0 +1,129 @@
+"""Scenarios: changes to the baseline macro path."""
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from riskcore.compute import Floats
+from riskcore.data.calendar import Calendar
+from riskcore.data.economy import Economy, Series
+from riskcore.messages import RiskcoreError, unknown
+
+_REJOIN_MONTHS = 36
+
+
+@dataclass(frozen=True)
+class Shock:
+    """Adds `change` to a series, or with `relative` scales it by 1 + `change`.
+
+    The shock builds up over `ramp` periods and stays for `hold` periods, then fades over `fade`.
+    With `hold` None it stays for good.
+    """
+
+    series: str
+    change: float
+    relative: bool = False
+    ramp: int = 1
+    hold: int | None = None
+    fade: int = 1
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.change) or (self.relative and self.change <= -1):
+            raise RiskcoreError(f"The shock to '{self.series}' must be a number above -100%.")
+        if min(self.ramp, self.fade) < 1 or (self.hold or 0) < 0:
+            raise RiskcoreError("A shock takes at least one period to build up and to fade.")
+
+    @classmethod
+    def parse(cls, text: str) -> "Shock":
+        """From SERIES=CHANGE, where a change that ends in % is relative."""
+        match = re.fullmatch(r"(.+)=\s*([+-]?(?:\d+\.?\d*|\.\d+))\s*(%?)\s*", text)
+        if match is None:
+            raise RiskcoreError(
+                f"'{text}' is not a shock. Write SERIES=CHANGE, such as unemployment=3 or "
+                "house_prices=-30%."
+            )
+        return cls(match[1].strip(), float(match[2]) / (100 if match[3] else 1), bool(match[3]))
+
+    def strength(self, steps: int) -> Floats:
+        ahead = np.arange(1, steps + 1)
+        rising = np.minimum(ahead / self.ramp, 1)
+        if self.hold is None:
+            return rising
+        return rising * np.clip(1 - (ahead - self.ramp - self.hold) / self.fade, 0, 1)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`paths` replace the baseline from the first projected period; `shocks` come on top.
+
+    A series is named as in the data or by its role, such as "house_prices".
+    """
+
+    name: str = "Baseline"
+    shocks: tuple[Shock, ...] = ()
+    paths: dict[str, tuple[float, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shocks", tuple(self.shocks))
+
+    def series(self, economy: Economy) -> list[str]:
+        """The series it changes."""
+        named = [*self.paths, *(shock.series for shock in self.shocks if shock.change)]
+        return list(dict.fromkeys(series_name(economy, name) for name in named))
+
+    def apply(self, baseline: Economy, calendar: Calendar, origin: int) -> Economy:
+        """Change the periods after the origin, in the series that have any."""
+        paths = {series_name(baseline, name): path for name, path in self.paths.items()}
+        changed = dict(baseline.series)
+        for name in self.series(baseline):
+            series = baseline.series[name]
+            if series.end <= origin:
+                continue
+            ahead = series.at(np.arange(origin + 1, series.end + 1))
+            if name in paths:
+                ahead = _follow(series, ahead, np.array(paths[name]), calendar)
+            for shock in (s for s in self.shocks if series_name(baseline, s.series) == name):
+                size = shock.change * shock.strength(len(ahead))
+                ahead = ahead * (1 + size) if shock.relative else ahead + size
+            if not np.isfinite(ahead).all() or (series.compounding and ahead.min() <= 0):
+                raise RiskcoreError(
+                    f"The scenario takes '{name}' to zero or below, or leaves it blank. "
+                    f"Give an index a change in percent, such as {name}=-30%."
+                )
+            changed[name] = series.until(origin).continued(ahead)
+        return replace(baseline, series=changed)
+
+
+def series_name(economy: Economy, name: str) -> str:
+    if name in economy.series:
+        return name
+    if name in economy.roles:
+        return economy.roles[name]
+    raise unknown("macro series", name, economy.series)
+
+
+def _follow(series: Series, baseline: Floats, path: Floats, calendar: Calendar) -> Floats:
+    """After the path, an index grows as in the baseline, and a rate drifts back to it."""
+    given = min(len(path), len(baseline))
+    if not given:
+        return baseline
+    last, rest = given - 1, baseline[given:]
+    if series.compounding:
+        return np.concatenate([path[:given], rest * path[last] / baseline[last]])
+    fading = np.clip(1 - np.arange(1, len(rest) + 1) / calendar.periods_in(_REJOIN_MONTHS), 0, 1)
+    return np.concatenate([path[:given], rest + (path[last] - baseline[last]) * fading])
+
+
+def recession(economy: Economy, calendar: Calendar) -> Scenario:
+    """A starting point for the sliders: unemployment up 3 points and house prices down 20%."""
+    sizes = {"unemployment": (3.0, False), "house_prices": (-0.2, True), "gdp": (-3.0, False)}
+    shocks = []
+    for role, (change, relative) in sizes.items():
+        if name := economy.roles.get(role):
+            if role == "gdp" and economy.series[name].compounding:
+                change, relative = change / 100, True
+            timing = map(calendar.periods_in, (12, 12, 36))
+            shocks.append(Shock(name, change, relative, *timing))
+    return Scenario("Recession", tuple(shocks))

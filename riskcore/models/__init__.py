@@ -1,0 +1,1 @@
+"""Model descriptions, their estimation and their results."""

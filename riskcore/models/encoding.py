@@ -1,0 +1,167 @@
+"""Terms as columns of numbers, the same way in fitting and in scoring."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from riskcore.compute import Floats, Ints
+from riskcore.data.rows import Rows
+from riskcore.models.spec import Term
+from riskcore.screening.bins import OTHER, short
+
+
+@dataclass(frozen=True)
+class Numeric:
+    """A number through its shape, held within `limits`; if missing, `fill` and its own column."""
+
+    term: Term
+    knots: tuple[float, ...]
+    limits: tuple[float, float] | None
+    seen: tuple[float, float]
+    fill: float
+    has_missing: bool
+
+    @property
+    def names(self) -> list[str]:
+        label, knots = self.term.label, [short(knot) for knot in self.knots]
+        match self.term.shape:
+            case "polynomial":
+                names = [label, f"{label} squared", f"ln {label}", f"ln {label} squared"]
+            case "spline" if len(knots) > 2:
+                names = [f"{label} (at {knot}, against {knots[0]})" for knot in knots[1:]]
+            case "segments" if knots:
+                inner = [f"{low} to {high}" for low, high in pairwise(knots)]
+                spans = [f"up to {knots[0]}", *inner, f"over {knots[-1]}"]
+                names = [f"{label} ({span})" for span in spans]
+            case _:
+                names = [label]
+        return names + [f"{label} (missing)"] * self.has_missing
+
+    def read(self, rows: Rows) -> Floats:
+        return rows.lagged(self.term.lag or 0).values(self.term.name)
+
+    def columns(self, rows: Rows) -> list[Floats]:
+        values, place = self._distinct(rows)
+        return [column[place] for column in self._expand(values)]
+
+    def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        values, place = self._distinct(rows)
+        return self._combine(values, estimates)[place]
+
+    def _distinct(self, rows: Rows) -> tuple[Floats, Ints | slice]:
+        """Values, and each row's place among them. Ages are few, so each is expanded once."""
+        values = self.read(rows)
+        if rows.portfolio.covariates[self.term.name].kind != "age" or values.size < 1000:
+            return values, slice(None)
+        low = values.min()
+        return np.arange(low, values.max() + 1), (values - low).astype(np.intp)
+
+    def _combine(self, values: Floats, estimates: Floats) -> Floats:
+        first, *rest = (b * x for b, x in zip(estimates, self._expand(values), strict=True))
+        return sum(rest, first)
+
+    def _expand(self, values: Floats) -> list[Floats]:
+        missing = np.isnan(values)
+        if missing.any():
+            values = np.where(missing, self.fill, values)
+        if self.limits:
+            values = np.clip(values, *self.limits)
+        return self._basis(values) + ([missing.astype(float)] if self.has_missing else [])
+
+    def _basis(self, x: Floats) -> list[Floats]:
+        match self.term.shape:
+            case "polynomial":
+                log = np.log(np.maximum(x, 1))
+                return [x, x**2, log, log**2]
+            case "spline" if len(self.knots) > 2:
+                return _natural_spline(x, self.knots)
+            case "segments" if self.knots:
+                first, last = self.knots[0], self.knots[-1]
+                inner = [np.clip(x, low, high) - low for low, high in pairwise(self.knots)]
+                return [np.minimum(x, first), *inner, np.maximum(x, last) - last]
+        return [x]
+
+
+def _natural_spline(x: Floats, knots: Sequence[float]) -> list[Floats]:
+    """A basis whose estimates are the curve's height at each knot, against the first knot."""
+    from scipy.interpolate import CubicSpline
+
+    basis = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
+    return list(np.moveaxis(basis(x), -1, 0))
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """A column per level but the first, which is the most common; None stands for missing.
+
+    `shares` are the levels' shares of the training rows. A level never seen gets those
+    shares in place of a 1, which is the average effect.
+    """
+
+    term: Term
+    levels: tuple[str | None, ...]
+    shares: tuple[float, ...]
+    pooled: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        label = self.term.label
+        return [
+            f"{label} (missing)" if level is None else f"{label}: {level}"
+            for level in self.levels[1:]
+        ]
+
+    def read(self, rows: Rows) -> Ints:
+        """Each row's place in `levels`; one past the end if never seen."""
+        codes, found = rows.lagged(self.term.lag or 0).labels(self.term.name)
+        place = {level: index for index, level in enumerate(self.levels)}
+        place |= dict.fromkeys(self.pooled, place.get(OTHER, 0))
+        return np.array([place.get(level, len(self.levels)) for level in (*found, None)])[codes]
+
+    def columns(self, rows: Rows) -> list[Floats]:
+        place = self.read(rows)
+        return [indicator[place] for indicator in self._indicators()]
+
+    def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        return (estimates @ self._indicators())[self.read(rows)]
+
+    def _indicators(self) -> Floats:
+        return np.column_stack([np.eye(len(self.levels)), self.shares])[1:]
+
+
+Encoding = Numeric | Categorical
+
+INTERCEPT = "Intercept"
+
+
+def column_names(encodings: Sequence[Encoding]) -> list[str]:
+    return [INTERCEPT, *(name for encoding in encodings for name in encoding.names)]
+
+
+def column_slices(encodings: Sequence[Encoding]) -> list[slice]:
+    """Where each encoding's columns stand, after the intercept."""
+    edges = np.cumsum([1, *(len(encoding.names) for encoding in encodings)]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def design(encodings: Sequence[Encoding], rows: Rows) -> Floats:
+    """A row per column name and a column per loan-period."""
+    x = np.empty((len(column_names(encodings)), len(rows.period)))
+    x[0] = 1
+    for encoding, columns in zip(encodings, column_slices(encodings), strict=True):
+        for row, values in zip(x[columns], encoding.columns(rows), strict=True):
+            row[:] = values
+    return x
+
+
+def predictor(encodings: Sequence[Encoding], estimates: Floats, rows: Rows) -> Floats:
+    """The design times the estimates, without building the design."""
+    effects = [
+        encoding.effect(rows, estimates[columns])
+        for encoding, columns in zip(encodings, column_slices(encodings), strict=True)
+    ]
+    # Terms that vary only by loan or only by period are added up before they are broadcast.
+    total = sum(sorted(effects, key=lambda effect: (effect.ndim, effect.size)), estimates[0])
+    return np.broadcast_to(total, rows.shape)

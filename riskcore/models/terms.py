@@ -1,0 +1,144 @@
+"""From a Spec's covariates to terms with lags, and from terms to encodings."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from riskcore.compute import Floats
+from riskcore.data import columns as c
+from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.rows import Rows
+from riskcore.messages import RiskcoreError, unknown
+from riskcore.models.encoding import Categorical, Encoding, Numeric
+from riskcore.models.spec import Spec, Term
+from riskcore.screening.bins import OTHER, level_bins, level_counts
+from riskcore.screening.leaks import AFTER_OUTCOME
+
+_CAP = 0.005
+_SPLINE_KNOTS = (0.01, 0.1, 0.35, 0.7, 0.99)
+_SEGMENT_KNOTS = (0.5, 0.85)
+_MOST_LEVELS = 60
+
+
+def baseline_terms(spec: Spec) -> list[Term]:
+    return [] if spec.baseline == "none" else [Term(c.LOAN_AGE, 0, spec.baseline)]
+
+
+def is_behaviour(portfolio: Portfolio, name: str) -> bool:
+    """Whether a column records what the borrower did, so that its future cannot be derived."""
+    contractual = name in (portfolio.roles.get("rate"), c.PREVIOUSLY_DEFAULTED)
+    moving = name in portfolio.changing and not contractual and "orig" not in name.lower()
+    return moving or portfolio.covariates[name].kind == "arrears"
+
+
+def named_terms(portfolio: Portfolio, spec: Spec, notes: list[str]) -> list[Term]:
+    terms = []
+    for named in spec.covariates or ():
+        term = Term(named) if isinstance(named, str) else named
+        term = replace(term, name=_covariate_name(portfolio, term.name))
+        covariate, lag = portfolio.covariates[term.name], term.lag
+        if lag is None and covariate.is_macro:
+            lag = spec.macro_lag
+        elif lag is None and spec.behaviour_lag and is_behaviour(portfolio, term.name):
+            lag = spec.behaviour_lag
+        if covariate.kind == "arrears" and not lag and len(portfolio.periods) > 1:
+            lag = portfolio.calendar.per_year
+            notes.append(
+                f"'{term.name}' records arrears, which give the same period's default away, so it "
+                f"enters {portfolio.calendar.span(lag)} late."
+            )
+        terms.append(replace(term, lag=lag or 0))
+    return terms
+
+
+def _covariate_name(portfolio: Portfolio, name: str) -> str:
+    if name in portfolio.covariates:
+        return name
+    if name == portfolio.roles.get("delinquency"):
+        return c.MONTHS_LATE
+    role = next((role for role, column in portfolio.roles.items() if column == name), None)
+    if role:
+        raise RiskcoreError(f"'{name}' has the role '{role}', so it cannot be a covariate.")
+    if name in portfolio.uses:
+        reason = AFTER_OUTCOME if portfolio.uses[name] == "outcome" else "set to be ignored"
+        raise RiskcoreError(
+            f"'{name}' is {reason}, so it is kept out of models. If it is known beforehand, mark "
+            f"it as a covariate on the Data page (--role covariate={name})."
+        )
+    raise unknown("covariate", name, portfolio.covariates)
+
+
+def learn_encodings(portfolio: Portfolio, terms: Sequence[Term]) -> dict[Term, Encoding]:
+    """Ranges, means and levels come from all rows; knots and caps from a fixed sample of loans."""
+    terms = list(dict.fromkeys(terms))
+    share = portfolio.sample_share
+
+    def survey(part: Partition) -> list:
+        rows, sampled = Rows.history(portfolio, part), part.numbers(c.DRAW) < share
+        found: list = []
+        for term in terms:
+            lagged = rows.lagged(term.lag or 0)
+            if portfolio.covariates[term.name].categorical:
+                found.append(Counter(level_counts([lagged], term.name)))
+                continue
+            values = lagged.values(term.name)
+            known = values[~np.isnan(values)]
+            extent = [known.min(initial=np.inf), known.max(initial=-np.inf)]
+            needs_sample = term.capped or term.shape in ("spline", "segments")
+            sample = values[sampled] if needs_sample else values[:0]
+            found.append((np.array([*extent, known.sum(), len(known)]), sample))
+        return found
+
+    encodings: dict[Term, Encoding] = {}
+    for term, parts in zip(terms, zip(*portfolio.map(survey), strict=True), strict=True):
+        if portfolio.covariates[term.name].categorical:
+            encodings[term] = _categorical(term, sum(parts, Counter()), portfolio.rows)
+        else:
+            summaries, samples = zip(*parts, strict=True)
+            encodings[term] = _numeric(
+                portfolio, term, np.array(summaries), np.concatenate(samples)
+            )
+    return encodings
+
+
+def _numeric(portfolio: Portfolio, term: Term, summaries: Floats, sample: Floats) -> Numeric:
+    known = summaries[:, 3].sum()
+    if not known:
+        return Numeric(term, (), (0.0, 0.0), (0.0, 0.0), 0.0, has_missing=False)
+    seen = (float(summaries[:, 0].min()), float(summaries[:, 1].max()))
+    sample = np.sort(sample[~np.isnan(sample)])
+
+    def quantiles(*shares: float) -> list[float]:
+        if not len(sample):
+            return list(seen)
+        return sorted({float(sample[int(share * (len(sample) - 1))]) for share in shares})
+
+    knots: list[float] = []
+    limits = seen if portfolio.covariates[term.name].kind == "age" else None
+    if term.capped and len(caps := quantiles(_CAP, 1 - _CAP)) == 2:
+        limits = (caps[0], caps[1])
+    if term.shape == "spline":
+        knots = quantiles(*_SPLINE_KNOTS)
+        limits = (knots[0], knots[-1]) if len(knots) > 2 else seen
+    elif term.shape == "segments":
+        rounded = sorted({float(f"{knot:.2g}") for knot in quantiles(*_SEGMENT_KNOTS)})
+        low, high = limits or seen
+        knots = [knot for knot in rounded if low < knot < high]
+    elif term.shape == "polynomial":
+        limits = seen
+    fill = float(summaries[:, 2].sum() / known)
+    return Numeric(term, tuple(knots), limits, seen, fill, has_missing=bool(known < portfolio.rows))
+
+
+def _categorical(term: Term, counts: Counter[str], rows: int) -> Categorical:
+    most, least_share = (12, 0.02) if term.capped else (_MOST_LEVELS, 0.0)
+    kept = level_bins(term.name, counts, most, least_share).levels
+    pooled = tuple(sorted(counts.keys() - set(kept)))
+    sizes: dict[str | None, int] = {level: counts[level] for level in kept}
+    sizes[OTHER] = sizes.get(OTHER, 0) + sum(counts[level] for level in pooled)
+    sizes[None] = rows - sum(counts.values())
+    reference = max(sizes, key=lambda level: sizes[level])
+    levels = (reference, *(level for level in sizes if sizes[level] and level != reference))
+    return Categorical(term, levels, tuple(sizes[level] / rows for level in levels), pooled)

@@ -1,0 +1,74 @@
+"""Figures of the data itself: its history and its covariates."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from riskcore.data.calendar import Calendar
+from riskcore.report.figures import style
+from riskcore.report.figures.style import chart, line, text
+from riskcore.screening.ranking import Ranking
+
+_BAND_COLOURS = {
+    "strong": style.BLUE,
+    "medium": style.SKY,
+    "weak": style.ORANGE,
+    "useless": style.GREY,
+}
+
+
+def time_title(calendar: Calendar) -> str:
+    return calendar.frequency.capitalize()
+
+
+def default_rate(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    figure = chart(time_title(calendar), "Default rate over the past year", style.PERCENT_AXIS)
+    line(
+        figure,
+        map(calendar.position, history.index),
+        history["default_rate"],
+        "Default rate",
+        style.RED,
+    )
+    return figure
+
+
+def exposure(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    column, title = (
+        ("exposure", "Exposure") if history["exposure"].any() else ("at_risk", "Loans at risk")
+    )
+    figure = chart(time_title(calendar), title, style.MONEY_AXIS, height=280)
+    line(
+        figure,
+        map(calendar.position, history.index),
+        history[column],
+        title,
+        style.BLUE,
+        fill="tozeroy",
+    )
+    return figure
+
+
+def information_values(ranking: Ranking) -> go.Figure:
+    table = ranking.table.head(30)
+    figure = chart("Information Value", "", height=130 + 22 * len(table))
+    for band, shade in _BAND_COLOURS.items():
+        rows = table[table["strength"] == band]
+        names = [text(name) for name in rows["name"]]
+        figure.add_bar(
+            x=list(rows["iv"]), y=names, name=band.capitalize(), orientation="h", marker_color=shade
+        )
+    figure.add_vline(ranking.threshold, line={"dash": "dot", "color": style.GREY})
+    figure.update_yaxes(autorange="reversed", type="category", dtick=1)
+    return figure.update_layout(hovermode="closest", barmode="overlay", xaxis_hoverformat=".3f")
+
+
+def weight_of_evidence(name: str, bins: pd.DataFrame) -> go.Figure:
+    figure = chart(name, "Weight of evidence (above 0 is riskier)")
+    figure.add_bar(
+        x=[text(label) for label in bins["bin"]],
+        y=list(bins["woe"]),
+        marker_color=[style.RED if woe > 0 else style.BLUE for woe in bins["woe"]],
+        text=[f"{rate:.1%}" for rate in bins["default_rate"]],
+        hovertemplate="Weight of evidence %{y:.3f}<br>Default rate %{text}<extra></extra>",
+    )
+    return figure.update_xaxes(type="category")

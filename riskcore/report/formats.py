@@ -1,0 +1,108 @@
+"""How each column is named and written, for pages, the terminal and files alike."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+BLANK = "n/a"
+
+
+def percent(value: float, digits: int = 2) -> str:
+    return BLANK if math.isnan(value) else f"{value:.{digits}%}"
+
+
+def money(value: float) -> str:
+    """In the file's own currency, shortened for a headline."""
+    if math.isnan(value):
+        return BLANK
+    for size, word in ((1e9, "bn"), (1e6, "m")):
+        if abs(value) >= size:
+            return f"{value / size:,.2f}{word}"
+    return f"{value:,.0f}"
+
+
+@dataclass(frozen=True)
+class Style:
+    text: Callable[[Any], str]
+    printf: str
+    scale: float = 1
+
+
+COUNT = Style("{:,.0f}".format, "%,.0f")
+PERCENT = Style(percent, "%.2f%%", 100)
+FINE_PERCENT = Style("{:.3%}".format, "%.3f%%", 100)
+TENTHS = Style("{:,.1f}".format, "%,.1f")
+SCORE = Style("{:.3f}".format, "%.3f")
+FINE_SCORE = Style("{:.4f}".format, "%.4f")
+NUMBER = Style("{:.5g}".format, "%.5g")
+
+_COLUMNS: dict[str, tuple[str, Style | None]] = {
+    "name": ("Covariate", None),
+    "iv": ("Information Value", SCORE),
+    "woe": ("Weight of evidence", SCORE),
+    "count": ("Observations", COUNT),
+    "std_error": ("Standard error", NUMBER),
+    "clustered_std_error": ("Clustered by loan", NUMBER),
+    "p_value": ("p-value", FINE_SCORE),
+    "aic": ("AIC", TENTHS),
+    "auc": ("AUC", SCORE),
+    "brier": ("Brier", FINE_SCORE),
+    "base_brier": ("Brier of the base rate", FINE_SCORE),
+    "until": ("Window ends", None),
+    "step": ("Periods ahead", COUNT),
+    "pd": ("PD", PERCENT),
+    "lifetime_pd": ("Lifetime PD", PERCENT),
+    "marginal_pd": ("Marginal PD", FINE_PERCENT),
+    "cumulative_pd": ("Cumulative PD", PERCENT),
+    "kaplan_meier": ("Kaplan-Meier", PERCENT),
+}
+_STYLE_BY_WORD = {
+    "hazard": FINE_PERCENT,
+    **dict.fromkeys(["exposure", "loss", "defaults"], COUNT),
+    **dict.fromkeys(["rate", "observed", "predicted", "survival", "cumulative", "meier"], PERCENT),
+}
+
+
+def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
+    """A result column's heading and number style."""
+    if name in _COLUMNS:
+        return _COLUMNS[name]
+    label = name.replace("_low", " (low)").replace("_high", " (high)").replace("_", " ")
+    label = (label[:1].upper() + label[1:]).replace("kaplan meier", "Kaplan-Meier")
+    if values.dtype.kind not in "iuf" or name in ("period", "origin", "trained_until"):
+        return label, None
+    styles = (style for word, style in _STYLE_BY_WORD.items() if word in name.split("_"))
+    return label, next(styles, COUNT if values.dtype.kind in "iu" else NUMBER)
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Every cell written out, under readable headings."""
+
+    def write(value: Any, style: Style | None) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return BLANK if pd.isna(value) else style.text(value) if style else str(value)
+
+    described = {name: describe(name, table[name]) for name in table.columns}
+    return pd.DataFrame(
+        {
+            label: [write(v, style) for v in table[name]]
+            for name, (label, style) in described.items()
+        }
+    )
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    safe = table.rename(columns=inert)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(inert)
+    return safe.to_csv(index=False, lineterminator="\n").encode("utf-8")

@@ -1,0 +1,9 @@
+"""Where the dashboard and the sample are, in a wheel or in a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_ROOT = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parent
+
+APP = _ROOT / "app.py"
+SAMPLE = _ROOT / "sample_data"

@@ -1,0 +1,1 @@
+"""Which covariates tell defaulting loans from the rest."""

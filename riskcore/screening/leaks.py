@@ -1,0 +1,80 @@
+"""Columns that must not be covariates: outcomes, identifiers and dates."""
+
+import re
+
+import numpy as np
+
+from riskcore.compute import Flags, Floats
+from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.values import plain_name
+
+AFTER_OUTCOME = "known only after the outcome"
+
+_LEAST_CASES = 10
+_NEARLY_ALL = 0.98
+_ID_NAME = re.compile(r"(^|_)(id|identifier|uuid|key|ref|reference)$|^(index|unnamed_0|row)$")
+_DATE_NAME = re.compile(r"(^|_)(date|dt)($|_)")
+
+
+def unusable_columns(portfolio: Portfolio) -> dict[str, str]:
+    """Column to the reason for keeping it out, by its name or by its content."""
+    reasons = {name: AFTER_OUTCOME for name, use in portfolio.uses.items() if use == "outcome"}
+    trusted = {*portfolio.roles.values(), *portfolio.definitions.uses}
+    suspects = [
+        covariate
+        for covariate in portfolio.covariates.values()
+        if covariate.kind == "recorded"
+        and covariate.name in portfolio.uses
+        and covariate.name not in trusted
+    ]
+
+    def last_rows(part: Partition) -> list[np.ndarray]:
+        columns = [
+            np.where(part.codes(s.name) < 0, np.nan, part.codes(s.name))[part.ends]
+            if s.categorical
+            else part.numbers(s.name)[part.ends]
+            for s in suspects
+        ]
+        ends = part.ends
+        return [part.default[ends], part.prepaid[ends], part.period[part.starts], *columns]
+
+    defaulted, prepaid, entered, *columns = map(
+        np.concatenate, zip(*portfolio.map(last_rows), strict=True)
+    )
+    for suspect, values in zip(suspects, columns, strict=True):
+        plain = plain_name(suspect.name)
+        if _ID_NAME.search(plain) or _identifies(values, suspect.categorical):
+            reasons[suspect.name] = "an identifier"
+        elif any(_reveals(values, exit_, suspect.categorical) for exit_ in (defaulted, prepaid)):
+            reasons[suspect.name] = f"{AFTER_OUTCOME}: a loan's last row gives its exit away"
+        elif _DATE_NAME.search(plain) or (np.ptp(entered) and np.mean(values == entered) > 0.95):
+            reasons[suspect.name] = "a date"
+    return reasons
+
+
+def _identifies(values: Floats, categorical: bool) -> bool:
+    distinct = np.unique(values[~np.isnan(values)])
+    if len(distinct) < 50:
+        return False
+    if categorical:
+        return len(distinct) > len(values) / 2
+    serial = np.all(distinct % 1 == 0) and np.ptp(distinct) < 3 * len(distinct)
+    return bool(serial and len(distinct) == len(values))
+
+
+def _reveals(values: Floats, happened: Flags, categorical: bool) -> bool:
+    """Whether one rule on the column picks out the loans with this exit and no others."""
+    cases, others = int(happened.sum()), int((~happened).sum())
+    if min(cases, others) < _LEAST_CASES:
+        return False
+    filled = ~np.isnan(values) if categorical else np.nan_to_num(values) != 0
+    if (
+        filled.sum() >= 2 * _LEAST_CASES
+        and happened[filled].mean() >= _NEARLY_ALL > happened.mean()
+    ):
+        return True
+    _, level = np.unique(np.nan_to_num(values, nan=-np.inf), return_inverse=True)
+    gap = np.bincount(level, happened) / cases - np.bincount(level, ~happened) / others
+    # Kolmogorov-Smirnov distance for numbers; for a few levels, the best grouping of them.
+    few = categorical and len(gap) <= 20
+    return bool((np.abs(gap).sum() / 2 if few else np.abs(gap.cumsum()).max()) >= _NEARLY_ALL)

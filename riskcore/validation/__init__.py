@@ -1,0 +1,1 @@
+"""Fitted models held against what happened."""

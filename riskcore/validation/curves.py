@@ -1,0 +1,143 @@
+"""Observed and fitted hazard, survival and cumulative default by loan age."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from riskcore.compute import Floats, Ints
+from riskcore.data import columns as c
+from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.rows import Rows
+from riskcore.forecast.engine import chain
+from riskcore.messages import unknown
+from riskcore.models.model import Model
+from riskcore.screening.bins import automatic_bins, level_bins, level_counts
+from riskcore.validation.metrics import Z_95, rate_interval
+
+ALL_LOANS = "All loans"
+VINTAGE = "Vintage"
+_MOST_SEGMENTS = 6
+
+Segmenter = Callable[[Partition], tuple[Ints, list[str]]]
+
+
+def segment_choices(portfolio: Portfolio) -> list[str]:
+    covariates = portfolio.covariates.values()
+    return [
+        VINTAGE,
+        *(each.name for each in covariates if not each.is_macro and each.kind != "age"),
+    ]
+
+
+def hazard_curves(
+    portfolio: Portfolio, model: Model | None = None, *, by: str | None = None
+) -> pd.DataFrame:
+    """A life table with a row per segment and age. Loans count only at the ages they were seen.
+
+    `by` is "Vintage" or a covariate, taken at each loan's first row.
+    """
+    segments = segmenter(portfolio, by)
+
+    def tally(part: Partition) -> pd.DataFrame:
+        order, labels = segments(part)
+        sums = {
+            "at_risk": np.ones(len(part), int),
+            "defaults": part.default,
+            "prepayments": part.prepaid,
+        }
+        if model is not None:
+            sums["fitted"], sums["fitted_prepaid"] = model.hazards(Rows.history(portfolio, part))
+        keys = {"order": order, "age": part.numbers(c.AGE).astype(int)}
+        totals = pd.DataFrame(keys | sums).groupby(list(keys), as_index=False).sum()
+        return totals.assign(segment=np.array(labels, dtype=object)[totals["order"]])
+
+    totals = pd.concat(portfolio.map(tally)).groupby(["order", "segment", "age"]).sum()
+    tables = [_life_table(each.reset_index()) for _, each in totals.groupby("order")]
+    return pd.concat(tables, ignore_index=True)
+
+
+def segmenter(portfolio: Portfolio, by: str | None) -> Segmenter:
+    """A function that gives each row of a partition its loan's segment."""
+    if by is None:
+        return lambda part: (np.zeros(len(part), int), [ALL_LOANS])
+    if by not in segment_choices(portfolio):
+        raise unknown("segment", by, segment_choices(portfolio))
+    if by == VINTAGE:
+        return _vintages(portfolio)
+    entries = [Rows.history(portfolio, part, part.starts) for part in portfolio.partitions]
+    if portfolio.covariates[by].categorical:
+        bins = level_bins(by, level_counts(entries, by), _MOST_SEGMENTS, 0.0)
+    else:
+        bins = automatic_bins(entries, by, most=4)
+    return lambda part: (bins.assign(Rows.history(portfolio, part, part.first_row)), bins.labels)
+
+
+def _vintages(portfolio: Portfolio) -> Segmenter:
+    """Years of origination, in groups with about the same number of loans."""
+    calendar = portfolio.calendar
+
+    def years(part: Partition, index: Ints) -> Ints:
+        return (part.period[index] - part.numbers(c.AGE)[index].astype(int)) // calendar.per_year
+
+    born = np.sort(np.concatenate(portfolio.map(lambda part: years(part, part.starts))))
+    firsts = np.unique(born[np.arange(_MOST_SEGMENTS) * len(born) // _MOST_SEGMENTS])
+    lasts = [*(firsts[1:] - 1), born[-1]]
+    labels = [calendar.years_name(a, b) for a, b in zip(firsts, lasts, strict=True)]
+    return lambda part: (np.searchsorted(firsts[1:], years(part, part.first_row), "right"), labels)
+
+
+def _life_table(totals: pd.DataFrame) -> pd.DataFrame:
+    n, d, p = (totals[name].to_numpy(float) for name in ("at_risk", "defaults", "prepayments"))
+    table = totals[["segment", "age", "at_risk", "defaults", "prepayments"]].copy()
+
+    def put(name: str, values: Floats, low: Floats, high: Floats) -> None:
+        table[name], table[f"{name}_low"], table[f"{name}_high"] = values, low, high
+
+    put("hazard", d / n, *rate_interval(d, n))
+    put("prepayment_hazard", p / n, *rate_interval(p, n))
+    flows, alone = chain(d / n, p / n), chain(d / n, 0 * n).survival
+    put(
+        "survival", flows.survival, *_interval(flows.survival, _greenwood(flows.survival, n, d + p))
+    )
+    put("kaplan_meier", alone, *_interval(alone, _greenwood(alone, n, d)))
+    incidence = flows.default.cumsum()
+    put("cumulative_default", incidence, *_interval(incidence, _incidence_variance(n, d, p)))
+    table["cumulative_prepayment"] = flows.prepayment.cumsum()
+    if "fitted" in totals:
+        default, prepayment = (totals[name].to_numpy() / n for name in ("fitted", "fitted_prepaid"))
+        fitted = chain(default, prepayment)
+        table["fitted_hazard"], table["fitted_prepayment_hazard"] = default, prepayment
+        table["fitted_survival"] = fitted.survival
+        table["fitted_kaplan_meier"] = chain(default, 0 * n).survival
+        table["fitted_cumulative_default"] = fitted.default.cumsum()
+    return table
+
+
+def _greenwood_terms(n: Floats, exits: Floats) -> Floats:
+    return np.divide(exits, n * (n - exits), out=np.zeros_like(n), where=n > exits)
+
+
+def _greenwood(survival: Floats, n: Floats, exits: Floats) -> Floats:
+    return survival**2 * _greenwood_terms(n, exits).cumsum()
+
+
+def _incidence_variance(n: Floats, d: Floats, p: Floats) -> Floats:
+    """The delta-method variance of the Aalen-Johansen estimator."""
+    flows = chain(d / n, p / n)
+    total, alive = flows.default.cumsum(), np.append(1, flows.survival[:-1])
+    spread, own, shared = (
+        _greenwood_terms(n, d + p),
+        alive**2 * d * (n - d) / n**3,
+        alive * d / n**2,
+    )
+    later = np.tril(total[:, None] - total)
+    return np.maximum(later**2 @ spread + own.cumsum() - 2 * later @ shared, 0)
+
+
+def _interval(share: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """95% limits on the log-log scale, which keeps them between 0 and 1."""
+    inside = (share > 1e-12) & (share < 1 - 1e-12)
+    safe = np.where(inside, share, 0.5)
+    power = np.exp(np.minimum(Z_95 * np.sqrt(variance) / (safe * -np.log(safe)), 50))
+    return np.where(inside, safe**power, share), np.where(inside, safe ** (1 / power), share)

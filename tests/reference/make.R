@@ -1,0 +1,68 @@
+# Writes a simulated quarterly panel and R's results on it. Run from this folder: Rscript make.R
+suppressMessages({ library(survival); library(sandwich); library(splines); library(pROC) })
+set.seed(7)
+jobless <- round(6 + 2 * sin(seq(-4, 40) / 5) + rnorm(45, 0, 0.2), 2)
+prices <- round(100 * cumprod(1 + 0.01 - 0.008 * (jobless - 6) + rnorm(45, 0, 0.005)), 2)
+macro <- data.frame(quarter = seq(-4, 40), unemployment = jobless, hpi = prices)
+at <- function(series, quarter) series[quarter + 5]
+
+one_loan <- function(id) {
+  born <- sample(0:30, 1)
+  quarter <- seq(born + 1 + sample(c(0, 0, 0, 2, 5), 1), 40)
+  score <- round(rnorm(1, 700, 50)); ltv <- round(runif(1, 50, 100))
+  kind <- sample(c("flat", "house", "farm"), 1, prob = c(0.3, 0.55, 0.15))
+  risk <- -4 - 0.01 * (score - 700) + 0.02 * (ltv - 75) + 0.4 * (kind == "farm") +
+    0.25 * (at(jobless, quarter - 1) - 6) + 0.3 * log(quarter - born)
+  default <- runif(length(quarter)) < plogis(risk)
+  prepaid <- !default & runif(length(quarter)) < plogis(-3.2 + 0.004 * (score - 700))
+  rows <- data.frame(id, quarter, orig_quarter = born, score, ltv, kind,
+                     default = +default, prepaid = +prepaid)
+  rows[seq_len(min(which(default | prepaid), nrow(rows))), ]
+}
+d <- do.call(rbind, lapply(1:600, one_loan))
+write.csv(d, "panel.csv", row.names = FALSE, quote = FALSE)
+write.csv(macro, "macro.csv", row.names = FALSE, quote = FALSE)
+
+d$age <- d$quarter - d$orig_quarter
+d$lagged <- at(jobless, d$quarter - 1)
+d$kind <- factor(d$kind, c("house", "farm", "flat"))
+exact <- glm.control(epsilon = 1e-14, maxit = 100)
+out <- list()
+
+for (link in c("logit", "cloglog")) {
+  terms <- ~ score + ltv + kind + lagged + age + I(age^2) + log(age) + I(log(age)^2)
+  default <- glm(update(terms, default ~ .), binomial(link), d, control = exact)
+  prepaid <- glm(update(terms, prepaid ~ .), binomial(link), d[d$default == 0, ], control = exact)
+  # The loans active in quarter 36, over the next four quarters' actual unemployment.
+  loans <- d[d$quarter == 36 & d$default + d$prepaid == 0, ]
+  alive <- 1; pd <- 0
+  for (step in 1:4) {
+    ahead <- transform(loans, age = pmin(age + step, max(d$age)), lagged = at(jobless, 35 + step))
+    h <- predict(default, ahead, type = "response")
+    pd <- pd + alive * h
+    alive <- alive * (1 - h) * (1 - predict(prepaid, ahead, type = "response"))
+  }
+  bad <- loans$id %in% d$id[d$default == 1]
+  out[[link]] <- list(
+    estimate = coef(default), std_error = sqrt(diag(vcov(default))),
+    clustered = sqrt(diag(vcovCL(default, cluster = ~id, type = "HC0"))),
+    log_likelihood = c(logLik(default)), aic = AIC(default), bic = BIC(default),
+    prepayment = coef(prepaid), pd = sort(pd), auc = c(auc(bad, pd, direction = "<", quiet = TRUE)))
+}
+
+knots <- sort(d$age)[floor(c(0.01, 0.1, 0.35, 0.7, 0.99) * (nrow(d) - 1)) + 1]
+spline <- glm(default ~ score + ns(pmin(age, knots[5]), knots = knots[2:4], Boundary.knots = knots[c(1, 5)]),
+              binomial, d, control = exact)
+out$spline <- list(log_likelihood = c(logLik(spline)), score = coef(spline)[["score"]],
+                   hazard = tapply(fitted(spline), d$age, mean))
+
+ages <- c(2, 8, 16, 24)
+km <- summary(survfit(Surv(age - 1, age, default) ~ 1, d, conf.type = "log-log"), times = ages)
+exit <- factor(d$default + 2 * d$prepaid, 0:2)
+aj <- summary(survfit(Surv(age - 1, age, exit) ~ 1, d, id = id), times = ages)
+out$curves <- list(age = ages, at_risk = km$n.risk, kaplan_meier = km$surv, low = km$lower,
+                   high = km$upper, survival = aj$pstate[, 1], cumulative_default = aj$pstate[, 2],
+                   cumulative_default_error = aj$std.err[, 2])
+
+jsonlite::write_json(rapply(out, as.vector, how = "replace"), "values.json", digits = 12,
+                     auto_unbox = TRUE, pretty = TRUE)

@@ -1,0 +1,132 @@
+"""Every page in Chromium."""
+
+import os
+import shlex
+import sys
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.builders import random_loans
+from tests.dashboard import CHROMIUM, QUIET, choose, errors, go, press, serve, settle, text, upload
+
+pytestmark = pytest.mark.skipif(
+    CHROMIUM is None and not os.environ.get("CI"),
+    reason="no Chromium on PATH; set RISKCORE_CHROMIUM to a browser",
+)
+
+ANSWERS = {
+    "Data": "prepayments.",
+    "Screening": "The strongest",
+    "Models": "It drives every other page",
+    "Hazard curves": "had defaulted",
+    "Backtests": "complete windows",
+    "Scenarios": "takes the 12-month PD",
+    "Overview": "12-month expected loss",
+}
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    """RISKCORE_COMMAND names an installed riskcore to test in place of the checkout."""
+    command = shlex.split(os.environ.get("RISKCORE_COMMAND", "")) or [
+        sys.executable,
+        "-m",
+        "riskcore",
+    ]
+    with serve(command=command, folder=tmp_path_factory.mktemp("elsewhere")) as url:
+        yield url
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def visit(browser, address):
+    """Opens a page as a new visitor, and checks afterwards that no request left the host."""
+    contexts, requests = [], []
+
+    def open_page(path=""):
+        contexts.append(browser.new_context(viewport={"width": 1400, "height": 1400}))
+        contexts[-1].on("request", lambda request: requests.append(request.url))
+        page = contexts[-1].new_page()
+        page.goto(f"{address}/{path}")
+        settle(page)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert [url for url in requests if not url.startswith((address, "blob:", "data:"))] == []
+
+
+def check(page, title):
+    assert errors(page) == []
+    assert ANSWERS[title] in text(page)
+    if title not in ("Data", "Models"):
+        expect(page.locator(".js-plotly-plot").first).to_be_visible()
+
+
+@pytest.mark.parametrize("title", ANSWERS)
+def test_a_deep_link_shows_a_result_with_no_clicks(visit, title):
+    page = visit("" if title == "Overview" else title.replace(" ", "_"))
+    check(page, title)
+    assert "Simulated" in text(page)
+
+
+def test_the_real_panel_goes_through_every_page(visit, real_file):
+    page = visit("Data")
+    upload(page, real_file)
+    assert "2,484 loans over 30,177 loan-quarters" in text(page)
+    press(page, "Confirm roles and frequency")
+    assert "Confirm the frequency" not in text(page)
+    for title in ANSWERS:
+        go(page, title)
+        check(page, title)
+    assert "392 active loans" in text(page)
+
+
+def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
+    page = visit("Scenarios")
+
+    def figures():
+        return page.get_by_test_id("stMetricValue").all_inner_texts()
+
+    start = figures()
+    page.get_by_role("slider").first.press("ArrowRight")
+    page.wait_for_timeout(500)
+    settle(page)
+    moved = figures()
+    assert float(moved[0].rstrip("%")) > float(start[0].rstrip("%"))
+    go(page, "Data")
+    go(page, "Scenarios")
+    assert figures() == moved
+    press(page, "Back to baseline")
+    assert "equals the baseline" in text(page)
+
+
+def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(visit, tmp_path):
+    name = "**$a$** <b>x</b> ![i](http://127.0.0.1:9/i.png) :smile:"
+    rows = random_loans().rename(columns={"default": "zz", "score": name})
+    rows.to_csv(tmp_path / "mine.csv", index=False)
+    page = visit("Data")
+    upload(page, tmp_path / "mine.csv")
+    assert "no column was recognised" in errors(page)[0]
+    assert "still show Simulated sample" in text(page)
+    choose(page, "Default flag", "zz")
+    press(page, "Confirm roles and frequency")
+    assert "400 loans" in text(page)
+    go(page, "Screening")
+    assert f"The strongest: {name}" in text(page)
+    expect(page.locator(".ytick", has_text="<b>x</b>")).to_have_count(1)
+
+
+def test_a_failed_upload_leaves_the_portfolio_in_place(visit, tmp_path):
+    (tmp_path / "broken.parquet").write_bytes(b"PAR1 and nothing")
+    page = visit("Data")
+    upload(page, tmp_path / "broken.parquet")
+    assert "broken.parquet" in errors(page)[0]
+    assert "10,000 loans" in text(page)
