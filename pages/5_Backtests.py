@@ -28,14 +28,13 @@ def settings(desk: Desk) -> None:
     labels = [str(calendar.label(period)) for period in desk.portfolio.periods]
     origins = {None: "Automatic"} | {label: label for label in labels}
     with st.expander("Settings"), st.container(horizontal=True):
-        desk.choose(
-            first_origin=widgets.pick("First origin", origins, str(study.first_origin), desk.key("origin")),
-            refit_every=st.number_input(
-                f"Refit every ({calendar.frequency}s)", 1, None, study.refit_every,
-                key=desk.key("refit"), placeholder="A year",
-            ),
-            macro_path=widgets.pick("Macro path", _MACRO_PATHS, study.macro_path, desk.key("path")),
-        )  # fmt: skip
+        first = widgets.pick("First origin", origins, str(study.first_origin), desk.key("origin"))
+        label = f"Refit every ({calendar.frequency}s)"
+        every = st.number_input(
+            label, 1, None, study.refit_every, key=desk.key("refit"), placeholder="A year"
+        )
+        path = widgets.pick("Macro path", _MACRO_PATHS, study.macro_path, desk.key("path"))
+    desk.choose(first_origin=first, refit_every=every, macro_path=path)
 
 
 def draw(desk: Desk) -> None:

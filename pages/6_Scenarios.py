@@ -35,7 +35,7 @@ def sliders(desk: Desk, felt: list[str]) -> Scenario:
         shocks.append(replace(shock, change=size / scale))
     first = next(iter(scenario.shocks), Shock("", 0.0))
     with st.expander(f"Timing ({calendar.frequency}s)"):
-        timing = {
+        timing: dict = {
             "ramp": st.number_input("Builds up over", 1, None, first.ramp, key=desk.key("ramp")),
             "hold": st.number_input(
                 "Stays for", 0, None, first.hold, key=desk.key("hold"), placeholder="Good"
@@ -109,7 +109,7 @@ def draw(desk: Desk) -> None:
             desk.choose(scenario=sliders(desk, felt))
         else:
             st.info(
-                "The model uses no macro series. Load a macro file, or add a series on the Models page."
+                "The model uses no macro series. Load a macro file, or add one on the Models page."
             )
         desk.choose(loss=loss_assumptions(desk))
         st.button("Back to baseline", on_click=clear_shocks, args=(desk,), disabled=not felt)

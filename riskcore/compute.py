@@ -56,3 +56,8 @@ def map_parts(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Res
             return [work(part) for part in parts]
         with ThreadPoolExecutor(CORES) as pool:
             return list(pool.map(lambda index: work(parts[index]), range(len(parts))))
+
+
+def sum_parts(work: Callable[[Part], Sequence[Any]], parts: Sequence[Part]) -> list[Any]:
+    """Each of the values that `work` returns, added up over the parts."""
+    return [sum(rest, first) for first, *rest in zip(*map_parts(work, parts), strict=True)]

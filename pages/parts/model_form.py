@@ -8,9 +8,13 @@ import streamlit as st
 from pages.parts.state import Desk
 from pages.parts.widgets import pick
 from riskcore import Spec, Term
-from riskcore.models.spec import Family
+from riskcore.models.spec import Baseline, Family
 
-_BASELINES = {"spline": "Spline", "polynomial": "Four terms (t, t², ln t, ln² t)", "none": "None"}
+_BASELINES: dict[Baseline, str] = {
+    "spline": "Spline",
+    "polynomial": "Four terms (t, t², ln t, ln² t)",
+    "none": "None",
+}
 
 
 def model_form(desk: Desk) -> Spec:

@@ -71,9 +71,9 @@ def definitions_form(desk: Desk) -> None:
     with st.form(desk.key("definitions"), border=False):
         settings = _settings(desk, definitions)
         submitted = st.form_submit_button("Confirm roles and frequency", type="primary")
-        offered = dict.fromkeys(LOAN_ROLES, columns)
+        offered = dict.fromkeys(LOAN_ROLES, tuple(columns))
         if portfolio and portfolio.economy.series:
-            offered |= dict.fromkeys(MACRO_ROLES, list(portfolio.economy.series))
+            offered |= dict.fromkeys(MACRO_ROLES, tuple(portfolio.economy.series))
         chosen = {}
         with st.container(horizontal=True):
             for role, names in offered.items():

@@ -165,7 +165,7 @@ def _read_column(table: Table, name: str, role: str, notes: list[str]) -> pl.Dat
     days = _days_per_unit(name, [m.late for m in meanings.values() if m.late], notes)
     tracks_arrears = role == "delinquency" or any(m.late for m in meanings.values())
 
-    def spread(values: list, blank: object, dtype: type[pl.DataType]) -> pl.Series:
+    def spread(values: list, blank: bool | None, dtype: type[pl.DataType]) -> pl.Series:
         return text.replace_strict(list(meanings), values, default=blank, return_dtype=dtype)
 
     standings = list(meanings.values())

@@ -164,7 +164,7 @@ class Portfolio:
         """The recorded columns that change over time in more than 1% of loans."""
         recorded = [each for each in self.covariates.values() if each.kind == "recorded"]
 
-        def loans_changed(part: Partition) -> list[int]:
+        def loans_changed(part: Partition) -> list[np.intp]:
             columns = ((part.codes if r.categorical else part.numbers)(r.name) for r in recorded)
             return [
                 np.count_nonzero(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import polars as pl
 
@@ -24,7 +24,7 @@ from riskcore.resources import SAMPLE
 
 SIMULATED = "These loans and their economy are simulated."
 
-Sources = Source | Sequence[Source] | None
+Sources: TypeAlias = Source | Sequence[Source] | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,14 @@ import io
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import pandas as pd
 import polars as pl
 
 from riskcore.messages import RiskcoreError
 
-Source = str | PathLike[str] | BinaryIO | pd.DataFrame | pl.DataFrame
+Source: TypeAlias = str | PathLike[str] | BinaryIO | pd.DataFrame | pl.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ def read_table(source: Source) -> Table:
     try:
         if content.startswith(b"PAR1"):
             frame = pl.read_parquet(io.BytesIO(content))
+            frame = frame.drop(n for n in frame.columns if n.startswith("__index_level_"))
         else:
             frame = pl.read_csv(content, infer_schema=False)
     except pl.exceptions.PolarsError as error:

@@ -29,7 +29,7 @@ class Flows:
 
 def chain(default: Floats, prepayment: Floats) -> Flows:
     """From hazards along the first axis to the chances of each competing exit."""
-    survival = np.cumprod(1 - default - prepayment, axis=0)
+    survival = np.cumprod(1 - default - prepayment, axis=0, dtype=np.float64)
     alive = np.concatenate([np.ones_like(survival[:1]), survival[:-1]])
     return Flows(alive * default, alive * prepayment, survival)
 

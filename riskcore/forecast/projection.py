@@ -1,6 +1,7 @@
 """PD and expected loss of the loans that are active now."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from riskcore.forecast.var import baseline
 from riskcore.messages import Caution, RiskcoreError, listing
 from riskcore.models.model import Model
 
-Table = pd.DataFrame
+Table: TypeAlias = pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +100,7 @@ def project(
         balance = rows.own(c.BALANCE)
         known = np.where(np.isnan(balance), np.nan, 1.0)
         loans = {
-            "loan": rows.partition.frame[c.LOAN].gather(rows.index).cast(str).to_numpy(),
+            "loan": rows.partition.frame[c.LOAN][rows.index].cast(str).to_numpy(),
             "exposure": np.maximum(balance, 0),
             "pd": flows.default[:horizon].sum(axis=0),
             "lifetime_pd": flows.default.sum(axis=0),

@@ -24,7 +24,7 @@ def fit(
         last = read_period(spec.train_until, portfolio.calendar, "The end of training")
         if last < portfolio.periods[0]:
             raise RiskcoreError(
-                f"Training ends in {spec.train_until}, before the first loan. Choose a later period."
+                f"Training ends in {spec.train_until}, before the first loan. Choose a later one."
             )
         portfolio = portfolio.until(last)
     if not 0 < portfolio.defaults < portfolio.rows:

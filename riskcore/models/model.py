@@ -34,7 +34,7 @@ class Model(ABC):
 
     @abstractmethod
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
-        """The chances of default and of prepayment in each period, for a loan alive at its start."""
+        """The chances of default and prepayment in each period, for a loan alive at its start."""
 
     @property
     @abstractmethod

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from riskcore.compute import Flags
+from riskcore.compute import Flags, Floats
 from riskcore.data import columns as c
 from riskcore.data.covariates import trend_name
 from riskcore.data.portfolio import Partition, Portfolio
@@ -185,7 +185,8 @@ def _distinct(
     chunk: Chunk, offered: Sequence[Encoding], columns: Sequence[np.ndarray]
 ) -> list[int]:
     """The terms that are not strongly correlated with an earlier one."""
-    kept, directions = [], []
+    kept = []
+    directions: list[Floats] = []
     for place, encoding in enumerate(offered):
         if isinstance(encoding, Numeric):
             own = columns[place][: len(columns[place]) - encoding.has_missing]

@@ -1,19 +1,21 @@
 """Newton's method for binary regression, as sums over chunks of rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats, Ints, map_parts
+from riskcore.compute import Flags, Floats, Ints, map_parts, sum_parts
 
 Link = Literal["logit", "cloglog"]
 
-_BLOCK = 4096  # rows at a time: a block and its temporaries stay in the processor's cache
+_BLOCK_BYTES = 900_000  # worked on at a time: few Python steps, yet within the processor's cache
+_STRIP = 512  # rows per matrix product: BLAS has much faster code for small ones
 _WARM_ROWS = 120_000
 _MOST_STEPS = 80
 _ALIASED = 1e-11  # share of a column's variation that the earlier columns leave unexplained
+_WELL_CONDITIONED = 1e4
 PRIOR_SPREAD = 2.5
 
 
@@ -55,11 +57,11 @@ def predictor_of(chance: float, link: Link) -> float:
 def _row_terms(eta: Floats, y: Flags, link: Link) -> tuple[Floats, Floats, Floats]:
     """Per row: log-likelihood, its slope in the predictor, and the expected information."""
     if link == "logit":
-        eta = np.clip(eta, -300.0, 35.0)
+        outcome, eta = y.astype(eta.dtype), eta.clip(-300.0, 35.0)
         odds = np.exp(eta)
         survives = 1 / (1 + odds)
         chance = odds * survives
-        return eta * y + np.log(survives), y - chance, chance * survives
+        return eta * outcome + np.log(survives), outcome - chance, chance * survives
     intensity = np.exp(np.clip(eta, -300.0, 5.0))
     chance = -np.expm1(-intensity)
     ratio = intensity / chance
@@ -75,28 +77,37 @@ class _Problem:
     chunks: Sequence[Chunk]
     link: Link
     centre: Floats
+    precision: type = np.float64
 
     def evaluate(self, beta: Floats) -> tuple[float, Floats, Floats]:
-        sums = map_parts(lambda chunk: self._sums(chunk, beta), self.chunks)
-        likelihood, gradient, information = (sum(each) for each in zip(*sums, strict=True))
-        return float(likelihood), gradient, information
+        """The log-likelihood, its gradient and the information matrix."""
+        likelihood, sums = sum_parts(lambda chunk: self._sums(chunk, beta), self.chunks)
+        return float(likelihood), sums[-1], (sums[:-1] + sums[:-1].T) / 2
 
-    def _sums(self, chunk: Chunk, beta: Floats) -> tuple[float, Floats, Floats]:
+    def _sums(self, chunk: Chunk, beta: Floats) -> tuple[float, Floats]:
         terms, rows = chunk.x.shape
-        likelihood, gradient, information = 0.0, np.zeros(terms), np.zeros((terms, terms))
-        centre, buffer = self.centre[:, None], np.empty((terms, _BLOCK))
-        for start in range(0, rows, _BLOCK):
-            block = slice(start, min(start + _BLOCK, rows))
-            z = np.subtract(chunk.x[:, block], centre, out=buffer[:, : block.stop - start])
-            parts = _row_terms(beta @ z, chunk.y[block], self.link)
+        strip_bytes = terms * _STRIP * np.dtype(self.precision).itemsize
+        strips = min(max(1, _BLOCK_BYTES // strip_bytes), -(-rows // _STRIP))
+        size, centre = strips * _STRIP, self.centre[:, None]
+        centred: Floats = np.zeros((terms, size), self.precision)
+        weighted: Floats = np.zeros((terms + 1, size), self.precision)
+        beta = beta.astype(self.precision)
+        # One product gives both sums: the weighted terms, and under them the slopes, by the terms.
+        left = weighted.reshape(terms + 1, strips, _STRIP).transpose(1, 0, 2)
+        right = centred.reshape(terms, strips, _STRIP).transpose(1, 2, 0)
+        likelihood, sums = 0.0, np.zeros((strips, terms + 1, terms))
+        for start in range(0, rows, size):
+            block, used = slice(start, start + size), min(size, rows - start)
+            z = np.subtract(chunk.x[:, block], centre, out=centred[:, :used])
+            parts = _row_terms(np.dot(beta, z), chunk.y[block], self.link)
             if chunk.weight is not None:
                 for part in parts:
                     part *= chunk.weight[block]
-            likelihood += parts[0].sum()
-            gradient += z @ parts[1]
-            z *= np.sqrt(parts[2])
-            information += z @ z.T
-        return likelihood, gradient, information
+            likelihood += float(parts[0].sum())
+            np.multiply(z, parts[2], out=weighted[:-1, :used])
+            weighted[-1, :used], weighted[:, used:] = parts[1], 0
+            sums += left @ right
+        return likelihood, sums.sum(axis=0)
 
     def cluster_scores(self, beta: Floats) -> tuple[Floats, int]:
         """The sum of outer products of each cluster's score, and the number of clusters."""
@@ -110,8 +121,8 @@ class _Problem:
             scores -= np.outer(self.centre, scores[0])
             return scores @ scores.T, int(np.count_nonzero(scores[0]))
 
-        products, clusters = zip(*map_parts(add, self.chunks), strict=True)
-        return sum(products), sum(clusters)
+        products, clusters = sum_parts(add, self.chunks)
+        return products, clusters
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +161,10 @@ def solve(
         _Problem([thin], link, centre), start, prior / 100, unit, tolerance=1e-2
     )
     problem, separated = _Problem(chunks, link, centre), np.zeros(len(centre), dtype=bool)
+    tolerance = 1e-13 * max(events, 100)
+    near = _approach(problem, warm) if exact else warm.beta
     while exact:
-        best = _maximise(problem, warm.beta, prior * separated, unit, 1e-14 * max(events, 100))
+        best = _maximise(problem, near, prior * separated, unit, tolerance)
         if not (best.diverging & ~separated).any():
             break
         separated |= best.diverging
@@ -171,6 +184,26 @@ def solve(
         separated,
         best.converged,
     )
+
+
+def _approach(problem: _Problem, warm: _Optimum) -> Floats:
+    """Newton steps in single precision, at half the cost, where the terms are distinct enough."""
+    size = np.sqrt(np.abs(np.diag(warm.inverse)))
+    if not size.all() or np.linalg.cond(warm.inverse / np.outer(size, size)) > _WELL_CONDITIONED:
+        return warm.beta
+    rough, beta, previous = replace(problem, precision=np.float32), warm.beta, np.inf
+    while previous > 1e-2:
+        beta = beta.astype(np.float32).astype(float)
+        with np.errstate(all="ignore"):
+            _, gradient, information = rough.evaluate(beta)
+        if not np.isfinite(information).all():
+            return warm.beta
+        step = invert(information) @ gradient
+        gain = float(gradient @ step)
+        if not gain < previous / 10:
+            return warm.beta
+        beta, previous = beta + step, gain
+    return beta
 
 
 def _maximise(
@@ -234,7 +267,7 @@ def _thin(chunk: Chunk, budget: int) -> Chunk:
     """Evenly spaced rows of each outcome, weighted to stand for the rest."""
     counted = True if chunk.weight is None else chunk.weight > 0
     events, others = np.flatnonzero(chunk.y & counted), np.flatnonzero(~chunk.y & counted)
-    kept_events = events[:: 1 + len(events) // (budget // 3)]
+    kept_events = events[:: 1 + len(events) // (budget // 2)]
     wanted = min(budget - len(kept_events), budget // 6 + 10 * len(kept_events))
     kept_others = others[:: 1 + len(others) // wanted]
     index = np.sort(np.concatenate([kept_events, kept_others]))
@@ -244,7 +277,7 @@ def _thin(chunk: Chunk, budget: int) -> Chunk:
     )
     if chunk.weight is not None:
         weight *= chunk.weight[index]
-    return Chunk(chunk.x[:, index], y, weight)
+    return Chunk(np.array([row[index] for row in chunk.x]), y, weight)
 
 
 def _join(chunks: Sequence[Chunk]) -> Chunk:

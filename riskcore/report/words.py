@@ -16,8 +16,9 @@ from riskcore.validation.backtests import Backtest
 
 def portfolio_summary(portfolio: Portfolio) -> str:
     calendar, periods = portfolio.calendar, portfolio.periods
+    rows = count(portfolio.rows, f"loan-{calendar.frequency}")
     return (
-        f"{count(portfolio.loans, 'loan')} over {count(portfolio.rows, 'loan-' + calendar.frequency)}"
+        f"{count(portfolio.loans, 'loan')} over {rows}"
         f", from {calendar.name(periods[0])} to {calendar.name(periods[-1])}, with "
         f"{count(portfolio.defaults, 'default')} and {count(portfolio.prepayments, 'prepayment')}."
     )

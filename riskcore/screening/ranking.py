@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats, Ints
+from riskcore.compute import Floats, Ints, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
@@ -77,7 +77,7 @@ def screen(
         cells = [np.bincount(2 * b.assign(rows) + bad, minlength=2 * len(b.labels)) for b in bins]
         return [np.bincount(bad, minlength=2), *cells]
 
-    (good, bad), *counts = (sum(each) for each in zip(*portfolio.map(tally), strict=True))
+    (good, bad), *counts = sum_parts(tally, portfolio.partitions)
     if not good or not bad:
         raise RiskcoreError(
             f"Screening needs loans that default and loans that do not; {bad:,} of {good + bad:,} "
@@ -100,7 +100,7 @@ def _snapshots(part: Partition, horizon: int, last: int) -> Ints:
     return np.flatnonzero(due & part.active & (part.period + horizon <= last))
 
 
-def weight_of_evidence(bad: Floats, good: Floats) -> tuple[Floats, Floats]:
+def weight_of_evidence(bad: Ints, good: Ints) -> tuple[Floats, Floats]:
     """Per bin: the log ratio of its shares of defaults and of the rest, and its part of the IV."""
     half = 0.5 * ((bad == 0) | (good == 0))
     bad_share, good_share = (bad + half) / bad.sum(), (good + half) / good.sum()

@@ -129,7 +129,7 @@ def _scores(window: Window, complete: bool) -> dict[str, float]:
 
 
 def default_first_origin(portfolio: Portfolio) -> int:
-    """Once there are two years of history and 100 defaults; in a thin portfolio, half its defaults."""
+    """Once there are two years of history, and 100 defaults or half of all there are."""
     totals = portfolio.totals([pl.col(c.PERIOD)], defaults=pl.col(c.DEFAULT))
     enough = totals["defaults"].cumsum() >= min(_DEFAULTS_TO_START, portfolio.defaults / 2)
     history = min(2 * portfolio.calendar.per_year, len(portfolio.periods) // 2)

@@ -70,7 +70,7 @@ def compare(
         f"Each model is fitted to the same {count(training.loans, 'loan')}, which gives its AIC. "
         f"AUC and Brier score its {portfolio.calendar.horizon_name(horizon)} PD on the other "
         f"{held_out.loans:,}, under the macro path that followed: "
-        f"{count(len(scored.defaulted), 'forecast')}, {count(int(scored.defaulted.sum()), 'default')}."
+        f"{len(scored.defaulted):,} forecasts, {count(int(scored.defaulted.sum()), 'default')}."
     )
     return Comparison(horizon, table.drop(columns="rows"), (note,))
 

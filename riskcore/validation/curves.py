@@ -12,7 +12,7 @@ from riskcore.data.rows import Rows
 from riskcore.forecast.engine import chain
 from riskcore.messages import unknown
 from riskcore.models.model import Model
-from riskcore.screening.bins import automatic_bins, level_bins, level_counts
+from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_counts
 from riskcore.validation.metrics import Z_95, rate_interval
 
 ALL_LOANS = "All loans"
@@ -67,7 +67,7 @@ def segmenter(portfolio: Portfolio, by: str | None) -> Segmenter:
         return _vintages(portfolio)
     entries = [Rows.history(portfolio, part, part.starts) for part in portfolio.partitions]
     if portfolio.covariates[by].categorical:
-        bins = level_bins(by, level_counts(entries, by), _MOST_SEGMENTS, 0.0)
+        bins: Bins = level_bins(by, level_counts(entries, by), _MOST_SEGMENTS, 0.0)
     else:
         bins = automatic_bins(entries, by, most=4)
     return lambda part: (bins.assign(Rows.history(portfolio, part, part.first_row)), bins.labels)

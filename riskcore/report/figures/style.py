@@ -30,6 +30,7 @@ def chart(x: str, y: str, y_format: str = "", height: int = 340, zero: bool = Tr
             "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0},
             "hovermode": "x unified",
+            "legend_traceorder": "normal",
             "xaxis": {"title": {"text": text(x)}, "automargin": True, "zeroline": False},
             "yaxis": {
                 "title": {"text": text(y)},

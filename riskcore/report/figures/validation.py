@@ -32,7 +32,9 @@ def curves(
         shade, age, group = style.colour(index), list(rows["age"]), {"legendgroup": str(index)}
         if intervals:
             band(figure, age, rows[f"{measure}_low"], rows[f"{measure}_high"], shade, **group)
-        marks = {"mode": "markers", "marker": {"size": 4, "color": shade}} if per_period else {}
+        marks: dict = (
+            {"mode": "markers", "marker": {"size": 4, "color": shade}} if per_period else {}
+        )
         line(figure, age, rows[measure], segment if several else "Observed", shade, **group | marks)
         if f"fitted_{measure}" in rows:
             name, shade = (f"{segment}, fitted", shade) if several else ("Fitted", style.RED)
