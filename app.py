@@ -16,6 +16,11 @@ from riskcore.validation.history import history
 
 def draw(desk: Desk) -> None:
     portfolio, calendar = desk.portfolio, desk.portfolio.calendar
+    if not portfolio.timed:
+        widgets.answer(words.portfolio_summary(portfolio))
+        st.page_link("pages/2_Screening.py", label="See which covariates tell them apart")
+        st.page_link("pages/3_Models.py", label="Fit and compare models")
+    portfolio.require_history("Default rates over time, PDs and losses")
     headline = st.container()
     record = desk.data.remember("Adding up the history", (), lambda _: history(portfolio))
     vintages = desk.data.remember(

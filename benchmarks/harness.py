@@ -1,5 +1,7 @@
 """Timing a job against its peers in one run."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -21,3 +23,17 @@ def report(work: str, ours: float, peer: str, theirs: float, remark: str = "") -
     print(
         f"{work}: {ours:.2f} s; {peer}: {theirs:.2f} s; {theirs / ours:.1f} times as fast{remark}"
     )
+
+
+def isolated(setup: str, job: str) -> tuple[float, float]:
+    """Seconds for `job` and peak gigabytes, in a process of its own. Needs Linux."""
+    script = (
+        f"{setup}\nimport re, time\nstart = time.perf_counter()\n{job}\n"
+        "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]\n"
+        "print(time.perf_counter() - start, int(peak) * 1024 / 1e9)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True
+    )
+    seconds, peak = done.stdout.split()[-2:]
+    return float(seconds), float(peak)

@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks.harness import best_time, report
 from riskcore.compute import Flags, Floats
-from riskcore.data.portfolio import PARTITION_ROWS
+from riskcore.data.batches import PARTITION_ROWS
 from riskcore.models.solver import Chunk, solve
 
 

@@ -21,6 +21,7 @@ _MEANINGS = {
 
 def draw(desk: Desk) -> None:
     portfolio = desk.portfolio
+    portfolio.require_history("Curves by loan age")
     headline = st.container()
     with st.container(horizontal=True):
         measure = widgets.pick("Curve", MEASURES, None, desk.key("measure"))

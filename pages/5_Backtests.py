@@ -38,6 +38,7 @@ def settings(desk: Desk) -> None:
 
 
 def draw(desk: Desk) -> None:
+    desk.portfolio.require_history("Backtests")
     settings(desk)
     portfolio, study, calendar = desk.portfolio, desk.study, desk.portfolio.calendar
     horizons = list(dict.fromkeys(map(calendar.periods_in, (12, 3))))

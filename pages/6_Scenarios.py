@@ -101,6 +101,7 @@ def results(desk: Desk, baseline: Projection, stressed: Projection) -> None:
 
 
 def draw(desk: Desk) -> None:
+    desk.portfolio.require_history("Scenarios")
     felt = macro_series(desk.model(), desk.portfolio)
     controls, main = st.columns([1, 3.4], gap="medium")
     with controls:

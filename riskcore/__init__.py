@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from riskcore.data.definitions import Definitions as Definitions
+    from riskcore.data.definitions import Filter as Filter
+    from riskcore.data.definitions import Intervention as Intervention
     from riskcore.data.economy import Economy as Economy
     from riskcore.data.portfolio import Portfolio as Portfolio
     from riskcore.data.reading import read as read
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `riskcore --help` need not import the numerical libraries.
 _MODULES = {
-    "data.definitions": ["Definitions"],
+    "data.definitions": ["Definitions", "Filter", "Intervention"],
     "data.economy": ["Economy"],
     "data.portfolio": ["Portfolio"],
     "data.reading": ["read"],

@@ -61,3 +61,12 @@ def map_parts(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Res
 def sum_parts(work: Callable[[Part], Sequence[Any]], parts: Sequence[Part]) -> list[Any]:
     """Each of the values that `work` returns, added up over the parts."""
     return [sum(rest, first) for first, *rest in zip(*map_parts(work, parts), strict=True)]
+
+
+def read_ahead(items: Iterator[Part]) -> Iterator[Part]:
+    """The same items, each prepared on another thread while the one before is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from typing import get_args
 
 Progress = Callable[[float, str], None]
 """Called with the share of the work done and what is being done."""
@@ -9,6 +10,14 @@ Progress = Callable[[float, str], None]
 
 class RiskcoreError(ValueError):
     """A problem the user can put right. The message names the cause and the remedy."""
+
+
+class NotLoans(RiskcoreError):
+    """Nothing in a file marks it as one of loans."""
+
+
+class Unsupported(RiskcoreError):
+    """The data is sound, but lacks what this result needs."""
 
 
 class Caution(str):
@@ -36,3 +45,26 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> RiskcoreError:
     hint = f" Did you mean '{close[0]}'?" if close else ""
     choices = f" Choose from: {listing(names, 30)}." if names else " There is none to choose from."
     return RiskcoreError(f"There is no {kind} named '{name}'.{hint}{choices}")
+
+
+def check_choice(kind: str, value: str, choices: object) -> None:
+    """`choices` is a Literal type."""
+    if value not in get_args(choices):
+        raise unknown(kind, value, get_args(choices))
+
+
+def match_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """The known name that was meant, whatever its letter case."""
+    names = list(known)
+    alike = [each for each in names if each.casefold() == name.strip().casefold()]
+    if name not in names and len(alike) != 1:
+        raise unknown(kind, name, names)
+    return name if name in names else alike[0]
+
+
+class Question(RiskcoreError):
+    """A file offers several series, and the user must choose among the `options` for `key`."""
+
+    def __init__(self, message: str, key: str, options: Iterable[str]) -> None:
+        super().__init__(message)
+        self.key, self.options = key, list(options)

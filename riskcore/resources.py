@@ -7,3 +7,4 @@ _ROOT = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.pa
 
 APP = _ROOT / "app.py"
 SAMPLE = _ROOT / "sample_data"
+TEMPLATES = SAMPLE / "templates"

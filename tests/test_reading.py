@@ -10,7 +10,12 @@ import pytest
 import riskcore
 from riskcore import RiskcoreError
 from riskcore.data.dates import read_dates
+from riskcore.data.files import Table
 from tests.builders import all_rows, loan, random_loans, read, says
+
+
+def column(cells):
+    return Table("a.csv", pl.DataFrame({"x": cells}))
 
 
 def counts(portfolio):
@@ -48,12 +53,12 @@ def test_csv_and_parquet_read_alike(tmp_path):
     ],
 )
 def test_period_spellings(cells, frequency, last):
-    dates = read_dates(pl.Series(cells), "x")
+    dates = read_dates(column(cells), "x")
     assert (dates.frequency, dates.values[-1]) == (frequency, last)
 
 
 def test_ambiguous_dates_are_a_question():
-    cells = pl.Series(["03/02/2013", "05/04/2013"])
+    cells = column(["03/02/2013", "05/04/2013"])
     with pytest.raises(RiskcoreError, match="day first or month first"):
         read_dates(cells, "x")
     assert read_dates(cells, "x", day_first=True).values[0] == 2013 * 12 + 1
@@ -163,6 +168,7 @@ def test_a_stray_outcome_is_named_by_row():
         read(rows)
 
 
-def test_macro_data_for_other_years_is_refused():
-    with pytest.raises(RiskcoreError, match="covers month 100 to month 101"):
-        read(random_loans(), macro=pd.DataFrame({"period": [100, 101], "u": [1, 2]}))
+def test_macro_data_for_other_years_is_set_aside():
+    portfolio = read(random_loans(), macro=pd.DataFrame({"period": [100, 101], "u": [1, 2]}))
+    assert not portfolio.economy.series
+    assert says(portfolio, "no value from month 1 to month 24", "u")

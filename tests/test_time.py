@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import Spec
-from riskcore.data import portfolio as portfolios
+from riskcore.data import batches
 from riskcore.data.rows import Rows
 from riskcore.validation.windows import forecast_windows
 from tests.builders import all_rows, loan, random_loans, read, says
@@ -143,7 +143,7 @@ def test_partitioning_changes_no_result(monkeypatch):
         ]
 
     one, whole = results()
-    monkeypatch.setattr(portfolios, "PARTITION_ROWS", 3000)
+    monkeypatch.setattr(batches, "PARTITION_ROWS", 2000)
     many, parted = results()
     assert (one, many) == (1, 8)
     for a, b in zip(whole, parted, strict=True):

@@ -9,6 +9,7 @@ import streamlit as st
 from pages.parts.state import Desk, current_desk
 from pages.parts.widgets import plain
 from riskcore import RiskcoreError
+from riskcore.messages import Unsupported
 
 MENU = {
     "Overview": ("app.py", "dashboard"),
@@ -26,6 +27,8 @@ def guarded() -> Iterator[None]:
     """Turn a failure into a message, and let the rest of the page go on."""
     try:
         yield
+    except Unsupported as lack:
+        st.info(plain(lack), icon=":material/info:")
     except RiskcoreError as error:
         st.error(plain(error), icon=":material/error:")
     except Exception:

@@ -11,7 +11,7 @@ import streamlit as st
 
 import riskcore
 from pages.parts.widgets import plain
-from riskcore import Definitions, Model, Portfolio, Projection, Scenario, Study
+from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Study
 from riskcore.cli.launcher import start_options
 from riskcore.data.reading import Files, build_portfolio, open_files
 from riskcore.messages import Progress, silent
@@ -68,14 +68,24 @@ def _starting_point() -> tuple[Dataset, Study]:
     return Dataset(files, build_portfolio(files, study.definitions, silent)), study
 
 
+@dataclass(frozen=True)
+class Pending:
+    """Files that were opened but did not become a portfolio, and why."""
+
+    files: Files
+    definitions: Definitions
+    error: RiskcoreError
+
+
 @dataclass(eq=False)
 class Desk:
     """One visitor's session. The study is the only record of choices; widgets start from it."""
 
     data: Dataset
     study: Study
-    pending: tuple[Files, Definitions] | None = None  # opened, but not yet a portfolio
+    pending: Pending | None = None
     revision: int = 0
+    starts: int = 0  # emptying an upload box takes a new key
 
     @property
     def portfolio(self) -> Portfolio:
@@ -98,14 +108,19 @@ class Desk:
         self.data, self.pending = Dataset(files, portfolio), None
         self.replace_study(study)
 
+    def draft(self) -> tuple[Files, Definitions]:
+        """The files and definitions being worked on."""
+        if self.pending:
+            return self.pending.files, self.pending.definitions
+        return self.data.files, self.study.definitions
+
     def discard_pending(self) -> None:
-        self.pending = None
+        self.pending, self.starts = None, self.starts + 1
         self.replace_study(self.study)
 
     def restart(self) -> None:
-        self.data, study = _starting_point()
-        self.pending = None
-        self.replace_study(study)
+        self.data, self.study = _starting_point()
+        self.discard_pending()
 
     def model(self) -> Model:
         spec = self.study.spec

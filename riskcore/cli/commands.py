@@ -9,7 +9,7 @@ from typer import Option
 import riskcore
 from riskcore.cli.options import AsJson, DataOptions, Family, Horizon, TermOptions, override
 from riskcore.cli.output import progress_bar, show
-from riskcore.messages import Caution
+from riskcore.messages import Caution, NotLoans, Question, RiskcoreError
 
 if TYPE_CHECKING:
     from riskcore import Model, Portfolio
@@ -27,12 +27,48 @@ def _carried(*results: "Portfolio | Model") -> list[str]:
     return [note for note in notes if isinstance(note, Caution) or note == SIMULATED]
 
 
-def inspect(data: DataOptions, as_json: AsJson = False) -> None:
+def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None:
+    """Files with no loan id and no outcome may be macro files."""
+    from riskcore.data.reading import read_economy
+    from riskcore.report import tables
+
+    try:
+        economy, calendar, notes = read_economy(data.files, data.choices().definitions)
+    except Question:
+        raise
+    except RiskcoreError:
+        raise as_loans from None
+    table = tables.macro(economy, calendar)
+    result = {
+        "layout": "macro",
+        "frequency": calendar.frequency,
+        "roles": economy.roles,
+        "series": table,
+    }
+    result |= dict.fromkeys(["loans", "rows", "defaults", "prepayments"], 0)
+    headline = (
+        f"No loans, but {len(table)} macro series by {calendar.frequency}; use them with --macro."
+    )
+    show(as_json, result, headline, {"Series": table}, notes)
+
+
+def inspect(
+    data: DataOptions,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write each finding's loans as CSV.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
     """Show what is in the files: counts, roles and data quality."""
     with progress_bar() as progress:
-        from riskcore.report import tables, words
+        from riskcore.report import formats, tables, words
 
-        portfolio, _ = data.open(progress)
+        try:
+            portfolio, _ = data.open(progress)
+        except NotLoans as error:
+            return _inspect_macro(data, as_json, error)
+    if out:
+        out.write_bytes(formats.as_csv(portfolio.quality.loans()))
     calendar, periods = portfolio.calendar, portfolio.periods
     result = _fields(portfolio, "layout loans rows defaults prepayments roles simulated") | {
         "rows_read": portfolio.quality.rows_read,
@@ -44,7 +80,9 @@ def inspect(data: DataOptions, as_json: AsJson = False) -> None:
         "quality": portfolio.quality.table(),
     }
     shown = {"Roles": tables.roles(portfolio), "Covariates": tables.covariates(portfolio)}
-    show(as_json, result, words.portfolio_summary(portfolio), shown, portfolio.notes)
+    headline = f"{words.portfolio_summary(portfolio)}\n{words.quality_summary(portfolio)}"
+    show(as_json, result, headline, shown, portfolio.notes)
+    return None
 
 
 def screen(data: DataOptions, horizon: Horizon = None, as_json: AsJson = False) -> None:

@@ -47,6 +47,13 @@ def override(choices: Choices, **given: Any) -> Choices:
     return replace(choices, **{k: v for k, v in given.items() if v is not None})  # type: ignore[type-var]
 
 
+def _pairs(given: list[str] | None, form: str) -> list[tuple[str, str]]:
+    for text in given or ():
+        if "=" not in text:
+            raise RiskcoreError(f"'{text}' lacks an equals sign. Write {form}.")
+    return [(text.partition("=")[0].strip(), text.partition("=")[2]) for text in given or ()]
+
+
 @dataclass(frozen=True)
 class DataOptions:
     files: Annotated[
@@ -67,6 +74,42 @@ class DataOptions:
         Option(metavar="DAYS", help="Days past due that make a default; 90 unless given."),
     ] = None
     reentry: Annotated[bool | None, Option(help="Whether a cured loan is at risk again.")] = None
+    forbearance: Annotated[
+        str | None,
+        Option(metavar="count|excuse", help="Whether arrears in forbearance make a default."),
+    ] = None
+    modification_defaults: Annotated[
+        bool | None, Option(help="Whether a modification is a default.")
+    ] = None
+    filter: Annotated[
+        list[str] | None,
+        Option(metavar="RULE", help="COLUMN=A,B, COLUMN>=X or COLUMN<=X; repeatable."),
+    ] = None
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=A,B", help="Values that stand for missing; repeatable."),
+    ] = None
+    derive: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A derived covariate; repeatable.")
+    ] = None
+    intervention: Annotated[
+        list[str] | None, Option(metavar="NAME=START[..END]", help="A dated dummy; repeatable.")
+    ] = None
+    starts: Annotated[
+        str | None,
+        Option(metavar="DATE", help="The date of the first period, if they are numbered."),
+    ] = None
+    alignment: Annotated[
+        str | None,
+        Option(metavar="repeat|interpolate", help="How slower macro series fill periods."),
+    ] = None
+    select: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="Pick from a macro file, such as geo=DE."),
+    ] = None
+    decimal_comma: Annotated[
+        bool | None, Option("--decimal-comma/--decimal-point", help="How to read 1,234.")
+    ] = None
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 01/02/2013.")
     ] = None
@@ -78,24 +121,31 @@ class DataOptions:
         from riskcore.data.definitions import Use
 
         study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
-        roles: dict[str, str] = dict(study.definitions.roles)
-        uses: dict[str, Any] = dict(study.definitions.uses)
-        for pair in self.role or ():
-            role, equals, column = pair.partition("=")
-            if not equals:
-                raise RiskcoreError(f"'{pair}' is not ROLE=COLUMN. Write, say, --role id=loan_no.")
-            if role in get_args(Use):
-                uses[column] = role
-            else:
-                roles[role] = column
+        saved, roles = study.definitions, _pairs(self.role, "ROLE=COLUMN")
+        try:
+            missing = {
+                k: tuple(map(float, v.split(","))) for k, v in _pairs(self.missing, "COLUMN=A,B")
+            }
+        except ValueError:
+            raise RiskcoreError(
+                "--missing takes numbers, such as --missing credit_score=0,9999."
+            ) from None
+        plain = "frequency starts default_after forbearance modification_defaults reentry alignment"
         definitions = override(
-            study.definitions,
-            roles=roles,
-            uses=uses,
-            frequency=self.frequency,
-            default_after=self.default_after,
-            reentry=self.reentry,
-            day_first=self.day_first,
+            saved,
+            roles=saved.roles | {role: name for role, name in roles if role not in get_args(Use)},
+            uses=saved.uses | {name: use for use, name in roles if use in get_args(Use)},
+            missing=saved.missing | missing,
+            select=saved.select | dict(_pairs(self.select, "KEY=VALUE")),
+            filters=(*saved.filters, *map(riskcore.Filter.parse, self.filter or ())),
+            interventions=(
+                *saved.interventions,
+                *map(riskcore.Intervention.parse, self.intervention or ()),
+            ),
+            derived=(*saved.derived, *(self.derive or ())),
+            **{
+                name: getattr(self, name) for name in [*plain.split(), "day_first", "decimal_comma"]
+            },
         )
         return replace(study, definitions=definitions)
 

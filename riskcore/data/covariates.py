@@ -8,11 +8,14 @@ from typing import Literal
 import polars as pl
 
 from riskcore.data import columns as c
+from riskcore.data.definitions import Definitions
+from riskcore.data.derived import derived_names
 from riskcore.data.economy import Economy
 from riskcore.data.values import plain_name
 
 Kind = Literal[
     "recorded", "arrears", "age", "remaining", "balance", "ltv", "indexed ltv", "incentive",
+    "negative equity", "spread", "real balance", "real original", "policy",
     "macro", "growth", "change",
 ]  # fmt: skip
 
@@ -39,7 +42,11 @@ def trend_name(series: str, compounding: bool) -> str:
 
 
 def list_covariates(
-    schema: pl.Schema, roles: Mapping[str, str], economy: Economy
+    schema: pl.Schema,
+    roles: Mapping[str, str],
+    economy: Economy,
+    definitions: Definitions,
+    timed: bool,
 ) -> dict[str, Covariate]:
     prices = tuple(filter(None, [economy.roles.get("house_prices")]))
     found = []
@@ -54,16 +61,37 @@ def list_covariates(
             found.append(Covariate(name, "remaining", c.REMAINING))
         else:
             arrears = _ARREARS_NAME.search(plain_name(name)) or name == roles.get("delinquency")
-            kind: Kind = "arrears" if arrears else "recorded"
+            kind: Kind = "arrears" if arrears and timed else "recorded"
             found.append(Covariate(name, kind, name, categorical=isinstance(dtype, pl.Enum)))
-    derived = [Covariate(name, "age", c.AGE) for name in (roles.get("age"), c.LOAN_AGE) if name]
-    if "ltv" not in roles and roles.get("original_ltv") in schema and prices:
+    derived = [
+        Covariate(name, "age", c.AGE)
+        for name in (roles.get("age"), c.LOAN_AGE)
+        if name and (timed or name != c.LOAN_AGE)
+    ]
+    if roles.get("ltv") not in schema and roles.get("original_ltv") in schema and prices:
         derived.append(Covariate(c.INDEXED_LTV, "indexed ltv", roles["original_ltv"], prices))
     if "rate" in roles and (market := economy.roles.get("market_rate")):
         derived.append(Covariate(c.RATE_INCENTIVE, "incentive", market, (market,)))
+    chosen = derived_names(definitions.derived)
+    derived += [each for each in _optional(roles, prices, schema) if each.name in chosen]
+    derived += [Covariate(name, "policy", c.PREFIX + name) for name in economy.policies]
     for name, series in economy.series.items():
         trend: Kind = "growth" if series.compounding else "change"
         derived.append(Covariate(name, "macro", name, (name,)))
         derived.append(Covariate(trend_name(name, series.compounding), trend, name, (name,)))
     listed = {covariate.name: covariate for covariate in found}
     return listed | {each.name: each for each in derived if each.name not in listed}
+
+
+def _optional(
+    roles: Mapping[str, str], prices: tuple[str, ...], schema: pl.Schema
+) -> list[Covariate]:
+    ltv = roles["ltv"] if roles.get("ltv") in schema else c.INDEXED_LTV
+    inflation, lent = roles.get("inflation", ""), roles.get("original_balance", "")
+    return [
+        Covariate(c.NEGATIVE_EQUITY, "negative equity", ltv, prices),
+        Covariate(c.ORIGINATION_SPREAD, "spread", roles.get("market_rate", "")),
+        Covariate(c.REMAINING_TERM, "remaining", c.REMAINING),
+        Covariate(c.REAL_BALANCE, "real balance", c.BALANCE, (inflation,)),
+        Covariate(c.REAL_ORIGINAL_BALANCE, "real original", lent),
+    ]

@@ -9,6 +9,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from riskcore.data.calendar import MONTHS, Calendar, Frequency
+from riskcore.data.files.tables import Table
 from riskcore.data.values import as_text
 from riskcore.messages import RiskcoreError
 
@@ -93,7 +94,6 @@ class Dates:
     """A column read as months since year 0, or as plain period numbers if not `dated`."""
 
     values: pl.Series
-    days: pl.Series
     dated: bool
     step: int
 
@@ -117,19 +117,25 @@ class Dates:
 
 
 def read_dates(
-    column: pl.Series, where: str, day_first: bool | None = None, numbered: bool = False
+    table: Table, name: str, day_first: bool | None = None, numbered: bool = False
 ) -> Dates:
     """Read a column by one rule for all its values. `numbered` keeps whole numbers as numbers."""
+    column, where = table.frame[name], table.where(name)
     if column.dtype.is_temporal():
         months = column.dt.year().cast(pl.Int64) * 12 + column.dt.month() - 1
-        return Dates(months, column.dt.day(), True, 1)
+        return Dates(months, True, 1)
     text = as_text(column)
     spellings = text.drop_nulls().unique(maintain_order=True).to_list()
     clean = [re.sub(r"\.0+$", "", _CLOCK.sub("", value.lower())) for value in spellings]
     whole = all(re.fullmatch(r"-?\d{1,9}", value) for value in clean)
     days = None if whole and numbered else _read_all(clean, where, day_first)
     if days is None and not whole:
-        raise _unreadable(text, spellings, clean, where)
+        bad = _odd_one_out(spellings, clean)
+        raise RiskcoreError(
+            f"{table.locate(name, text == bad)}: '{bad[:40]}' is not a date or a period number, or "
+            "is not written like the others. Write periods one way throughout, such as "
+            "2013-01-31, 2013Q1 or 1, 2, 3."
+        )
     read = days or [_Day(int(value)) for value in clean]
 
     def spread(values: list[int]) -> pl.Series:
@@ -137,7 +143,6 @@ def read_dates(
 
     return Dates(
         spread([day.month for day in read]),
-        spread([day.day for day in read]),
         dated=bool(days),
         step=min((day.step for day in read), default=1),
     )
@@ -145,10 +150,14 @@ def read_dates(
 
 def read_period(value: str | int, calendar: Calendar, where: str) -> int:
     """One period as a user typed it."""
-    dates = read_dates(pl.Series([str(value)]), where, numbered=not calendar.dated)
-    period = dates.periods(calendar, f"{where} ('{value}')")[0]
+    try:
+        cell = Table(where, pl.DataFrame({"period": [str(value)]}))
+        period = read_dates(cell, "period", numbered=not calendar.dated).periods(calendar, where)[0]
+    except RiskcoreError:
+        period = None
     if period is None:
-        raise RiskcoreError(f"{where} is blank. Give a period as the loan file writes it.")
+        example = calendar.label(2013 * calendar.per_year if calendar.dated else 12)
+        raise RiskcoreError(f"{where}: '{value}' is not a period. Write one such as {example}.")
     return int(period)
 
 
@@ -182,17 +191,10 @@ def _read_all(texts: list[str], where: str, day_first: bool | None) -> list[_Day
     return european if day_first else american
 
 
-def _unreadable(
-    text: pl.Series, spellings: list[str], clean: list[str], where: str
-) -> RiskcoreError:
+def _odd_one_out(spellings: list[str], clean: list[str]) -> str:
     def number(value: str) -> _Day | None:
         return _Day(0) if re.fullmatch(r"-?\d{1,9}", value) else None
 
     readers = (number, _DAY_FIRST, _MONTH_FIRST, *_COMPACT)
     best = max(readers, key=lambda reader: sum(reader(value) is not None for value in clean[:2000]))
-    bad = next((s for s, c in zip(spellings, clean, strict=True) if not best(c)), spellings[0])
-    row = f", data row {(text == bad).arg_true()[0] + 1:,}" if len(text) > 1 else ""
-    return RiskcoreError(
-        f"{where}{row}: '{bad[:40]}' is not a date or a period number, or is not written like the "
-        "others. Write periods one way throughout, such as 2013-01-31, 2013Q1 or 1, 2, 3."
-    )
+    return next((s for s, c in zip(spellings, clean, strict=True) if not best(c)), spellings[0])

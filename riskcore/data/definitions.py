@@ -1,12 +1,71 @@
 """The user's choices about how files are read."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from riskcore.data.calendar import MONTHS, Frequency
-from riskcore.messages import RiskcoreError, unknown
+from riskcore.data.calendar import Frequency
+from riskcore.messages import RiskcoreError, check_choice
 
 Use = Literal["covariate", "outcome", "ignore"]
+Forbearance = Literal["count", "excuse"]
+Alignment = Literal["repeat", "interpolate"]
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Keeps the loans whose first row has one of `levels`, or a value from `low` to `high`.
+
+    On the period column it keeps rows. Dates are written as in a file.
+    """
+
+    column: str
+    levels: tuple[str, ...] = ()
+    low: float | str | None = None
+    high: float | str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Filter":
+        match = re.fullmatch(r"(.+?)\s*(>=|<=|=)\s*(.+)", text)
+        if match is None:
+            raise RiskcoreError(
+                f"'{text}' is not a filter. Write COLUMN=A,B or COLUMN>=VALUE or COLUMN<=VALUE."
+            )
+        column, relation, value = match.groups()
+        if relation == "=":
+            return cls(column, tuple(map(str.strip, value.split(","))))
+        return cls(column, low=value) if relation == ">=" else cls(column, high=value)
+
+    def __str__(self) -> str:
+        parts = [f"{self.column}={','.join(self.levels)}"] if self.levels else []
+        bounds = ((">=", self.low), ("<=", self.high))
+        return "\n".join(parts + [f"{self.column}{r}{v}" for r, v in bounds if v is not None])
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """A dummy that is 1 from `start` to `end`, for all loans or for those in a segment."""
+
+    name: str
+    start: str | int
+    end: str | int | None = None
+    segment: Filter | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Intervention":
+        match = re.fullmatch(r"(.+?)=(.+?)(?:\.\.(.+?))?(?: if (.+))?", text)
+        if match is None:
+            raise RiskcoreError(
+                f"'{text}' is not an intervention. Write NAME=START, NAME=START..END, or either "
+                "followed by ' if COLUMN=A,B'."
+            )
+        return cls(
+            match[1].strip(), match[2], match[3], Filter.parse(match[4]) if match[4] else None
+        )
+
+    def __str__(self) -> str:
+        end = "" if self.end is None else f"..{self.end}"
+        return f"{self.name}={self.start}{end}" + (f" if {self.segment}" if self.segment else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,21 +74,43 @@ class Definitions:
 
     roles: role to column or macro series; an empty name switches a detected role off.
     uses: column to "covariate", "outcome" (known only afterwards) or "ignore".
-    frequency: the length of a period.
+    frequency: the length of a period; dated rows that are closer are aggregated.
+    starts: the date of the first period, in a file whose periods are numbered.
     default_after: days past due from which a loan is in default.
+    forbearance: whether arrears in forbearance count towards default, or are excused.
+    modification_defaults: whether a loan's modification is a default.
     reentry: whether a loan that cures is at risk again.
-    day_first: how to read 01/02/2013 where the column itself does not tell.
+    missing: column to the values that stand for missing.
+    derived: the optional derived covariates to add.
+    price_volatility: of one house against the index, a year, for the chance of negative equity.
+    alignment: how a slower macro series fills the periods between its values.
+    select: the value to take of each dimension of a macro file, such as {"geo": "DE"}.
+    day_first, decimal_comma: how to read 01/02/2013 and 1,234 where a file does not tell.
     """
 
     roles: dict[str, str] = field(default_factory=dict)
     uses: dict[str, Use] = field(default_factory=dict)
     frequency: Frequency | None = None
+    starts: str | None = None
     default_after: int = 90
+    forbearance: Forbearance = "count"
+    modification_defaults: bool = False
     reentry: bool = False
+    missing: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    filters: tuple[Filter, ...] = ()
+    interventions: tuple[Intervention, ...] = ()
+    derived: tuple[str, ...] = ()
+    price_volatility: float = 0.1
+    alignment: Alignment = "repeat"
+    select: dict[str, str] = field(default_factory=dict)
     day_first: bool | None = None
+    decimal_comma: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.frequency is not None and self.frequency not in MONTHS:
-            raise unknown("frequency", self.frequency, MONTHS)
+        check_choice("frequency", self.frequency or "month", Frequency)
+        check_choice("treatment of forbearance", self.forbearance, Forbearance)
+        check_choice("alignment", self.alignment, Alignment)
         if self.default_after < 1:
             raise RiskcoreError("Default needs at least 1 day past due; 90 is usual.")
+        if not 0 < self.price_volatility <= 1:
+            raise RiskcoreError("House price volatility must be a fraction above 0, such as 0.1.")

@@ -1,7 +1,8 @@
 """Macro series on a portfolio's calendar."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ class Series:
     values: Floats
     compounding: bool
     regions: tuple[str, ...] = ()
+    by: str | None = None  # the loans' column of regions
 
     @property
     def end(self) -> int:
@@ -27,8 +29,16 @@ class Series:
 
     def at(self, period: Ints, row: Ints | int = 0) -> Floats:
         """Values by period, NaN outside the series."""
-        padded = np.pad(self.values, ((0, 0), (1, 1)), constant_values=np.nan)
-        return padded[row, np.clip(period - self.start + 1, 0, padded.shape[1] - 1)]
+        return self._padded[row, np.clip(period - self.start + 1, 0, self.values.shape[1] + 1)]
+
+    @cached_property
+    def _padded(self) -> Floats:
+        return np.pad(self.values, ((0, 0), (1, 1)), constant_values=np.nan)
+
+    def rows_of(self, regions: Sequence[str]) -> Ints:
+        """The row of each region, and then the national one for loans with none."""
+        place = {region.lower(): row for row, region in enumerate(self.regions, 1)}
+        return np.array([*(place.get(region.lower(), 0) for region in regions), 0])
 
     def until(self, period: int) -> "Series":
         return replace(self, values=self.values[:, : max(0, period - self.start + 1)])
@@ -42,10 +52,11 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Economy:
-    """Macro series by name, and which of them play the macro roles."""
+    """Macro series by name, their roles, and the periods in which each intervention is in force."""
 
     series: Mapping[str, Series] = field(default_factory=dict)
     roles: Mapping[str, str] = field(default_factory=dict)
+    policies: Mapping[str, tuple[range, ...]] = field(default_factory=dict)
 
     def until(self, period: int) -> "Economy":
         return replace(self, series={name: s.until(period) for name, s in self.series.items()})

@@ -7,11 +7,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from riskcore.data.columns import CLOSED, DAYS_LATE, DEFAULT, PREPAID
-from riskcore.data.tables import Table
+from riskcore.data.files import Table
+from riskcore.data.memo import Memo
 from riskcore.data.values import as_numbers, as_text, plain_name
 from riskcore.messages import Caution, RiskcoreError
 
 OUTCOME_ROLES = ("default", "delinquency", "event")
+
+CREDIT_EVENT_CODES = [2, 3, 9, 15, 97, 98]  # the US agencies' zero balance codes
+ZERO_BALANCE_NAME = r"(zero_bal(ance)?|zb)_(code|cd)"
 
 _YES = r"1|y|yes|true|t"
 _NO = r"0|n|no|false|f"
@@ -81,8 +85,18 @@ def _status(word: str) -> _Standing | None:
 _EVENT_CODES = {"0": _Standing(False), "1": _Standing(True), "2": _Standing(False, prepaid=True)}
 
 
-def _event_reader(words: Mapping[str, str]) -> Callable[[str], _Standing | None]:
+def _zero_balance_code(word: str) -> _Standing | None:
+    if not word.isdigit():
+        return None
+    code = int(word)
+    bad = code in CREDIT_EVENT_CODES
+    return _Standing(bad, prepaid=code == 1, closed=code > 1 and not bad)
+
+
+def _event_reader(name: str, words: Mapping[str, str]) -> Callable[[str], _Standing | None]:
     """Small numbers are event codes; words and 30, 60, 90 are statuses."""
+    if re.search(ZERO_BALANCE_NAME, plain_name(name)):
+        return _zero_balance_code
     numbers = [float(word) for word in words.values() if re.fullmatch(r"\d+", word)]
     coded = len(numbers) == len(words) and max(numbers, default=0) < 30
     return _EVENT_CODES.get if coded else _status
@@ -112,17 +126,31 @@ def is_event_column(column: pl.Series) -> bool:
     return _mostly(column, lambda word: _status(word) if len(word) > 2 or word.isdigit() else None)
 
 
-def read_outcomes(table: Table, roles: Mapping[str, str], notes: list[str]) -> pl.DataFrame:
+def read_switch(column: pl.Series) -> pl.Series:
+    """Whether a state such as forbearance is on; blank is off."""
+    if column.dtype == pl.Boolean:
+        return column.fill_null(False)
+    on = [
+        cell
+        for cell, word in _words(column).items()
+        if not re.fullmatch(f"0|n|no|false|{_PERFORMING}", word)
+    ]
+    return as_text(column).is_in(on).fill_null(False)
+
+
+def read_outcomes(table: Table, roles: Mapping[str, str], memo: Memo) -> pl.DataFrame:
     """Per row: credit event (null if unknown), prepaid, closed otherwise, and days late."""
     read: dict[str, pl.DataFrame] = {}
     for role in ("default", "prepaid", "delinquency", "event"):
         if role in roles:
-            read[role] = _read_column(table, roles[role], role, notes)
+            read[role] = _read_column(table, roles[role], role, memo)
     # A blank in the column that tracks every period is unknown, whatever the others leave unsaid.
-    leading = next(read[role] for role in OUTCOME_ROLES if role in read)
+    unmarked = pl.DataFrame({DEFAULT: pl.repeat(False, table.frame.height, eager=True)})
+    leading = next((read[role] for role in OUTCOME_ROLES if role in read), unmarked)
 
     def anywhere(name: str) -> pl.Expr:
-        return pl.any_horizontal(pl.lit(part[name].fill_null(False)) for part in read.values())
+        marks = (pl.lit(part[name].fill_null(False)) for part in read.values())
+        return pl.any_horizontal(pl.lit(unmarked[DEFAULT]), *marks)
 
     known = pl.lit(leading[DEFAULT]).is_not_null() | anywhere(PREPAID) | anywhere(CLOSED)
     late = [read[role][DAYS_LATE] for role in ("delinquency", "event") if role in read]
@@ -134,40 +162,50 @@ def read_outcomes(table: Table, roles: Mapping[str, str], notes: list[str]) -> p
     )
 
 
-def _read_column(table: Table, name: str, role: str, notes: list[str]) -> pl.DataFrame:
-    text = as_text(table.frame[name])
-    words = _words(text)
+def _read_column(table: Table, name: str, role: str, memo: Memo) -> pl.DataFrame:
+    text, notes = table.frame[name], memo.notes
+    distinct = text.unique(maintain_order=True).drop_nulls()
+    cells = dict(zip(distinct, as_text(distinct), strict=True))
+    words = _words(distinct)
     reader, expected = {
         "default": (_default_flag, "0 and 1, or Y and N"),
         "prepaid": (_prepaid_flag, "0 and 1, or Y and N"),
         "delinquency": (_status, "days or months late, or words such as Current, 30, 90+"),
-        "event": (_event_reader(words), "0 (none), 1 (default), 2 (prepaid), or those words"),
+        "event": (
+            memo.once(("event", name), lambda: _event_reader(name, words)),
+            "0 (none), 1 (default), 2 (prepaid), or those words",
+        ),
     }[role]
-    meanings: dict[str, _Standing] = {}
-    for cell, word in words.items():
+    meanings: dict[object, _Standing] = {}
+    for cell, word in ((cell, words[clean]) for cell, clean in cells.items() if clean):
         if (meaning := reader(word)) is None:
             raise RiskcoreError(
-                f"{table.where(name)}, data row {(text == cell).arg_true()[0] + 1:,}: "
-                f"'{cell[:40]}' is not understood. For the role '{role}', write {expected}; "
+                f"{table.locate(name, text == cell)}: "
+                f"'{str(cell)[:40]}' is not understood. For the role '{role}', write {expected}; "
                 "or give the role to another column."
             )
         meanings[cell] = meaning
-    if role == "event" and "2" in words.values() and reader is not _status:
+    if role == "event" and "2" in words.values() and reader == _EVENT_CODES.get:
         notes.append(
             Caution(
                 f"'{name}' is read as 0 = no event, 1 = default, 2 = prepaid. If it counts months "
                 "late instead, give it the role 'delinquency'."
             )
         )
-    events_only = all(m.default or m.prepaid or m.closed for m in meanings.values())
-    if events_only and role == "default" and text.null_count():
+    exits = all(m.default or m.prepaid or m.closed for m in meanings.values())
+    events_only = memo.once(("events only", name), lambda: exits and role != "delinquency")
+    if events_only and role == "default" and as_text(text).null_count():
         notes.append(f"'{name}' marks only defaults, so its blanks are read as no default.")
-    days = _days_per_unit(name, [m.late for m in meanings.values() if m.late], notes)
+    arrears = [m.late for m in meanings.values() if m.late]
+    days = memo.once(("unit", name), lambda: _days_per_unit(name, arrears, notes))
     tracks_arrears = role == "delinquency" or any(m.late for m in meanings.values())
 
     def spread(values: list, blank: bool | None, dtype: type[pl.DataType]) -> pl.Series:
-        return text.replace_strict(list(meanings), values, default=blank, return_dtype=dtype)
+        return pl.Series([*values, blank], dtype=dtype).gather(place)
 
+    known = pl.Series(list(meanings), dtype=text.dtype)
+    order = pl.int_range(len(known), dtype=pl.UInt32, eager=True)
+    place = text.replace_strict(known, order, default=len(known), return_dtype=pl.UInt32)
     standings = list(meanings.values())
     late = [m.late * days if tracks_arrears and m.late is not None else None for m in standings]
     return pl.DataFrame(

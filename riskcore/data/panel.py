@@ -1,205 +1,242 @@
-"""From a table with a row per loan and period to typed columns in time order."""
+"""From a table of cells to typed columns, a row per loan and period, in time order."""
 
-import math
-import re
 from collections.abc import Mapping
 
-import numpy as np
-import pandas as pd
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.calendar import MONTHS, Calendar, Frequency
-from riskcore.data.dates import Dates, read_dates
+from riskcore.data import shapes
+from riskcore.data.batches import draws
 from riskcore.data.definitions import Definitions
-from riskcore.data.outcomes import read_outcomes
-from riskcore.data.quality import Quality
+from riskcore.data.files import Table
+from riskcore.data.memo import Memo
+from riskcore.data.outcomes import read_outcomes, read_switch
 from riskcore.data.roles import LOAN_ROLES
-from riskcore.data.tables import Table
-from riskcore.data.values import as_levels, as_numbers, as_text, is_numeric, plain_name
-from riskcore.messages import Caution, RiskcoreError, listing
+from riskcore.data.sequences import BY_LOAN
+from riskcore.data.shapes import FROM, UNTIL, Shape
+from riskcore.data.spells import one_row_per_period
+from riskcore.data.timeline import Timeline
+from riskcore.data.values import as_levels, as_numbers, as_text, holds_numbers, is_numeric
+from riskcore.messages import Caution, RiskcoreError, listing, match_name
 
-_TYPICAL_TERM_YEARS = 27
-_LONGEST_SPAN_YEARS = 200
+_period = pl.col(c.PERIOD)
 
 
 class PanelReader:
-    """Reads each role's column of one table on one calendar."""
+    """Reads each role's column of one table."""
 
     def __init__(
         self,
         table: Table,
         roles: Mapping[str, str],
+        shape: Shape,
         definitions: Definitions,
-        quality: Quality,
-        notes: list[str],
+        memo: Memo,
     ) -> None:
-        self.table, self.roles, self.definitions = table, roles, definitions
-        self.quality, self.notes = quality, notes
-        self.loan = as_levels(table.frame[roles["id"]]).alias(c.LOAN)
-        dates = self._dates("period", numbered=False)
-        self.calendar = self._calendar(dates)
-        self.period = dates.periods(self.calendar, table.where(roles["period"])).alias(c.PERIOD)
-        self._check_span()
+        self.table, self.roles, self.shape, self.memo = table, roles, shape, memo
+        self.timeline = Timeline(table, roles, shape, definitions, memo)
+        self.codes = {
+            match_name("column", name, table.frame.columns): [float(code) for code in codes]
+            for name, codes in definitions.missing.items()
+        }
+        ids = table.frame[roles["id"]] if "id" in roles else table.row_numbers()
+        self.loan = as_levels(ids).alias(c.LOAN)
+        self._read: dict[str, pl.Series] = {}
 
     def frame(self, covariates: list[str]) -> pl.DataFrame:
-        """Every row of the table, sorted by loan and period."""
-        frame = pl.DataFrame([self.loan, self.period, *map(self._covariate, covariates)])
-        frame = frame.hstack(read_outcomes(self.table, self.roles, self.notes))
+        time, quality = self.timeline, self.memo.quality
+        outcomes = read_outcomes(self.table, self.roles, self.memo)
+        outcomes, end = self._with_event_dates(outcomes)
+        period = self._period(end)
+        forborne = self.roles.get("forbearance")
+        frame = pl.DataFrame([self.loan, period, *map(self._covariate, covariates)]).hstack(
+            outcomes
+        )
         frame = frame.with_columns(
-            pl.lit(self._draws()).alias(c.DRAW),
-            self._age().cast(pl.Float64).alias(c.AGE),
+            pl.Series(c.DRAW, draws(self.loan)),
+            pl.coalesce(_period - time.periods("origination"), time.span("age")).alias(c.AGE),
             self._number("balance").alias(c.BALANCE),
-            (self._number("rate") * self._rate_scale()).alias(c.RATE),
-            self._periods("resolved").cast(pl.Float64).alias(c.RESOLVED),
+            (
+                self._number("rate") * self.memo.once("rate", lambda: self.scale("rate", period))
+            ).alias(c.RATE),
             self._number("lgd" if "lgd" in self.roles else "loss").alias(c.LGD),
+            pl.lit(time.periods("resolved")).cast(pl.Float64).alias(c.RESOLVED),
+            pl.coalesce(time.periods("maturity") - _period, time.span("remaining")).alias(
+                c.REMAINING
+            ),
+            pl.lit(read_switch(self.table.frame[forborne]) if forborne else False).alias(
+                c.FORBORNE
+            ),
         )
-        frame = frame.with_columns(self._remaining().cast(pl.Float64).alias(c.REMAINING))
-        return frame.with_row_index(c.ROW).sort(c.LOAN, c.PERIOD, maintain_order=True)
+        ltv = "ltv" if "ltv" in self.roles else "original_ltv"
+        self.memo.once("ltv", lambda: self.scale(ltv, period))
+        frame = frame.with_columns(time.span("term").alias("__term"), *self._intervals(end, period))
+        order = (pl.col(c.LOAN).to_physical().cast(pl.Int64) * 2**32 + _period).fill_null(-1)
+        frame = frame.with_row_index(c.ROW)
+        if not frame.select(order).to_series().is_sorted():
+            frame = frame.sort(order, maintain_order=True)
+        frame = one_row_per_period(frame, self.table, self.roles, quality).drop(c.ROW)
+        frame = self._with_age(frame)
+        remaining = pl.coalesce(c.REMAINING, pl.col("__term") - pl.col(c.AGE))
+        return self._to_panel(frame.with_columns(remaining).drop("__term"))
 
-    def _dates(self, role: str, numbered: bool) -> Dates:
-        name = self.roles[role]
-        where = self.table.where(name)
-        return read_dates(self.table.frame[name], where, self.definitions.day_first, numbered)
-
-    def _periods(self, role: str) -> pl.Expr:
-        if role not in self.roles:
-            return pl.lit(None, pl.Int64)
-        dates = self._dates(role, numbered=not self.calendar.dated)
-        return pl.lit(dates.periods(self.calendar, self.table.where(self.roles[role])))
-
-    def _calendar(self, dates: Dates) -> Calendar:
-        chosen, found = self.definitions.frequency, dates.frequency
-        if found is None:
-            return Calendar(chosen or self._guess_frequency(), dated=False)
-        if chosen and chosen != found and dates.values.n_unique() > 1:
-            raise RiskcoreError(
-                f"{self.table.where(self.roles['period'])} has dates a {found} apart, but the "
-                f"frequency is set to {chosen}. Set it to {found}, or leave it to be detected."
+    def _to_panel(self, frame: pl.DataFrame) -> pl.DataFrame:
+        quality = self.memo.quality
+        if self.shape == "cross-section":
+            return frame.with_columns(pl.lit(0, pl.Int64).alias(c.PERIOD))
+        repeated = self.memo.once("repeated outcome", lambda: shapes.repeats_its_outcome(frame))
+        if FROM in frame.columns:
+            frame = shapes.outcome_on_last_row(frame) if repeated else frame
+            return one_row_per_interval(shapes.expand(frame, self.table.name, quality), self.memo)
+        if UNTIL in frame.columns and (
+            repeated or not self.roles.keys() & {"default", "event", "delinquency"}
+        ):
+            return shapes.expand(shapes.dated_rows(frame, quality), self.table.name, quality)
+        if repeated:
+            self.memo.notes.append(
+                Caution(
+                    "Loans that exit carry the flag on every row, so the exit is placed in each "
+                    "loan's last period. Add an event date if that is wrong."
+                )
             )
-        return Calendar(chosen or found, dated=True)
+            frame = shapes.outcome_on_last_row(frame)
+        return frame.drop(UNTIL, strict=False)
 
-    def _guess_frequency(self) -> Frequency:
-        name = self.roles["period"]
-        for frequency in MONTHS:
-            if frequency in plain_name(name):
-                return frequency
-        guess: Frequency = "month"
-        reason = "nothing says how long one is"
-        if {"origination", "maturity"} <= self.roles.keys():
-            ends = [
-                as_numbers(self.table.frame[self.roles[r]]) for r in ("origination", "maturity")
-            ]
-            term = (ends[1] - ends[0]).median()
-            if isinstance(term, float) and term > 0:
-                years = {each: term * months / 12 for each, months in MONTHS.items()}
-                guess = min(years, key=lambda f: abs(math.log(years[f] / _TYPICAL_TERM_YEARS)))
-                reason = f"a typical loan runs for {term:.0f} of them"
-        self.notes.append(
-            Caution(
-                f"Periods in '{name}' are numbered and {reason}, so they are taken as {guess}s. "
-                "Confirm the frequency (--frequency): every yearly figure depends on it."
-            )
+    def _with_event_dates(self, outcomes: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+        """Outcomes with those that dates imply, and the period in which each row's story ends."""
+        time = self.timeline
+        defaulted, prepaid = time.periods("default_date"), time.periods("prepaid_date")
+        lasted = time.periods("origination").fill_null(0) + time.span("duration").cast(pl.Int64)
+        first = pl.min_horizontal(defaulted, prepaid)
+        end = pl.select(pl.coalesce(first, time.periods("event_date"), lasted)).to_series()
+        outcomes = outcomes.with_columns(
+            pl.col(c.DEFAULT) | (pl.lit(defaulted) == first).fill_null(False),
+            pl.col(c.PREPAID) | (pl.lit(prepaid) == first).fill_null(False),
         )
-        return guess
+        if "period" not in self.roles and self.shape != "cross-section" and end.null_count():
+            end = self._open_ended(outcomes, end)
+        return outcomes, end
 
-    def _check_span(self) -> None:
-        periods, where = self.period.drop_nulls(), self.table.where(self.roles["period"])
-        if periods.is_empty():
-            raise RiskcoreError(f"{where} is empty. Give the role 'period' to another column.")
-        low, high = periods.sort()[0], periods.sort()[-1]
-        if high - low > _LONGEST_SPAN_YEARS * 12:
-            raise RiskcoreError(
-                f"{where} runs from {self.calendar.label(low)} to {self.calendar.label(high)}, "
-                "which no loan history does. Correct the stray value, or write periods as dates."
+    def _open_ended(self, outcomes: pl.DataFrame, end: pl.Series) -> pl.Series:
+        """Loans with no event and no end date are active until the latest date in the file."""
+        dates = pl.concat(
+            [end, self.timeline.periods("origination"), self.timeline.periods("entry")]
+        )
+        last = self.memo.once("last date", dates.max)
+        active = end.is_null() & ~(outcomes[c.DEFAULT].fill_null(False) | outcomes[c.PREPAID])
+        if isinstance(last, int):
+            when = self.timeline.calendar.name(last)
+            wording = f"{{loans}} taken as active until {when}, the latest date in the file."
+            self.memo.quality.record("No end date", "changed", self.loan.filter(active), wording)
+            return end.set(active, last)
+        return end
+
+    def _period(self, end: pl.Series) -> pl.Series:
+        time = self.timeline
+        if "period" in self.roles and self.shape != "survival":
+            return time.periods("period").alias(c.PERIOD)
+        if self.shape == "cross-section":
+            return pl.zeros(len(end), pl.Int64, eager=True).alias(c.PERIOD)
+        return end.fill_null(time.periods("period")).alias(c.PERIOD)
+
+    def _intervals(self, end: pl.Series, period: pl.Series) -> list[pl.Expr]:
+        time = self.timeline
+        if self.shape in ("cross-section", "panel"):
+            return []
+        if self.shape == "time-varying" and "period" in self.roles:
+            return [pl.lit(end).alias(UNTIL)]
+        start = time.periods("entry").fill_null(time.periods("origination"))
+        if not self.roles.keys() & {"origination", "entry"}:
+            start = start.fill_null(0)
+        # An event in the period of origination still needs a row.
+        first = pl.when(start == period).then(start).otherwise(start + 1)
+        return [first.alias(FROM), pl.lit(period).alias(UNTIL)]
+
+    def _with_age(self, frame: pl.DataFrame) -> pl.DataFrame:
+        age = pl.col(c.AGE)
+        if not frame[c.AGE].null_count():
+            return frame
+        if self.shape == "cross-section":
+            return frame.with_columns(age.fill_null(0))
+        entered = pl.col(FROM if FROM in frame.columns else c.PERIOD)
+        born = pl.coalesce(
+            BY_LOAN.latest(_period - age), pl.when(BY_LOAN.first).then(entered - 1).forward_fill()
+        )
+        if self.roles.keys() & {"origination", "age"}:
+            wording = "on {rows} of {loans}, age follows from the loan's earlier rows or its first."
+            self.memo.quality.note(
+                frame, age.is_null(), "No origination date", wording, action="changed"
             )
-
-    def _draws(self) -> pl.Series:
-        assert isinstance(self.loan.dtype, pl.Enum)
-        hashes = pd.util.hash_array(self.loan.dtype.categories.to_numpy(), categorize=False)
-        return pl.Series((hashes >> np.uint64(11)) / 2.0**53).gather(self.loan.to_physical())
-
-    def _covariate(self, name: str) -> pl.Series:
-        column = self.table.frame[name]
-        role = next((role for role in self.roles if self.roles[role] == name), None)
-        numeric_role = role is not None and LOAN_ROLES[role].fits is is_numeric
-        if role == "region" or not (numeric_role or is_numeric(column)):
-            return as_levels(column)
-        return self._numbers(name, report=True)
-
-    def _numbers(self, name: str, report: bool = False) -> pl.Series:
-        column = self.table.frame[name]
-        numbers = as_numbers(column)
-        if report and numbers.null_count() > column.null_count():
-            unread = as_text(column).is_not_null() & numbers.is_null()
-            examples = listing(
-                f"'{cell[:20]}'" for cell in as_text(column.filter(unread)).unique().sort()[:3]
-            )
-            self.quality.record(
-                f"Not a number in '{name}'",
-                "changed",
-                self.loan.filter(unread),
-                f"{{rows}} with text such as {examples} count as missing.",
-                serious=True,
-            )
-        return numbers
-
-    def _number(self, role: str) -> pl.Expr:
-        if role not in self.roles:
-            return pl.lit(None, pl.Float64)
-        name = self.roles[role]
-        if not is_numeric(self.table.frame[name]):
-            raise RiskcoreError(
-                f"{self.table.where(name)} does not hold numbers, which the role '{role}' needs. "
-                "Correct the column, or give the role to another."
-            )
-        return pl.lit(self._numbers(name, report=role in ("age", "loss", "lgd")))
-
-    def _rate_scale(self) -> int:
-        """Judged on the earliest rates, so that later rows cannot change the reading."""
-        rates = pl.select(self.period, rate=self._number("rate")).filter(pl.col("rate") > 0)
-        earliest = rates.filter(pl.col(c.PERIOD) == pl.col(c.PERIOD).min())["rate"].median()
-        if isinstance(earliest, float) and earliest < 0.3:
-            self.notes.append(f"'{self.roles['rate']}' is read as a fraction: 0.05 is 5% a year.")
-            return 100
-        return 1
-
-    def _span(self, role: str) -> pl.Expr:
-        """A length of time in periods. The name gives its unit; else the periods' own."""
-        unit = re.search(r"month|quarter|year", plain_name(self.roles.get(role, "")))
-        months = next((MONTHS[each] for each in MONTHS if unit and each == unit[0]), None)
-        if months is None and role == "term":
-            longest = pl.select(self._number(role).max()).item() or 0
-            months = 12 if 0 < longest <= 40 else 1 if longest > 200 else None
-        scale = (months or self.calendar.months) / self.calendar.months
-        return (self._number(role) * scale).round()
-
-    def _age(self) -> pl.Expr:
-        stated = pl.coalesce(pl.col(c.PERIOD) - self._periods("origination"), self._span("age"))
-        seen = pl.col(c.PERIOD) - pl.col(c.PERIOD).min().over(c.LOAN) + 1
-        if not {"origination", "age"} & self.roles.keys():
-            self.notes.append(
+        elif FROM in frame.columns and not self.timeline.calendar.dated:
+            born = pl.lit(0.0)
+        else:
+            self.memo.notes.append(
                 Caution(
                     "There is no origination date or loan age, so age counts from each loan's "
                     "first row. That is wrong for loans that were older when first reported."
                 )
             )
-            return seen
-        blank = pl.select(self.period).with_columns(blank=stated.is_null())["blank"]
-        if not blank.any():
-            return stated
-        self.quality.record(
-            "No origination date",
-            "changed",
-            self.loan.filter(blank),
-            "on {rows} of {loans}, age follows from the loan's earlier rows or its first row.",
-        )
-        born = (pl.col(c.PERIOD) - stated).forward_fill().over(c.LOAN, order_by=c.PERIOD)
-        return pl.coalesce(pl.col(c.PERIOD) - born, seen)
+        return frame.with_columns((_period - born).alias(c.AGE))
 
-    def _remaining(self) -> pl.Expr:
-        return pl.coalesce(
-            self._periods("maturity") - pl.col(c.PERIOD),
-            self._span("remaining"),
-            self._span("term") - pl.col(c.AGE),
-        )
+    def _covariate(self, name: str) -> pl.Series:
+        column = self.table.frame[name]
+        role = next((role for role in self.roles if self.roles[role] == name), None)
+        if role == "modified":
+            return read_switch(column).cast(pl.Float64)
+        numeric_role = role is not None and LOAN_ROLES[role].fits is holds_numbers
+        if role != "region" and (numeric_role or self._is_numeric(name)):
+            return self._numbers(name)
+        levels = as_levels(column, any_case=True)
+        if codes := [f"{code:g}" for code in self.codes.get(name, ())]:
+            return as_levels(as_text(levels).replace(codes, None))
+        return levels
+
+    def _is_numeric(self, name: str) -> bool:
+        return self.memo.once(("numeric", name), lambda: is_numeric(self.table.frame[name]))
+
+    def _numbers(self, name: str) -> pl.Series:
+        if name in self._read:
+            return self._read[name]
+        column, quality = self.table.frame[name], self.memo.quality
+        numbers = as_numbers(column)
+        if numbers.null_count() > column.null_count():
+            blank = numbers.is_null()
+            cells = as_text(column.filter(blank))
+            examples = listing(f"'{cell[:20]}'" for cell in cells.drop_nulls().unique().sort()[:3])
+            unread = self.loan.filter(blank).filter(cells.is_not_null())
+            wording = f"{{rows}} with text such as {examples} counted as missing."
+            quality.record(f"Not a number in '{name}'", "changed", unread, wording, serious=True)
+        if codes := self.codes.get(name):
+            coded = numbers.is_in(codes).fill_null(False)
+            wording = f"{{rows}} with {listing(f'{code:g}' for code in codes)} counted as missing."
+            quality.record(f"Missing in '{name}'", "changed", self.loan.filter(coded), wording)
+            numbers = numbers.set(coded, None)
+        return self._read.setdefault(name, numbers)
+
+    def _number(self, role: str) -> pl.Expr:
+        if role not in self.roles:
+            return pl.lit(None, pl.Float64)
+        name = self.roles[role]
+        if not self.memo.once(("numbers", name), lambda: holds_numbers(self.table.frame[name])):
+            raise RiskcoreError(
+                f"{self.table.where(name)} does not hold numbers, which the role '{role}' needs. "
+                "Correct the column, or give the role to another."
+            )
+        return pl.lit(self._numbers(name))
+
+    def scale(self, role: str, period: pl.Series) -> int:
+        """100 for a rate or LTV in fractions. The earliest rows decide, so later ones cannot."""
+        values = pl.select(period, value=self._number(role)).filter(pl.col("value") > 0)
+        earliest = values.filter(_period == _period.min())["value"].median()
+        if not isinstance(earliest, float) or earliest >= (0.3 if role == "rate" else 3):
+            return 1
+        self.memo.notes.append(f"'{self.roles[role]}' is read as a fraction: 0.05 is 5%.")
+        return 100
+
+
+def one_row_per_interval(frame: pl.DataFrame, memo: Memo) -> pl.DataFrame:
+    """Where a loan's intervals overlap, the later row stands."""
+    frame = frame.sort(c.LOAN, c.PERIOD, maintain_order=True)
+    hidden = ~BY_LOAN.last & (_period == _period.shift(-1))
+    wording = "{rows} of {loans} covered twice; the later row is used."
+    return memo.quality.leave_out(frame, hidden, "Overlapping intervals", wording)

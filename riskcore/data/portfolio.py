@@ -11,20 +11,21 @@ import polars as pl
 
 from riskcore.compute import Flags, Floats, Ints, map_parts
 from riskcore.data import columns as c
+from riskcore.data.batches import homes, partitions_for, scatter
 from riskcore.data.calendar import Calendar
 from riskcore.data.covariates import Covariate, list_covariates
 from riskcore.data.definitions import Definitions, Use
 from riskcore.data.economy import Economy
 from riskcore.data.quality import Quality
+from riskcore.messages import Unsupported
 
 Result = TypeVar("Result")
 
-PARTITION_ROWS = 250_000
 SAMPLE_ROWS = 200_000
 
 
 class Partition:
-    """Whole loans, sorted by loan and period. Numbers are floats with NaN; text is an Enum."""
+    """Whole loans, sorted by loan and period. Text is an Enum; numbers are floats with NaN."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
         self.frame = frame.rechunk()
@@ -34,6 +35,7 @@ class Partition:
         return self.frame.height
 
     def numbers(self, name: str) -> Floats:
+        """In single precision where that is exact."""
         return self.frame[name].to_numpy()
 
     def codes(self, name: str) -> Ints:
@@ -100,15 +102,28 @@ class Partition:
         return np.flatnonzero((self.period == period) & self.active)
 
 
-def split(frame: pl.DataFrame) -> tuple[Partition, ...]:
+def split(frame: pl.DataFrame) -> list[Partition]:
     """A loan's id alone decides its partition, so other loans' rows do not move it."""
-    parts = 1 << ((frame.height - 1) // PARTITION_ROWS).bit_length()
-    if parts == 1:
-        return (Partition(frame),)
-    # The draw's low digits, since hold-outs and samples use its high ones.
-    home = ((pl.col(c.DRAW) * 2**20).cast(pl.Int64) % parts).alias(c.ROW)
-    groups = frame.with_columns(home).partition_by(c.ROW, as_dict=True, include_key=False)
-    return tuple(Partition(groups[key]) for key in sorted(groups))
+
+    def compact(column: pl.Series) -> pl.Series:
+        values = column.fill_null(np.nan).to_numpy()
+        head = values[:1000]
+        if np.array_equal(head.astype(np.float32), head, True):
+            single = values.astype(np.float32)
+            values = single if np.array_equal(single, values, True) else values
+        return pl.Series(column.name, values)
+
+    with np.errstate(over="ignore"):
+        frame = pl.DataFrame([compact(each) if each.dtype.is_float() else each for each in frame])
+    # A batch that is one partition already may be somewhat over the size.
+    count = partitions_for(frame.height / 1.5)
+    parts = scatter(frame, homes(frame[c.DRAW].to_numpy(), count), count)
+    return [Partition(part) for part in parts if part.height]
+
+
+def period_range(partitions: Sequence[Partition]) -> range:
+    ends = np.array([(part.period.min(), part.period.max()) for part in partitions])
+    return range(int(ends.min()), int(ends.max()) + 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +141,7 @@ class Portfolio:
     name: str
     layout: str = "panel"
     simulated: bool = False
+    ltv_unit: float = 100  # the value of LTV at which the loan equals the house
 
     def __repr__(self) -> str:
         return f"<Portfolio {self.name}: {self.loans:,} loans, {self.rows:,} rows>"
@@ -151,13 +167,14 @@ class Portfolio:
 
     @cached_property
     def periods(self) -> range:
-        first = min(int(part.period.min()) for part in self.partitions)
-        return range(first, max(int(part.period.max()) for part in self.partitions) + 1)
+        return period_range(self.partitions)
 
     @cached_property
     def covariates(self) -> dict[str, Covariate]:
         """Everything a model may use: columns, derived covariates and macro series."""
-        return list_covariates(self.partitions[0].frame.schema, self.roles, self.economy)
+        return list_covariates(
+            self.partitions[0].frame.schema, self.roles, self.economy, self.definitions, self.timed
+        )
 
     @cached_property
     def changing(self) -> frozenset[str]:
@@ -177,6 +194,17 @@ class Portfolio:
         return frozenset(
             r.name for r, n in zip(recorded, changed, strict=True) if n > self.loans / 100
         )
+
+    @property
+    def timed(self) -> bool:
+        return self.layout != "cross-section"
+
+    def require_history(self, work: str) -> None:
+        if not self.timed:
+            raise Unsupported(
+                f"{work} need dates, and {self.name} has one row per loan with only its outcome. "
+                "Add an origination date and an event date, or a row per loan and period."
+            )
 
     @property
     def sample_share(self) -> float:

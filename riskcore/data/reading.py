@@ -1,37 +1,37 @@
 """From loan files and macro files to a Portfolio."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-import polars as pl
-
-from riskcore.data import columns as c
+from riskcore.data import agency
+from riskcore.data.batches import LoanFiles
+from riskcore.data.building import Builder
+from riskcore.data.calendar import MONTHS, Calendar
+from riskcore.data.combining import combine
+from riskcore.data.dates import read_period
 from riskcore.data.definitions import Definitions
-from riskcore.data.macro import build_economy, macro_columns, macro_file
-from riskcore.data.outcomes import OUTCOME_ROLES
-from riskcore.data.panel import PanelReader
-from riskcore.data.portfolio import Portfolio, split
-from riskcore.data.quality import Quality
-from riskcore.data.roles import column_uses, detect_roles
+from riskcore.data.derived import check_needs, derived_names
+from riskcore.data.economy import Economy
+from riskcore.data.files import Sources, Table, open_sources, read_tables, several, tables_of
+from riskcore.data.files.numbers import number_styles, plain_numbers
+from riskcore.data.macro.alignment import aligned, build_economy
+from riskcore.data.macro.observed import from_table
+from riskcore.data.portfolio import Partition, Portfolio, period_range
 from riskcore.data.simulation import LOANS_FILE, MACRO_FILE, TRUTH_FILE
-from riskcore.data.spells import one_row_per_period, restore_exit_balances, rows_at_risk
-from riskcore.data.tables import Source, Table, read_table
 from riskcore.messages import Progress, RiskcoreError, listing, silent
 from riskcore.resources import SAMPLE
 
 SIMULATED = "These loans and their economy are simulated."
-
-Sources: TypeAlias = Source | Sequence[Source] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Files:
     """Opened files, before any role or definition is applied."""
 
-    loans: Table
+    loans: LoanFiles
     macro: tuple[Table, ...] = ()
     simulated: bool = False
 
@@ -54,111 +54,110 @@ def read(
 
 
 def open_files(loans: Sources, macro: Sources = None) -> Files:
-    sources, macro_sources = _several(loans) or [SAMPLE], _several(macro)
-    first = sources[0]
-    if isinstance(first, str | PathLike) and Path(first).is_dir():
-        folder = Path(first)
-        if not (folder / TRUTH_FILE).is_file() or len(sources) > 1:
-            raise RiskcoreError(
-                f"{folder} is a folder. Name the loan files in it, or give one folder written "
-                "by 'riskcore simulate'."
-            )
+    sources = several(loans) or [SAMPLE]
+    folder = Path(sources[0]) if isinstance(sources[0], str | PathLike) else None
+    if folder and len(sources) == 1 and (folder / TRUTH_FILE).is_file():
         name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
-        table = replace(read_table(folder / LOANS_FILE), name=name)
-        return Files(table, tuple(map(read_table, macro_sources or [folder / MACRO_FILE])), True)
-    if len(sources) > 1:
-        raise RiskcoreError("Give one loan file, and macro files with --macro.")
-    return Files(read_table(first), tuple(map(read_table, macro_sources)))
+        files = open_files(folder / LOANS_FILE, several(macro) or folder / MACRO_FILE)
+        return Files(replace(files.loans, name=name), files.macro, simulated=True)
+    return Files(_open_loans(sources), tuple(read_tables(macro)))
 
 
-def _several(sources: Sources) -> list[Source]:
-    if sources is None:
-        return []
-    return list(sources) if isinstance(sources, list | tuple) else [sources]
+def _open_loans(sources: Sources) -> LoanFiles:
+    opened = open_sources(sources)
+    published = list(map(agency.recognise, opened))
+    if any(published):
+        if others := [each.name for each, file in zip(opened, published, strict=True) if not file]:
+            raise RiskcoreError(
+                f"{listing(others)} is not in the agency layout of the other files. Load it apart, "
+                "or as a macro file (--macro)."
+            )
+        return agency.open_agency([file for file in published if file])
+    tables = [table for each in opened for table in tables_of(each)]
+
+    def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
+        progress(0.3, "Reading the columns")
+        comma = definitions.decimal_comma
+        yield combine([plain_numbers(t, number_styles(t, comma)) for t in tables], definitions)
+
+    return LoanFiles(listing((table.name for table in tables), 3), batches)
 
 
 def build_portfolio(
-    files: Files, definitions: Definitions, progress: Progress = silent
+    files: Files,
+    definitions: Definitions,
+    progress: Progress = silent,
+    keep: Callable[[Iterable[Partition]], Sequence[Partition]] = tuple,
 ) -> Portfolio:
-    table = files.loans
-    notes = [note for each in (table, *files.macro) for note in each.notes]
-    quality = Quality(table.frame.height)
-    progress(0.2, "Finding the roles")
-    roles = detect_roles(table, definitions)
-    _require_roles(table, roles)
-    uses = column_uses(table.frame.columns, roles, definitions)
-    covariates = [name for name, use in uses.items() if use == "covariate"]
-
-    progress(0.4, "Reading the columns")
-    reader = PanelReader(table, roles, definitions, quality, notes)
-    calendar = reader.calendar
-    frame = one_row_per_period(reader.frame(covariates), table, roles, quality)
-    found = macro_columns(frame, (name for name in covariates if name not in roles.values()))
-    if in_loan_file := [each.name for each in found]:
-        notes.append(
-            f"Equal for all loans in a period, so macro series: {listing(in_loan_file, 20)}."
-        )
-
-    progress(0.7, "Following each loan through time")
-    frame = rows_at_risk(frame.drop(in_loan_file), roles, definitions, quality)
-    if frame.is_empty():
+    """`keep` takes the partitions as they are built, and holds them in memory or on disk."""
+    builder = Builder(files.loans, definitions)
+    partitions = keep(builder.partitions(progress))
+    quality, notes = builder.memo.quality, builder.memo.notes
+    if not partitions:
+        reasons = " ".join(f.note for f in quality.findings.values() if f.action == "left out")
         raise RiskcoreError(
-            f"{table.name} has no row with a loan id, a period and a known outcome. "
-            "Check those roles."
+            f"{files.loans.name} has no row left to use. {reasons} Check the roles and filters."
         )
-    frame = restore_exit_balances(frame, roles, calendar, quality)
-    frame = _with_arrears(frame, roles, definitions, notes)
-
-    found += [s for each in files.macro for s in macro_file(each, calendar, definitions, notes)]
-    periods = frame[c.PERIOD].sort()
-    economy = build_economy(
-        found, calendar, range(periods[0], periods[-1] + 1), definitions.roles, notes
-    )
-    if clash := economy.series.keys() & set(frame.columns):
+    calendar, levels = builder.calendar, {k: sorted(v) for k, v in builder.levels.items()}
+    if files.macro and builder.shape == "cross-section":
         raise RiskcoreError(
-            f"{listing(sorted(clash))} is both a column of {table.name} and a macro series. "
-            "Rename one, or ignore the column."
+            f"{files.loans.name} has no periods to join macro data to. Load it without macro files."
         )
-    if files.simulated:
-        notes.insert(0, SIMULATED)
-    frame = frame.drop(c.ROW).with_columns(pl.col(pl.Float64).fill_null(float("nan")))
+    found = builder.macro + [
+        series
+        for table in files.macro
+        for series in from_table(table, definitions, notes, levels, numbered=not calendar.dated)
+    ]
+    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
+    economy = build_economy(found, calendar, period_range(partitions), levels, definitions, notes)
+    economy = replace(economy, policies=_policies(definitions, calendar))
+    own = partitions[0].frame.columns
+    if clash := sorted((economy.series.keys() | economy.policies.keys()) & set(own)):
+        raise RiskcoreError(
+            f"{listing(clash)} is both a column of {files.loans.name} and a macro series or "
+            "intervention. Rename one, or ignore the column."
+        )
+    roles = builder.roles | dict(economy.roles)
+    check_needs(derived_names(definitions.derived), roles)
+    notes = [SIMULATED] * files.simulated + notes + [f.note for f in quality.findings.values()]
     return Portfolio(
-        partitions=split(frame),
+        partitions=partitions,
         calendar=calendar,
-        roles=roles | dict(economy.roles),
-        uses=uses,
+        roles=roles,
+        uses=builder.uses,
         economy=economy,
         definitions=definitions,
         quality=quality,
-        notes=(*notes, *(finding.note for finding in quality.findings)),
-        name=table.name,
+        notes=tuple(dict.fromkeys(notes)),
+        name=files.loans.name,
+        layout=files.loans.layout or builder.shape,
         simulated=files.simulated,
+        ltv_unit=100 / builder.memo.decisions["ltv"],
     )
 
 
-def _require_roles(table: Table, roles: dict[str, str]) -> None:
-    needs = {
-        "the loan id (--role id=COLUMN)": "id" in roles,
-        "the period (--role period=COLUMN)": "period" in roles,
-        "default, arrears or the event (--role default=COLUMN)": roles.keys() & set(OUTCOME_ROLES),
-    }
-    if missing := [need for need, met in needs.items() if not met]:
-        raise RiskcoreError(
-            f"{table.name}: no column was recognised for {' or '.join(missing)}. "
-            f"Give the role to one of: {listing(table.frame.columns, 30)}."
-        )
+def _policies(definitions: Definitions, calendar: Calendar) -> dict[str, tuple[range, ...]]:
+    policies: dict[str, tuple[range, ...]] = {}
+    for each in definitions.interventions:
+        where = f"The intervention '{each.name}'"
+        start = read_period(each.start, calendar, where)
+        end = 2**30 if each.end is None else read_period(each.end, calendar, where)
+        if end < start:
+            raise RiskcoreError(f"{where} ends before it starts. Swap its dates.")
+        policies[each.name] = (range(start, end + 1),)
+    return policies
 
 
-def _with_arrears(
-    frame: pl.DataFrame, roles: dict[str, str], definitions: Definitions, notes: list[str]
-) -> pl.DataFrame:
-    """State the default definition, and offer arrears as a covariate."""
-    marks = listing(f"'{roles[role]}'" for role in ("default", "event") if role in roles)
-    if not frame[c.DAYS_LATE].count():
-        notes.append(
-            f"Default is as marked in {marks}; with no arrears, days past due play no part."
-        )
-        return frame
-    also = f", or a default marked in {marks}" if marks else ""
-    notes.append(f"Default is {definitions.default_after} or more days past due{also}.")
-    return frame.with_columns((pl.col(c.DAYS_LATE) // 30).alias(c.MONTHS_LATE))
+def read_economy(
+    files: Sources, definitions: Definitions | None = None
+) -> tuple[Economy, Calendar, list[str]]:
+    """Macro files on their own, on the calendar of the fastest series, with notes."""
+    definitions, notes = definitions or Definitions(), list[str]()
+    found = [s for table in read_tables(files) for s in from_table(table, definitions, notes)]
+    spacings = [series.frequency for series in found if series.frequency]
+    if len(spacings) < len(found) or any(len(series.values) < 2 for series in found):
+        raise RiskcoreError("On their own, macro series need dates.")
+    frequency = definitions.frequency or min(spacings, key=MONTHS.__getitem__, default="month")
+    calendar = Calendar(frequency, dated=True)
+    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
+    return build_economy(found, calendar, None, {}, definitions, notes), calendar, notes

@@ -1,17 +1,17 @@
 """What each column of a loan file, and each macro series, stands for."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from riskcore.data.dates import read_dates
 from riskcore.data.definitions import Definitions, Use
-from riskcore.data.outcomes import is_event_column, is_flag, is_status
-from riskcore.data.tables import Table
-from riskcore.data.values import is_numeric, plain_name
-from riskcore.messages import RiskcoreError, unknown
+from riskcore.data.files import Table
+from riskcore.data.outcomes import ZERO_BALANCE_NAME, is_event_column, is_flag, is_status
+from riskcore.data.values import holds_numbers, plain_name
+from riskcore.messages import RiskcoreError, match_name, unknown
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ _SUFFIX = r"(_(time|t|pct|percent|usd|eur|gbp))?"
 
 def _either_order(first: str, second: str) -> str:
     return f"{first}_?{second}|{second}_?{first}"
+
+
+def _holds_dates(column: pl.Series) -> bool:
+    return column.head(50_000).drop_nulls().n_unique() > 1 and not is_flag(column)
 
 
 LOAN_ROLES: dict[str, Role] = {
@@ -77,48 +81,76 @@ LOAN_ROLES: dict[str, Role] = {
     ),
     "event": Role(
         "Event or status code",
-        (r"(loan_)?(event|exit|termination|outcome|status)(_(type|code|reason))?", r"state"),
+        (
+            r"(loan_)?(event|exit|termination|outcome|status)(_(type|code|reason))?",
+            ZERO_BALANCE_NAME,
+            r"state",
+        ),
         is_event_column,
+    ),
+    "event_date": Role(
+        "Event or end date",
+        (rf"(event|end|exit|termination|stop|outcome|status|last_observed)_?{_WHEN}|t?stop|end",),
+        _holds_dates,
+    ),
+    "default_date": Role("Default date", (rf"(first_)?default_?{_WHEN}",), _holds_dates),
+    "prepaid_date": Role(
+        "Prepayment date", (rf"(prepaid|prepay|prepayment|pay_?off)_?{_WHEN}",), _holds_dates
+    ),
+    "duration": Role(
+        "Time to the event",
+        (r"(duration|time_to_(event|default)|survival)(_(months|quarters|years))?",),
+        holds_numbers,
+    ),
+    "entry": Role(
+        "Start of observation", (rf"(entry|from|first_observed)_?{_WHEN}|entry|t?start",)
     ),
     "origination": Role(
         "Origination date",
-        (rf"(orig|origination|originated|issue|start|open|funding)(_?{_WHEN})?", r"vintage"),
+        (
+            rf"(orig|origination|originated)(_?{_WHEN})?",
+            rf"(issue|start|open|funding)_?{_WHEN}|vintage",
+        ),
     ),
     "maturity": Role("Maturity date", (rf"(mat|maturity)(_?{_WHEN})?",)),
     "term": Role(
         "Original term",
         (rf"({_ORIGINAL}_)?(loan_)?(term|tenor)(_(in_)?(months|quarters|years))?",),
-        is_numeric,
+        holds_numbers,
     ),
     "remaining": Role(
         "Remaining term",
         (r"(remaining|rem)_(term|months|maturity)(_months)?|(remaining_)?months_to_maturity",),
-        is_numeric,
+        holds_numbers,
     ),
     "age": Role(
-        "Loan age", (r"loan_?age(_months)?|months_on_books?|mob|seasoning", r"age"), is_numeric
+        "Loan age", (r"loan_?age(_months)?|months_on_books?|mob|seasoning", r"age"), holds_numbers
     ),
-    "balance": Role("Current balance", (_either_order(_NOW, _BALANCE), _BALANCE), is_numeric),
+    "balance": Role("Current balance", (_either_order(_NOW, _BALANCE), _BALANCE), holds_numbers),
     "original_balance": Role(
         "Original balance",
         (_either_order(_ORIGINAL, rf"({_BALANCE}|amount)"), r"loan_?(amount|amt|size)|amount"),
-        is_numeric,
+        holds_numbers,
     ),
     "rate": Role(
         "Interest rate",
         (_either_order(_NOW, rf"({_RATE}|rate)"), _RATE, r"rate", _either_order(_ORIGINAL, _RATE)),
-        is_numeric,
+        holds_numbers,
     ),
-    "ltv": Role("Current LTV", (_either_order(_NOW, _LTV), _LTV), is_numeric),
-    "original_ltv": Role("Original LTV", (_either_order(_ORIGINAL, _LTV), r"oltv"), is_numeric),
+    "ltv": Role("Current LTV", (_either_order(_NOW, _LTV), _LTV), holds_numbers),
+    "original_ltv": Role("Original LTV", (_either_order(_ORIGINAL, _LTV), r"oltv"), holds_numbers),
     "region": Role(
         "Region", (r"(property_)?(region|state|province|geo|country)(_orig|_code|_name)?",)
     ),
+    "forbearance": Role("In forbearance", (rf"(in_)?(forbearance|payment_holiday){_FLAG}",)),
+    "modified": Role("Modified", (rf"(is_)?(modified|modification|mod|restructured){_FLAG}",)),
     "loss": Role(
-        "Realised loss", (r"((realised|realized|net|actual|credit)_)?loss(_amount)?",), is_numeric
+        "Realised loss",
+        (r"((realised|realized|net|actual|credit)_)?loss(_amount)?",),
+        holds_numbers,
     ),
     "lgd": Role(
-        "Realised LGD", (r"((realised|realized|actual)_)?(lgd|(loss_)?severity)",), is_numeric
+        "Realised LGD", (r"((realised|realized|actual)_)?(lgd|(loss_)?severity)",), holds_numbers
     ),
     "resolved": Role("Resolution date", (rf"(res|resolution|resolved|disposition)_?{_WHEN}",)),
 }
@@ -129,6 +161,9 @@ MACRO_ROLES: dict[str, Role] = {
     ),
     "unemployment": Role("Unemployment", (r".*(unemp|unrate|jobless).*|uer?|ur",)),
     "gdp": Role("GDP", (r"real_gdp.*", r".*gdp.*")),
+    "inflation": Role(
+        "Consumer prices or inflation", (r".*(inflation|cpi|hicp|consumer_price).*",)
+    ),
     "market_rate": Role(
         "Market mortgage rate", (r".*(mortgage_?rate|mortgage\d+|market_?rate|pmms).*",)
     ),
@@ -139,7 +174,8 @@ ROLES = LOAN_ROLES | MACRO_ROLES
 # Roles that place a row in time or say how it ended; all others are covariates as well.
 STRUCTURAL = (
     "id", "period", "default", "prepaid", "delinquency", "event", "origination", "maturity", "age",
-    "loss", "lgd", "resolved",
+    "loss", "lgd", "resolved", "event_date", "default_date", "prepaid_date", "duration", "entry",
+    "forbearance",
 )  # fmt: skip
 
 _OUTCOME_NAME = re.compile(
@@ -150,24 +186,31 @@ _OUTCOME_NAME = re.compile(
 _KNOWN_BEFOREHAND = re.compile(r"(^|_)(prior|previous(ly)?|prev|past|re|hist\w*|orig\w*)($|_)")
 
 
-def detect_roles(table: Table, definitions: Definitions) -> dict[str, str]:
-    """Role to column: the user's choices, then names confirmed by the cells."""
-    frame = table.frame
+def detect_roles(
+    table: Table, definitions: Definitions, published: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Role to column: the user's choices, a published layout's, then names the cells bear out."""
+    frame, kind = table.frame, f"column of {table.name}"
+    chosen = {role: (published or {}).get(role, "") for role in LOAN_ROLES} if published else {}
     for role, name in definitions.roles.items():
         if role not in ROLES:
             raise unknown("role", role, ROLES)
-        if role in LOAN_ROLES and name and name not in frame.columns:
-            raise unknown(f"column of {table.name}", name, frame.columns)
-    for name in definitions.uses:
-        if name not in frame.columns:
-            raise unknown(f"column of {table.name}", name, frame.columns)
-    free = [name for name in frame.columns if name not in definitions.uses]
+        if role in LOAN_ROLES:
+            chosen[role] = name and match_name(kind, name, frame.columns)
+    spoken_for = {match_name(kind, name, frame.columns) for name in definitions.uses}
+    free = [name for name in frame.columns if name not in spoken_for]
     roles = match_roles(
-        LOAN_ROLES, free, definitions.roles, lambda role, name: LOAN_ROLES[role].fits(frame[name])
+        LOAN_ROLES, free, chosen, lambda role, name: LOAN_ROLES[role].fits(frame[name])
     )
-    _guess_keys(table, roles, definitions)
-    _check_against_time(frame, roles, definitions.roles)
-    if {"default", "prepaid"} <= roles.keys() and "event" not in definitions.roles:
+    _guess_keys(table, roles, chosen)
+    _check_against_time(frame, roles, chosen)
+    if "period" in roles and roles.keys() & {"default", "delinquency"}:
+        # The rows themselves say when a loan defaulted.
+        for role in {"default_date", "prepaid_date"} - chosen.keys():
+            roles.pop(role, None)
+    if "period" in roles and "duration" not in chosen:
+        roles.pop("duration", None)
+    if {"default", "prepaid"} <= roles.keys() and "event" not in chosen:
         roles.pop("event", None)
     return {role: roles[role] for role in LOAN_ROLES if role in roles}
 
@@ -201,7 +244,7 @@ def match_roles(
 
 
 def column_uses(
-    columns: Iterable[str], roles: Mapping[str, str], definitions: Definitions
+    columns: Sequence[str], roles: Mapping[str, str], definitions: Definitions
 ) -> dict[str, Use]:
     """The use of each column that has no structural role."""
     structural = {roles.get(role) for role in STRUCTURAL}
@@ -211,23 +254,20 @@ def column_uses(
         outcome = _OUTCOME_NAME.search(plain) and not _KNOWN_BEFOREHAND.search(plain)
         return "outcome" if outcome and name not in roles.values() else "covariate"
 
-    return {
-        name: definitions.uses.get(name) or by_name(name)
-        for name in columns
-        if name not in structural
-    }
+    chosen = {match_name("column", name, columns): use for name, use in definitions.uses.items()}
+    return {name: chosen.get(name) or by_name(name) for name in columns if name not in structural}
 
 
-def _guess_keys(table: Table, roles: dict[str, str], definitions: Definitions) -> None:
+def _guess_keys(table: Table, roles: dict[str, str], chosen: Mapping[str, str]) -> None:
     """Where names do not tell, the id and the period are the pair that identifies a row."""
-    if {"id", "period"} <= roles.keys() | definitions.roles.keys():
+    if {"id", "period"} <= roles.keys() | chosen.keys() or "entry" in roles:
         return
     head = table.frame.head(50_000)
     free = [name for name in head.columns if name not in roles.values()]
 
     def dated(name: str) -> bool:
         try:
-            return read_dates(head[name].head(200), name, day_first=True).dated
+            return read_dates(Table(name, head.head(200)), name, day_first=True).dated
         except RiskcoreError:
             return False
 
@@ -244,10 +284,10 @@ def _check_against_time(
     frame: pl.DataFrame, roles: dict[str, str], chosen: Mapping[str, str]
 ) -> None:
     """A bare 'ltv' that never moves is the original one; a bare 'age' may be the borrower's."""
-    if "id" not in roles:
-        return
 
     def distinct_per_row(name: str) -> float:
+        if "id" not in roles:
+            return 0.0
         loans = frame.head(50_000).group_by(roles["id"])
         values = loans.agg(rows=pl.len() - 1, moves=pl.col(name).n_unique() - 1)
         return float(values["moves"].sum()) / max(1.0, float(values["rows"].sum()))
@@ -259,5 +299,8 @@ def _check_against_time(
     unset = "original_ltv" not in roles and "original_ltv" not in chosen
     if unset and bare("ltv", _LTV) and not distinct_per_row(roles["ltv"]):
         roles["original_ltv"] = roles.pop("ltv")
+    single = "original_balance" not in roles.keys() | chosen.keys() and "period" not in roles
+    if single and bare("balance", _BALANCE) and not distinct_per_row(roles["balance"]):
+        roles["original_balance"] = roles.pop("balance")
     if bare("age", "age") and distinct_per_row(roles["age"]) < 0.9:
         del roles["age"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
@@ -83,7 +84,7 @@ class Rows:
 
     def own(self, name: str) -> Floats:
         """A column of the rows themselves, whatever `ahead` is."""
-        return self.partition.numbers(name)[self.index]
+        return self.partition.numbers(name)[self.index].astype(float, copy=False)
 
     def values(self, name: str) -> Floats:
         covariate = self.portfolio.covariates[name]
@@ -101,10 +102,28 @@ class Rows:
                 since = np.minimum(self.period, self.origin)
                 return self._moved_ltv(self._recorded(source), self.outstanding, since)
             case "indexed ltv":
-                originated = self.partition.period[self.index] - self.own(c.AGE).astype(int)
-                return self._moved_ltv(self.own(source), self._share_of_original(), originated)
+                return self._moved_ltv(
+                    self.own(source), self._share_of_original(), self._originated
+                )
             case "incentive":
-                return self._recorded(c.RATE) - self._market_rate(source)
+                return self._recorded(c.RATE) - self._market_rate(source, self.period)
+            case "negative equity":
+                return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
+            case "spread":
+                first = replace(self, index=self.partition.first_row[self.index])
+                return first.own(c.RATE) - self._market_rate(source, self._originated)
+            case "real balance":
+                return self._recorded(source) * self.outstanding / self._price_level(self.period)
+            case "real original":
+                return self.own(source) / self._price_level(self._originated)
+            case "policy":
+                spans, period = self.economy.policies[name], self.period
+                in_force = sum(
+                    ((period >= s.start) & (period < s.stop) for s in spans), 0.0 * period
+                )
+                return in_force * (
+                    self.own(source) if source in self.partition.frame.columns else 1
+                )
             case "macro":
                 return self._macro(source, self.period)
             case "growth":
@@ -136,14 +155,36 @@ class Rows:
         return column[self.index] if rows is None else np.where(rows >= 0, column[rows], blank)
 
     def _recorded(self, name: str) -> Floats:
-        return self._pick(self.partition.numbers(name), np.nan)
+        return self._pick(self.partition.numbers(name), np.nan).astype(float, copy=False)
 
     def _macro(self, name: str, period: Ints) -> Floats:
-        return self.economy.series[name].at(period)
+        series = self.economy.series[name]
+        if series.by is None:
+            return series.at(period)
+        regions = series.rows_of(self.partition.levels(series.by))
+        return series.at(period, regions[self.partition.codes(series.by)[self.index]])
 
-    def _market_rate(self, name: str) -> Floats:
+    @cached_property
+    def _originated(self) -> Ints:
+        return self.partition.period[self.index] - self.own(c.AGE).astype(int)
+
+    def _negative_equity(self, ltv: Floats) -> Floats:
+        """A house strays from the index by a random walk that starts at origination."""
+        years = np.maximum(self.own(c.AGE) + self.ahead, 1) / self.portfolio.calendar.per_year
+        spread = self.portfolio.definitions.price_volatility * np.sqrt(years)
+        return ndtr(np.log(np.maximum(ltv, 1e-9)) / spread)
+
+    def _price_level(self, period: Ints) -> Floats:
+        """Against the portfolio's first period, from a price index or a yearly rate in percent."""
+        series = self.economy.series[self.economy.roles["inflation"]]
+        if not series.compounding:
+            growth = np.log1p(series.values / 100) / self.portfolio.calendar.per_year
+            series = replace(series, values=np.exp(growth.cumsum(axis=1)))
+        return series.at(period) / series.at(np.array(max(self.portfolio.periods[0], series.start)))
+
+    def _market_rate(self, name: str, period: Ints) -> Floats:
         in_fractions = abs(self.economy.series[name].values[0, :1]) < 0.3
-        return self._macro(name, self.period) * (100 if in_fractions.any() else 1)
+        return self._macro(name, period) * (100 if in_fractions.any() else 1)
 
     def _share_of_original(self) -> Floats:
         original = self.portfolio.roles.get("original_balance", "")

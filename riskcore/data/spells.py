@@ -8,26 +8,18 @@ from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions
+from riskcore.data.files import Table
+from riskcore.data.losses import attach_losses
 from riskcore.data.quality import Quality
-from riskcore.data.tables import Table
+from riskcore.data.sequences import BY_LOAN
 from riskcore.messages import RiskcoreError
 
 _IN_DEFAULT = "__in_default"
 _AT_RISK = "__at_risk"
 
-_loan, _period = pl.col(c.LOAN).to_physical(), pl.col(c.PERIOD)
-FIRST_ROW = (_loan != _loan.shift()).fill_null(True)
-
-
-def before(value: pl.Expr) -> pl.Expr:
-    """The value on the loan's previous row. Rows must be sorted by loan and period."""
-    return pl.when(~FIRST_ROW).then(value.shift())
-
-
-def latest(value: pl.Expr) -> pl.Expr:
-    """The loan's most recent value that is not null."""
-    source = pl.when(value.is_not_null()).then(_loan).forward_fill()
-    return pl.when(source == _loan).then(value.forward_fill())
+_period = pl.col(c.PERIOD)
+before, latest, happened = BY_LOAN.before, BY_LOAN.latest, BY_LOAN.happened
+EXITS = pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED)
 
 
 def one_row_per_period(
@@ -38,7 +30,7 @@ def one_row_per_period(
             frame,
             pl.col(column).is_null(),
             f"No {role}",
-            f"{{rows}} with '{roles[role]}' blank left out.",
+            f"{{rows}} with '{roles.get(role, role)}' blank left out.",
             serious=True,
         )
     repeat = (before(_period) == _period).fill_null(False)
@@ -55,7 +47,7 @@ def one_row_per_period(
     conflicts = frame.select(repeat.sum()).item()
     if conflicts > max(10, frame.height / 5):
         raise RiskcoreError(
-            f"{table.name}: '{roles['id']}' and '{roles['period']}' do not identify a row: "
+            f"{table.name}: the loan id and the period do not identify a row: "
             f"{conflicts:,} rows share both with a different row. Check the roles 'id' and "
             "'period'."
         )
@@ -77,148 +69,130 @@ def one_row_per_period(
 
 
 def rows_at_risk(
-    frame: pl.DataFrame, roles: Mapping[str, str], definitions: Definitions, quality: Quality
+    frame: pl.DataFrame,
+    roles: Mapping[str, str],
+    definitions: Definitions,
+    last: int,
+    quality: Quality,
 ) -> pl.DataFrame:
     """A loan is at risk from its first row to its exit, and after a cure if re-entry is on."""
+    unknown = pl.col(c.DEFAULT).is_null()
     frame = quality.leave_out(
-        frame,
-        pl.col(c.DEFAULT).is_null(),
-        "Unknown outcome",
-        "{rows} with a blank or unknown outcome left out.",
+        frame, unknown, "Unknown outcome", "{rows} with a blank or unknown outcome left out."
     )
-    late = pl.col(c.DAYS_LATE)
-    in_default = pl.col(c.DEFAULT) | (late >= definitions.default_after).fill_null(False)
+    in_default = _default_definition(frame, roles, definitions, quality)
     paid_off = ((pl.col(c.REMAINING) <= 0) & (pl.col(c.BALANCE) <= 0)).fill_null(False)
     # In default until a row shows the loan up to date again.
-    standing = pl.when(in_default).then(True).when(late.fill_null(0) == 0).then(False)
+    current = pl.col(c.DAYS_LATE).fill_null(0) == 0
+    standing = pl.when(in_default).then(True).when(current).then(False)
     frame = frame.with_columns(
         latest(standing).fill_null(False).alias(_IN_DEFAULT),
         in_default.alias(c.DEFAULT),
         (pl.col(c.CLOSED) | paid_off).alias(c.CLOSED),
     )
-    quality.record(
-        "Default and prepayment at once",
-        "changed",
-        frame.filter(pl.col(c.DEFAULT) & pl.col(c.PREPAID) & ~_happened(pl.col(c.DEFAULT)))[c.LOAN],
-        "{rows} with both count as defaults.",
-    )
     was_in_default = before(pl.col(_IN_DEFAULT)).fill_null(False)
-    defaulted_before = _happened(pl.col(c.DEFAULT))
-    gone = _happened(pl.col(c.PREPAID) | pl.col(c.CLOSED))
+    defaulted_before = happened(pl.col(c.DEFAULT))
     resting = was_in_default if definitions.reentry else defaulted_before
-    frame = frame.with_columns(
-        (~gone & ~resting).alias(_AT_RISK), (pl.col(c.DEFAULT) & ~was_in_default).alias(c.DEFAULT)
-    )
-    frame = _attach_losses(frame, roles)
+    at_risk = ~happened(pl.col(c.PREPAID) | pl.col(c.CLOSED)) & ~resting
+    frame = frame.with_columns(at_risk.alias(_AT_RISK), pl.col(c.DEFAULT) & at_risk)
+    frame = attach_losses(frame, roles, pl.col(_IN_DEFAULT), last)
     if definitions.reentry:
         frame = frame.with_columns(defaulted_before.cast(pl.Float64).alias(c.PREVIOUSLY_DEFAULTED))
     frame = quality.leave_out(
-        frame,
+        frame.drop(_IN_DEFAULT, c.FORBORNE),
         ~pl.col(_AT_RISK),
         "Rows after an exit",
-        "{rows} of {loans} come after default, prepayment or removal, and are not at risk.",
+        "{rows} of {loans} after default, prepayment or removal left out, as not at risk.",
     )
-    _describe_coverage(frame, quality)
-    prepaid = pl.col(c.PREPAID) & ~pl.col(c.DEFAULT)
-    return frame.with_columns(prepaid).drop(_IN_DEFAULT, _AT_RISK)
+    both = pl.col(c.DEFAULT) & pl.col(c.PREPAID)
+    quality.note(
+        frame,
+        both,
+        "Default and prepayment at once",
+        "{rows} counted as default.",
+        action="changed",
+    )
+    return frame.with_columns(pl.col(c.PREPAID) & ~both).drop(_AT_RISK)
 
 
-def _happened(event: pl.Expr) -> pl.Expr:
-    """Whether the event took place on an earlier row of the loan."""
-    return before(latest(pl.when(event).then(True))).fill_null(False)
-
-
-def _attach_losses(frame: pl.DataFrame, roles: Mapping[str, str]) -> pl.DataFrame:
-    """Move each resolved default's loss, as a share of its balance, to the row of the default."""
-    blank = pl.lit(None, pl.Float64)
-    if not {"loss", "lgd"} & roles.keys():
-        return frame.with_columns(blank.alias(c.LGD), blank.alias(c.RESOLVED))
-    positive = latest(pl.when(pl.col(c.BALANCE) > 0).then(c.BALANCE))
-    cases = (
-        frame.with_columns(
-            latest(pl.when(c.DEFAULT).then(c.ROW)).alias("__case"), positive.alias("__owed")
+def _default_definition(
+    frame: pl.DataFrame, roles: Mapping[str, str], definitions: Definitions, quality: Quality
+) -> pl.Expr:
+    too_late = (pl.col(c.DAYS_LATE) >= definitions.default_after).fill_null(False)
+    excused = definitions.forbearance == "excuse"
+    quality.note(
+        frame,
+        too_late & pl.col(c.FORBORNE),
+        "Arrears in forbearance",
+        "{rows} of {loans} pass the default threshold, and are "
+        + ("excused." if excused else "counted as default; see the forbearance setting."),
+    )
+    default = pl.col(c.DEFAULT) | (too_late & ~pl.col(c.FORBORNE) if excused else too_late)
+    if not definitions.modification_defaults:
+        return default
+    if roles.get("modified") not in frame.columns:
+        raise RiskcoreError(
+            "To count modifications as defaults, give a column the role 'modified'."
         )
-        .filter(pl.col(_IN_DEFAULT) | before(pl.col(_IN_DEFAULT)))
-        .group_by("__case")
-        .agg(
-            amount=pl.col(c.LGD).drop_nulls().last(),
-            owed=pl.col("__owed").first(),
-            stated=pl.col(c.RESOLVED).drop_nulls().last(),
-            last=_period.last(),
-            recovered=~pl.col(_IN_DEFAULT).last() | pl.col(c.PREPAID).last(),
-        )
+    return default | (pl.col(roles["modified"]) > before(pl.col(roles["modified"]))).fill_null(
+        False
     )
-    amount = pl.col("amount")
-    if "resolved" in roles:
-        written = pl.when(amount.is_not_null()).then("stated")
-    else:
-        # A zero on a default that is still open is a placeholder, not a result.
-        ended = pl.col("last") < frame[c.PERIOD].max()
-        written = pl.when(amount.is_not_null() & ((amount != 0) | ended)).then("last")
-    share = amount if "lgd" in roles else amount / pl.col("owed")
-    resolved = pl.coalesce(written, pl.when("recovered").then("last")).cast(pl.Float64)
-    cases = cases.select(
-        pl.col("__case").alias(c.ROW),
-        pl.when(written.is_not_null()).then(share).when("recovered").then(0.0).alias(c.LGD),
-        resolved.alias(c.RESOLVED),
-    )
-    return frame.drop(c.LGD, c.RESOLVED).join(cases, on=c.ROW, how="left", maintain_order="left")
 
 
-def _describe_coverage(frame: pl.DataFrame, quality: Quality) -> None:
-    def record(topic: str, where: pl.Expr, detail: str, serious: bool = False) -> None:
-        loans = frame.select(pl.col(c.LOAN).filter(where)).to_series()
-        quality.record(topic, "kept", loans, detail, serious)
-
-    exits = pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED)
-    record(
+def describe_coverage(frame: pl.DataFrame, last: int, quality: Quality) -> None:
+    quality.note(
+        frame,
+        (_period - before(_period) > 1) & ~before(EXITS),
         "Gaps",
-        (_period - before(_period) > 1) & ~before(exits),
-        "{loans} skip periods, and are at risk only in the periods reported.",
+        "{loans} with skipped periods, at risk only in the periods reported.",
     )
-    record(
+    quality.note(
+        frame,
+        BY_LOAN.first & (pl.col(c.AGE) > 1),
         "Late entry",
-        FIRST_ROW & (pl.col(c.AGE) > 1),
-        "{loans} first appear more than one period after origination, and are at risk only "
-        "from then.",
+        "{loans} first reported more than one period after origination, at risk only from then.",
     )
-    record(
+    quality.note(
+        frame,
+        BY_LOAN.last & ~EXITS & (_period < last),
         "Early end",
-        FIRST_ROW.shift(-1, fill_value=True) & ~exits & (_period < _period.max()),
-        "{loans} stop before the last period with no exit recorded, and count as removed.",
+        "{loans} ending before the last period with no exit recorded, counted as removed.",
     )
 
 
 def restore_exit_balances(
-    frame: pl.DataFrame, roles: Mapping[str, str], calendar: Calendar, quality: Quality
+    frame: pl.DataFrame, roles: Mapping[str, str], quality: Quality
 ) -> pl.DataFrame:
     """A balance of zero on an exit row is the exit's result, and would give it away."""
-    exits = pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED)
-    for role in ("balance", "ltv"):
-        name = roles.get(role, "")
-        if name not in frame.columns:
-            continue
-        value = pl.col(name)
-        emptied = exits & (value.fill_null(0) <= 0)
-        previous = latest(pl.when(value > 0).then(value))
-        quality.record(
-            f"'{name}' emptied on exit",
-            "changed",
-            frame.filter(emptied & (previous.is_not_null() | (value <= 0)))[c.LOAN],
-            "on {rows} with an exit, the loan's previous value stands in.",
-        )
-        frame = frame.with_columns(pl.when(emptied).then(previous).otherwise(value).alias(name))
-        if role == "balance":
-            frame = frame.with_columns(latest(pl.col(name)).alias(c.BALANCE))
-    if "balance" not in roles and roles.get("original_balance") in frame.columns:
-        frame = frame.with_columns(scheduled_balance(frame, roles["original_balance"], calendar))
+    for name in (roles.get(role, "") for role in ("balance", "ltv")):
+        if name in frame.columns:
+            value = pl.col(name)
+            previous = latest(pl.when(value > 0).then(value))
+            emptied = quality.note(
+                frame,
+                EXITS & ((value <= 0) | (value.is_null() & previous.is_not_null())),
+                f"'{name}' emptied on exit",
+                "on {rows} with an exit, the loan's previous value stands in.",
+                action="changed",
+            )
+            if emptied.any():
+                frame = frame.with_columns(
+                    pl.when(emptied).then(previous).otherwise(value).alias(name)
+                )
     return frame
 
 
-def scheduled_balance(frame: pl.DataFrame, original: str, calendar: Calendar) -> pl.Series:
-    """The original balance less scheduled repayments; unchanged where the term is unknown."""
+def fill_balances(
+    frame: pl.DataFrame, roles: Mapping[str, str], calendar: Calendar
+) -> pl.DataFrame:
+    """Where no balance is reported: the last one that was, or else the scheduled one."""
+    balance = pl.col(roles["balance"] if roles.get("balance") in frame.columns else c.BALANCE)
+    frame = frame.with_columns(latest(balance).alias(c.BALANCE))
+    original = roles.get("original_balance", "")
+    if original not in frame.columns or not frame[c.BALANCE].null_count():
+        return frame
     age = frame[c.AGE].clip(0).to_numpy()
     term = (frame[c.AGE] + frame[c.REMAINING]).clip(1).to_numpy()
     rate = frame[c.RATE].fill_null(0).to_numpy() / 100 / calendar.per_year
     share = pl.Series(share_outstanding(rate, term, age)).fill_nan(1)
-    return (frame[original] * share).alias(c.BALANCE)
+    return frame.with_columns(pl.col(c.BALANCE).fill_null(frame[original] * share))

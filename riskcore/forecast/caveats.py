@@ -21,6 +21,10 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
         return "held at its last value" if name in portfolio.changing else "fixed"
     return {
         "arrears": "used only as far ahead as its lag",
+        "spread": "fixed",
+        "real original": "fixed",
+        "real balance": "amortised, and deflated by the scenario",
+        "policy": "as dated, unless the scenario switches it",
         "age": "counted on",
         "remaining": "counted down",
         "balance": "amortised",

@@ -15,7 +15,7 @@ from riskcore.forecast.engine import LONGEST_LIFE_YEARS, Flows, macro_series, ro
 from riskcore.forecast.loss import LossAssumptions, discount, exposure, loss_given_default
 from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.var import baseline
-from riskcore.messages import Caution, RiskcoreError, listing
+from riskcore.messages import Caution, RiskcoreError, Unsupported, listing
 from riskcore.models.model import Model
 
 Table: TypeAlias = pd.DataFrame
@@ -86,6 +86,7 @@ def project(
     loss: LossAssumptions | None = None,
 ) -> Projection:
     """Roll every loan that is active in the last period forward to its maturity."""
+    portfolio.require_history("Projections")
     scenario, loss = scenario or Scenario(), loss or LossAssumptions()
     horizon = check_horizon(portfolio, horizon)
     calendar, origin = portfolio.calendar, portfolio.periods[-1]
@@ -154,7 +155,7 @@ def _steps_to_last_maturity(model: Model, portfolio: Portfolio) -> int:
         )
     )
     if not len(left):
-        raise RiskcoreError(
+        raise Unsupported(
             f"No loan is still active in {portfolio.calendar.name(origin)}, the last period, so "
             "there is nothing to project. Load a file that includes today's loans."
         )

@@ -4,17 +4,21 @@ from pathlib import Path
 
 import numpy as np
 
-from riskcore.data.macro import macro_file
+from riskcore.data.files import Source, read_tables
+from riskcore.data.macro.alignment import aligned
+from riskcore.data.macro.observed import from_table
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.tables import Source, read_table
 from riskcore.forecast.scenario import Scenario
 from riskcore.messages import RiskcoreError, listing
 
 
 def read_scenario(source: Source, portfolio: Portfolio) -> Scenario:
     """A table laid out like a macro file, with values from the first projected period on."""
-    table, calendar, origin = read_table(source), portfolio.calendar, portfolio.periods[-1]
-    found = macro_file(table, calendar, portfolio.definitions, [])
+    table, calendar, origin = read_tables(source)[0], portfolio.calendar, portfolio.periods[-1]
+    found = [
+        aligned(s, calendar, "repeat", [])
+        for s in from_table(table, portfolio.definitions, [], numbered=not calendar.dated)
+    ]
     paths = {}
     for observed in (each for each in found if each.name in portfolio.economy.series):
         ahead = observed.values.iloc[:, 0].dropna().loc[origin + 1 :]

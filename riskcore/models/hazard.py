@@ -63,7 +63,7 @@ def fit_hazards(portfolio: Portfolio, spec: Spec, progress: Progress) -> HazardM
         encodings = chooser.choose(PREPAYMENT)
         prepayment, second = _fit_hazard(portfolio, PREPAYMENT, encodings, spec.family, notes)
         tables.append(second.table)
-    else:
+    elif portfolio.timed:
         notes.append("The data gives no prepayment rate, so loans are projected never to prepay.")
     return HazardModel(
         spec=spec,

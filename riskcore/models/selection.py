@@ -38,7 +38,7 @@ class TermChooser:
         else:
             self._terms = named_terms(portfolio, spec, self.notes)
             self._warn_of_unusable()
-        self._baseline = baseline_terms(spec)
+        self._baseline = baseline_terms(portfolio, spec)
         self._encodings = learn_encodings(portfolio, self._terms + self._baseline)
 
     def choose(self, outcome: Outcome) -> list[Encoding]:
@@ -82,9 +82,10 @@ class TermChooser:
             if covariate.kind in ("ltv", "indexed ltv", "incentive")
         ]
         terms = [Term(name, 0, "segments", capped=True) for name in channels]
+        terms += [Term(name, 0) for name in portfolio.economy.policies]
         lag = self.spec.behaviour_lag or portfolio.calendar.per_year
         for name in ranked:
-            if name not in channels and portfolio.covariates[name].kind != "age":
+            if name not in channels and portfolio.covariates[name].kind not in ("age", "policy"):
                 lagged = len(portfolio.periods) > 1 and is_behaviour(portfolio, name)
                 terms.append(Term(name, lag if lagged else 0, capped=True))
         return terms

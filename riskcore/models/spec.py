@@ -2,20 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
-from riskcore.messages import RiskcoreError, unknown
+from riskcore.messages import RiskcoreError, check_choice
 from riskcore.screening.ranking import THRESHOLD
 
 Family = Literal["logit", "cloglog"]
 Baseline = Literal["none", "polynomial", "spline"]
 Shape = Literal["linear", "segments", "spline", "polynomial"]
 Scope = Literal["all", "loan", "macro"]
-
-
-def check_choice(kind: str, value: str, choices: object) -> None:
-    if value not in get_args(choices):
-        raise unknown(kind, value, get_args(choices))
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
+from riskcore.data.derived import DERIVATIONS
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import RiskcoreError, unknown
+from riskcore.messages import RiskcoreError, match_name
 from riskcore.models.encoding import Categorical, Encoding, Numeric
 from riskcore.models.spec import Spec, Term
 from riskcore.screening.bins import OTHER, level_bins, level_counts
@@ -22,13 +23,15 @@ _SEGMENT_KNOTS = (0.5, 0.85)
 _MOST_LEVELS = 60
 
 
-def baseline_terms(spec: Spec) -> list[Term]:
-    return [] if spec.baseline == "none" else [Term(c.LOAN_AGE, 0, spec.baseline)]
+def baseline_terms(portfolio: Portfolio, spec: Spec) -> list[Term]:
+    return (
+        [Term(c.LOAN_AGE, 0, spec.baseline)] if spec.baseline != "none" and portfolio.timed else []
+    )
 
 
 def is_behaviour(portfolio: Portfolio, name: str) -> bool:
     """Whether a column records what the borrower did, so that its future cannot be derived."""
-    contractual = name in (portfolio.roles.get("rate"), c.PREVIOUSLY_DEFAULTED)
+    contractual = name in (portfolio.roles.get("rate"), c.PREVIOUSLY_DEFAULTED, c.INSTALMENT)
     moving = name in portfolio.changing and not contractual and "orig" not in name.lower()
     return moving or portfolio.covariates[name].kind == "arrears"
 
@@ -67,7 +70,9 @@ def _covariate_name(portfolio: Portfolio, name: str) -> str:
             f"'{name}' is {reason}, so it is kept out of models. If it is known beforehand, mark "
             f"it as a covariate on the Data page (--role covariate={name})."
         )
-    raise unknown("covariate", name, portfolio.covariates)
+    if name in DERIVATIONS:
+        raise RiskcoreError(f"'{name}' is not derived yet. Add it on the Data page (--derive).")
+    return match_name("covariate", name, portfolio.covariates)
 
 
 def learn_encodings(portfolio: Portfolio, terms: Sequence[Term]) -> dict[Term, Encoding]:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from riskcore.data.calendar import Calendar
+from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.caveats import way_forward
 from riskcore.forecast.projection import Projection
@@ -18,6 +20,22 @@ def roles(portfolio: Portfolio) -> pd.DataFrame:
 def covariates(portfolio: Portfolio) -> pd.DataFrame:
     rows = [(name, way_forward(portfolio, name)) for name in portfolio.covariates]
     return pd.DataFrame(rows, columns=["name", "in_a_forecast"])
+
+
+def macro(economy: Economy, calendar: Calendar) -> pd.DataFrame:
+    roles = {name: role for role, name in economy.roles.items()}
+    return pd.DataFrame(
+        {
+            "series": name,
+            "role": roles.get(name, ""),
+            "kind": "index" if series.compounding else "rate",
+            "from": str(calendar.label(series.start)),
+            "to": str(calendar.label(series.end)),
+            "regions": len(series.regions),
+            "last_value": series.values[0, -1],
+        }
+        for name, series in economy.series.items()
+    )
 
 
 def excluded(ranking: Ranking) -> pd.DataFrame:

@@ -16,12 +16,21 @@ from riskcore.validation.backtests import Backtest
 
 def portfolio_summary(portfolio: Portfolio) -> str:
     calendar, periods = portfolio.calendar, portfolio.periods
+    if not portfolio.timed:
+        share = percent(portfolio.defaults / portfolio.rows, 1)
+        return f"{count(portfolio.loans, 'loan')}; {portfolio.defaults:,} ({share}) defaulted."
     rows = count(portfolio.rows, f"loan-{calendar.frequency}")
     return (
         f"{count(portfolio.loans, 'loan')} over {rows}"
         f", from {calendar.name(periods[0])} to {calendar.name(periods[-1])}, with "
         f"{count(portfolio.defaults, 'default')} and {count(portfolio.prepayments, 'prepayment')}."
     )
+
+
+def quality_summary(portfolio: Portfolio) -> str:
+    quality = portfolio.quality
+    left_out = sum(f.rows for f in quality.findings.values() if f.action == "left out")
+    return f"Rows: {quality.rows_read:,} read, {left_out:,} left out, {portfolio.rows:,} used."
 
 
 def ranking_summary(ranking: Ranking) -> str:

@@ -32,7 +32,7 @@ def unusable_columns(portfolio: Portfolio) -> dict[str, str]:
         columns = [
             np.where(part.codes(s.name) < 0, np.nan, part.codes(s.name))[part.ends]
             if s.categorical
-            else part.numbers(s.name)[part.ends]
+            else part.numbers(s.name)[part.ends].astype(float)
             for s in suspects
         ]
         ends = part.ends

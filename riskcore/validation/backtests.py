@@ -11,9 +11,9 @@ from riskcore.data import columns as c
 from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import check_horizon
-from riskcore.messages import Caution, Progress, RiskcoreError, count, silent
+from riskcore.messages import Caution, Progress, RiskcoreError, check_choice, count, silent
 from riskcore.models.fitting import fit
-from riskcore.models.spec import Spec, check_choice
+from riskcore.models.spec import Spec
 from riskcore.validation.metrics import auc, brier, rate_interval
 from riskcore.validation.windows import MacroPath, Window, forecast_windows
 
@@ -78,6 +78,7 @@ def backtest_horizons(
     progress: Progress,
 ) -> list[Backtest]:
     """A backtest per horizon, all from the same fits."""
+    portfolio.require_history("Backtests")
     check_choice("macro path", macro_path, MacroPath)
     calendar, last = portfolio.calendar, portfolio.periods[-1]
     every = calendar.per_year if refit_every is None else refit_every

@@ -16,7 +16,7 @@ from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_coun
 from riskcore.validation.metrics import Z_95, rate_interval
 
 ALL_LOANS = "All loans"
-VINTAGE = "Vintage"
+VINTAGE = c.VINTAGE
 _MOST_SEGMENTS = 6
 
 Segmenter = Callable[[Partition], tuple[Ints, list[str]]]
@@ -26,7 +26,11 @@ def segment_choices(portfolio: Portfolio) -> list[str]:
     covariates = portfolio.covariates.values()
     return [
         VINTAGE,
-        *(each.name for each in covariates if not each.is_macro and each.kind != "age"),
+        *(
+            each.name
+            for each in covariates
+            if not each.is_macro and each.kind != "age" and each.name != VINTAGE
+        ),
     ]
 
 
@@ -37,6 +41,7 @@ def hazard_curves(
 
     `by` is "Vintage" or a covariate, taken at each loan's first row.
     """
+    portfolio.require_history("Curves by loan age")
     segments = segmenter(portfolio, by)
 
     def tally(part: Partition) -> pd.DataFrame:

@@ -66,3 +66,7 @@ out$curves <- list(age = ages, at_risk = km$n.risk, kaplan_meier = km$surv, low 
 
 jsonlite::write_json(rapply(out, as.vector, how = "replace"), "values.json", digits = 12,
                      auto_unbox = TRUE, pretty = TRUE)
+
+few <- head(d[c("id", "quarter", "orig_quarter", "score", "default", "prepaid")], 200)
+haven::write_sas(few, "few.sas7bdat")
+haven::write_xpt(setNames(few, c("id", "quarter", "orig", "score", "default", "prepaid")), "few.xpt", version = 5)

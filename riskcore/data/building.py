@@ -1,0 +1,141 @@
+"""From batches of loan rows to the partitions of a Portfolio."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from riskcore.data import columns as c
+from riskcore.data import shapes, spells
+from riskcore.data.batches import LoanFiles
+from riskcore.data.calendar import MONTHS, Calendar
+from riskcore.data.definitions import Definitions
+from riskcore.data.derived import derived_names, unmet_needs, with_stored_covariates
+from riskcore.data.files import Table
+from riskcore.data.filters import apply_filters, passes
+from riskcore.data.macro.observed import Observed, from_column, in_loan_file
+from riskcore.data.memo import Memo
+from riskcore.data.outcomes import OUTCOME_ROLES
+from riskcore.data.panel import PanelReader
+from riskcore.data.plausibility import check_values, placeholders
+from riskcore.data.portfolio import Partition, split
+from riskcore.data.roles import column_uses, detect_roles
+from riskcore.messages import Caution, NotLoans, Progress, RiskcoreError, listing
+
+
+class Builder:
+    """Takes each batch through every step; what the batches share ends up in its attributes."""
+
+    calendar: Calendar
+
+    def __init__(self, files: LoanFiles, definitions: Definitions) -> None:
+        self.files, self.definitions, self.memo = files, definitions, Memo()
+        self.roles: dict[str, str] = {}
+        self.macro: list[Observed] = []
+        self.levels: dict[str, set[str]] = {}
+
+    def partitions(self, progress: Progress) -> Iterator[Partition]:
+        for table in self.files.batches(self.definitions, progress):
+            if not self.roles:
+                self._settle_roles(table)
+            self.memo.notes += table.notes
+            self.memo.quality.rows_read += table.frame.height
+            frame = self._rows_at_risk(table)
+            if frame.height:
+                yield from split(self._finish(frame))
+
+    def _settle_roles(self, table: Table) -> None:
+        roles = detect_roles(table, self.definitions, self.files.roles)
+        if not roles.keys() & {*OUTCOME_ROLES, "default_date"}:
+            raise (RiskcoreError if "id" in roles else NotLoans)(
+                f"{table.name}: no column was recognised as default, arrears or an event. Give the "
+                f"role to one (--role default=COLUMN): {listing(table.frame.columns, 30)}."
+            )
+        self.roles, self.shape = roles, shapes.detect_shape(table, roles)
+        self.uses = column_uses(table.frame.columns, roles, self.definitions)
+        notes = self.memo.notes
+        if self.shape == "cross-section":
+            notes.append("Each row is a loan with its outcome, and there is no history.")
+            if "period" in roles and "id" not in roles:
+                notes.append(
+                    Caution("If rows repeat loans, give the loan id its role (--role id=COLUMN).")
+                )
+        if self.shape == "survival":
+            final = [roles[role] for role in ("balance", "ltv", "remaining") if role in roles]
+            final = [name for name in final if name not in self.definitions.uses]
+            self.uses |= dict.fromkeys(final, "outcome")
+            notes += [f"Taken at each loan's end, so not covariates: {listing(final)}."] * bool(
+                final
+            )
+
+    def _rows_at_risk(self, table: Table) -> pl.DataFrame:
+        roles, definitions, memo, quality = (
+            self.roles,
+            self.definitions,
+            self.memo,
+            self.memo.quality,
+        )
+        covariates = [name for name, use in self.uses.items() if use == "covariate"]
+        reader = PanelReader(table, roles, self.shape, definitions, memo)
+        self.calendar = calendar = reader.timeline.calendar
+        frame = reader.frame(covariates)
+        if frame.is_empty():
+            return frame
+        last = memo.once("last period", lambda: frame.select(pl.col(c.PERIOD).max()).item())
+        frame = self._take_macro_columns(frame, [n for n in covariates if n not in roles.values()])
+        frame = spells.rows_at_risk(frame, roles, definitions, last, quality)
+        if self.shape != "cross-section":
+            frame = spells.restore_exit_balances(frame, roles, quality)
+            spells.describe_coverage(frame, last, quality)
+        frame = spells.fill_balances(frame, roles, calendar)
+        if not self.files.layout:
+            quality.suspects = memo.once("placeholders", lambda: placeholders(frame))
+        check_values(frame, roles, quality)
+        frame = apply_filters(frame, definitions.filters, roles, calendar, quality)
+        for intervention in (each for each in definitions.interventions if each.segment):
+            assert intervention.segment
+            inside = passes(intervention.segment, frame, roles, calendar)
+            frame = frame.with_columns(inside.cast(pl.Float64).alias(c.PREFIX + intervention.name))
+        if definitions.frequency and MONTHS[definitions.frequency] > calendar.months:
+            self.calendar = replace(calendar, frequency=definitions.frequency)
+            frame = shapes.aggregate(frame, calendar, self.calendar, last, quality)
+            memo.notes.append(
+                f"{calendar.frequency.capitalize()}s are aggregated to {definitions.frequency}s."
+            )
+        return frame
+
+    def _take_macro_columns(self, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+        region = self.roles.get("region") if self.roles.get("region") in frame.columns else None
+        found = self.memo.once("macro", lambda: in_loan_file(frame, names, region))
+        for name, by in found.items():
+            observed = from_column(frame, name, by)
+            if self.calendar.dated:
+                values = observed.values.set_axis(observed.values.index * self.calendar.months)
+                observed = replace(observed, values=values, frequency=self.calendar.frequency)
+            self.macro.append(observed)
+        if found:
+            self.memo.notes.append(
+                f"Equal for all loans in a period{' and region' * any(found.values())}, so macro "
+                f"series: {listing(found, 20)}."
+            )
+        return frame.drop(found)
+
+    def _finish(self, frame: pl.DataFrame) -> pl.DataFrame:
+        roles, definitions = self.roles, self.definitions
+        tracked = self.memo.once("arrears", lambda: frame[c.DAYS_LATE].count() > 0)
+        marks = listing(f"'{roles[r]}'" for r in ("default", "event", "default_date") if r in roles)
+        rules = [f"{definitions.default_after} or more days past due"] * tracked
+        rules += [f"as marked in {marks}"] * bool(marks)
+        rules += ["a modification"] * definitions.modification_defaults
+        unused = "" if tracked else "; with no arrears in the file, days past due play no part"
+        self.memo.notes.append(f"Default is {', or '.join(rules)}{unused}.")
+        if tracked and self.shape in ("panel", "time-varying"):
+            frame = frame.with_columns((pl.col(c.DAYS_LATE) // 30).alias(c.MONTHS_LATE))
+        names = [
+            name for name in derived_names(definitions.derived) if not unmet_needs(name, roles)
+        ]
+        frame = with_stored_covariates(frame, names, roles, self.calendar)
+        for name, kind in frame.schema.items():
+            if isinstance(kind, pl.Enum) and name != c.LOAN and len(kind.categories) <= 5000:
+                self.levels.setdefault(name, set()).update(kind.categories)
+        return frame.drop(c.DAYS_LATE)

@@ -1,0 +1,1 @@
+"""From macro files and macro columns to an Economy."""
