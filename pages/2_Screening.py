@@ -1,49 +1,110 @@
 """Screening: which covariates tell defaulting loans from the rest."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
 import riskcore
 from pages.parts import widgets
-from pages.parts.shell import page
+from pages.parts.shell import guarded, page
 from pages.parts.state import Desk
+from riskcore.messages import parse_numbers
+from riskcore.models.transition import state_count, state_name
 from riskcore.report import tables, words
 from riskcore.report.figures import portfolio as figures
+from riskcore.screening.macro import screen_macro
+from riskcore.screening.ranking import Ranking
+
+_BINNINGS: dict = {
+    "auto": "Monotone, or one turn",
+    "monotone": "Monotone",
+    "quantile": "Ten quantiles",
+}
+
+
+def settings(desk: Desk) -> dict[str, Any]:
+    portfolio, spec, key = desk.portfolio, desk.study.spec, desk.key
+    with st.expander("Settings"), st.container(horizontal=True):
+        threshold = st.number_input(
+            "Least Information Value", 0.0, None, float(spec.min_iv), 0.01, key=key("least iv"),
+            help="The automatic model chooses among the covariates that reach it.",
+        )  # fmt: skip
+        binning = widgets.pick("Bins", _BINNINGS, spec.binning, key("binning"))
+        horizon = st.number_input(
+            f"Horizon ({portfolio.calendar.frequency}s)", 1, None, None, key=key("horizon of iv"),
+            placeholder="A year", disabled=not portfolio.timed, persist_state="session",
+        )  # fmt: skip
+        states = {None: "All"} | {s: state_name(s) for s in range(state_count(portfolio))}
+        state = widgets.pick(
+            "Starting state", states, None, key("state"), disabled=not portfolio.has_arrears
+        )
+    desk.choose(spec=replace(spec, min_iv=threshold, binning=binning))
+    return {"binning": binning, "bins": spec.bins, "horizon": horizon, "state": state}
+
+
+def evidence(desk: Desk, ranking: Ranking) -> None:
+    name = widgets.pick(
+        "Covariate",
+        sorted(ranking.bins, key=list(ranking.table["name"]).index),
+        None,
+        desk.key("woe"),
+    )
+    widgets.chart(figures.weight_of_evidence(name, ranking.bins[name]), "Weight of evidence")
+    spec = desk.study.spec
+    if not desk.portfolio.covariates[name].categorical:
+        typed = st.text_input(
+            "Your own bin edges", " ".join(map("{:g}".format, spec.bins.get(name, ()))),
+            key=desk.key(f"edges {name}"), placeholder="Such as 620 680 740",
+        )  # fmt: skip
+        with guarded():
+            edges = parse_numbers(typed, "The bin edges")
+            if edges != spec.bins.get(name, ()):
+                bins = {n: e for n, e in (spec.bins | {name: edges}).items() if e}
+                desk.choose(spec=replace(spec, bins=bins))
+                st.rerun()
+    widgets.table(ranking.bins[name], "Bins")
 
 
 def draw(desk: Desk) -> None:
-    portfolio, spec = desk.portfolio, desk.study.spec
-    headline = st.container()
-    with st.expander("Settings"):
-        threshold = st.number_input(
-            "Least Information Value for the automatic model", 0.0, None, float(spec.min_iv), 0.01,
-            key=desk.key("least iv"),
-        )  # fmt: skip
-    desk.choose(spec=replace(spec, min_iv=threshold))
+    portfolio, headline = desk.portfolio, st.container()
+    options = settings(desk)
     ranking = desk.data.remember(
-        "Screening the covariates", (), lambda _: riskcore.screen(portfolio)
+        "Screening the covariates", options, lambda _: riskcore.screen(portfolio, **options)
     )
-    ranking = replace(ranking, threshold=threshold)
+    ranking = replace(ranking, threshold=desk.study.spec.min_iv)
     with headline:
         widgets.answer(words.ranking_summary(ranking))
+        widgets.warnings(ranking.notes)
     if not ranking.table.empty:
-        left, right = st.columns(2)
+        left, right = st.columns([2, 3])
         with left:
             widgets.chart(figures.information_values(ranking), "Information Value by covariate")
             st.caption("Under 0.02 is useless, to 0.1 weak, to 0.3 medium, and above that strong.")
-            widgets.table(ranking.table, "Information Value")
         with right:
-            name = widgets.pick("Covariate", list(ranking.table["name"]), None, desk.key("woe"))
-            widgets.chart(
-                figures.weight_of_evidence(name, ranking.bins[name]), "Weight of evidence"
-            )
-            st.caption("Each bar is labelled with its bin's default rate.")
-            widgets.table(ranking.bins[name], "Bins")
-    if ranking.excluded:
-        st.subheader("Kept out", anchor=False)
+            evidence(desk, ranking)
+    ranked, correlation, macro, kept_out = st.tabs(
+        ["Ranking", "Correlation", "Macro series", "Kept out"]
+    )
+    with ranked:
+        widgets.table(ranking.table, "Information Value")
+    with correlation:
+        widgets.chart(figures.correlation(ranking.correlation), "Correlation between covariates")
+    with kept_out:
         widgets.table(tables.excluded(ranking), "Kept out")
     widgets.remarks(ranking.notes)
+    with macro:
+        st.caption(
+            "Each series against the next period's default rate, or the starting state's "
+            "roll rate, with Newey-West errors."
+        )
+        state = options["state"]
+        widgets.table(
+            desk.data.remember(
+                "Testing macro series", state, lambda _: screen_macro(portfolio, state)
+            ),
+            "Macro tests",
+        )
 
 
 page("Screening", draw)

@@ -1,38 +1,44 @@
-"""Models: the fitted hazards, and variants side by side."""
+"""Models: the fitted model, and others beside it."""
 
 import streamlit as st
 
-import riskcore
 from pages.parts import widgets
+from pages.parts.comparing import comparison
 from pages.parts.model_form import model_form
 from pages.parts.shell import guarded, page
 from pages.parts.state import Desk
+from riskcore import Model
 from riskcore.report import tables, words
-from riskcore.validation.comparison import usual_variants
+from riskcore.report.figures import models as figures
+from riskcore.validation.arrears import roll_history
 
 
-def variants(desk: Desk) -> None:
-    st.subheader("Variants side by side", anchor=False)
-    portfolio, study = desk.portfolio, desk.study
-    with st.container(horizontal=True):
-        if (
-            st.button("Keep this model for comparison")
-            and study.spec not in study.variants.values()
-        ):
-            name = f"Kept {len(study.variants) + 1} ({study.spec.family})"
-            desk.choose(variants=study.variants | {name: study.spec})
-        if desk.study.variants:
-            st.button("Forget kept models", on_click=lambda: desk.choose(variants={}))
-    specs = usual_variants(portfolio, study.spec) | desk.study.variants
-    result = desk.data.remember(
-        "Comparing the variants",
-        specs,
-        lambda progress: riskcore.compare(portfolio, specs, progress=progress),
-    )
-    widgets.table(result.table, "Variants")
+def estimates(desk: Desk, model: Model) -> None:
+    equations = tables.equations(model)
+    if not equations:
+        return
+    name = next(iter(equations))
+    if len(equations) > 1:
+        name = widgets.pick("Equation", list(equations), None, desk.key("equation"), width=260)
+    widgets.chart(figures.forest(equations[name]), "Estimates with 95% intervals")
     st.caption(
-        widgets.plain(" ".join(result.notes)) + " Lower AIC and Brier, and higher AUC, are better."
+        "Each estimate with its 95% interval, in standard errors. Orange is against the "
+        "expected sign."
     )
+    widgets.table(tables.readable_estimates(model, equations[name]), "Estimates")
+
+
+def family_table(desk: Desk, name: str) -> None:
+    table = desk.model_tables()[name]
+    if name == "Partial dependence":
+        term = widgets.pick("Term", list(table["term"].unique()), None, desk.key("dependence"))
+        widgets.chart(figures.partial_dependence(table[table["term"] == term]), name)
+    if name == "Roll rates":
+        rates = desk.data.remember(
+            "Following the roll rates", (), lambda _: roll_history(desk.portfolio)
+        )
+        widgets.chart(figures.roll_history(rates, desk.portfolio.calendar), "Roll rates over time")
+    widgets.table(table, name)
 
 
 def draw(desk: Desk) -> None:
@@ -43,16 +49,16 @@ def draw(desk: Desk) -> None:
     with headline:
         widgets.answer(f"{words.model_summary(model)} It drives every other page.")
         widgets.warnings(model.notes)
-    equations = tables.equations(model)
-    for tab, (name, table) in zip(
-        st.tabs([n.capitalize() for n in equations]), equations.items(), strict=True
-    ):
+    names = ["Estimates"] * (not model.table.empty) + list(desk.model_tables())
+    for tab, name in zip(st.tabs(names), names, strict=True):
         with tab:
-            shown = [c for c in table.columns if c != "separated" or table[c].any()]
-            widgets.table(table, f"Coefficients for {name}", shown)
+            if name == "Estimates":
+                estimates(desk, model)
+            else:
+                family_table(desk, name)
     widgets.remarks(model.notes)
     with guarded():
-        variants(desk)
+        comparison(desk)
 
 
 page("Models", draw)

@@ -1,22 +1,50 @@
-"""Hazard curves: observed and fitted, by loan age and segment."""
+"""Hazard curves: observed and fitted, by loan age or calendar time, and for what-if borrowers."""
 
+from typing import Any
+
+import pandas as pd
 import streamlit as st
 
 import riskcore
 from pages.parts import widgets
-from pages.parts.shell import page
+from pages.parts.comparing import with_families
+from pages.parts.shell import guarded, page
 from pages.parts.state import Desk
+from riskcore import Spec
+from riskcore.data.single_loans import editable
 from riskcore.report import words
-from riskcore.report.figures.validation import LEAST_AT_RISK, MEASURES, curves
-from riskcore.validation.curves import ALL_LOANS, segment_choices
+from riskcore.report.figures.validation import LEAST_AT_RISK, MEASURES, curves, what_if
+from riskcore.validation.curves import ALL_LOANS, segment_choices, what_if_curves
 
 _MEANINGS = {
     "cumulative_default": "The share of loans that have defaulted, with prepayment competing.",
-    "hazard": "The share of the loans at risk at an age that default at that age.",
+    "hazard": "The share of the loans at risk that default.",
     "survival": "The share of loans that have neither defaulted nor prepaid.",
     "kaplan_meier": "The share not defaulted if no loan could prepay. It overstates default.",
-    "prepayment_hazard": "The share of the loans at risk at an age that prepay at that age.",
+    "prepayment_hazard": "The share of the loans at risk that prepay.",
 }
+_AXES: dict[Any, str] = {"age": "Loan age", "period": "Calendar time"}
+
+
+def borrowers(desk: Desk) -> None:
+    st.subheader("What if the borrower were different?", anchor=False)
+    portfolio, model = desk.portfolio, desk.model()
+    names = sorted(editable(portfolio), key=lambda name: name not in model.covariates)
+    name = widgets.pick("Covariate", names, None, desk.key("what if"), width=300)
+    table = desk.data.remember(
+        "Projecting typical loans",
+        (model.spec, name),
+        lambda _: what_if_curves(model, portfolio, name),
+    )
+    widgets.chart(what_if(table, name, portfolio.calendar), "Cumulative PD by quintile")
+    st.caption(
+        "The typical active loan under the baseline, with this covariate at the middle of "
+        "each fifth of the book."
+    )
+    widgets.table(
+        table[table["step"] == portfolio.calendar.per_year].drop(columns="step"),
+        "12-month PD by quintile",
+    )
 
 
 def draw(desk: Desk) -> None:
@@ -25,24 +53,35 @@ def draw(desk: Desk) -> None:
     headline = st.container()
     with st.container(horizontal=True):
         measure = widgets.pick("Curve", MEASURES, None, desk.key("measure"))
+        axis = widgets.pick("Against", _AXES, None, desk.key("axis"))
         segments = {None: ALL_LOANS} | {name: name for name in segment_choices(portfolio)}
         by = widgets.pick("Segment by", segments, None, desk.key("segment"))
-    model = desk.model()
-    table = desk.data.remember(
-        "Drawing up the life table",
-        (model.spec, by),
-        lambda _: riskcore.hazard_curves(portfolio, model, by=by),
-    )
+        others = with_families(desk, "Overlay families", "overlay")
+
+    def life_table(spec: Spec) -> pd.DataFrame:
+        model = desk.model(spec)
+        return desk.data.remember(
+            "Drawing up the life table",
+            (spec, by, axis),
+            lambda _: riskcore.hazard_curves(portfolio, model, by=by, axis=axis),
+        )
+
+    table = life_table(desk.study.spec)
     with headline:
         widgets.answer(words.curves_summary(table, portfolio))
-    widgets.chart(curves(table, measure, portfolio.calendar), "Observed and fitted by loan age")
-    st.caption(
-        f"{_MEANINGS[measure]} Dashed lines are the model's; bands are 95% intervals. Segments are "
-        f"set at a loan's first row. Ages with under {LEAST_AT_RISK} loans are in the table only."
+    overlays = {name: life_table(spec) for name, spec in others.items()}
+    widgets.chart(
+        curves(table, measure, portfolio.calendar, overlays=overlays), "Observed and fitted"
     )
-    counts = ["segment", "age", "at_risk", "defaults", "prepayments"]
+    st.caption(
+        f"{_MEANINGS[measure]} Broken lines are models; bands are 95% intervals. Segments are "
+        f"set at a loan's first row. Points with under {LEAST_AT_RISK} loans are in the table only."
+    )
+    counts = ["segment", axis, "at_risk", "defaults", "prepayments"]
     shown = [measure, f"{measure}_low", f"{measure}_high", f"fitted_{measure}"]
     widgets.table(table, "Life table", counts + shown)
+    with guarded():
+        borrowers(desk)
 
 
 page("Hazard curves", draw)

@@ -70,3 +70,16 @@ def read_ahead(items: Iterator[Part]) -> Iterator[Part]:
         while (item := coming.result()) is not None:
             coming = pool.submit(next, items, None)
             yield item
+
+
+class Lazy(Sequence[Result]):
+    """Items made afresh each time they are asked for, so that few are in memory at once."""
+
+    def __init__(self, make: Callable[[Any], Result], sources: Sequence[Any]) -> None:
+        self._make, self._sources = make, sources
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._make(self._sources[index])

@@ -1,5 +1,6 @@
 """What the library tells its users: errors, notes and progress."""
 
+import math
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import get_args
@@ -68,3 +69,14 @@ class Question(RiskcoreError):
     def __init__(self, message: str, key: str, options: Iterable[str]) -> None:
         super().__init__(message)
         self.key, self.options = key, list(options)
+
+
+def parse_numbers(text: str, what: str) -> tuple[float, ...]:
+    """Numbers separated by commas or spaces."""
+    try:
+        numbers = tuple(map(float, text.replace(",", " ").split()))
+    except ValueError:
+        numbers = (math.nan,)
+    if not all(map(math.isfinite, numbers)):
+        raise RiskcoreError(f"{what}: '{text}' is not a list of numbers. Write, say, 620,680.")
+    return numbers

@@ -162,7 +162,7 @@ def test_derived_covariates_by_hand():
         "Real original balance": 2400,
     }
     rows = loan("a", 1, 3, dpd=[30, 0, 60], balance=1000, **terms)
-    found = all_rows(read(rows, macro=macro, derived=(*expected, "vintage")))
+    found = all_rows(read(rows, macro=macro, derived=tuple(expected)))
     assert {name: found.values(name)[0] for name in expected} == pytest.approx(expected)
     assert found.values("Periods in arrears so far").tolist() == [1, 1, 2]
     assert found.values("Rate incentive").tolist() == [1, 1, -1]
@@ -170,3 +170,47 @@ def test_derived_covariates_by_hand():
     assert found.values("Chance of negative equity")[1] == pytest.approx(0.99022, abs=1e-5)
     with pytest.raises(RiskcoreError, match="house_prices"):
         read(rows, derived=("Chance of negative equity",))
+
+
+OUTCOME_DATES = FORMS["survival two dates"][["id", "default_date", "payoff_date"]]
+NO_FLAGS = PANEL.drop(columns=["default", "prepaid"])
+STEP = np.select([PANEL["default"] == 1, PANEL["period"] == 3, PANEL["period"] == 4], [3, 1, 2], 0)
+HABITS = {
+    "day buckets": PANEL.drop(columns="default").assign(
+        arrears_bucket=np.array(["Current", "1-29", "30-89", "90+"])[STEP]
+    ),
+    "under and over": PANEL.drop(columns="default").assign(
+        bucket=np.array(["Current", "<90", "<90", ">=90"])[STEP]
+    ),
+    "arrears in money": PANEL.assign(arrears=850 * STEP),
+    "blank when current": PANEL.drop(columns="default").assign(
+        dpd=np.where(STEP, 30 * STEP, np.nan)
+    ),
+    "status beside days": NO_FLAGS.assign(
+        dpd=0,
+        account_status=np.select(
+            [PANEL["default"] == 1, PANEL["prepaid"] == 1, STEP > 0],
+            ["Charged off", "Settled", "Delinquent"],
+            "Open",
+        ),
+    ),
+    "dates beside days": NO_FLAGS.assign(dpd=0).merge(OUTCOME_DATES),
+    "dates after the last row": NO_FLAGS[(PANEL["default"] == 0) | (PANEL["period"] == 1)].merge(
+        OUTCOME_DATES
+    ),
+}
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_banks_habits_give_the_same_counts(habit):
+    portfolio = read(HABITS[habit])
+    expected = len(PANEL), PANEL["default"].sum(), PANEL["prepaid"].sum()
+    assert (portfolio.rows, portfolio.defaults, portfolio.prepayments) == expected
+
+
+@pytest.mark.parametrize("open_end", ["2090-01-31", "9999-12-31", ""])
+def test_an_end_date_still_to_come_is_not_history(open_end):
+    rows = pd.DataFrame(
+        {"id": ["a", "b"], "origination_date": "2013-01-31", "status": ["Default", "Open"]}
+    )
+    assert riskcore.read(rows.assign(end_date=["2013-06-30", open_end])).rows == 10

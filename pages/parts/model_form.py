@@ -1,46 +1,96 @@
 """The Models page's settings."""
 
 from dataclasses import replace
-from typing import get_args
+from itertools import combinations
+from typing import Any
 
 import streamlit as st
 
 from pages.parts.state import Desk
 from pages.parts.widgets import pick
 from riskcore import Spec, Term
-from riskcore.models.spec import Baseline, Family
+from riskcore.report.words import FAMILY_NAMES
 
-_BASELINES: dict[Baseline, str] = {
-    "spline": "Spline",
-    "polynomial": "Four terms (t, t², ln t, ln² t)",
-    "none": "None",
+_CHOICES: dict[str, tuple[str, dict]] = {
+    "family": ("Model", FAMILY_NAMES),
+    "scope": ("Covariates to keep", {"all": "All", "loan": "Loan only", "macro": "Macro only"}),
+    "selection": (
+        "Selection",
+        {
+            None: "Automatic",
+            "none": "None",
+            "backward": "Backward",
+            "forward": "Forward",
+            "stepwise": "Stepwise",
+        },
+    ),
+    "baseline": (
+        "Age baseline",
+        {
+            "spline": "Spline",
+            "polynomial": "Four terms (t, t², ln t, ln² t)",
+            "log": "ln t",
+            "bins": "Bins",
+            "none": "None",
+        },
+    ),
 }
+_SWITCHES = {
+    "choose_lags": "Choose lags by AIC",
+    "standardise": "Standardise",
+    "vintage_effects": "Vintage classes",
+    "period_effects": "Period effects",
+}
+_SHAPES = {"spline": "As splines", "bins": "In bins"}
 
 
 def model_form(desk: Desk) -> Spec:
-    spec, portfolio = desk.study.spec, desk.portfolio
-    unit = f"{portfolio.calendar.frequency}s"
+    spec, portfolio, key = desk.study.spec, desk.portfolio, desk.key
+    choices: dict[str, Any] = {}
     with st.container(horizontal=True):
-        families = {name: name.capitalize() for name in get_args(Family)}
-        family = pick("Model", families, spec.family, desk.key("family"))
-        baseline = pick("Age baseline", _BASELINES, spec.baseline, desk.key("baseline"))
-        lags = {
-            field: st.number_input(
-                f"{label} lag ({unit})", 0, 600, getattr(spec, field), key=desk.key(field),
-                placeholder="Automatic",
-            )
-            for field, label in (("macro_lag", "Macro"), ("behaviour_lag", "Behaviour"))
-        }  # fmt: skip
+        for field, (label, options) in _CHOICES.items():
+            choices[field] = pick(label, options, getattr(spec, field), key(field))
     terms = {(t.name if isinstance(t, Term) else t): t for t in spec.covariates or ()}
     names = st.multiselect(
         "Covariates",
         list(dict.fromkeys([*portfolio.covariates, *terms])),
         list(terms),
-        key=desk.key("covariates"),
+        key=key("covariates"),
         placeholder="Chosen automatically",
-        help="Those you name enter as they are, linearly and in their own units.",
+        help="Those you name enter linearly and in their own units, unless shaped below.",
     )
-    covariates = (
-        spec.covariates if names == list(terms) else tuple(terms.get(n, n) for n in names) or None
-    )
-    return replace(spec, family=family, baseline=baseline, covariates=covariates, **lags)
+    if names != list(terms):
+        choices["covariates"] = tuple(terms.get(name, name) for name in names) or None
+    offered = names or list(portfolio.covariates)[:40]
+    numeric = [
+        n for n in offered if n in portfolio.covariates and not portfolio.covariates[n].categorical
+    ]
+    choices["shapes"] = {name: shape for name, shape in spec.shapes.items() if shape not in _SHAPES}
+    with st.container(horizontal=True):
+        for shape, label in _SHAPES.items():
+            now = [name for name, each in spec.shapes.items() if each == shape]
+            chosen = st.multiselect(
+                label, list(dict.fromkeys([*numeric, *now])), now, key=key(shape)
+            )
+            choices["shapes"] |= dict.fromkeys(chosen, shape)
+        pairs = list(dict.fromkeys([*combinations(offered, 2), *spec.interactions]))
+        chosen_pairs = st.multiselect(
+            "Interactions", pairs, list(spec.interactions), " \u00d7 ".join, key("pairs")
+        )
+        choices["interactions"] = tuple(chosen_pairs)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        periods = {"macro_lag": "Macro lag", "behaviour_lag": "Behaviour lag"}
+        if choices["family"] == "fixed-horizon":
+            periods["horizon"] = "Horizon"
+        for field, label in periods.items():
+            choices[field] = st.number_input(
+                f"{label} ({portfolio.calendar.frequency}s)", int(field == "horizon"), 600,
+                getattr(spec, field), key=key(field), placeholder="Automatic", width=170,
+            )  # fmt: skip
+        if choices["family"] == "transition":
+            choices["transition_link"] = pick(
+                "Link", ["logit", "cloglog"], spec.transition_link, key("link"), width=130
+            )
+        for field, label in _SWITCHES.items():
+            choices[field] = st.toggle(label, getattr(spec, field), key(field))
+    return replace(spec, **choices)

@@ -11,10 +11,11 @@ import streamlit as st
 
 import riskcore
 from pages.parts.widgets import plain
-from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Study
+from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Spec, Study
 from riskcore.cli.launcher import start_options
 from riskcore.data.reading import Files, build_portfolio, open_files
 from riskcore.messages import Progress, silent
+from riskcore.report.tables import model_tables
 
 Result = TypeVar("Result")
 
@@ -122,12 +123,18 @@ class Desk:
         self.data, self.study = _starting_point()
         self.discard_pending()
 
-    def model(self) -> Model:
-        spec = self.study.spec
+    def model(self, other: Spec | None = None) -> Model:
+        spec = other or self.study.spec
         return self.data.remember(
             "Fitting the model",
             spec,
             lambda progress: riskcore.fit(self.portfolio, spec, progress=progress),
+        )
+
+    def model_tables(self) -> dict[str, Any]:
+        model = self.model()
+        return self.data.remember(
+            "Describing the model", model.spec, lambda _: model_tables(model, self.portfolio)
         )
 
     def projection(self, scenario: Scenario | None = None) -> Projection:

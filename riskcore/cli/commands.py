@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import riskcore
-from riskcore.cli.options import AsJson, DataOptions, Family, Horizon, TermOptions, override
+from riskcore.cli.options import (
+    AsJson,
+    DataOptions,
+    Edges,
+    Family,
+    Horizon,
+    TermOptions,
+    override,
+    parse_edges,
+)
 from riskcore.cli.output import progress_bar, show
 from riskcore.messages import Caution, NotLoans, Question, RiskcoreError
 
@@ -85,36 +94,84 @@ def inspect(
     return None
 
 
-def screen(data: DataOptions, horizon: Horizon = None, as_json: AsJson = False) -> None:
-    """Rank covariates by Information Value."""
+def screen(
+    data: DataOptions,
+    horizon: Horizon = None,
+    binning: Annotated[str | None, Option(metavar="auto|monotone|quantile")] = None,
+    bins: Edges = None,
+    min_iv: Annotated[float | None, Option(help="The threshold; 0.02 unless given.")] = None,
+    state: Annotated[int | None, Option(metavar="MONTHS", help="Only loans so late.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rank covariates by Information Value, and test macro series."""
     with progress_bar() as progress:
         from riskcore.report import tables, words
+        from riskcore.screening.macro import screen_macro
 
         portfolio, study = data.open(progress)
-        ranking = riskcore.screen(portfolio, horizon=horizon, threshold=study.spec.min_iv)
+        spec = override(
+            study.spec, binning=binning, min_iv=min_iv, bins=study.spec.bins | parse_edges(bins)
+        )
+        progress(0.5, "Screening the covariates")
+        ranking = riskcore.screen(
+            portfolio,
+            horizon=horizon,
+            threshold=spec.min_iv,
+            binning=spec.binning,
+            bins=spec.bins,
+            state=state,
+        )
+        macro = screen_macro(portfolio, state)
     covariates = [
         row | {"bins": ranking.bins[row["name"]]} for row in ranking.table.to_dict("records")
     ]
-    result = {"covariates": covariates} | _fields(ranking, "selected excluded horizon")
-    shown = {"Information Value": ranking.table, "Kept out": tables.excluded(ranking)}
-    notes = [*_carried(portfolio), *ranking.notes]
-    show(as_json, result, words.ranking_summary(ranking), shown, notes)
+    result = {
+        "covariates": covariates,
+        "macro": macro,
+        "correlation": ranking.correlation.to_dict(),
+    }
+    result |= _fields(ranking, "selected excluded horizon")
+    shown = {
+        "Information Value": ranking.table,
+        "Strongest macro tests": macro.head(10),
+        "Kept out": tables.excluded(ranking),
+    }
+    show(
+        as_json,
+        result,
+        words.ranking_summary(ranking),
+        shown,
+        [*_carried(portfolio), *ranking.notes],
+    )
 
 
 def fit(
-    data: DataOptions, terms: TermOptions, family: Family = None, as_json: AsJson = False
+    data: DataOptions,
+    terms: TermOptions,
+    family: Family = None,
+    horizon: Horizon = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Fit a model of default and prepayment."""
+    """Fit a model of default and prepayment. --horizon is for the fixed-horizon logit."""
     with progress_bar() as progress:
         from riskcore.report import tables, words
 
         portfolio, study = data.open(progress)
-        model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
-    equations = tables.equations(model)
-    result = {"model": model.spec.family, "equations": equations}
-    result |= _fields(model, "coefficients log_likelihood aic bic rows events")
-    shown = {f"Equation: {name}": table for name, table in equations.items()}
-    show(as_json, result, words.model_summary(model), shown, [*_carried(portfolio), *model.notes])
+        model = riskcore.fit(
+            portfolio, override(terms.spec(study, family), horizon=horizon), progress=progress
+        )
+        equations, more = tables.equations(model), tables.model_tables(model, portfolio)
+    result = {"model": model.family, "equations": equations, "tables": more}
+    result |= _fields(model, "coefficients log_likelihood aic bic rows events statistics")
+    brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
+    shown = {f"Equation for {name}": table[brief] for name, table in equations.items()}
+    show(
+        as_json,
+        result,
+        words.model_summary(model),
+        shown | more,
+        [*_carried(portfolio), *model.notes],
+    )
 
 
 def compare(
@@ -124,19 +181,38 @@ def compare(
         list[str] | None, Option("--model", metavar="NAME", help="A model to compare; repeatable.")
     ] = None,
     horizon: Horizon = None,
+    split: Annotated[str, Option(metavar="loan|date", help="What is held out.")] = "loan",
+    repeats: Annotated[int, Option(help="How many splits by loan.")] = 1,
+    cut_off: Annotated[
+        float, Option(help="The PD at which the confusion table flags a loan.")
+    ] = 0.05,
     as_json: AsJson = False,
 ) -> None:
     """Compare models on loans held out from their fit."""
     with progress_bar() as progress:
+        from riskcore.report import words
         from riskcore.validation.comparison import usual_variants
 
         portfolio, study = data.open(progress)
         specs = {family: terms.spec(study, family) for family in families or ()}
         specs = specs or usual_variants(portfolio, terms.spec(study, None)) | study.variants
-        result = riskcore.compare(portfolio, specs, horizon=horizon, progress=progress)
-    output = {"models": result.table, "horizon": result.horizon}
-    notes = [*_carried(portfolio), *result.notes]
-    show(as_json, output, "Models on held-out loans.", {"Models": result.table}, notes)
+        options: dict[str, Any] = {"horizon": horizon, "split": split, "repeats": repeats}
+        result = riskcore.compare(portfolio, specs, progress=progress, **options)
+    output = {"models": result.table, "verdict": words.comparison_summary(result)}
+    output |= {"confusion": {name: result.confusion(name, cut_off) for name in specs}}
+    shown = {
+        "Models": result.table[
+            ["model", "aic", "auc", "p_against_best", "ks", "brier", "base_brier"]
+        ],
+        "By starting state": result.by_state,
+    }
+    show(
+        as_json,
+        output | _fields(result, "horizon by_state"),
+        output["verdict"],
+        shown,
+        [*_carried(portfolio), *result.notes],
+    )
 
 
 def curves(
@@ -144,35 +220,35 @@ def curves(
     terms: TermOptions,
     family: Family = None,
     by: Annotated[str | None, Option(metavar="COLUMN", help="A covariate, or Vintage.")] = None,
+    axis: Annotated[str, Option(metavar="age|period", help="What the curves run over.")] = "age",
+    what_if: Annotated[
+        str | None, Option(metavar="COLUMN", help="PD at each quintile of it.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Observed and fitted hazard, survival and cumulative default by loan age."""
+    """Observed and fitted hazard, survival and cumulative default."""
     with progress_bar() as progress:
         from riskcore.report import words
+        from riskcore.validation.curves import what_if_curves
 
         portfolio, study = data.open(progress)
         model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
-        table = riskcore.hazard_curves(portfolio, model, by=by)
-    yearly = table.loc[
-        table["age"] % portfolio.calendar.per_year == 0,
-        [
+        options: dict[str, Any] = {"by": by, "axis": axis}
+        table = riskcore.hazard_curves(portfolio, model, **options)
+        columns = [
             "segment",
-            "age",
+            axis,
             "at_risk",
             "hazard",
-            "survival",
             "cumulative_default",
             "fitted_cumulative_default",
-        ],
-    ]
-    headline = words.curves_summary(table, portfolio)
-    show(
-        as_json,
-        {"curves": table},
-        headline,
-        {"Each year of age": yearly},
-        _carried(portfolio, model),
-    )
+        ]
+        result, year = {"curves": table}, portfolio.calendar.per_year
+        shown = {"Once a year": table.groupby("segment").nth(slice(year - 1, None, year))[columns]}
+        if what_if:
+            result["what_if"] = borrowers = what_if_curves(model, portfolio, what_if)
+            shown["12-month PD by quintile"] = borrowers[borrowers["step"] == year]
+    show(as_json, result, words.curves_summary(table, portfolio), shown, _carried(portfolio, model))
 
 
 def backtest(

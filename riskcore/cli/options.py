@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 from typer import Argument, Option
 
 import riskcore
-from riskcore.messages import Progress, RiskcoreError
+from riskcore.messages import Progress, RiskcoreError, parse_numbers
 
 if TYPE_CHECKING:
     from riskcore import Portfolio, Spec, Study
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 Choices = TypeVar("Choices")
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Edges = Annotated[
+    list[str] | None, Option(metavar="COLUMN=A,B", help="Your own bin edges; repeatable.")
+]
 Horizon = Annotated[int | None, Option(metavar="PERIODS", help="A year unless given.")]
 
 
@@ -52,6 +55,10 @@ def _pairs(given: list[str] | None, form: str) -> list[tuple[str, str]]:
         if "=" not in text:
             raise RiskcoreError(f"'{text}' lacks an equals sign. Write {form}.")
     return [(text.partition("=")[0].strip(), text.partition("=")[2]) for text in given or ()]
+
+
+def parse_edges(given: list[str] | None) -> dict[str, tuple[float, ...]]:
+    return {name: parse_numbers(edges, "--bins") for name, edges in _pairs(given, "COLUMN=A,B")}
 
 
 @dataclass(frozen=True)
@@ -122,14 +129,7 @@ class DataOptions:
 
         study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
         saved, roles = study.definitions, _pairs(self.role, "ROLE=COLUMN")
-        try:
-            missing = {
-                k: tuple(map(float, v.split(","))) for k, v in _pairs(self.missing, "COLUMN=A,B")
-            }
-        except ValueError:
-            raise RiskcoreError(
-                "--missing takes numbers, such as --missing credit_score=0,9999."
-            ) from None
+        missing = {k: parse_numbers(v, "--missing") for k, v in _pairs(self.missing, "COLUMN=A,B")}
         plain = "frequency starts default_after forbearance modification_defaults reentry alignment"
         definitions = override(
             saved,
@@ -164,7 +164,8 @@ class TermOptions:
         Option(metavar="A,B", help="Entered as they are; chosen automatically if omitted."),
     ] = None
     baseline: Annotated[
-        str | None, Option(metavar="none|polynomial|spline", help="How the hazard depends on age.")
+        str | None,
+        Option(metavar="none|polynomial|spline|log|bins", help="How the hazard depends on age."),
     ] = None
     macro_lag: Annotated[int | None, Option(metavar="PERIODS", help="Lag of macro terms.")] = None
     behaviour_lag: Annotated[
@@ -174,11 +175,46 @@ class TermOptions:
         None
     )
 
+    scope: Annotated[
+        str | None, Option(metavar="all|loan|macro", help="Which covariates to keep.")
+    ] = None
+    selection: Annotated[str | None, Option(metavar="none|backward|forward|stepwise")] = None
+    min_iv: Annotated[
+        float | None, Option(help="The least Information Value; 0.02 unless given.")
+    ] = None
+    shape: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=SHAPE", help="spline, bins, segments or log; repeatable."),
+    ] = None
+    bins: Edges = None
+    interaction: Annotated[list[str] | None, Option(metavar="A*B", help="Repeatable.")] = None
+    standardise: Annotated[bool | None, Option(help="Terms in standard deviations.")] = None
+    vintage_effects: Annotated[bool | None, Option(help="A class per year of origination.")] = None
+    period_effects: Annotated[bool | None, Option(help="A class per calendar period.")] = None
+    choose_lags: Annotated[bool | None, Option(help="By AIC.")] = None
+    transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
+
     def spec(self, study: "Study", family: str | None) -> "Spec":
-        given = vars(self) | {"family": family}
+        given, saved = vars(self) | {"family": family}, study.spec
+        edges = parse_edges(self.bins)
+        pairs = (tuple(map(str.strip, text.split("*"))) for text in given.pop("interaction") or ())
+        given["interactions"], given["bins"] = (*saved.interactions, *pairs), saved.bins | edges
+        given["shapes"] = (
+            saved.shapes
+            | dict.fromkeys(edges, "bins")
+            | dict(_pairs(given.pop("shape"), "COLUMN=SHAPE"))
+        )
         if self.covariates is not None:
             given["covariates"] = tuple(filter(None, map(str.strip, self.covariates.split(","))))
         return override(study.spec, **given)
 
 
-Family = Annotated[str | None, Option("--model", metavar="NAME", help="logit or cloglog.")]
+Family = Annotated[
+    str | None,
+    Option(
+        "--model",
+        metavar="NAME",
+        help="auto, logit, cloglog, transition, multinomial, fixed-horizon, linear, cox, "
+        "loglogistic, weibull or boosted.",
+    ),
+]

@@ -20,6 +20,7 @@ RESOLVED = "__resolved"  # the period from which that LGD is known
 
 # Covariates that riskcore works out, under the names users see.
 LOAN_AGE = "Loan age"
+CALENDAR_PERIOD = "Calendar period"
 INDEXED_LTV = "Indexed LTV"
 RATE_INCENTIVE = "Rate incentive"
 MONTHS_LATE = "Months late"

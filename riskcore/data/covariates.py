@@ -15,7 +15,7 @@ from riskcore.data.values import plain_name
 
 Kind = Literal[
     "recorded", "arrears", "age", "remaining", "balance", "ltv", "indexed ltv", "incentive",
-    "negative equity", "spread", "real balance", "real original", "policy",
+    "negative equity", "spread", "real balance", "real original", "policy", "vintage", "period",
     "macro", "growth", "change",
 ]  # fmt: skip
 
@@ -74,6 +74,11 @@ def list_covariates(
         derived.append(Covariate(c.RATE_INCENTIVE, "incentive", market, (market,)))
     chosen = derived_names(definitions.derived)
     derived += [each for each in _optional(roles, prices, schema) if each.name in chosen]
+    if timed:
+        derived += [
+            Covariate(c.VINTAGE, "vintage", c.AGE),
+            Covariate(c.CALENDAR_PERIOD, "period", c.PERIOD),
+        ]
     derived += [Covariate(name, "policy", c.PREFIX + name) for name in economy.policies]
     for name, series in economy.series.items():
         trend: Kind = "growth" if series.compounding else "change"

@@ -3,20 +3,22 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import lru_cache
 
 import polars as pl
 
 from riskcore.data.calendar import MONTHS, Calendar, Frequency
 from riskcore.data.files.tables import Table
-from riskcore.data.values import as_text
+from riskcore.data.values import as_text, plain_name
 from riskcore.messages import RiskcoreError
 
 _MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR = r"(?P<y>(?:19|20|21)\d\d)"
 _ANY_YEAR = r"(?P<y>(?:19|20|21)?\d\d)"
 _CLOCK = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
+_NO_DATE = r"^(9999-?12-?31|1900-?01-?01|0000-00-00|\d\d[/.]\d\d[/.](9999|1900))\b"
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -122,9 +124,11 @@ def read_dates(
     """Read a column by one rule for all its values. `numbered` keeps whole numbers as numbers."""
     column, where = table.frame[name], table.where(name)
     if column.dtype.is_temporal():
+        column = column.set(~column.dt.year().is_between(1901, 2199).fill_null(True), None)
         months = column.dt.year().cast(pl.Int64) * 12 + column.dt.month() - 1
         return Dates(months, True, 1)
     text = as_text(column)
+    text = text.set(text.str.contains(_NO_DATE).fill_null(False), None)
     spellings = text.drop_nulls().unique(maintain_order=True).to_list()
     clean = [re.sub(r"\.0+$", "", _CLOCK.sub("", value.lower())) for value in spellings]
     whole = all(re.fullmatch(r"-?\d{1,9}", value) for value in clean)
@@ -148,6 +152,7 @@ def read_dates(
     )
 
 
+@lru_cache(maxsize=4096)
 def read_period(value: str | int, calendar: Calendar, where: str) -> int:
     """One period as a user typed it."""
     try:
@@ -198,3 +203,16 @@ def _odd_one_out(spellings: list[str], clean: list[str]) -> str:
     readers = (number, _DAY_FIRST, _MONTH_FIRST, *_COMPACT)
     best = max(readers, key=lambda reader: sum(reader(value) is not None for value in clean[:2000]))
     return next((s for s, c in zip(spellings, clean, strict=True) if not best(c)), spellings[0])
+
+
+def join_year_and_part(table: Table) -> Table:
+    """A year column beside a quarter or month column becomes one period column."""
+    frame = table.frame
+    plain = {plain_name(name): name for name in frame.columns}
+    year = plain.get("year") or plain.get("yr")
+    for word, mark in (("quarter", "Q"), ("qtr", "Q"), ("month", "-")):
+        part = plain.get(word)
+        if year and part and as_text(frame[part]).str.contains(r"^[Qq]?(0?\d|1[0-2])$").all():
+            period = as_text(frame[year]) + mark + as_text(frame[part]).str.strip_chars("Qq")
+            return replace(table, frame=frame.drop(year).with_columns(period.alias(part)))
+    return table

@@ -9,7 +9,6 @@ import polars as pl
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import Calendar
-from riskcore.data.sequences import BY_LOAN
 from riskcore.messages import RiskcoreError, match_name
 
 
@@ -38,7 +37,6 @@ DERIVATIONS = {
     ),
     c.PERIODS_IN_ARREARS: Derivation("a running count of periods in arrears", (_ARREARS,)),
     c.REMAINING_TERM: Derivation("periods to maturity", (_TERM,)),
-    c.VINTAGE: Derivation("the year of origination, as a class", ("origination or age",)),
     c.REAL_BALANCE: Derivation("the balance in the first period's prices", (_BALANCE, "inflation")),
     c.REAL_ORIGINAL_BALANCE: Derivation(
         "the amount lent, in the first period's prices", ("original_balance", "inflation")
@@ -86,11 +84,4 @@ def with_stored_covariates(
             added[c.ARREARS_RATIO] = pl.when(lent > 0).then(
                 100 * late * instalment / calendar.months / lent
             )
-    if c.VINTAGE in names:
-        born = pl.when(BY_LOAN.first).then(pl.col(c.PERIOD) - pl.col(c.AGE)).forward_fill()
-        year = frame.select(born.cast(pl.Int64) // calendar.per_year).to_series()
-        labels = {each: calendar.years_name(each, each) for each in year.unique().sort()}
-        added[c.VINTAGE] = pl.lit(
-            year.replace_strict(labels, return_dtype=pl.Enum(labels.values()))
-        )
     return frame.with_columns(**{name: value for name, value in added.items() if name in names})

@@ -61,6 +61,9 @@ class Economy:
     def until(self, period: int) -> "Economy":
         return replace(self, series={name: s.until(period) for name, s in self.series.items()})
 
+    def national(self) -> "Economy":
+        return replace(self, series={name: replace(s, by=None) for name, s in self.series.items()})
+
     def table(self, first: int, last: int) -> pd.DataFrame:
         """National values, a row per period."""
         periods = np.arange(first, last + 1)

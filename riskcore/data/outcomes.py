@@ -17,15 +17,23 @@ OUTCOME_ROLES = ("default", "delinquency", "event")
 CREDIT_EVENT_CODES = [2, 3, 9, 15, 97, 98]  # the US agencies' zero balance codes
 ZERO_BALANCE_NAME = r"(zero_bal(ance)?|zb)_(code|cd)"
 
+_DAYS = r"day|dpd"
 _YES = r"1|y|yes|true|t"
 _NO = r"0|n|no|false|f"
 _DEFAULTED = (
     r"default(ed)?|d|bad|foreclos\w+|reo|ra|r|(charged?|writ(e|ten))_?off|repossess\w+"
     r"|short_sale|liquidat\w+|npl|non_?performing|credit_event|deed_in_lieu"
 )
-_PREPAID = r"prepa(id|y|yment)|p|(paid|pay)_?(off|in_full)|fully_paid|paid|re(paid|deemed|financed)"
+_PREPAID = (
+    r"prepa(id|y|yment)|p|(paid|pay)_?(off|in_full)|fully_paid|paid|re(paid|deemed"
+    r"|financed)|settled"
+)
 _CLOSED = r"matur(ed|ity)|sold|removed|repurchased|transferred|closed"
 _PERFORMING = r"current|c|performing|active|good|ok|open|alive|none|censored|up_to_date|no_event"
+_BEHIND = (
+    r"delinquent|(in_)?arrears|late|past_due|overdue|(in_)?grace(_period)?|watch_?(list)?"
+    r"|forbearance"
+)
 _UNKNOWN = r"x+|unknown|u"
 _BUCKET = re.compile(r"(?:[a-z]+_)*?(?:d|dpd)?(\d+)(?:_(?:to_)?\d+)?(?:_?[a-z_]+)?")
 
@@ -44,7 +52,7 @@ def _words(column: pl.Series) -> dict[str, str]:
     """Each distinct cell with its plain spelling; numbers keep their sign and decimals."""
     cells = as_text(column).drop_nulls().unique(maintain_order=True)
     return {
-        cell: plain_name(cell) if number is None else f"{number:g}"
+        cell: plain_name(re.sub(r"<(?!=)", "under ", cell)) if number is None else f"{number:g}"
         for cell, number in zip(cells, as_numbers(cells), strict=True)
     }
 
@@ -72,13 +80,16 @@ def _status(word: str) -> _Standing | None:
         return _Standing()
     for pattern, standing in (
         (_PERFORMING, _Standing(False, late=0)),
+        (_BEHIND, _Standing(False)),
         (_DEFAULTED, _Standing(True)),
         (_PREPAID, _Standing(False, prepaid=True)),
         (_CLOSED, _Standing(False, closed=True)),
     ):
         if re.fullmatch(pattern, word):
             return standing
-    bucket = _BUCKET.fullmatch(word)
+    if re.fullmatch(r"under_\d+\w*", word):
+        return _Standing(False, late=1)
+    bucket = _BUCKET.fullmatch(re.sub(r"^\d_(?=\d\d)(?=.*(\d_\d|plus|^\d_(9|12|18)0))", "", word))
     return _Standing(False, late=float(bucket[1])) if bucket else None
 
 
@@ -119,7 +130,15 @@ def is_flag(column: pl.Series) -> bool:
 
 
 def is_status(column: pl.Series) -> bool:
-    return _mostly(column, lambda word: None if "." in word else _status(word))
+    late = as_numbers(column.head(200_000))
+    typical = late.filter(late > 0).median()
+    # Arrears in the hundreds are money, unless the name says days.
+    money = (
+        isinstance(typical, float)
+        and typical > 150
+        and not re.search(_DAYS, plain_name(column.name))
+    )
+    return not money and _mostly(column, _status)
 
 
 def is_event_column(column: pl.Series) -> bool:
@@ -200,36 +219,46 @@ def _read_column(table: Table, name: str, role: str, memo: Memo) -> pl.DataFrame
     days = memo.once(("unit", name), lambda: _days_per_unit(name, arrears, notes))
     tracks_arrears = role == "delinquency" or any(m.late for m in meanings.values())
 
-    def spread(values: list, blank: bool | None, dtype: type[pl.DataType]) -> pl.Series:
+    def spread(values: list, blank: float | None, dtype: type[pl.DataType]) -> pl.Series:
         return pl.Series([*values, blank], dtype=dtype).gather(place)
 
     known = pl.Series(list(meanings), dtype=text.dtype)
     order = pl.int_range(len(known), dtype=pl.UInt32, eager=True)
     place = text.replace_strict(known, order, default=len(known), return_dtype=pl.UInt32)
     standings = list(meanings.values())
+    only_late = role == "delinquency" and bool(arrears) and all(m.late != 0 for m in standings)
+    if blank_is_current := memo.once(
+        ("only late", name), lambda: only_late and as_text(text).null_count() > len(text) / 2
+    ):
+        notes.append(
+            f"'{name}' is filled in only for late loans, so its blanks are read as current."
+        )
     late = [m.late * days if tracks_arrears and m.late is not None else None for m in standings]
     return pl.DataFrame(
         {
             DEFAULT: spread(
-                [m.default for m in standings], False if events_only else None, pl.Boolean
+                [m.default for m in standings],
+                False if events_only or blank_is_current else None,
+                pl.Boolean,
             ),
             PREPAID: spread([m.prepaid for m in standings], False, pl.Boolean),
             CLOSED: spread([m.closed for m in standings], False, pl.Boolean),
-            DAYS_LATE: spread(late, None, pl.Float64),
+            DAYS_LATE: spread(late, 0.0 if blank_is_current else None, pl.Float64),
         }
     )
 
 
 def _days_per_unit(name: str, late: list[float], notes: list[str]) -> int:
     plain = plain_name(name)
-    if re.search(r"day|dpd", plain):
+    if re.search(_DAYS, plain):
         return 1
     if re.search(r"month|mia|payment", plain) or not late:
         return 30
     # Months late climb 1, 2, 3; days start at a bucket's edge or run into the hundreds.
-    in_days = min(late) > 12 or max(late) > 240 or ({30, 60} <= set(late) and 2 not in late)
-    notes.append(
+    in_days = max(late) > 240 or (max(late) > 12 and not {2, 3, 4} <= set(late))
+    note = (
         f"'{name}' is read as {'days' if in_days else 'months'} late. "
         "If that is wrong, put 'days' or 'months' in the column's name."
     )
+    notes.append(Caution(note) if not in_days and max(late) >= 30 else note)
     return 1 if in_days else 30

@@ -1,6 +1,7 @@
 """From a table of cells to typed columns, a row per loan and period, in time order."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import polars as pl
 
@@ -20,6 +21,7 @@ from riskcore.data.values import as_levels, as_numbers, as_text, holds_numbers, 
 from riskcore.messages import Caution, RiskcoreError, listing, match_name
 
 _period = pl.col(c.PERIOD)
+_DATE_ROLES = {c.DEFAULT: "default_date", c.PREPAID: "prepaid_date"}
 
 
 class PanelReader:
@@ -83,8 +85,16 @@ class PanelReader:
     def _to_panel(self, frame: pl.DataFrame) -> pl.DataFrame:
         quality = self.memo.quality
         if self.shape == "cross-section":
-            return frame.with_columns(pl.lit(0, pl.Int64).alias(c.PERIOD))
+            return frame.with_columns(pl.lit(0, pl.Int64).alias(c.PERIOD), pl.col(c.AGE).clip(0))
         repeated = self.memo.once("repeated outcome", lambda: shapes.repeats_its_outcome(frame))
+        if dated := [
+            flag
+            for flag, role in _DATE_ROLES.items()
+            if role in self.roles and self.shape == "panel"
+        ]:
+            frame = frame.with_columns(pl.col(flag) & (not repeated) for flag in dated)
+            last = frame.select(_period.max()).item()
+            return shapes.with_event_dates(frame, self.table.name, last, quality)
         if FROM in frame.columns:
             frame = shapes.outcome_on_last_row(frame) if repeated else frame
             return one_row_per_interval(shapes.expand(frame, self.table.name, quality), self.memo)
@@ -108,7 +118,17 @@ class PanelReader:
         defaulted, prepaid = time.periods("default_date"), time.periods("prepaid_date")
         lasted = time.periods("origination").fill_null(0) + time.span("duration").cast(pl.Int64)
         first = pl.min_horizontal(defaulted, prepaid)
-        end = pl.select(pl.coalesce(first, time.periods("event_date"), lasted)).to_series()
+        end = pl.select(pl.coalesce(first, self._past_dates(outcomes), lasted)).to_series()
+        if self.shape == "panel":
+            return outcomes, end
+        if "duration" in self.roles:
+            self.memo.notes.append(
+                Caution(
+                    f"'{self.roles['duration']}' is taken as the time to a loan's exit or "
+                    "last report. "
+                    "If it is the contract's length, give it the role 'term'."
+                )
+            )
         outcomes = outcomes.with_columns(
             pl.col(c.DEFAULT) | (pl.lit(defaulted) == first).fill_null(False),
             pl.col(c.PREPAID) | (pl.lit(prepaid) == first).fill_null(False),
@@ -116,6 +136,22 @@ class PanelReader:
         if "period" not in self.roles and self.shape != "cross-section" and end.null_count():
             end = self._open_ended(outcomes, end)
         return outcomes, end
+
+    def _past_dates(self, outcomes: pl.DataFrame) -> pl.Series:
+        """Event dates, without those still to come: they are contractual ends, not history."""
+        dates, calendar = self.timeline.periods("event_date"), self.timeline.calendar
+        today = date.today()
+        future = (dates > (today.year * 12 + today.month) // calendar.months).fill_null(False)
+        if not calendar.dated or not future.any():
+            return dates
+        if (happened := future & outcomes[c.DEFAULT].fill_null(False)).any():
+            raise RiskcoreError(
+                f"{self.table.locate(self.roles['event_date'], happened)}: a default is dated in "
+                "the future. If the column is the contract's end, give it the role 'maturity'."
+            )
+        wording = "{loans} with an end date still to come, counted as having none."
+        self.memo.quality.record("Future end dates", "changed", self.loan.filter(future), wording)
+        return dates.set(future, None)
 
     def _open_ended(self, outcomes: pl.DataFrame, end: pl.Series) -> pl.Series:
         """Loans with no event and no end date are active until the latest date in the file."""
@@ -141,6 +177,11 @@ class PanelReader:
 
     def _intervals(self, end: pl.Series, period: pl.Series) -> list[pl.Expr]:
         time = self.timeline
+        if self.shape == "panel" and self.roles.keys() & set(_DATE_ROLES.values()):
+            return [
+                pl.lit(time.periods(role)).alias(shapes.DATE_OF[flag])
+                for flag, role in _DATE_ROLES.items()
+            ]
         if self.shape in ("cross-section", "panel"):
             return []
         if self.shape == "time-varying" and "period" in self.roles:
@@ -206,6 +247,12 @@ class PanelReader:
             unread = self.loan.filter(blank).filter(cells.is_not_null())
             wording = f"{{rows}} with text such as {examples} counted as missing."
             quality.record(f"Not a number in '{name}'", "changed", unread, wording, serious=True)
+        owed = name in (self.roles.get("balance"), self.roles.get("original_balance"))
+        if owed and self.memo.once(
+            ("sign", name), lambda: (numbers < 0).sum() > 10 * (numbers > 0).sum()
+        ):
+            self.memo.notes.append(f"'{name}' is negative, as in a ledger; its sign is turned.")
+            numbers = -numbers
         if codes := self.codes.get(name):
             coded = numbers.is_in(codes).fill_null(False)
             wording = f"{{rows}} with {listing(f'{code:g}' for code in codes)} counted as missing."

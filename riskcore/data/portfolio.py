@@ -1,9 +1,9 @@
 """Loans at risk, period by period, held as partitions of whole loans."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from riskcore.data.covariates import Covariate, list_covariates
 from riskcore.data.definitions import Definitions, Use
 from riskcore.data.economy import Economy
 from riskcore.data.quality import Quality
-from riskcore.messages import Unsupported
+from riskcore.messages import Caution, Unsupported
 
 Result = TypeVar("Result")
 
@@ -29,26 +29,31 @@ class Partition:
 
     def __init__(self, frame: pl.DataFrame) -> None:
         self.frame = frame.rechunk()
-        self._codes: dict[str, Ints] = {}
+        self._known: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
         return self.frame.height
 
     def numbers(self, name: str) -> Floats:
         """In single precision where that is exact."""
-        return self.frame[name].to_numpy()
+        return self.remember(("numbers", name), lambda: self.frame[name].to_numpy())
 
     def codes(self, name: str) -> Ints:
         """Each row's place among `levels(name)`, -1 where blank."""
-        if name not in self._codes:
-            codes = self.frame[name].to_physical().cast(pl.Int32).fill_null(-1)
-            self._codes[name] = codes.to_numpy()
-        return self._codes[name]
+        return self.remember(
+            ("codes", name),
+            lambda: self.frame[name].to_physical().cast(pl.Int32).fill_null(-1).to_numpy(),
+        )
+
+    def remember(self, key: Hashable, work_out: Callable[[], Result]) -> Result:
+        if key not in self._known:
+            self._known[key] = work_out()
+        return self._known[key]
 
     def levels(self, name: str) -> list[str]:
-        dtype = self.frame.schema[name]
-        assert isinstance(dtype, pl.Enum)
-        return dtype.categories.to_list()
+        return self.remember(
+            ("levels", name), lambda: cast(pl.Enum, self.frame[name].dtype).categories.to_list()
+        )
 
     @cached_property
     def period(self) -> Ints:
@@ -92,11 +97,32 @@ class Partition:
         found = np.searchsorted(self._key, wanted)
         return np.where(self._key[found] == wanted, found, -1)
 
-    def defaults_within(self, index: Ints, horizon: int) -> Flags:
-        """Whether each row's loan defaults in the `horizon` periods after it."""
-        events = np.append(self._key[self.default], np.iinfo(np.int64).max)
+    def defaults_within(self, index: Ints | slice, horizon: int) -> Flags:
+        return self.within(self.default, index, horizon)
+
+    def within(self, happens: Flags, index: Ints | slice, horizon: int) -> Flags:
+        """Whether the event befalls each row's loan in the `horizon` periods after it."""
+        events = np.append(self._key[happens], np.iinfo(np.int64).max)
         start = self._key[index]
         return events[np.searchsorted(events, start, side="right")] <= start + horizon
+
+    @cached_property
+    def months_late_before(self) -> Floats:
+        """At the start of each row's period; NaN if the loan was not reported the period before."""
+        late = np.append(np.nan, self.numbers(c.MONTHS_LATE)[:-1])
+        late[np.diff(self._key, prepend=0) != 1] = np.nan
+        # A new loan starts current, and so does one that returns after a cure.
+        late[self.starts] = np.where(self.numbers(c.AGE)[self.starts] <= 1, 0, np.nan)
+        late[1:][self.default[:-1] & (np.diff(self.codes(c.LOAN)) == 0)] = 0
+        return late
+
+    def snapshots(self, horizon: int, last: int) -> Flags:
+        """Each active loan's first row and one per horizon after it, whose window is complete.
+
+        No default falls in two of a loan's windows.
+        """
+        due = (self.period - self.period[self.first_row]) % horizon == 0
+        return due & self.active & (self.period + horizon <= last)
 
     def active_at(self, period: int) -> Ints:
         return np.flatnonzero((self.period == period) & self.active)
@@ -132,6 +158,7 @@ class Portfolio:
 
     partitions: Sequence[Partition]
     calendar: Calendar
+    periods: range
     roles: Mapping[str, str]
     uses: Mapping[str, Use]
     economy: Economy
@@ -142,6 +169,7 @@ class Portfolio:
     layout: str = "panel"
     simulated: bool = False
     ltv_unit: float = 100  # the value of LTV at which the loan equals the house
+    rate_unit: float = 100  # and the value of a rate of 100%
 
     def __repr__(self) -> str:
         return f"<Portfolio {self.name}: {self.loans:,} loans, {self.rows:,} rows>"
@@ -164,10 +192,6 @@ class Portfolio:
     @cached_property
     def prepayments(self) -> int:
         return sum(int(part.prepaid.sum()) for part in self.partitions)
-
-    @cached_property
-    def periods(self) -> range:
-        return period_range(self.partitions)
 
     @cached_property
     def covariates(self) -> dict[str, Covariate]:
@@ -199,6 +223,10 @@ class Portfolio:
     def timed(self) -> bool:
         return self.layout != "cross-section"
 
+    @property
+    def has_arrears(self) -> bool:
+        return c.MONTHS_LATE in self.covariates
+
     def require_history(self, work: str) -> None:
         if not self.timed:
             raise Unsupported(
@@ -222,12 +250,22 @@ class Portfolio:
                 )
             ),
             economy=self.economy.until(period),
+            periods=range(self.periods[0], min(period, self.periods[-1]) + 1),
         )
 
-    def split_loans(self, share: float) -> tuple["Portfolio", "Portfolio"]:
+    def split_loans(self, share: float, repeat: int = 0) -> tuple["Portfolio", "Portfolio"]:
         """About `share` of the loans and the rest, decided by loan id alone."""
-        chosen = pl.col(c.DRAW) < share
+        chosen = pl.col(c.DRAW) * (1 + 104_729 * repeat) % 1 < share
         return self._keep(lambda f: f.filter(chosen)), self._keep(lambda f: f.filter(~chosen))
+
+    def sample_of(self, most: int) -> tuple["Portfolio", list[str]]:
+        """At most about so many loans, in memory, with a note if that is not all of them."""
+        if self.loans <= most:
+            return self, []
+        sample = self.split_loans(most / self.loans)[0]
+        return sample, [
+            Caution(f"This uses a seeded sample of {sample.loans:,} of the {self.loans:,} loans.")
+        ]
 
     def _keep(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> "Portfolio":
         parts = (Partition(change(part.frame)) for part in self.partitions)

@@ -11,7 +11,7 @@ from riskcore.data.batches import LoanFiles
 from riskcore.data.building import Builder
 from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.combining import combine
-from riskcore.data.dates import read_period
+from riskcore.data.dates import join_year_and_part, read_period
 from riskcore.data.definitions import Definitions
 from riskcore.data.derived import check_needs, derived_names
 from riskcore.data.economy import Economy
@@ -21,7 +21,7 @@ from riskcore.data.macro.alignment import aligned, build_economy
 from riskcore.data.macro.observed import from_table
 from riskcore.data.portfolio import Partition, Portfolio, period_range
 from riskcore.data.simulation import LOANS_FILE, MACRO_FILE, TRUTH_FILE
-from riskcore.messages import Progress, RiskcoreError, listing, silent
+from riskcore.messages import Caution, Progress, RiskcoreError, listing, silent
 from riskcore.resources import SAMPLE
 
 SIMULATED = "These loans and their economy are simulated."
@@ -78,7 +78,8 @@ def _open_loans(sources: Sources) -> LoanFiles:
     def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
         progress(0.3, "Reading the columns")
         comma = definitions.decimal_comma
-        yield combine([plain_numbers(t, number_styles(t, comma)) for t in tables], definitions)
+        plain = [join_year_and_part(plain_numbers(t, number_styles(t, comma))) for t in tables]
+        yield combine(plain, definitions)
 
     return LoanFiles(listing((table.name for table in tables), 3), batches)
 
@@ -109,7 +110,8 @@ def build_portfolio(
         for series in from_table(table, definitions, notes, levels, numbered=not calendar.dated)
     ]
     found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
-    economy = build_economy(found, calendar, period_range(partitions), levels, definitions, notes)
+    periods = period_range(partitions)
+    economy = build_economy(found, calendar, periods, levels, definitions, notes)
     economy = replace(economy, policies=_policies(definitions, calendar))
     own = partitions[0].frame.columns
     if clash := sorted((economy.series.keys() | economy.policies.keys()) & set(own)):
@@ -117,12 +119,15 @@ def build_portfolio(
             f"{listing(clash)} is both a column of {files.loans.name} and a macro series or "
             "intervention. Rename one, or ignore the column."
         )
+    if not any(part.default.any() for part in partitions):
+        notes.append(Caution("No loan defaults. Check the roles and the default definition."))
     roles = builder.roles | dict(economy.roles)
     check_needs(derived_names(definitions.derived), roles)
     notes = [SIMULATED] * files.simulated + notes + [f.note for f in quality.findings.values()]
     return Portfolio(
         partitions=partitions,
         calendar=calendar,
+        periods=periods,
         roles=roles,
         uses=builder.uses,
         economy=economy,
@@ -132,6 +137,7 @@ def build_portfolio(
         name=files.loans.name,
         layout=files.loans.layout or builder.shape,
         simulated=files.simulated,
+        rate_unit=100 / builder.memo.decisions["rate"],
         ltv_unit=100 / builder.memo.decisions["ltv"],
     )
 

@@ -66,7 +66,10 @@ LOAN_ROLES: dict[str, Role] = {
     ),
     "prepaid": Role(
         "Prepayment flag",
-        (rf"(is_)?(prepaid|prepay|prepayment|pay_?off|paid_off|redeemed|repaid){_FLAG}",),
+        (
+            r"(is_)?(prepaid|prepay|prepayment|pay_?off|paid_off|redeemed|repaid"
+            rf"|early_repayment){_FLAG}",
+        ),
         is_flag,
     ),
     "delinquency": Role(
@@ -74,7 +77,7 @@ LOAN_ROLES: dict[str, Role] = {
         (
             r"(current_)?(dpd|mia|(days|months|payments)_?"
             r"(past_due|late|in_arrears|delinquent|overdue|behind))",
-            r"(current_)?(loan_)?(delinquency|delinq|dlq|dq|arrears)_?"
+            r"(current_)?(loan_)?(delinquency|delinq|dlq|dq|dpd|arrears)_?"
             r"(status|bucket|state|months|days)|delinquency|arrears|dlq|bucket",
         ),
         is_status,
@@ -82,7 +85,9 @@ LOAN_ROLES: dict[str, Role] = {
     "event": Role(
         "Event or status code",
         (
-            r"(loan_)?(event|exit|termination|outcome|status)(_(type|code|reason))?",
+            r"((loan|account|acct|contract|mortgage|current)_)?(event|exit|termination"
+            r"|outcome|status)"
+            r"(_(type|code|reason))?",
             ZERO_BALANCE_NAME,
             r"state",
         ),
@@ -90,12 +95,17 @@ LOAN_ROLES: dict[str, Role] = {
     ),
     "event_date": Role(
         "Event or end date",
-        (rf"(event|end|exit|termination|stop|outcome|status|last_observed)_?{_WHEN}|t?stop|end",),
+        (
+            r"(event|end|exit|termination|stop|outcome|status|last_observed|clos(e"
+            rf"|ure))_?{_WHEN}|t?stop|end",
+        ),
         _holds_dates,
     ),
     "default_date": Role("Default date", (rf"(first_)?default_?{_WHEN}",), _holds_dates),
     "prepaid_date": Role(
-        "Prepayment date", (rf"(prepaid|prepay|prepayment|pay_?off)_?{_WHEN}",), _holds_dates
+        "Prepayment date",
+        (rf"(prepaid|prepay|prepayment|pay_?off|redemption|repayment)_?{_WHEN}",),
+        _holds_dates,
     ),
     "duration": Role(
         "Time to the event",
@@ -109,7 +119,7 @@ LOAN_ROLES: dict[str, Role] = {
         "Origination date",
         (
             rf"(orig|origination|originated)(_?{_WHEN})?",
-            rf"(issue|start|open|funding)_?{_WHEN}|vintage",
+            rf"(issue|start|open|funding|disbursement|completion)_?{_WHEN}|vintage",
         ),
     ),
     "maturity": Role("Maturity date", (rf"(mat|maturity)(_?{_WHEN})?",)),
@@ -120,13 +130,20 @@ LOAN_ROLES: dict[str, Role] = {
     ),
     "remaining": Role(
         "Remaining term",
-        (r"(remaining|rem)_(term|months|maturity)(_months)?|(remaining_)?months_to_maturity",),
+        (
+            r"(remaining|rem)_(term|months|maturity)(_months|_years)?"
+            r"|(remaining_)?months_to_maturity",
+        ),
         holds_numbers,
     ),
     "age": Role(
         "Loan age", (r"loan_?age(_months)?|months_on_books?|mob|seasoning", r"age"), holds_numbers
     ),
-    "balance": Role("Current balance", (_either_order(_NOW, _BALANCE), _BALANCE), holds_numbers),
+    "balance": Role(
+        "Current balance",
+        (_either_order(_NOW, _BALANCE), _BALANCE, r"outstanding(_amount)?|amount_outstanding"),
+        holds_numbers,
+    ),
     "original_balance": Role(
         "Original balance",
         (_either_order(_ORIGINAL, rf"({_BALANCE}|amount)"), r"loan_?(amount|amt|size)|amount"),
@@ -204,10 +221,6 @@ def detect_roles(
     )
     _guess_keys(table, roles, chosen)
     _check_against_time(frame, roles, chosen)
-    if "period" in roles and roles.keys() & {"default", "delinquency"}:
-        # The rows themselves say when a loan defaulted.
-        for role in {"default_date", "prepaid_date"} - chosen.keys():
-            roles.pop(role, None)
     if "period" in roles and "duration" not in chosen:
         roles.pop("duration", None)
     if {"default", "prepaid"} <= roles.keys() and "event" not in chosen:

@@ -40,6 +40,12 @@ class Rows:
     def lagged(self, periods: int) -> "Rows":
         return replace(self, ahead=self.ahead - periods) if periods else self
 
+    def detached(self) -> "Rows":
+        """The same rows in a partition of their own, without their loans' other rows."""
+        return replace(
+            self, partition=Partition(self.partition.frame[self.index]), index=slice(None)
+        )
+
     def split_steps(self, steps: int) -> tuple["Rows", "Rows"]:
         """A projection's first steps, and the rest."""
         ahead = np.asarray(self.ahead)
@@ -87,6 +93,18 @@ class Rows:
         return self.partition.numbers(name)[self.index].astype(float, copy=False)
 
     def values(self, name: str) -> Floats:
+        if np.ndim(self.ahead) == 0:
+            return self._derive(name)
+        # A projection's equations share their covariates.
+        if name not in self._known:
+            self._known[name] = self._derive(name)
+        return self._known[name]
+
+    @cached_property
+    def _known(self) -> dict[str, Floats]:
+        return {}
+
+    def _derive(self, name: str) -> Floats:
         covariate = self.portfolio.covariates[name]
         source, year = covariate.source, self.portfolio.calendar.per_year
         match covariate.kind:
@@ -109,6 +127,10 @@ class Rows:
                 return self._recorded(c.RATE) - self._market_rate(source, self.period)
             case "negative equity":
                 return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
+            case "vintage":
+                return (self._originated // year).astype(float)
+            case "period":
+                return self.period.astype(float)
             case "spread":
                 first = replace(self, index=self.partition.first_row[self.index])
                 return first.own(c.RATE) - self._market_rate(source, self._originated)
@@ -118,8 +140,8 @@ class Rows:
                 return self.own(source) / self._price_level(self._originated)
             case "policy":
                 spans, period = self.economy.policies[name], self.period
-                in_force = sum(
-                    ((period >= s.start) & (period < s.stop) for s in spans), 0.0 * period
+                in_force: Floats = sum(
+                    ((period >= s.start) & (period < s.stop) for s in spans), np.zeros(period.shape)
                 )
                 return in_force * (
                     self.own(source) if source in self.partition.frame.columns else 1

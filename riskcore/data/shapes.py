@@ -16,6 +16,7 @@ Shape = Literal["cross-section", "panel", "survival", "time-varying"]
 
 END_ROLES = ("event_date", "default_date", "prepaid_date", "duration")
 FROM, UNTIL = "__from", "__until"
+DATE_OF = {c.DEFAULT: "__default_date", c.PREPAID: "__prepaid_date"}
 _MOST_EXPANDED_ROWS = 100_000_000
 
 _period = pl.col(c.PERIOD)
@@ -25,6 +26,8 @@ def detect_shape(table: Table, roles: Mapping[str, str]) -> Shape:
     ids = table.frame[roles["id"]].drop_nulls() if "id" in roles else pl.Series([])
     repeats = ids.n_unique() < 0.9 * len(ids)
     ends = roles.keys() & set(END_ROLES)
+    if repeats and "period" in roles and "event_date" not in roles:
+        return "panel"
     if ends and ("period" in roles or roles.keys() & {"origination", "entry", "duration"}):
         return "time-varying" if repeats and roles.keys() & {"period", "entry"} else "survival"
     if repeats and "period" not in roles and table.frame.n_unique() > 1.1 * ids.n_unique():
@@ -75,6 +78,18 @@ def dated_rows(frame: pl.DataFrame, quality: Quality) -> pl.DataFrame:
         .otherwise(_period.shift(-1) - 1)
         .alias(UNTIL),
         *(pl.col(flag) & last for flag in (c.DEFAULT, c.PREPAID, c.CLOSED)),
+    )
+
+
+def with_event_dates(frame: pl.DataFrame, name: str, last: int, quality: Quality) -> pl.DataFrame:
+    """A panel with each loan's dates of default and prepayment in columns named by `DATE_OF`."""
+    end = pl.min_horizontal(DATE_OF.values())
+    # A loan may leave the file before the period of its event.
+    until = pl.when(BY_LOAN.last & (end > _period) & (end <= last)).then(end).otherwise(_period)
+    frame = expand(frame.with_columns(_period.alias(FROM), until.alias(UNTIL)), name, quality)
+    reached = {flag: (_period >= pl.col(date)).fill_null(False) for flag, date in DATE_OF.items()}
+    return frame.with_columns(pl.col(flag) | when for flag, when in reached.items()).drop(
+        DATE_OF.values()
     )
 
 

@@ -152,12 +152,11 @@ def describe_coverage(frame: pl.DataFrame, last: int, quality: Quality) -> None:
         "Late entry",
         "{loans} first reported more than one period after origination, at risk only from then.",
     )
-    quality.note(
-        frame,
-        BY_LOAN.last & ~EXITS & (_period < last),
-        "Early end",
-        "{loans} ending before the last period with no exit recorded, counted as removed.",
-    )
+    early = BY_LOAN.last & ~EXITS & (_period < last)
+    wording = "{loans} ending before the last period with no exit recorded, counted as removed."
+    many = frame.select(early.sum() > BY_LOAN.last.sum() / 10).item()
+    advice = " If they prepaid or defaulted, give the column that says so its role." * many
+    quality.note(frame, early, "Early end", wording + advice, serious=many)
 
 
 def restore_exit_balances(

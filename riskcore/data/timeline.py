@@ -63,8 +63,18 @@ class Timeline:
         def months_per_unit() -> int:
             named = self._unit_in_name(role)
             longest = values.drop_nulls().sort()[-1] if role == "term" and values.count() else 0
-            by_size = 12 if 0 < longest <= 40 else 1 if longest > 200 else self.calendar.months
-            return MONTHS[named] if named else by_size
+            if named or role != "term":
+                return MONTHS[named or self.calendar.frequency]
+            in_months = longest > 200 or self.written.dated
+            unit: Frequency = (
+                "year" if longest <= 35 else "month" if in_months else self.calendar.frequency
+            )
+            note = (
+                f"'{self.roles[role]}' is read in {unit}s. If that is wrong, put the unit "
+                "in its name."
+            )
+            self.memo.notes.append(note if longest > 200 else Caution(note))
+            return MONTHS[unit]
 
         months = self.memo.once(("unit", role), months_per_unit)
         return (values * (months / self.calendar.months)).round()

@@ -22,6 +22,8 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
     return {
         "arrears": "used only as far ahead as its lag",
         "spread": "fixed",
+        "vintage": "fixed",
+        "period": "the last period's effect is held",
         "real original": "fixed",
         "real balance": "amortised, and deflated by the scenario",
         "policy": "as dated, unless the scenario switches it",
@@ -50,7 +52,7 @@ def loan_caveats(model: Model, portfolio: Portfolio) -> list[str]:
             if isinstance(encoding, Categorical):
                 text = f"have a level of '{name}' unseen in training; they get the average effect"
                 found[text] = encoding.read(rows) == len(encoding.levels)
-            elif isinstance(encoding, Numeric) and not encoding.has_missing:
+            elif not encoding.has_missing:
                 text = f"lack '{name}', as no training row did; they get the training mean"
                 found[text] = np.isnan(encoding.read(rows))
             if isinstance(encoding, Numeric) and name == c.LOAN_AGE and encoding.limits:

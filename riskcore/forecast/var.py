@@ -9,7 +9,7 @@ from riskcore.compute import Floats
 from riskcore.data.calendar import Calendar
 from riskcore.data.economy import Economy, Series
 from riskcore.messages import Caution, listing
-from riskcore.models.solver import independent_columns
+from riskcore.models.newton import independent_columns
 
 _ROWS_PER_COEFFICIENT = 4
 _SLOWEST_YEARLY_DECAY = 0.9

@@ -1,6 +1,6 @@
 """Terms as columns of numbers, the same way in fitting and in scoring."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ class Numeric:
     seen: tuple[float, float]
     fill: float
     has_missing: bool
+    deviation: float | None = None  # if given, a straight line is standardised
 
     @property
     def names(self) -> list[str]:
@@ -35,8 +36,10 @@ class Numeric:
                 inner = [f"{low} to {high}" for low, high in pairwise(knots)]
                 spans = [f"up to {knots[0]}", *inner, f"over {knots[-1]}"]
                 names = [f"{label} ({span})" for span in spans]
+            case "log":
+                names = [f"ln {label}"]
             case _:
-                names = [label]
+                names = [f"{label} (per standard deviation)" if self.deviation else label]
         return names + [f"{label} (missing)"] * self.has_missing
 
     def read(self, rows: Rows) -> Floats:
@@ -81,7 +84,9 @@ class Numeric:
                 first, last = self.knots[0], self.knots[-1]
                 inner = [np.clip(x, low, high) - low for low, high in pairwise(self.knots)]
                 return [np.minimum(x, first), *inner, np.maximum(x, last) - last]
-        return [x]
+            case "log":
+                return [np.log(x)]
+        return [(x - self.fill) / self.deviation if self.deviation else x]
 
 
 def _natural_spline(x: Floats, knots: Sequence[float]) -> list[Floats]:
@@ -131,7 +136,73 @@ class Categorical:
         return np.column_stack([np.eye(len(self.levels)), self.shares])[1:]
 
 
-Encoding = Numeric | Categorical
+@dataclass(frozen=True)
+class Binned:
+    """A column per bin but the first; each bin runs up to and including its edge."""
+
+    term: Term
+    edges: tuple[float, ...]
+    labels: tuple[str, ...]
+    fill: float
+    has_missing: bool
+
+    @property
+    def names(self) -> list[str]:
+        label = self.term.label
+        return [f"{label}: {name}" for name in self.labels[1:]] + [
+            f"{label} (missing)"
+        ] * self.has_missing
+
+    def read(self, rows: Rows) -> Floats:
+        return rows.lagged(self.term.lag or 0).values(self.term.name)
+
+    def columns(self, rows: Rows) -> list[Floats]:
+        place = self._place(rows)
+        return [(place == bin_ + 1).astype(float) for bin_ in range(len(self.names))]
+
+    def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        return np.append(0, estimates)[self._place(rows)]
+
+    def _place(self, rows: Rows) -> Ints:
+        values = self.read(rows)
+        blank = len(self.labels) if self.has_missing else np.searchsorted(self.edges, self.fill)
+        return np.where(np.isnan(values), blank, np.searchsorted(self.edges, values))
+
+
+Simple = Numeric | Categorical | Binned
+
+
+@dataclass(frozen=True)
+class Product:
+    """An interaction: each column of one term times each of another."""
+
+    left: Simple
+    right: Simple
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{a} \u00d7 {b}" for a in self.left.names for b in self.right.names]
+
+    def columns(self, rows: Rows) -> list[Floats]:
+        right = self.right.columns(rows)
+        return [a * b for a in self.left.columns(rows) for b in right]
+
+    def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        return sum((b * x for b, x in zip(estimates, self.columns(rows), strict=True)), np.zeros(1))
+
+
+Encoding = Simple | Product
+
+
+def factors(encodings: Iterable[Encoding]) -> list[Simple]:
+    """The single terms in some encodings, each once."""
+    pairs = ((e.left, e.right) if isinstance(e, Product) else (e,) for e in encodings)
+    return list(dict.fromkeys(each for pair in pairs for each in pair))
+
+
+def label_of(encoding: Encoding) -> str:
+    return " \u00d7 ".join(factor.term.label for factor in factors([encoding]))
+
 
 INTERCEPT = "Intercept"
 
@@ -157,11 +228,11 @@ def design(encodings: Sequence[Encoding], rows: Rows) -> Floats:
 
 
 def predictor(encodings: Sequence[Encoding], estimates: Floats, rows: Rows) -> Floats:
-    """The design times the estimates, without building the design."""
+    """The design times the estimates, in a shape that broadcasts to that of the rows."""
     effects = [
         encoding.effect(rows, estimates[columns])
         for encoding, columns in zip(encodings, column_slices(encodings), strict=True)
     ]
     # Terms that vary only by loan or only by period are added up before they are broadcast.
     total = sum(sorted(effects, key=lambda effect: (effect.ndim, effect.size)), estimates[0])
-    return np.broadcast_to(total, rows.shape)
+    return np.asarray(total)

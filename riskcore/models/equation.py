@@ -1,125 +1,157 @@
-"""One binary regression on a portfolio's rows."""
+"""One equation of a model: its outcome, its rows, and its table of results."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from riskcore.compute import Flags, Floats
+from riskcore.compute import Flags, Floats, Lazy, sum_parts
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, listing
-from riskcore.models.encoding import Encoding, column_names, design, predictor
-from riskcore.models.solver import Chunk, Link, Solution, probability, solve
+from riskcore.models.encoding import Encoding, column_names, design
+from riskcore.models.newton import Solution
+from riskcore.models.solver import Chunk
+
+Z_95 = float(ndtri(0.975))
+_MOST_CELLS_HELD = 120_000_000
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An event, and the rows on which it could have happened (all, if `exposed` is None)."""
+    """An event, and the rows on which it could have happened (all, if `exposed` is None).
+
+    `direction` is 1 for a step towards default, -1 for one away from it, and 0 for prepayment.
+    """
 
     name: str
     happens: Callable[[Partition], Flags]
     exposed: Callable[[Partition], Flags] | None = None
+    direction: int = 1
+
+    def rows(self, portfolio: Portfolio, part: Partition) -> Rows:
+        index = None if self.exposed is None else np.flatnonzero(self.exposed(part))
+        return Rows.history(portfolio, part, index)
 
     def size(self, portfolio: Portfolio) -> tuple[int, int]:
         """Rows and events."""
 
         def add(part: Partition) -> tuple[int, int]:
-            if self.exposed is None:
-                return len(part), int(self.happens(part).sum())
-            exposed = self.exposed(part)
-            return int(exposed.sum()), int((self.happens(part) & exposed).sum())
+            happens = self.happens(part)[self.rows(portfolio, part).index]
+            return len(happens), int(happens.sum())
 
-        rows, events = np.sum(portfolio.map(add), axis=0)
-        return int(rows), int(events)
+        rows, events = sum_parts(add, portfolio.partitions)
+        return rows, events
+
+    def chunks(
+        self,
+        portfolio: Portfolio,
+        encodings: Sequence[Encoding],
+        more: Callable[[Rows], Any] = lambda rows: None,
+    ) -> Sequence[Chunk]:
+        """A chunk per partition: kept if they fit in memory, else built again for each pass."""
+
+        def chunk(part: Partition) -> Chunk:
+            rows = self.rows(portfolio, part)
+            groups = np.flatnonzero(np.diff(part.first_row[rows.index], prepend=-1))
+            return Chunk(
+                design(encodings, rows), self.happens(part)[rows.index], None, groups, more(rows)
+            )
+
+        if portfolio.rows * len(column_names(encodings)) > _MOST_CELLS_HELD:
+            return Lazy(chunk, portfolio.partitions)
+        return portfolio.map(chunk)
 
 
 DEFAULT = Outcome("default", lambda part: part.default)
 # Given no default in the period, so that the two chances never add up to more than 1.
-PREPAYMENT = Outcome("prepayment", lambda part: part.prepaid, lambda part: ~part.default)
+PREPAYMENT = Outcome("prepayment", lambda part: part.prepaid, lambda part: ~part.default, 0)
+# For models in continuous time, where both risks run at once.
+PREPAYMENT_CAUSE = Outcome("prepayment", lambda part: part.prepaid, direction=0)
 
 
-@dataclass(frozen=True)
-class Equation:
-    link: Link
-    encodings: tuple[Encoding, ...]
-    estimates: tuple[float, ...]
+class Equation(Protocol):
+    @property
+    def encodings(self) -> tuple[Encoding, ...]: ...
 
-    def chance(self, rows: Rows) -> Floats:
-        return probability(predictor(self.encodings, np.array(self.estimates), rows), self.link)
+    def chance(self, rows: Rows) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """An equation with what its fit showed."""
 
-    equation: Equation
+    equation: Any
     table: pd.DataFrame
     log_likelihood: float
     parameters: int
     notes: tuple[str, ...]
+    statistics: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, equation: Any, name: str, terms: Sequence[str], fit: Solution, ratios: bool = True
+    ) -> "Estimate":
+        table = coefficient_table(name, terms, fit, ratios)
+        notes = solution_notes(name, terms, fit)
+        return cls(equation, table, fit.log_likelihood, len(table), notes, dict(fit.tests))
 
 
-def estimate(
-    portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], link: Link
-) -> Estimate:
-    def chunk(part: Partition) -> Chunk:
-        index = None if outcome.exposed is None else np.flatnonzero(outcome.exposed(part))
-        rows = Rows.history(portfolio, part, index)
-        groups = np.flatnonzero(np.diff(part.first_row[rows.index], prepend=-1))
-        return Chunk(design(encodings, rows), outcome.happens(part)[rows.index], None, groups)
-
-    chunks = [each for each in portfolio.map(chunk) if len(each.y)]
-    solution = solve(chunks, link, clustered=True)
-    names = column_names(encodings)
-    return Estimate(
-        Equation(link, tuple(encodings), tuple(solution.estimates.tolist())),
-        coefficient_table(outcome.name, names, solution),
-        solution.log_likelihood,
-        int((~solution.aliased).sum()),
-        solution_notes(outcome.name, names, solution),
-    )
+Estimator = Callable[[Portfolio, Outcome, Sequence[Encoding], bool], Estimate]
+"""Its last argument asks for full diagnostics, which a backtest's refits do without."""
 
 
-def coefficient_table(equation: str, names: Sequence[str], solution: Solution) -> pd.DataFrame:
+def coefficient_table(
+    equation: str, names: Sequence[str], fit: Solution, ratios: bool = True
+) -> pd.DataFrame:
     """Dropped terms have no row; separated ones have no test."""
-    errors = np.sqrt(np.abs(np.diag(solution.covariance)))
-    robust = solution.clustered
-    table = pd.DataFrame(
-        {
-            "equation": equation,
-            "term": names,
-            "estimate": solution.estimates,
-            "std_error": errors,
-            "clustered_std_error": np.nan if robust is None else np.sqrt(np.abs(np.diag(robust))),
-            "separated": solution.separated,
+    estimates, errors = fit.estimates, np.sqrt(np.abs(np.diag(fit.covariance)))
+    robust = np.nan if fit.clustered is None else np.sqrt(np.abs(np.diag(fit.clustered)))
+    with np.errstate(all="ignore"):
+        z = np.where(fit.separated, np.nan, estimates / errors)
+        limits = {
+            name: np.where(
+                ratios & ~fit.separated, np.exp(estimates + side * Z_95 * errors), np.nan
+            )
+            for name, side in (("ratio", 0), ("ratio_low", -1), ("ratio_high", 1))
         }
-    )[~solution.aliased]
-    p_value = 2 * ndtr(-(table["estimate"] / table["std_error"]).abs())
-    table.insert(5, "p_value", p_value.mask(table["separated"]))
-    return table.reset_index(drop=True)
+    columns = {
+        "equation": equation,
+        "term": names,
+        "estimate": estimates,
+        "std_error": errors,
+        "clustered_std_error": robust,
+        "wald": z**2,
+        "p_value": 2 * ndtr(-np.abs(z)),
+        **limits,
+        "marginal_effect": np.nan,
+        "separated": fit.separated,
+    }
+    return pd.DataFrame(columns)[~fit.aliased].reset_index(drop=True)
 
 
-def solution_notes(equation: str, names: Sequence[str], solution: Solution) -> tuple[str, ...]:
+def solution_notes(equation: str, names: Sequence[str], fit: Solution) -> tuple[str, ...]:
     def named(flags: Flags) -> str:
         return listing((f"'{name}'" for name, flag in zip(names, flags, strict=True) if flag), 10)
 
     notes: list[str] = []
-    if solution.aliased.any():
+    if fit.aliased.any():
         notes.append(
-            f"Dropped from the {equation} equation, as constant or collinear with earlier terms: "
-            f"{named(solution.aliased)}."
+            f"Dropped from the equation for {equation}, as constant or collinear with earlier "
+            f"terms: {named(fit.aliased)}."
         )
-    if solution.separated.any():
+    if fit.separated.any():
         notes.append(
             Caution(
-                f"Separation in the {equation} equation: {named(solution.separated)} marks rows "
+                f"Separation in the equation for {equation}: {named(fit.separated)} marks rows "
                 "with only one outcome, so the data gives no finite estimate. A penalty keeps it "
                 "finite; it is not a finding. Pool or remove the term."
             )
         )
-    if not solution.converged:
-        notes.append(Caution(f"The {equation} equation did not converge. Remove some terms."))
+    if not fit.converged:
+        notes.append(Caution(f"The equation for {equation} did not converge. Remove some terms."))
     return tuple(notes)

@@ -3,23 +3,37 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Caution, Progress, RiskcoreError, count, silent
+from riskcore.models import transition
 from riskcore.models.encoding import Categorical, Numeric
 from riskcore.models.hazard import fit_hazards
 from riskcore.models.model import Model
 from riskcore.models.signs import expected_sign
 from riskcore.models.spec import Spec
+from riskcore.models.terms import is_behaviour
 
 _EVENTS_PER_TERM = 10
+_LAG_MONTHS = {"macro_lag": (0, 1, 2, 3, 6, 9, 12), "behaviour_lag": (12, 18, 24)}
 
 
 def fit(
     portfolio: Portfolio, spec: Spec | None = None, *, progress: Progress = silent, **choices: Any
 ) -> Model:
     """Fit a model. `choices` are fields of `Spec`, such as `family` and `covariates`."""
-    spec = replace(spec or Spec(), **choices)
+    return fit_model(portfolio, replace(spec or Spec(), **choices), True, progress)
+
+
+def fit_model(
+    portfolio: Portfolio, spec: Spec, full: bool = False, progress: Progress = silent
+) -> Model:
+    """Without `full`, only what a forecast needs: no clustered errors, tests or marginal
+    effects.
+    """
     if spec.train_until is not None:
         last = read_period(spec.train_until, portfolio.calendar, "The end of training")
         if last < portfolio.periods[0]:
@@ -33,22 +47,87 @@ def fit(
             f"{portfolio.rows:,} rows up to {portfolio.calendar.name(portfolio.periods[-1])} have "
             "one. Check the default definition, or use a longer history."
         )
-    model = fit_hazards(portfolio, spec, progress)
-    return replace(model, notes=(*model.notes, *dict.fromkeys(_remarks(model, portfolio))))
+    settled = spec
+    if spec.family == "auto":
+        moves = spec.covariates is None and transition.suits(portfolio)
+        settled = replace(spec, family="transition" if moves else "logit")
+    lags = {}
+    if spec.choose_lags:
+        settled, lags["Lags by AIC"] = _best_lags(portfolio, settled, progress)
+    model = _fit_family(portfolio, settled, full, progress)
+    table = _with_expected_signs(model, portfolio)
+    notes = tuple(dict.fromkeys([*model.notes, *_remarks(model, table, portfolio)]))
+    return replace(model, spec=spec, table=table, notes=notes, tables={**model.tables, **lags})
 
 
-def _remarks(model: Model, portfolio: Portfolio) -> list[str]:
+def _fit_family(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress = silent) -> Model:
+    fitter = transition.fit_transitions if spec.family == "transition" else fit_hazards
+    return fitter(portfolio, spec, full, progress)
+
+
+def _best_lags(portfolio: Portfolio, spec: Spec, progress: Progress) -> tuple[Spec, pd.DataFrame]:
+    """Missing lags get a term of their own, so every candidate is fitted to the same rows."""
+    tried, judge = [], replace(spec, family="logit") if spec.family == "boosted" else spec
+    names = _fit_family(portfolio, judge, False).covariates
+    matters = {
+        "macro_lag": any(portfolio.covariates[name].is_macro for name in names),
+        "behaviour_lag": any(is_behaviour(portfolio, name) for name in names),
+    }
+    for field, months in _LAG_MONTHS.items():
+        if getattr(spec, field) is not None or not matters[field]:
+            continue
+        scores: dict[int, float] = {}
+        for lag in dict.fromkeys(each // portfolio.calendar.months for each in months):
+            progress(0.0, f"Trying a lag of {portfolio.calendar.span(lag)}")
+            scores[lag] = _fit_family(portfolio, replace(judge, **{field: lag}), False).aic  # type: ignore[arg-type]
+        best: dict[str, Any] = {field: min(scores, key=scores.__getitem__)}
+        spec, judge = replace(spec, **best), replace(judge, **best)
+        tried += [
+            (field.removesuffix("_lag"), lag, aic, lag == best[field])
+            for lag, aic in scores.items()
+        ]
+    return spec, pd.DataFrame(tried, columns=["terms", "lag", "aic", "chosen"])
+
+
+def _with_expected_signs(model: Model, portfolio: Portfolio) -> pd.DataFrame:
+    """`expected_sign` is 1, -1, or 0 where theory does not say."""
+    signs = {
+        name: expected_sign(portfolio, encoding.term.name)
+        for encoding in model.encodings
+        if isinstance(encoding, Numeric) and encoding.term.shape in ("linear", "log", "segments")
+        for name in encoding.names[: len(encoding.names) - encoding.has_missing]
+    }
+    table = model.table
+    direction = [
+        0 if "prepay" in name else -1 if "cure" in name else 1 for name in table["equation"]
+    ]
+    flip = -1 if model.family in ("loglogistic", "weibull") else 1
+    return table.assign(
+        expected_sign=np.array([signs.get(t, 0) for t in table["term"]], int)
+        * np.array(direction, int)
+        * flip
+    )
+
+
+def _remarks(model: Model, table: pd.DataFrame, portfolio: Portfolio) -> list[str]:
     notes: list[str] = []
-    if model.events < _EVENTS_PER_TERM * model.parameters:
+    terms = len(model.coefficients)
+    if model.events < _EVENTS_PER_TERM * terms:
         notes.append(
             Caution(
-                f"{count(model.events, 'default')} are few for {count(model.parameters, 'term')}; "
-                "the estimates are unstable. Use fewer terms or more loans."
+                f"With {count(model.events, 'default')} for {count(terms, 'term')}, the estimates "
+                "are unstable. Use fewer terms or more loans."
             )
         )
-    estimates = dict(zip(model.coefficients["term"], model.coefficients["estimate"], strict=True))
-    for encoding in model.encodings:
-        name, label = encoding.term.name, encoding.term.label
+    if outside := model.statistics.get("outside_unit_interval"):
+        notes.append(
+            f"{outside:.1%} of fitted values lie outside 0 to 1, and are cut off there "
+            "in forecasts. "
+            "Read this model as a ranking."
+        )
+    perverse = set(table["term"][table["estimate"] * table["expected_sign"] < 0])
+    for encoding in model.encodings if len(table) else ():
+        label = encoding.term.label
         if isinstance(encoding, Categorical):
             pooled = f", with {count(len(encoding.pooled), 'rare level')} pooled" * bool(
                 encoding.pooled
@@ -56,10 +135,12 @@ def _remarks(model: Model, portfolio: Portfolio) -> list[str]:
             notes.append(
                 f"'{label}' is measured against '{encoding.levels[0] or 'missing'}'{pooled}."
             )
-        if isinstance(encoding, Numeric) and encoding.has_missing:
+            continue
+        if not isinstance(encoding, Numeric):
+            notes.append(f"'{label}' is measured against '{encoding.labels[0]}'.")
+        if encoding.has_missing:
             notes.append(f"Rows where '{label}' is missing are kept, with a term of their own.")
-        macro = portfolio.covariates[name].is_macro
-        if macro and estimates.get(label, 0) * expected_sign(portfolio, name) < 0:
+        if portfolio.covariates[encoding.term.name].is_macro and perverse & set(encoding.names):
             notes.append(
                 Caution(
                     f"'{label}' has the opposite sign to the one expected: through this term a "

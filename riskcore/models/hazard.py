@@ -1,100 +1,192 @@
-"""Discrete-time hazards of default and prepayment."""
+"""Families with one equation for default and one for prepayment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
 
 import numpy as np
-import pandas as pd
 
-from riskcore.compute import Floats
-from riskcore.data.portfolio import Portfolio
+from riskcore.compute import Flags, Floats
+from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Progress
-from riskcore.models.encoding import Encoding
-from riskcore.models.equation import DEFAULT, PREPAYMENT, Equation, Estimate, Outcome, estimate
-from riskcore.models.model import Model
-from riskcore.models.selection import TermChooser
-from riskcore.models.solver import Link
+from riskcore.messages import Progress, RiskcoreError
+from riskcore.models.binary import Binary, estimate_binary
+from riskcore.models.boosted import Boosted, estimate_boosted
+from riskcore.models.choosing import TermChooser, has_kind
+from riskcore.models.cox import Cox, estimate_cox
+from riskcore.models.encoding import Encoding, factors
+from riskcore.models.equation import (
+    DEFAULT,
+    PREPAYMENT,
+    PREPAYMENT_CAUSE,
+    Equation,
+    Estimate,
+    Estimator,
+    Outcome,
+)
+from riskcore.models.lifetime import Lifetime, estimate_lifetime
+from riskcore.models.model import Model, results
+from riskcore.models.multinomial import Multinomial, estimate_multinomial
 from riskcore.models.spec import Spec
+
+AnyEquation = Binary | Cox | Lifetime | Boosted | Multinomial
+
+# Each family's estimator, and what its likelihood is of.
+FAMILIES: dict[str, tuple[Estimator, str]] = {
+    "logit": (partial(estimate_binary, "logit"), "default"),
+    "cloglog": (partial(estimate_binary, "cloglog"), "default"),
+    "linear": (partial(estimate_binary, "linear"), "normal residuals"),
+    "fixed-horizon": (partial(estimate_binary, "logit"), "default within the horizon"),
+    "multinomial": (estimate_multinomial, "default and prepayment"),
+    "cox": (estimate_cox, "the order of defaults"),
+    "loglogistic": (partial(estimate_lifetime, "loglogistic"), "the time to default"),
+    "weibull": (partial(estimate_lifetime, "weibull"), "the time to default"),
+    "boosted": (estimate_boosted, "nothing"),
+}
+_CONTINUOUS = ("cox", "loglogistic", "weibull")
 
 
 @dataclass(frozen=True)
 class Hazard:
-    """Lagged arrears are known only `reach` periods ahead; `beyond` is fitted without them."""
+    """Arrears are known only as far ahead as their lag, `reach`; `beyond` is fitted
+    without them.
+    """
 
-    equation: Equation
-    beyond: Equation | None = None
+    equation: AnyEquation
+    beyond: AnyEquation | None = None
     reach: int = 0
 
     def chance(self, rows: Rows) -> Floats:
-        if self.beyond is None or np.max(rows.ahead) <= self.reach:
+        known = int(np.sum(np.asarray(rows.ahead) <= self.reach))
+        if self.beyond is None or known == np.size(rows.ahead):
             return self.equation.chance(rows)
-        near, far = rows.split_steps(self.reach)
-        return np.vstack([self.equation.chance(near), self.beyond.chance(far)])
+        if not known:
+            return self.beyond.chance(rows)
+        near, far = rows.split_steps(known)
+        return np.concatenate([self.equation.chance(near), self.beyond.chance(far)], axis=-2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class HazardModel(Model):
+    """With a `horizon`, the equations give chances over that many periods at a time."""
+
     default: Hazard
     prepayment: Hazard | None
+    horizon: int = 1
 
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
+        if self.family == "fixed-horizon":
+            return self._spread_over_horizon(rows)
         default = self.default.chance(rows)
+        if self.family == "multinomial":
+            return default[0], default[1]
         if self.prepayment is None:
             return default, np.zeros_like(default)
-        return default, (1 - default) * self.prepayment.chance(rows)
+        prepayment = self.prepayment.chance(rows)
+        if self.family not in _CONTINUOUS:
+            return default, (1 - default) * prepayment
+        # Both risks run at once, and share the exits in proportion to their intensities.
+        first, second = (-np.log1p(-np.minimum(each, 1 - 1e-15)) for each in (default, prepayment))
+        return _shared(-np.expm1(-first - second), first, second)
+
+    def _spread_over_horizon(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Level hazards that give each stretch's chances, from the covariates at its start."""
+        start = np.maximum(np.asarray(rows.ahead) - 1, 0) // self.horizon * self.horizon
+        rows = replace(rows, ahead=start) if np.ndim(start) else rows
+        default = self.default.chance(rows)
+        prepayment = (1 - default) * (self.prepayment.chance(rows) if self.prepayment else 0)
+        stays = np.maximum(1 - default - prepayment, 0) ** (1 / self.horizon)
+        return _shared(1 - stays, default, prepayment)
 
     @property
-    def encodings(self) -> Sequence[Encoding]:
-        hazards = filter(None, (self.default, self.prepayment))
-        return [encoding for hazard in hazards for encoding in hazard.equation.encodings]
+    def equations(self) -> Sequence[Equation]:
+        return [
+            cast(Equation, hazard.equation) for hazard in (self.default, self.prepayment) if hazard
+        ]
 
 
-def fit_hazards(portfolio: Portfolio, spec: Spec, progress: Progress) -> HazardModel:
+def _shared(exits: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    share = exits / np.maximum(first + second, 1e-300)
+    return first * share, second * share
+
+
+def _within(outcome: Outcome, horizon: int, last: int) -> Outcome:
+    """The event within a horizon, for each active loan once per horizon, in complete windows."""
+
+    def exposed(part: Partition) -> Flags:
+        due = part.snapshots(horizon, last)
+        return due if outcome.direction else due & ~part.defaults_within(slice(None), horizon)
+
+    return replace(
+        outcome,
+        happens=lambda p: p.within(outcome.happens(p), slice(None), horizon),
+        exposed=exposed,
+    )
+
+
+def fit_hazards(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> HazardModel:
+    (estimator, likelihood), family = FAMILIES[spec.family], spec.family
+    outcomes, horizon = [DEFAULT, PREPAYMENT_CAUSE if family in _CONTINUOUS else PREPAYMENT], 1
+    if family in _CONTINUOUS:
+        portfolio.require_history("Models of the time to default")
+    if family == "fixed-horizon" and portfolio.timed:
+        horizon = spec.horizon or portfolio.calendar.per_year
+        outcomes = [_within(outcome, horizon, portfolio.periods[-1]) for outcome in outcomes]
+    (rows, events), (exposed, prepaid) = (outcome.size(portfolio) for outcome in outcomes)
+    if not 0 < events < rows:
+        raise RiskcoreError(
+            f"No complete window of {portfolio.calendar.span(horizon)} has both loans that default "
+            "and loans that do not. Choose a shorter horizon, or a longer history."
+        )
     progress(0.0, "Choosing the terms")
     chooser = TermChooser(portfolio, spec)
     notes = chooser.notes
-    progress(0.3, "Fitting the default equation")
-    default, main = _fit_hazard(portfolio, DEFAULT, chooser.choose(DEFAULT), spec.family, notes)
-    prepayment, tables = None, [main.table]
-    exposed, prepaid = PREPAYMENT.size(portfolio)
-    if 0 < prepaid < exposed:
-        progress(0.7, "Fitting the prepayment equation")
-        encodings = chooser.choose(PREPAYMENT)
-        prepayment, second = _fit_hazard(portfolio, PREPAYMENT, encodings, spec.family, notes)
-        tables.append(second.table)
-    elif portfolio.timed:
-        notes.append("The data gives no prepayment rate, so loans are projected never to prepay.")
+    if not 0 < prepaid < exposed:
+        if family == "multinomial":
+            raise RiskcoreError(
+                "The multinomial logit needs prepayments, and there are none. Use the logit."
+            )
+        outcomes.pop()
+        notes += [
+            "The data gives no prepayment rate, so loans are projected never to prepay."
+        ] * portfolio.timed
+    terms = [chooser.choose(outcome, baseline=family not in _CONTINUOUS) for outcome in outcomes]
+    if family == "multinomial":
+        terms = [list(dict.fromkeys([*terms[0], *terms[1]]))]
+    if family == "boosted" and not all(terms):
+        raise RiskcoreError("The boosted model needs at least one covariate. Name some.")
+    hazards, fits = [], []
+    for done, (outcome, encodings) in enumerate(zip(outcomes, terms, strict=False)):
+        progress(0.3 + 0.4 * done, f"Fitting the equation for {outcome.name}")
+        fit = estimator(portfolio, outcome, encodings, full)
+        hazards.append(_hazard(portfolio, outcome, encodings, fit, estimator, notes))
+        fits.append(fit)
     return HazardModel(
-        spec=spec,
-        table=pd.concat(tables, ignore_index=True),
-        log_likelihood=main.log_likelihood,
-        parameters=main.parameters,
-        rows=portfolio.rows,
-        events=portfolio.defaults,
-        notes=tuple(dict.fromkeys(notes)),
-        default=default,
-        prepayment=prepayment,
+        **results(spec, fits, notes, likelihood=likelihood, rows=rows, events=events),
+        default=hazards[0],
+        prepayment=hazards[1] if len(hazards) > 1 else None,
+        horizon=horizon,
     )
 
 
-def _fit_hazard(
+def _hazard(
     portfolio: Portfolio,
     outcome: Outcome,
     encodings: Sequence[Encoding],
-    link: Link,
+    fit: Estimate,
+    estimator: Estimator,
     notes: list[str],
-) -> tuple[Hazard, Estimate]:
-    fitted = estimate(portfolio, outcome, encodings, link)
-    notes.extend(fitted.notes)
-    arrears = [e for e in encodings if portfolio.covariates[e.term.name].kind == "arrears"]
-    reach = min((encoding.term.lag or 0 for encoding in arrears), default=0)
-    if not reach:
-        return Hazard(fitted.equation), fitted
-    notes.append(
-        f"Lagged arrears are known {portfolio.calendar.span(reach)} ahead. Further out, "
-        "projections use the same equation fitted without them."
+) -> Hazard:
+    rest = [each for each in encodings if not has_kind(portfolio, each, "arrears")]
+    if len(rest) == len(encodings):
+        return Hazard(fit.equation)
+    reach = min(
+        each.term.lag or 0 for each in factors(encodings) if has_kind(portfolio, each, "arrears")
     )
-    rest = [encoding for encoding in encodings if encoding not in arrears]
-    beyond = estimate(portfolio, outcome, rest, link).equation
-    return Hazard(fitted.equation, beyond, reach), fitted
+    notes.append(
+        "Arrears are never held at their last value. Where they are not yet known, projections "
+        "use the same equation fitted without them."
+    )
+    plain = estimator if rest or estimator is not estimate_boosted else FAMILIES["logit"][0]
+    return Hazard(fit.equation, plain(portfolio, outcome, rest, False).equation, reach)

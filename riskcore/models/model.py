@@ -1,16 +1,18 @@
 """What every fitted model offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskcore.compute import Floats
 from riskcore.data.rows import Rows
-from riskcore.models.encoding import Encoding
-from riskcore.models.spec import Spec
+from riskcore.models.encoding import Simple, factors
+from riskcore.models.equation import Equation, Estimate
+from riskcore.models.spec import Family, Spec
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -18,19 +20,24 @@ class Model(ABC):
     """A fitted model. `table` has a row per term of every equation, the default equation first.
 
     `spec` is the request as it was made, so that a backtest repeats any automatic choice.
-    The likelihood, rows and events are those of default.
+    `likelihood` says what `log_likelihood` is of; AICs compare only where it and `rows` agree.
+    `statistics` and `tables` hold whatever else the family reports.
     """
 
     spec: Spec
+    family: Family
     table: pd.DataFrame
+    likelihood: str
     log_likelihood: float
     parameters: int
     rows: int
     events: int
     notes: tuple[str, ...]
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Model {self.spec.family}: {self.rows:,} rows, {self.events:,} defaults>"
+        return f"<Model {self.family}: {self.rows:,} rows, {self.events:,} defaults>"
 
     @abstractmethod
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
@@ -38,8 +45,12 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def encodings(self) -> Sequence[Encoding]:
+    def equations(self) -> Sequence[Equation]: ...
+
+    @property
+    def encodings(self) -> list[Simple]:
         """The terms of all equations."""
+        return factors(encoding for equation in self.equations for encoding in equation.encodings)
 
     @property
     def covariates(self) -> list[str]:
@@ -48,8 +59,8 @@ class Model(ABC):
     @property
     def coefficients(self) -> pd.DataFrame:
         """The rows of `table` for the default equation."""
-        main = self.table["equation"].isin(self.table["equation"].head(1))
-        return self.table[main].drop(columns="equation")
+        main = self.table["equation"].isin(["default", *self.table["equation"].head(1)])
+        return self.table[main & (self.table["equation"] != "prepayment")].drop(columns="equation")
 
     @property
     def aic(self) -> float:
@@ -57,4 +68,24 @@ class Model(ABC):
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.rows)) * self.parameters - 2 * self.log_likelihood
+        size = self.events if self.family == "cox" else self.rows
+        return float(np.log(size)) * self.parameters - 2 * self.log_likelihood
+
+
+def results(
+    spec: Spec, fits: Sequence[Estimate], notes: Sequence[str], **known: Any
+) -> dict[str, Any]:
+    """The fields that all models share, from their equations' fits, the main one first."""
+    main = fits[0]
+    return {
+        "spec": spec,
+        "family": spec.family,
+        "table": pd.concat(
+            [f.table for f in fits if len(f.table)] or [main.table], ignore_index=True
+        ),
+        "log_likelihood": main.log_likelihood,
+        "parameters": main.parameters,
+        "statistics": main.statistics,
+        "tables": main.tables,
+        "notes": (*notes, *(note for fit in fits for note in fit.notes)),
+    } | known

@@ -1,73 +1,70 @@
-"""Newton's method for binary regression, as sums over chunks of rows."""
+"""Binary regression, tuned for speed, as sums over chunks of rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints, map_parts, sum_parts
+from riskcore.models.newton import Solution, climb, global_tests, invert, maximise, prior_precision
 
-Link = Literal["logit", "cloglog"]
+Link = Literal["logit", "cloglog", "linear"]
 
 _BLOCK_BYTES = 900_000  # worked on at a time: few Python steps, yet within the processor's cache
 _STRIP = 512  # rows per matrix product: BLAS has much faster code for small ones
 _WARM_ROWS = 120_000
-_MOST_STEPS = 80
-_ALIASED = 1e-11  # share of a column's variation that the earlier columns leave unexplained
 _WELL_CONDITIONED = 1e4
-PRIOR_SPREAD = 2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
     """`x` has a row per term, the intercept first, and a column per observation.
 
-    `groups` gives the first observation of each cluster.
+    `groups` gives the first observation of each cluster; `more` is for other likelihoods' needs.
     """
 
     x: Floats
     y: Flags
     weight: Floats | None = None
     groups: Ints | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Aliased terms have an estimate of 0 and no variance; separated ones are penalised."""
-
-    estimates: Floats
-    covariance: Floats
-    clustered: Floats | None
-    log_likelihood: float
-    aliased: Flags
-    separated: Flags
-    converged: bool
+    more: Any = None
 
 
 def probability(predictor: Floats, link: Link) -> Floats:
+    if link == "linear":
+        return np.clip(predictor, 0, 1)
     odds = np.exp(np.minimum(predictor, 35.0))
     return odds / (1 + odds) if link == "logit" else -np.expm1(-odds)
 
 
 def predictor_of(chance: float, link: Link) -> float:
+    if link == "linear":
+        return chance
     return float(np.log(chance / (1 - chance) if link == "logit" else -np.log1p(-chance)))
 
 
-def _row_terms(eta: Floats, y: Flags, link: Link) -> tuple[Floats, Floats, Floats]:
-    """Per row: log-likelihood, its slope in the predictor, and the expected information."""
+def _row_terms(
+    eta: Floats, y: Flags, link: Link, expected: bool = False
+) -> tuple[Floats, Floats, Floats]:
+    """Per row: log-likelihood, its slope in the predictor, and the information."""
+    if link == "linear":
+        return -((y - eta) ** 2) / 2, y - eta, np.ones_like(eta)
     if link == "logit":
         outcome, eta = y.astype(eta.dtype), eta.clip(-300.0, 35.0)
         odds = np.exp(eta)
         survives = 1 / (1 + odds)
         chance = odds * survives
         return eta * outcome + np.log(survives), outcome - chance, chance * survives
-    intensity = np.exp(np.clip(eta, -300.0, 5.0))
+    intensity = np.exp(np.clip(eta, -80.0, 30.0))
     chance = -np.expm1(-intensity)
     ratio = intensity / chance
     likelihood = -intensity
     likelihood[y] = np.log(chance[y])
-    return likelihood, (y - chance) * ratio, ratio * intensity * (1 - chance)
+    slope = (y - chance) * ratio
+    if expected:
+        return likelihood, slope, ratio * intensity * (1 - chance)
+    return likelihood, slope, np.where(y, slope * (ratio - 1), intensity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +75,7 @@ class _Problem:
     link: Link
     centre: Floats
     precision: type = np.float64
+    expected: bool = False
 
     def evaluate(self, beta: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient and the information matrix."""
@@ -99,7 +97,7 @@ class _Problem:
         for start in range(0, rows, size):
             block, used = slice(start, start + size), min(size, rows - start)
             z = np.subtract(chunk.x[:, block], centre, out=centred[:, :used])
-            parts = _row_terms(np.dot(beta, z), chunk.y[block], self.link)
+            parts = _row_terms(np.dot(beta, z), chunk.y[block], self.link, self.expected)
             if chunk.weight is not None:
                 for part in parts:
                     part *= chunk.weight[block]
@@ -126,141 +124,92 @@ class _Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class _Optimum:
-    beta: Floats
-    inverse: Floats
-    likelihood: float
-    free: Flags
-    diverging: Flags
-    converged: bool
+class Scaling:
+    """Each term's mean, and its natural unit: 1 for a dummy, else two standard deviations.
+
+    Both are 0 for the intercept. `thin` is the weighted sample of rows they were taken from.
+    """
+
+    centre: Floats
+    unit: Floats
+    thin: Chunk
+
+    @classmethod
+    def of(cls, chunks: Sequence[Chunk]) -> "Scaling":
+        budget = max(300, _WARM_ROWS // len(chunks))
+        thin = _join(map_parts(lambda chunk: _thin(chunk, budget), chunks))
+        centre = np.average(thin.x, axis=1, weights=thin.weight)
+        binary = np.all((thin.x == 0) | (thin.x == 1), axis=1)
+        spread = 2 * thin.x.std(axis=1)
+        unit = np.where(binary | (spread == 0), 1.0, spread)
+        centre[0] = unit[0] = 0
+        return cls(centre, unit, thin)
+
+    @property
+    def uncentre(self) -> Floats:
+        """From estimates for centred terms to those for the terms as they are."""
+        change = np.eye(len(self.centre))
+        change[0, 1:] = -self.centre[1:]
+        return change
 
 
 def solve(
-    chunks: Sequence[Chunk], link: Link = "logit", clustered: bool = False, exact: bool = True
+    chunks: Sequence[Chunk],
+    link: Link = "logit",
+    effort: Literal["rough", "exact", "full"] = "exact",
 ) -> Solution:
     """Maximise the likelihood. The data must hold both outcomes.
 
-    Unless `exact`, stop at the warm start, which is close enough to rank terms.
+    "rough" stops at the warm start, which is close enough to rank terms; "full" adds clustered
+    errors and the global tests.
     """
-    budget = max(1000, _WARM_ROWS // len(chunks))
-    thin = _join(map_parts(lambda chunk: _thin(chunk, budget), chunks))
+    scaling = Scaling.of(chunks)
+    centre, unit, thin = scaling.centre, scaling.unit, scaling.thin
     assert thin.weight is not None
-    centre = thin.x @ thin.weight / thin.weight.sum()
-    centre[0] = 0
-    binary = np.all((thin.x == 0) | (thin.x == 1), axis=1)
-    spread = 2 * thin.x.std(axis=1)
-    unit = np.where(binary | (spread == 0), 1.0, spread)
-    prior = (unit / PRIOR_SPREAD) ** 2
-    prior[0] = 0
     events = float(thin.weight @ thin.y)
-
-    start = np.zeros(len(centre))
-    start[0] = predictor_of(events / thin.weight.sum(), link)
+    null = np.zeros(len(centre))
+    null[0] = predictor_of(events / thin.weight.sum(), link)
     # The faint prior keeps the start finite where the thinned rows are separated.
-    best = warm = _maximise(
-        _Problem([thin], link, centre), start, prior / 100, unit, tolerance=1e-2
+    best = climb(
+        _Problem([thin], link, centre).evaluate, null, prior_precision(unit) / 100, unit, 1e-2
     )
-    problem, separated = _Problem(chunks, link, centre), np.zeros(len(centre), dtype=bool)
-    tolerance = 1e-13 * max(events, 100)
-    near = _approach(problem, warm) if exact else warm.beta
-    while exact:
-        best = _maximise(problem, near, prior * separated, unit, tolerance)
-        if not (best.diverging & ~separated).any():
-            break
-        separated |= best.diverging
-
-    uncentre = np.eye(len(centre))
-    uncentre[0, 1:] = -centre[1:]
-    bread, robust = uncentre @ best.inverse, None
-    if clustered:
-        meat, clusters = problem.cluster_scores(best.beta)
-        robust = bread @ meat @ bread.T * clusters / max(clusters - 1, 1)
-    return Solution(
-        uncentre @ best.beta,
-        bread @ uncentre.T,
-        robust,
-        best.likelihood,
-        ~best.free,
-        separated,
-        best.converged,
-    )
+    problem = _Problem(chunks, link, centre)
+    if effort != "rough":
+        best = maximise(problem.evaluate, _approach(problem, best), unit, 1e-13 * max(events, 100))
+    if link == "cloglog" and effort != "rough":
+        # Steps use the observed information, which is faster; errors the expected, as is usual.
+        problem = replace(problem, expected=True)
+        information = problem.evaluate(best.estimates)[2] + np.diag(
+            prior_precision(unit) * best.separated
+        )
+        best = replace(best, covariance=invert(information, ~best.aliased))
+    if effort == "full":
+        meat, clusters = problem.cluster_scores(best.estimates)
+        robust = best.covariance @ meat @ best.covariance * clusters / max(clusters - 1, 1)
+        best = replace(
+            best, clustered=robust, tests=global_tests(problem.evaluate, best, null, unit > 0)
+        )
+    return best.mapped(scaling.uncentre)
 
 
-def _approach(problem: _Problem, warm: _Optimum) -> Floats:
+def _approach(problem: _Problem, warm: Solution) -> Floats:
     """Newton steps in single precision, at half the cost, where the terms are distinct enough."""
-    size = np.sqrt(np.abs(np.diag(warm.inverse)))
-    if not size.all() or np.linalg.cond(warm.inverse / np.outer(size, size)) > _WELL_CONDITIONED:
-        return warm.beta
-    rough, beta, previous = replace(problem, precision=np.float32), warm.beta, np.inf
+    size = np.sqrt(np.abs(np.diag(warm.covariance)))
+    if not size.all() or np.linalg.cond(warm.covariance / np.outer(size, size)) > _WELL_CONDITIONED:
+        return warm.estimates
+    rough, beta, previous = replace(problem, precision=np.float32), warm.estimates, np.inf
     while previous > 1e-2:
         beta = beta.astype(np.float32).astype(float)
         with np.errstate(all="ignore"):
             _, gradient, information = rough.evaluate(beta)
         if not np.isfinite(information).all():
-            return warm.beta
+            return warm.estimates
         step = invert(information) @ gradient
         gain = float(gradient @ step)
         if not gain < previous / 10:
-            return warm.beta
+            return warm.estimates
         beta, previous = beta + step, gain
     return beta
-
-
-def _maximise(
-    problem: _Problem, beta: Floats, penalty: Floats, unit: Floats, tolerance: float
-) -> _Optimum:
-    likelihood, gradient, information = problem.evaluate(beta)
-    free = independent_columns(information)
-    if beta[~free].any():
-        beta = beta * free
-        likelihood, gradient, information = problem.evaluate(beta)
-    previous, nothing = np.inf, np.zeros(len(beta), dtype=bool)
-    for _ in range(_MOST_STEPS):
-        inverse = invert(information + np.diag(penalty), free)
-        slope = gradient - penalty * beta
-        step = inverse @ slope
-        gain = float(slope @ step)
-        stalled = gain < 1e-3 and gain > 0.1 * previous
-        # Under separation the likelihood has all but stopped rising while the steps stay long.
-        moves = np.abs(step) * unit
-        moves[0] = 0
-        if stalled and moves.max() > 0.2:
-            return _Optimum(beta, inverse, likelihood, free, moves > 0.1 * moves.max(), False)
-        if gain < tolerance or (stalled and gain < 1e-9):
-            return _Optimum(beta + step, inverse, likelihood + gain / 2, free, nothing, True)
-        objective = likelihood - penalty @ beta**2 / 2
-        for _ in range(30):
-            trial = beta + step
-            likelihood, gradient, information = problem.evaluate(trial)
-            if likelihood - penalty @ trial**2 / 2 >= objective - 1e-11 * abs(objective):
-                break
-            step /= 2
-        beta, previous = trial, gain
-    return _Optimum(beta, inverse, likelihood, free, nothing, False)
-
-
-def independent_columns(information: Floats) -> Flags:
-    """In order, the columns that the earlier ones do not already explain."""
-    size = np.sqrt(np.diag(information))
-    size = np.where(size > 0, size, 1)
-    rest = information / np.outer(size, size)
-    free = np.zeros(len(size), dtype=bool)
-    for column in range(len(size)):
-        if rest[column, column] > _ALIASED:
-            free[column] = True
-            rest = rest - np.outer(rest[column], rest[column]) / rest[column, column]
-    return free
-
-
-def invert(information: Floats, free: Flags | None = None) -> Floats:
-    """The inverse over the free terms, zero elsewhere."""
-    free = np.ones(len(information), dtype=bool) if free is None else free
-    kept = np.ix_(free, free)
-    size = np.sqrt(np.maximum(np.abs(np.diag(information)[free]), 1e-150))
-    scale = np.outer(size, size)
-    inverse = np.zeros_like(information)
-    inverse[kept] = np.linalg.pinv(information[kept] / scale, 1e-15, hermitian=True) / scale
-    return inverse
 
 
 def _thin(chunk: Chunk, budget: int) -> Chunk:

@@ -1,16 +1,21 @@
 """What to fit, before any data is seen."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from riskcore.messages import RiskcoreError, check_choice
+from riskcore.screening.bins import Binning
 from riskcore.screening.ranking import THRESHOLD
 
-Family = Literal["logit", "cloglog"]
-Baseline = Literal["none", "polynomial", "spline"]
-Shape = Literal["linear", "segments", "spline", "polynomial"]
+Family = Literal[
+    "auto", "logit", "cloglog", "linear", "multinomial", "fixed-horizon", "cox", "loglogistic",
+    "weibull", "transition", "boosted",
+]  # fmt: skip
+Baseline = Literal["none", "polynomial", "spline", "log", "bins"]
+Shape = Literal["linear", "log", "segments", "spline", "polynomial", "bins", "classes"]
 Scope = Literal["all", "loan", "macro"]
+Selection = Literal["none", "backward", "forward", "stepwise"]
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,8 @@ class Term:
     """A covariate and how it enters.
 
     lag: periods; None takes the Spec's lag for macro series or behaviour.
-    shape: a straight line, joined straight segments, a natural cubic spline, or t, t², ln t, ln² t.
+    shape: a straight line, a logarithm, joined straight segments, a natural cubic spline,
+        t, t², ln t and ln² t, bins, or a class per value.
     capped: hold the extreme 0.5% at each end level, and pool rare levels.
     """
 
@@ -40,29 +46,58 @@ class Term:
 class Spec:
     """A model's description.
 
-    covariates: names or Terms. None chooses them from the training data, within `scope`,
-        among those with an Information Value of at least `min_iv`.
+    family: "auto" is the transition model where terms are chosen automatically and the data has
+        arrears, and otherwise the logit hazard.
+    covariates: names or Terms. None chooses them from the training data, among those with an
+        Information Value of at least `min_iv` under `binning`.
+    scope: keep all covariates, or only the loans' own, or only macro series.
+    selection: None is backward for chosen covariates, and none for named ones.
     baseline: how the hazard depends on loan age.
+    shapes, bins: a shape, and the edges of its bins, for any covariate by name.
+    interactions: pairs of covariates whose products are added.
+    standardise: straight-line terms are measured in standard deviations.
+    vintage_effects, period_effects: a class per year of origination, and per calendar period.
     macro_lag, behaviour_lag: periods. If None, named covariates enter unlagged, except that
         arrears are lagged by a year; chosen ones by a quarter and by a year.
+    choose_lags: replace those lags that are None by the ones with the lowest AIC.
+    transition_link: the link of the transition model's equations.
+    horizon: periods, for the fixed-horizon logit; a year if None.
     train_until: the last period used, as the file writes it.
     """
 
-    family: Family = "logit"
+    family: Family = "auto"
     covariates: tuple[Term | str, ...] | None = None
-    baseline: Baseline = "spline"
-    macro_lag: int | None = None
-    behaviour_lag: int | None = None
     scope: Scope = "all"
     min_iv: float = THRESHOLD
+    binning: Binning = "auto"
+    selection: Selection | None = None
+    baseline: Baseline = "spline"
+    shapes: dict[str, Shape] = field(default_factory=dict)
+    bins: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    interactions: tuple[tuple[str, str], ...] = ()
+    standardise: bool = False
+    vintage_effects: bool = False
+    period_effects: bool = False
+    macro_lag: int | None = None
+    behaviour_lag: int | None = None
+    choose_lags: bool = False
+    transition_link: Literal["logit", "cloglog"] = "logit"
+    horizon: int | None = None
     train_until: str | int | None = None
 
     def __post_init__(self) -> None:
         check_choice("model", self.family, Family)
         check_choice("baseline", self.baseline, Baseline)
         check_choice("scope", self.scope, Scope)
+        check_choice("binning", self.binning, Binning)
+        check_choice("selection", self.selection or "none", Selection)
+        check_choice("link", self.transition_link, Literal["logit", "cloglog"])
         _check_lag(self.macro_lag)
         _check_lag(self.behaviour_lag)
+        if any(len(pair) != 2 for pair in self.interactions):
+            raise RiskcoreError("An interaction is a pair of covariates, such as ltv*region.")
+        if self.horizon is not None and self.horizon < 1:
+            raise RiskcoreError(f"The horizon is {self.horizon}. Give at least 1 period.")
         named: Iterable[Term | str] | None = self.covariates
         if named is not None:
             several = [named] if isinstance(named, str) else named

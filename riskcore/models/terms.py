@@ -1,7 +1,7 @@
 """From a Spec's covariates to terms with lags, and from terms to encodings."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +12,23 @@ from riskcore.data.derived import DERIVATIONS
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import RiskcoreError, match_name
-from riskcore.models.encoding import Categorical, Encoding, Numeric
+from riskcore.models.encoding import Binned, Categorical, Numeric, Simple
 from riskcore.models.spec import Spec, Term
-from riskcore.screening.bins import OTHER, level_bins, level_counts
+from riskcore.screening.bins import (
+    OTHER,
+    NumericBins,
+    level_bins,
+    level_counts,
+    quantile_bins,
+    short,
+)
 from riskcore.screening.leaks import AFTER_OUTCOME
 
 _CAP = 0.005
 _SPLINE_KNOTS = (0.01, 0.1, 0.35, 0.7, 0.99)
 _SEGMENT_KNOTS = (0.5, 0.85)
 _MOST_LEVELS = 60
+_BINS = 5
 
 
 def baseline_terms(portfolio: Portfolio, spec: Spec) -> list[Term]:
@@ -36,9 +44,11 @@ def is_behaviour(portfolio: Portfolio, name: str) -> bool:
     return moving or portfolio.covariates[name].kind == "arrears"
 
 
-def named_terms(portfolio: Portfolio, spec: Spec, notes: list[str]) -> list[Term]:
+def named_terms(
+    portfolio: Portfolio, spec: Spec, names: Iterable[Term | str], notes: list[str]
+) -> list[Term]:
     terms = []
-    for named in spec.covariates or ():
+    for named in names:
         term = Term(named) if isinstance(named, str) else named
         term = replace(term, name=_covariate_name(portfolio, term.name))
         covariate, lag = portfolio.covariates[term.name], term.lag
@@ -46,7 +56,7 @@ def named_terms(portfolio: Portfolio, spec: Spec, notes: list[str]) -> list[Term
             lag = spec.macro_lag
         elif lag is None and spec.behaviour_lag and is_behaviour(portfolio, term.name):
             lag = spec.behaviour_lag
-        if covariate.kind == "arrears" and not lag and len(portfolio.periods) > 1:
+        if covariate.kind == "arrears" and not lag and spec.family != "fixed-horizon":
             lag = portfolio.calendar.per_year
             notes.append(
                 f"'{term.name}' records arrears, which give the same period's default away, so it "
@@ -54,6 +64,13 @@ def named_terms(portfolio: Portfolio, spec: Spec, notes: list[str]) -> list[Term
             )
         terms.append(replace(term, lag=lag or 0))
     return terms
+
+
+def shaped(portfolio: Portfolio, spec: Spec, term: Term) -> Term:
+    """With the shape that the Spec gives its covariate. Vintages and periods are classes."""
+    shapes = {_covariate_name(portfolio, name): shape for name, shape in spec.shapes.items()}
+    calendar = portfolio.covariates[term.name].kind in ("vintage", "period")
+    return replace(term, shape=shapes.get(term.name, "classes" if calendar else term.shape))
 
 
 def _covariate_name(portfolio: Portfolio, name: str) -> str:
@@ -75,7 +92,7 @@ def _covariate_name(portfolio: Portfolio, name: str) -> str:
     return match_name("covariate", name, portfolio.covariates)
 
 
-def learn_encodings(portfolio: Portfolio, terms: Sequence[Term]) -> dict[Term, Encoding]:
+def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> dict[Term, Simple]:
     """Ranges, means and levels come from all rows; knots and caps from a fixed sample of loans."""
     terms = list(dict.fromkeys(terms))
     share = portfolio.sample_share
@@ -91,24 +108,29 @@ def learn_encodings(portfolio: Portfolio, terms: Sequence[Term]) -> dict[Term, E
             values = lagged.values(term.name)
             known = values[~np.isnan(values)]
             extent = [known.min(initial=np.inf), known.max(initial=-np.inf)]
-            needs_sample = term.capped or term.shape in ("spline", "segments")
+            needs_sample = term.capped or term.shape in ("spline", "segments", "bins")
             sample = values[sampled] if needs_sample else values[:0]
-            found.append((np.array([*extent, known.sum(), len(known)]), sample))
+            if term.shape == "classes":
+                sample = np.broadcast_to(values, len(part))[part.default]
+            squares = ((known - known.mean()) ** 2).sum() if spec.standardise and len(known) else 0
+            found.append((np.array([*extent, known.sum(), len(known), squares]), sample))
         return found
 
-    encodings: dict[Term, Encoding] = {}
+    encodings: dict[Term, Simple] = {}
     for term, parts in zip(terms, zip(*portfolio.map(survey), strict=True), strict=True):
         if portfolio.covariates[term.name].categorical:
             encodings[term] = _categorical(term, sum(parts, Counter()), portfolio.rows)
         else:
             summaries, samples = zip(*parts, strict=True)
             encodings[term] = _numeric(
-                portfolio, term, np.array(summaries), np.concatenate(samples)
+                portfolio, spec, term, np.array(summaries), np.concatenate(samples)
             )
     return encodings
 
 
-def _numeric(portfolio: Portfolio, term: Term, summaries: Floats, sample: Floats) -> Numeric:
+def _numeric(
+    portfolio: Portfolio, spec: Spec, term: Term, summaries: Floats, sample: Floats
+) -> Simple:
     known = summaries[:, 3].sum()
     if not known:
         return Numeric(term, (), (0.0, 0.0), (0.0, 0.0), 0.0, has_missing=False)
@@ -120,6 +142,13 @@ def _numeric(portfolio: Portfolio, term: Term, summaries: Floats, sample: Floats
             return list(seen)
         return sorted({float(sample[int(share * (len(sample) - 1))]) for share in shares})
 
+    fill, has_missing = float(summaries[:, 2].sum() / known), bool(known < portfolio.rows)
+    if term.shape == "classes":
+        return Binned(term, *_classes(portfolio, term, sample, seen), fill, has_missing)
+    if term.shape == "bins":
+        edges = spec.bins.get(term.name) or quantile_bins(term.name, sample, _BINS).edges
+        bins = NumericBins(term.name, tuple(sorted(set(edges))))
+        return Binned(term, bins.edges, tuple(bins.labels[:-1]), fill, has_missing)
     knots: list[float] = []
     limits = seen if portfolio.covariates[term.name].kind == "age" else None
     if term.capped and len(caps := quantiles(_CAP, 1 - _CAP)) == 2:
@@ -133,8 +162,40 @@ def _numeric(portfolio: Portfolio, term: Term, summaries: Floats, sample: Floats
         knots = [knot for knot in rounded if low < knot < high]
     elif term.shape == "polynomial":
         limits = seen
-    fill = float(summaries[:, 2].sum() / known)
-    return Numeric(term, tuple(knots), limits, seen, fill, has_missing=bool(known < portfolio.rows))
+    elif term.shape == "log":
+        low, high = limits or seen
+        if low <= 0 and portfolio.covariates[term.name].kind != "age":
+            raise RiskcoreError(
+                f"'{term.name}' has values of zero or less. Choose another shape than log."
+            )
+        limits = (low, high) if low > 0 else (1, max(high, 1))
+    deviation = None
+    if spec.standardise and term.shape == "linear" and known > 1:
+        sizes = summaries[:, 3]
+        between = sizes @ (summaries[:, 2] / np.maximum(sizes, 1) - fill) ** 2
+        deviation = float(np.sqrt((summaries[:, 4].sum() + between) / (known - 1))) or None
+    return Numeric(term, tuple(knots), limits, seen, fill, has_missing, deviation)
+
+
+def _classes(
+    portfolio: Portfolio, term: Term, at_defaults: Floats, seen: tuple[float, float]
+) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """Edges and labels. A value with no default joins the next, and many values form runs."""
+    calendar, kind = portfolio.calendar, portfolio.covariates[term.name].kind
+    ends = np.unique(at_defaults)
+    edges = ends[:-1][:: -(-len(ends) // _MOST_LEVELS) or 1].tolist()
+    if kind not in ("vintage", "period"):
+        return tuple(edges), (
+            *(f"up to {short(edge)}" for edge in edges),
+            f"up to {short(seen[1])}",
+        )
+    spans = zip(
+        [int(seen[0]), *(int(e) + 1 for e in edges)], map(int, [*edges, seen[1]]), strict=True
+    )
+    if kind == "vintage":
+        return tuple(edges), tuple(calendar.years_name(*span) for span in spans)
+    names = (dict.fromkeys(str(calendar.label(end)) for end in span) for span in spans)
+    return tuple(edges), tuple(" to ".join(name) for name in names)
 
 
 def _categorical(term: Term, counts: Counter[str], rows: int) -> Categorical:

@@ -51,6 +51,16 @@ _COLUMNS: dict[str, tuple[str, Style | None]] = {
     "auc": ("AUC", SCORE),
     "brier": ("Brier", FINE_SCORE),
     "base_brier": ("Brier of the base rate", FINE_SCORE),
+    "auc_low": ("AUC (low)", SCORE),
+    "auc_high": ("AUC (high)", SCORE),
+    "gini": ("Gini", SCORE),
+    "ks": ("KS", SCORE),
+    "psi": ("PSI", SCORE),
+    "vif": ("Variance inflation", TENTHS),
+    "wald": ("Wald chi-square", TENTHS),
+    "t": ("t", TENTHS),
+    "log_loss": ("Log loss", FINE_SCORE),
+    "p_against_best": ("p against the best", SCORE),
     "until": ("Window ends", None),
     "step": ("Periods ahead", COUNT),
     "pd": ("PD", PERCENT),
@@ -60,9 +70,13 @@ _COLUMNS: dict[str, tuple[str, Style | None]] = {
     "kaplan_meier": ("Kaplan-Meier", PERCENT),
 }
 _STYLE_BY_WORD = {
+    "ratio": NUMBER,
     "hazard": FINE_PERCENT,
     **dict.fromkeys(["exposure", "loss", "defaults"], COUNT),
-    **dict.fromkeys(["rate", "observed", "predicted", "survival", "cumulative", "meier"], PERCENT),
+    **dict.fromkeys(
+        ["rate", "share", "importance", "observed", "predicted", "survival", "cumulative", "meier"],
+        PERCENT,
+    ),
 }
 
 

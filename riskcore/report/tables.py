@@ -1,5 +1,6 @@
 """Small tables that pages, the terminal and reports share."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
@@ -11,6 +12,7 @@ from riskcore.forecast.caveats import way_forward
 from riskcore.forecast.projection import Projection
 from riskcore.models.model import Model
 from riskcore.screening.ranking import Ranking
+from riskcore.validation.arrears import movers_and_stayers, roll_rates
 
 
 def roles(portfolio: Portfolio) -> pd.DataFrame:
@@ -45,6 +47,57 @@ def excluded(ranking: Ranking) -> pd.DataFrame:
 def equations(model: Model) -> dict[str, pd.DataFrame]:
     groups = model.table.groupby("equation", sort=False)
     return {name: table.drop(columns="equation") for name, table in groups}
+
+
+def readable_estimates(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """One equation's table, with its ratios named and without columns that the family lacks."""
+    link = model.spec.transition_link if model.family == "transition" else model.family
+    kinds = {"cloglog": "hazard", "cox": "hazard", "loglogistic": "time", "weibull": "time"}
+    ratio = {
+        name: f"{kinds.get(link, 'odds')}_{name}" for name in ("ratio", "ratio_low", "ratio_high")
+    }
+    signs = (table["estimate"] * table["expected_sign"]).map(
+        lambda x: "as expected" if x > 0 else "opposite" if x < 0 else ""
+    )
+    table = table.assign(sign=signs).drop(
+        columns=["expected_sign"] + ["separated"] * (not table["separated"].any())
+    )
+    return table.dropna(axis=1, how="all").rename(columns=ratio)
+
+
+def fit_statistics(model: Model) -> pd.DataFrame:
+    found = model.statistics
+    figures = {"Rows used": f"{model.rows:,}", "Defaults": f"{model.events:,}"}
+    if not math.isnan(model.log_likelihood):
+        scores = {"-2 log L": -2 * model.log_likelihood, "AIC": model.aic, "BIC": model.bic}
+        figures |= {name: f"{value:,.1f}" for name, value in scores.items()}
+    of = f" ({model.table['equation'].iloc[0]})" if model.family == "transition" else ""
+    for test, name in {
+        "likelihood_ratio": "Likelihood-ratio",
+        "wald": "Wald",
+        "score": "Score",
+    }.items():
+        if test in found:
+            figures[f"{name} test{of}"] = (
+                f"{found[test]:,.1f} on {found['degrees_of_freedom']:.0f} df, p = "
+                f"{found[f'{test}_p']:.2g}"
+            )
+    shares = {
+        "concordant": "Concordant pairs",
+        "tied": "Tied pairs",
+        "outside_unit_interval": "Outside 0 to 1",
+    }
+    figures |= {name + of: f"{found[key]:.1%}" for key, name in shares.items() if key in found}
+    return pd.DataFrame(figures.items(), columns=["statistic", "value"])
+
+
+def model_tables(model: Model, portfolio: Portfolio) -> dict[str, pd.DataFrame]:
+    """Everything about a model beyond its estimates."""
+    found = {**model.tables, "Fit": fit_statistics(model)}
+    if model.family == "transition":
+        found["Roll rates"] = roll_rates(portfolio)
+        found["Movers and stayers"] = movers_and_stayers(portfolio, model.covariates)
+    return found
 
 
 def projections(results: Sequence[Projection]) -> pd.DataFrame:

@@ -9,9 +9,25 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import Projection
 from riskcore.messages import count, listing
 from riskcore.models.model import Model
+from riskcore.models.spec import Family
 from riskcore.report.formats import money, percent
 from riskcore.screening.ranking import Ranking
 from riskcore.validation.backtests import Backtest
+from riskcore.validation.comparison import Comparison
+
+FAMILY_NAMES: dict[Family, str] = {
+    "auto": "Automatic",
+    "logit": "Logit",
+    "cloglog": "Cloglog",
+    "transition": "Arrears transitions",
+    "multinomial": "Multinomial logit",
+    "fixed-horizon": "Fixed-horizon logit",
+    "linear": "Linear probability",
+    "cox": "Cox",
+    "loglogistic": "Log-logistic lifetime",
+    "weibull": "Weibull lifetime",
+    "boosted": "Boosted trees",
+}
 
 
 def portfolio_summary(portfolio: Portfolio) -> str:
@@ -45,13 +61,44 @@ def ranking_summary(ranking: Ranking) -> str:
 
 def model_summary(model: Model) -> str:
     return (
-        f"A {model.spec.family} hazard with {count(model.parameters, 'term')}, fitted to "
+        f"{FAMILY_NAMES[model.family]}, with {count(model.parameters, 'term')}, fitted to "
         f"{count(model.rows, 'row')} with {count(model.events, 'default')}."
+    )
+
+
+def comparison_summary(result: Comparison) -> str:
+    table = result.table.dropna(subset="auc").sort_values("auc", ascending=False, kind="stable")
+    if table.empty:
+        return "The held-out loans have no default, so the models cannot be ranked."
+    best = table.iloc[0]
+    if len(table) == 1:
+        return f"{best['model']} has an AUC of {best['auc']:.3f} on held-out loans."
+    second, p_value = table.iloc[1], table.iloc[1]["p_against_best"]
+    gap = "more than noise" if p_value < 0.05 else "within noise"
+    test = (
+        ""
+        if math.isnan(p_value)
+        else f" (p = {p_value:.2g})"
+        if p_value >= 0.001
+        else " (p < 0.001)"
+    )
+    return (
+        f"{best['model']} ranks loans best, with an AUC of {best['auc']:.3f}; its lead over "
+        f"{second['model']} ({second['auc']:.3f}) is {gap}{test}."
     )
 
 
 def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
     """At five years of age, or the oldest age that every segment reaches."""
+    if "age" not in table:
+        totals = table.groupby("period", sort=False)[["defaults", "at_risk"]].sum()
+        rates = (totals["defaults"] / totals["at_risk"])[
+            totals["at_risk"] >= totals["at_risk"].median() / 4
+        ]
+        return (
+            f"The default hazard peaked at {percent(rates.max())} a "
+            f"{portfolio.calendar.frequency}, in period {rates.idxmax()}."
+        )
     age = min(5 * portfolio.calendar.per_year, int(table.groupby("segment")["age"].max().min()))
     reached = (
         table[table["age"] <= age].groupby("segment").tail(1).sort_values("cumulative_default")

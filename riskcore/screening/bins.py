@@ -1,14 +1,20 @@
 """Cutting a covariate into bins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from riskcore.compute import Floats, Ints
 from riskcore.data.rows import Rows
+from riskcore.screening import merging
 
+Binning = Literal["auto", "quantile", "monotone"]
+
+FEW_VALUES = 10
+_DEFAULTS_PER_LEVEL = 20
 MISSING = "Missing"
 OTHER = "Other (pooled)"
 
@@ -20,25 +26,42 @@ def short(value: float) -> str:
 
 @dataclass(frozen=True)
 class NumericBins:
-    """Each bin runs up to and including its edge. The last bin is for missing values."""
+    """Each bin runs up to and including its edge. Special values follow, and missing ones last."""
 
     name: str
     edges: tuple[float, ...]
     exact: tuple[float, ...] = ()  # the values themselves, if each has its own bin
+    special: tuple[float, ...] = ()
 
     @property
     def labels(self) -> list[str]:
-        if self.exact:
-            return [*map(short, self.exact), MISSING]
         edges = [short(edge) for edge in self.edges]
-        if not edges:
-            return ["All", MISSING]
         between = [f"over {low} to {high}" for low, high in pairwise(edges)]
-        return [f"up to {edges[0]}", *between, f"over {edges[-1]}", MISSING]
+        spans = [f"up to {edges[0]}", *between, f"over {edges[-1]}"] if edges else ["All"]
+        apart = [f"Special: {short(value)}" for value in self.special]
+        return [*(map(short, self.exact) if self.exact else spans), *apart, MISSING]
 
     def assign(self, rows: Rows) -> Ints:
         values = rows.values(self.name)
-        return np.where(np.isnan(values), len(self.edges) + 1, np.searchsorted(self.edges, values))
+        # For a few edges, counting those below is several times faster than a binary search.
+        place = np.zeros(values.shape, np.int16)
+        for edge in self.edges:
+            place += values > edge
+        for offset, value in enumerate(self.special, 1):
+            place[values == value] = len(self.edges) + offset
+        place[np.isnan(values)] = len(self.labels) - 1
+        return place.astype(np.intp)
+
+    def merged(self, counts: Ints, binning: Binning) -> tuple[merging.Groups, list[str]]:
+        """Which of these bins form each final bin, and the final labels."""
+        ordered = len(self.edges) + 1
+        if binning == "quantile" or (self.exact and binning == "auto"):
+            return [[place] for place in range(len(counts))], self.labels
+        groups = (merging.monotone if binning == "monotone" else merging.automatic)(
+            counts[:ordered]
+        )
+        final = replace(self, edges=tuple(self.edges[group[-1]] for group in groups[:-1]), exact=())
+        return groups + [[place] for place in range(ordered, len(counts))], final.labels
 
 
 @dataclass(frozen=True)
@@ -58,6 +81,20 @@ class LevelBins:
         other = len(self.levels)
         return np.array([*(place.get(level, other) for level in levels), other + 1])[codes]
 
+    def merged(self, counts: Ints, binning: Binning) -> tuple[merging.Groups, list[str]]:
+        """Among many levels, those too small to expect a fair number of defaults are pooled."""
+        other = len(self.levels)
+        expected = counts.sum(axis=1) * counts[:, 1].sum() / counts.sum()
+        kept = [
+            p for p in range(other) if other <= FEW_VALUES or expected[p] >= _DEFAULTS_PER_LEVEL
+        ]
+        rest = [place for place in range(other + 1) if place not in kept]
+        return [*([p] for p in kept), rest, [other + 1]], [
+            *(self.levels[p] for p in kept),
+            OTHER,
+            MISSING,
+        ]
+
 
 Bins = NumericBins | LevelBins
 
@@ -65,7 +102,7 @@ Bins = NumericBins | LevelBins
 def quantile_bins(name: str, values: Floats, most: int) -> NumericBins:
     known = np.sort(values[~np.isnan(values)])
     distinct = known[np.flatnonzero(np.diff(known, prepend=-np.inf))]
-    if 0 < len(distinct) <= most:
+    if 0 < len(distinct) <= min(most, FEW_VALUES):
         return NumericBins(name, tuple(distinct[:-1].tolist()), tuple(distinct.tolist()))
     if not len(known):
         return NumericBins(name, ())
@@ -93,8 +130,11 @@ def level_counts(samples: Sequence[Rows], name: str) -> dict[str, int]:
     return counts
 
 
-def automatic_bins(samples: Sequence[Rows], name: str, most: int = 10) -> Bins:
+def automatic_bins(
+    samples: Sequence[Rows], name: str, most: int, special: tuple[float, ...] = ()
+) -> Bins:
     """Quantile bins for numbers; for text, a bin per level that has at least 1% of the rows."""
     if samples[0].portfolio.covariates[name].categorical:
-        return level_bins(name, level_counts(samples, name), 2 * most, 0.01)
-    return quantile_bins(name, np.concatenate([rows.values(name) for rows in samples]), most)
+        return level_bins(name, level_counts(samples, name), 2 * max(most, 3), 0.01)
+    values = np.concatenate([rows.values(name) for rows in samples])
+    return replace(quantile_bins(name, values[~np.isin(values, special)], most), special=special)

@@ -1,22 +1,25 @@
 """Columns that must not be covariates: outcomes, identifiers and dates."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from riskcore.compute import Flags, Floats
+from riskcore.data.columns import DRAW
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.values import plain_name
 
 AFTER_OUTCOME = "known only after the outcome"
 
 _LEAST_CASES = 10
+_SAMPLE_LOANS = 20_000
 _NEARLY_ALL = 0.98
 _ID_NAME = re.compile(r"(^|_)(id|identifier|uuid|key|ref|reference)$|^(index|unnamed_0|row)$")
 _DATE_NAME = re.compile(r"(^|_)(date|dt)($|_)")
 
 
-def unusable_columns(portfolio: Portfolio) -> dict[str, str]:
+def unusable_columns(portfolio: Portfolio, among: Collection[str] | None = None) -> dict[str, str]:
     """Column to the reason for keeping it out, by its name or by its content."""
     reasons = {name: AFTER_OUTCOME for name, use in portfolio.uses.items() if use == "outcome"}
     trusted = {*portfolio.roles.values(), *portfolio.definitions.uses}
@@ -26,24 +29,29 @@ def unusable_columns(portfolio: Portfolio) -> dict[str, str]:
         if covariate.kind == "recorded"
         and covariate.name in portfolio.uses
         and covariate.name not in trusted
+        and (among is None or covariate.name in among)
     ]
+    if not suspects:
+        return reasons
+    share = _SAMPLE_LOANS / portfolio.loans
 
     def last_rows(part: Partition) -> list[np.ndarray]:
-        columns = [
-            np.where(part.codes(s.name) < 0, np.nan, part.codes(s.name))[part.ends]
-            if s.categorical
-            else part.numbers(s.name)[part.ends].astype(float)
-            for s in suspects
-        ]
-        ends = part.ends
-        return [part.default[ends], part.prepaid[ends], part.period[part.starts], *columns]
+        chosen = part.numbers(DRAW)[part.ends] < share
+        starts, ends = part.starts[chosen], part.ends[chosen]
+        columns = []
+        for each in suspects:
+            values = (part.codes if each.categorical else part.numbers)(each.name)[ends].astype(
+                float
+            )
+            columns.append(np.where(values < 0, np.nan, values) if each.categorical else values)
+        return [part.default[ends], part.prepaid[ends], part.period[starts], *columns]
 
     defaulted, prepaid, entered, *columns = map(
         np.concatenate, zip(*portfolio.map(last_rows), strict=True)
     )
     for suspect, values in zip(suspects, columns, strict=True):
         plain = plain_name(suspect.name)
-        if _ID_NAME.search(plain) or _identifies(values, suspect.categorical):
+        if _ID_NAME.search(plain) or _identifies(values, suspect.categorical, portfolio.loans):
             reasons[suspect.name] = "an identifier"
         elif any(_reveals(values, exit_, suspect.categorical) for exit_ in (defaulted, prepaid)):
             reasons[suspect.name] = f"{AFTER_OUTCOME}: a loan's last row gives its exit away"
@@ -52,13 +60,13 @@ def unusable_columns(portfolio: Portfolio) -> dict[str, str]:
     return reasons
 
 
-def _identifies(values: Floats, categorical: bool) -> bool:
+def _identifies(values: Floats, categorical: bool, loans: int) -> bool:
     distinct = np.unique(values[~np.isnan(values)])
     if len(distinct) < 50:
         return False
     if categorical:
         return len(distinct) > len(values) / 2
-    serial = np.all(distinct % 1 == 0) and np.ptp(distinct) < 3 * len(distinct)
+    serial = np.all(distinct % 1 == 0) and np.ptp(distinct) < 3 * loans
     return bool(serial and len(distinct) == len(values))
 
 

@@ -12,7 +12,7 @@ from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Caution, Progress, RiskcoreError, check_choice, count, silent
-from riskcore.models.fitting import fit
+from riskcore.models.fitting import fit_model
 from riskcore.models.spec import Spec
 from riskcore.validation.metrics import auc, brier, rate_interval
 from riskcore.validation.windows import MacroPath, Window, forecast_windows
@@ -90,7 +90,7 @@ def backtest_horizons(
     for done, origin in enumerate(origins):
         progress(done / len(origins), f"Forecasting from {calendar.name(origin)}")
         if done % every == 0:
-            model, trained = fit(portfolio.until(origin), spec), origin
+            model, trained = fit_model(portfolio.until(origin), spec), origin
             troubled += any(isinstance(note, Caution) for note in model.notes)
         windows = forecast_windows(model, portfolio, origin, horizons, macro_path)
         for table, horizon, window in zip(tables, horizons, windows, strict=False):

@@ -1,6 +1,7 @@
 """Observed and fitted hazard, survival and cumulative default by loan age."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,14 @@ from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
+from riskcore.data.single_loans import quintiles, what_if
 from riskcore.forecast.engine import chain
-from riskcore.messages import unknown
+from riskcore.forecast.projection import project
+from riskcore.messages import RiskcoreError, check_choice, unknown
+from riskcore.models.equation import Z_95
 from riskcore.models.model import Model
 from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_counts
-from riskcore.validation.metrics import Z_95, rate_interval
+from riskcore.validation.metrics import rate_interval
 
 ALL_LOANS = "All loans"
 VINTAGE = c.VINTAGE
@@ -29,19 +33,25 @@ def segment_choices(portfolio: Portfolio) -> list[str]:
         *(
             each.name
             for each in covariates
-            if not each.is_macro and each.kind != "age" and each.name != VINTAGE
+            if not each.is_macro and each.kind not in ("age", "vintage", "period")
         ),
     ]
 
 
 def hazard_curves(
-    portfolio: Portfolio, model: Model | None = None, *, by: str | None = None
+    portfolio: Portfolio,
+    model: Model | None = None,
+    *,
+    by: str | None = None,
+    axis: Literal["age", "period"] = "age",
 ) -> pd.DataFrame:
     """A life table with a row per segment and age. Loans count only at the ages they were seen.
 
-    `by` is "Vintage" or a covariate, taken at each loan's first row.
+    `by` is "Vintage" or a covariate, taken at each loan's first row. With `axis` "period", the
+    curves run over calendar time.
     """
     portfolio.require_history("Curves by loan age")
+    check_choice("axis", axis, Literal["age", "period"])
     segments = segmenter(portfolio, by)
 
     def tally(part: Partition) -> pd.DataFrame:
@@ -53,13 +63,37 @@ def hazard_curves(
         }
         if model is not None:
             sums["fitted"], sums["fitted_prepaid"] = model.hazards(Rows.history(portfolio, part))
-        keys = {"order": order, "age": part.numbers(c.AGE).astype(int)}
+        keys = {
+            "order": order,
+            axis: part.numbers(c.AGE).astype(int) if axis == "age" else part.period,
+        }
         totals = pd.DataFrame(keys | sums).groupby(list(keys), as_index=False).sum()
         return totals.assign(segment=np.array(labels, dtype=object)[totals["order"]])
 
-    totals = pd.concat(portfolio.map(tally)).groupby(["order", "segment", "age"]).sum()
+    totals = pd.concat(portfolio.map(tally)).groupby(["order", "segment", axis]).sum()
     tables = [_life_table(each.reset_index()) for _, each in totals.groupby("order")]
-    return pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True)
+    return (
+        table
+        if axis == "age"
+        else table.assign(period=table["period"].map(portfolio.calendar.label))
+    )
+
+
+def what_if_curves(model: Model, portfolio: Portfolio, covariate: str) -> pd.DataFrame:
+    """Cumulative PD of the typical active loan, with one covariate at each of its quintiles."""
+    values = quintiles(portfolio, covariate)
+    tables = [
+        project(model, what_if(portfolio, [{covariate: value}]))
+        .term_structure[["step", "cumulative_pd"]]
+        .assign(value=value)
+        for value in values
+    ]
+    if not tables:
+        raise RiskcoreError(
+            f"No active loan has a value of '{covariate}'. Choose another covariate."
+        )
+    return pd.concat(tables, ignore_index=True)[["value", "step", "cumulative_pd"]]
 
 
 def segmenter(portfolio: Portfolio, by: str | None) -> Segmenter:
@@ -94,7 +128,7 @@ def _vintages(portfolio: Portfolio) -> Segmenter:
 
 def _life_table(totals: pd.DataFrame) -> pd.DataFrame:
     n, d, p = (totals[name].to_numpy(float) for name in ("at_risk", "defaults", "prepayments"))
-    table = totals[["segment", "age", "at_risk", "defaults", "prepayments"]].copy()
+    table = totals.loc[:, "segment":"prepayments"].copy()
 
     def put(name: str, values: Floats, low: Floats, high: Floats) -> None:
         table[name], table[f"{name}_low"], table[f"{name}_high"] = values, low, high

@@ -1,13 +1,14 @@
 """A forecast from one origin beside what then happened."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats
-from riskcore.data.portfolio import Portfolio
+from riskcore.compute import Flags, Floats, Ints
+from riskcore.data import columns as c
+from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, macro_series, roll
 from riskcore.forecast.var import baseline
@@ -18,10 +19,22 @@ MacroPath = Literal["forecast", "actual"]
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Per loan active at the origin: its PD over the horizon, and whether it defaulted."""
+    """Per loan active at the origin: its PD over the horizon, whether it defaulted, its arrears."""
 
     predicted: Floats
     defaulted: Flags
+    months_late: Ints
+
+    @classmethod
+    def join(cls, windows: Sequence["Window"]) -> "Window":
+        return cls(
+            *(np.concatenate([getattr(w, each.name) for w in windows]) for each in fields(cls))
+        )
+
+
+def _months_late(rows: Rows) -> Ints:
+    late = rows.own(c.MONTHS_LATE) if rows.portfolio.has_arrears else 0 * rows.own(c.DRAW)
+    return np.nan_to_num(late).astype(np.int64)
 
 
 def forecast_windows(
@@ -34,18 +47,22 @@ def forecast_windows(
     path, _ = baseline(portfolio.economy, unknown, portfolio.calendar, known, steps)
 
     def summarise(rows: Rows, flows: Flows) -> list[Window]:
-        assert not isinstance(rows.index, slice)
         return [
-            Window(flows.default[:h].sum(axis=0), rows.partition.defaults_within(rows.index, h))
+            Window(
+                flows.default[:h].sum(axis=0),
+                rows.partition.defaults_within(rows.index, h),
+                _months_late(rows),
+            )
             for h in horizons
         ]
 
     blocks = roll(model, portfolio, path, origin, steps, summarise)
-    return [join_windows(each) for each in zip(*blocks, strict=True)]
+    return [Window.join(each) for each in zip(*blocks, strict=True)]
 
 
-def join_windows(windows: Sequence[Window]) -> Window:
-    return Window(
-        np.concatenate([window.predicted for window in windows]),
-        np.concatenate([window.defaulted for window in windows]),
-    )
+def cross_section_window(model: Model, portfolio: Portfolio) -> Window:
+    def score(part: Partition) -> Window:
+        rows = Rows.history(portfolio, part)
+        return Window(model.hazards(rows)[0], part.default, _months_late(rows))
+
+    return Window.join(portfolio.map(score))

@@ -64,6 +64,59 @@ out$curves <- list(age = ages, at_risk = km$n.risk, kaplan_meier = km$surv, low 
                    high = km$upper, survival = aj$pstate[, 1], cumulative_default = aj$pstate[, 2],
                    cumulative_default_error = aj$std.err[, 2])
 
+terms <- ~ score + ltv + kind + lagged
+full <- glm(update(terms, default ~ .), binomial, d, control = exact)
+none <- glm(default ~ 1, binomial, d, control = exact)
+b <- coef(full)[-1]; p <- fitted(full); eta <- round(predict(full), 9)
+out$tests <- list(
+  likelihood_ratio = none$deviance - full$deviance, wald = c(b %*% solve(vcov(full)[-1, -1], b)),
+  score = anova(none, full, test = "Rao")$Rao[2], marginal_effect = b * mean(p * (1 - p)),
+  ratio_low = exp(confint.default(full))[, 1], concordant = mean(outer(eta[d$default == 1], eta[d$default == 0], ">")))
+shaped <- glm(default ~ scale(score) + cut(ltv, c(0, 70, 85, 200)) + kind + scale(score):kind, binomial, d, control = exact)
+out$shaped <- list(estimate = coef(shaped))
+
+profile <- data.frame(score = 650, ltv = 90, kind = factor("farm", levels(d$kind)), lagged = 7)
+linear <- lm(update(terms, default ~ .), d)
+out$linear <- list(estimate = coef(linear), std_error = sqrt(diag(vcov(linear))), log_likelihood = c(logLik(linear)),
+                   curve = tapply(pmax(fitted(linear), 0), d$age, mean))
+three <- nnet::multinom(update(terms, exit ~ .), cbind(d, exit), reltol = 1e-16, maxit = 5000, trace = FALSE, Hess = TRUE)
+out$multinomial <- list(estimate = c(t(coef(three))), std_error = sqrt(diag(solve(three$Hessian))), log_likelihood = c(logLik(three)),
+                        curve = tapply(fitted(three)[, 2], d$age, mean))
+cox <- coxph(update(terms, Surv(age - 1, age, default) ~ .), d, control = coxph.control(eps = 1e-11, toler.chol = 1e-13))
+out$cox <- list(estimate = coef(cox), std_error = sqrt(diag(vcov(cox))), log_likelihood = cox$loglik[2],
+                score = cox$score, zph = cox.zph(cox, transform = "identity")$table[, "chisq"],
+                survival = summary(survfit(cox, profile), times = ages)$surv)
+
+# Lifetimes: survreg on the loans seen from origination, and optim on all, with late entry.
+last <- d[!duplicated(d$id, fromLast = TRUE), ]
+last$entry <- tapply(d$age, d$id, min) - 1
+for (dist in c("loglogistic", "weibull")) {
+  seen <- survreg(Surv(age, default) ~ score + ltv + kind, last[last$entry == 0, ], dist = dist,
+                  control = survreg.control(rel.tolerance = 1e-13))
+  x <- model.matrix(~ I(score / 100 - 7) + I(ltv / 10 - 7) + kind, last)
+  loss <- function(theta) {
+    mu <- c(x %*% theta[1:5]); s <- exp(theta[6]); lasts <- function(t) 1 - psurvreg(t, mu, s, dist)
+    -sum(log(ifelse(last$default == 1, dsurvreg(last$age, mu, s, dist), lasts(last$age)) / lasts(last$entry)))
+  }
+  late <- optim(c(3, 0, 0, 0, 0, 0), loss, method = "BFGS", control = list(reltol = 1e-15, ndeps = rep(1e-6, 6)))
+  out[[dist]] <- list(estimate = c(coef(seen), log(seen$scale)), std_error = sqrt(diag(vcov(seen))), log_likelihood = seen$loglik[2],
+                      survival = 1 - psurvreg(ages, predict(seen, profile, type = "lp"), seen$scale, dist),
+                      late_entry = c(-late$value, late$par[2] / 100))
+}
+
+shots <- d[(d$quarter - ave(d$quarter, d$id, FUN = min)) %% 4 == 0 & d$default + d$prepaid == 0 & d$quarter <= 36, ]
+ends <- last[match(shots$id, last$id), ]
+shots$bad <- ends$default == 1 & ends$quarter <= shots$quarter + 4
+yearly <- glm(update(terms, bad ~ .), binomial, shots, control = exact)
+out$fixed_horizon <- list(estimate = coef(yearly), pd = sort(predict(yearly, loans, type = "response")))
+
+rates <- tapply(d$default, d$quarter, mean)
+trend <- lm(rates ~ at(jobless, as.numeric(names(rates)) - 1))
+out$macro_t <- coef(trend)[[2]] / sqrt(NeweyWest(trend, lag = 6, prewhite = FALSE)[2, 2])
+out$vif <- diag(solve(cor(last[c("score", "ltv")])))[[1]]
+rocs <- lapply(list(-last$score, last$ltv), function(x) roc(last$default, x, direction = "<", quiet = TRUE))
+out$delong <- list(variance = var(rocs[[1]]), p_value = roc.test(rocs[[1]], rocs[[2]])$p.value)
+
 jsonlite::write_json(rapply(out, as.vector, how = "replace"), "values.json", digits = 12,
                      auto_unbox = TRUE, pretty = TRUE)
 

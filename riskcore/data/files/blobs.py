@@ -32,7 +32,7 @@ class Blob:
     path: Path | None = None  # if it is a plain file
 
     def blocks(self, size: int = _BLOCK, most: float = MOST_UNPACKED_BYTES) -> Iterator[bytes]:
-        """Full blocks run on to a line's end if one is near, which saves a join later."""
+        """Full blocks run on to a line's end if one is near, which saves a copy."""
         limit = min(most, max(_MOST_COMPRESSION * self.stored, 2**28))
         done = 0
         try:
@@ -49,7 +49,8 @@ class Blob:
             ) from None
         if max(done, self.size) > limit:
             raise RiskcoreError(
-                f"{self.name} holds over {limit / 2**30:.3g} GB, the limit for a file of its packed "
+                f"{self.name} holds over {limit / 2**30:.3g} GB, the limit for a file "
+                "of its packed "
                 "size. Unpack it if it is packed, and load it with 'riskcore import'."
             )
 

@@ -165,4 +165,5 @@ def _compounds(name: str, values: pd.DataFrame) -> bool:
     plain = plain_name(name)
     if _NOT_AN_INDEX.search(plain) or values.min().min() <= 0:
         return False
-    return bool(values.iloc[0].mean() > 30 or re.search(r"hpi|cpi|price|index|level", plain))
+    first, jumps = values.iloc[0].mean(), values.pct_change(fill_method=None).abs().mean().mean()
+    return bool(first > 30 or (re.search(r"hpi|price|index|level", plain) and not jumps > 0.04))

@@ -9,7 +9,7 @@ import polars as pl
 
 from riskcore.data.calendar import Frequency
 from riskcore.data.columns import PERIOD
-from riskcore.data.dates import read_dates
+from riskcore.data.dates import join_year_and_part, read_dates
 from riskcore.data.definitions import Definitions
 from riskcore.data.files import Table
 from riskcore.data.files.numbers import number_styles, plain_numbers
@@ -159,17 +159,7 @@ def _with_period_column(table: Table) -> Table:
             raise RiskcoreError(f"{table.name} has no header row. Add one that names the columns.")
         frame = frame[:, :4]
         frame.columns = ["state", "year", "quarter", "House price index"]
-    plain = {plain_name(name): name for name in frame.columns}
-    year = plain.get("year") or plain.get("yr")
-    for word, mark in (("quarter", "Q"), ("qtr", "Q"), ("month", "-")):
-        if (
-            year
-            and (part := plain.get(word))
-            and as_text(frame[part]).str.contains(r"^[Qq]?\d\d?$").all()
-        ):
-            period = as_text(frame[year]) + mark + as_text(frame[part]).str.strip_chars("Qq")
-            return replace(table, frame=frame.drop(year, part).with_columns(period.alias("period")))
-    return replace(table, frame=frame)
+    return join_year_and_part(replace(table, frame=frame))
 
 
 def _refuse_several_scenarios(table: Table) -> None:

@@ -72,3 +72,19 @@ def weight_of_evidence(name: str, bins: pd.DataFrame) -> go.Figure:
         hovertemplate="Weight of evidence %{y:.3f}<br>Default rate %{text}<extra></extra>",
     )
     return figure.update_xaxes(type="category")
+
+
+def correlation(matrix: pd.DataFrame) -> go.Figure:
+    names = [text(name) for name in matrix.columns[:40]]
+    figure = chart("", "", height=220 + 20 * len(names))
+    scale = [[0, style.BLUE], [0.5, "rgba(160,160,160,0.1)"], [1, style.RED]]
+    figure.add_heatmap(
+        z=matrix.iloc[:40, :40].round(2).to_numpy().tolist(),
+        x=names,
+        y=names,
+        zmin=-1,
+        zmax=1,
+        colorscale=scale,
+        texttemplate="%{z:.1f}",
+    )
+    return figure.update_yaxes(autorange="reversed", dtick=1).update_layout(hovermode="closest")

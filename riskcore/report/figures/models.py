@@ -1,0 +1,90 @@
+"""Figures of fitted models and their comparison."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from riskcore.data.calendar import Calendar
+from riskcore.models.encoding import INTERCEPT
+from riskcore.models.equation import Z_95
+from riskcore.report.figures import style
+from riskcore.report.figures.portfolio import time_title
+from riskcore.report.figures.style import chart, line, text
+from riskcore.validation import metrics
+from riskcore.validation.comparison import Comparison
+
+
+def forest(estimates: pd.DataFrame) -> go.Figure:
+    """In standard errors, since the terms' own units differ by orders of magnitude."""
+    table = estimates[(estimates["term"] != INTERCEPT) & ~estimates["separated"]].head(45)
+    figure = chart("Estimate, in standard errors", "", height=90 + 20 * len(table))
+    figure.add_scatter(
+        x=list(table["estimate"] / table["std_error"]),
+        y=[text(term) for term in table["term"]],
+        mode="markers",
+        marker_color=list(
+            np.where(table["estimate"] * table["expected_sign"] < 0, style.RED, style.BLUE)
+        ),
+        error_x={"type": "constant", "value": Z_95, "width": 0, "color": style.GREY},
+        customdata=list(table["estimate"]),
+        hovertemplate="%{y}: %{customdata:.4~g}<extra></extra>",
+    )
+    figure.add_vline(0, line={"color": style.GREY, "width": 1})
+    figure.update_yaxes(autorange="reversed", type="category", dtick=1)
+    return figure.update_layout(hovermode="closest", margin_t=10)
+
+
+def partial_dependence(table: pd.DataFrame) -> go.Figure:
+    figure = chart(table["term"].iloc[0], "Mean hazard per period", style.PERCENT_AXIS)
+    line(
+        figure,
+        map(text, table["value"]),
+        table["hazard"],
+        "Hazard",
+        style.BLUE,
+        mode="lines+markers",
+    )
+    return figure
+
+
+def roll_history(rates: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    figure = chart(time_title(calendar), "Rolled on, past year (log scale)", style.PERCENT_AXIS)
+    for index, state in enumerate(rates.columns):
+        line(
+            figure,
+            map(calendar.position, rates.index),
+            rates[state],
+            f"From {state}",
+            style.colour(index),
+        )
+    return figure.update_yaxes(type="log", dtick="D2")
+
+
+def _diagonal(figure: go.Figure, top: float) -> go.Figure:
+    line(figure, [0, top], [0, top], "", style.GREY, "dot", showlegend=False, hoverinfo="skip")
+    return figure.update_layout(hovermode="closest", xaxis_tickformat=style.PERCENT_AXIS)
+
+
+def roc_curves(result: Comparison) -> go.Figure:
+    figure = chart("Non-defaulters flagged", "Defaulters flagged", style.PERCENT_AXIS)
+    for index, (name, window) in enumerate(result.windows.items()):
+        false, true = metrics.roc(window.defaulted, window.predicted)
+        points = np.linspace(0, len(false) - 1, 300).astype(int)
+        line(figure, false[points], true[points], name, style.colour(index))
+    return _diagonal(figure, 1)
+
+
+def calibration_curves(result: Comparison) -> go.Figure:
+    figure, top = chart("Predicted, by tenth of PD", "Observed", style.PERCENT_AXIS), 0.0
+    for index, (name, window) in enumerate(result.windows.items()):
+        table = metrics.calibration(window.defaulted, window.predicted)
+        line(
+            figure,
+            table["predicted"],
+            table["observed"],
+            name,
+            style.colour(index),
+            mode="lines+markers",
+        )
+        top = max(top, table["predicted"].max())
+    return _diagonal(figure, top)
