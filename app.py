@@ -6,12 +6,12 @@ import riskcore
 from pages.parts import widgets
 from pages.parts.shell import guarded, page
 from pages.parts.state import Desk
+from riskcore.data.columns import VINTAGE
+from riskcore.data.history import history
 from riskcore.report import words
 from riskcore.report.figures import portfolio as portfolio_figures
 from riskcore.report.figures import validation
 from riskcore.report.formats import money, percent
-from riskcore.validation.curves import VINTAGE
-from riskcore.validation.history import history
 
 
 def draw(desk: Desk) -> None:

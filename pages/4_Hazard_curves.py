@@ -14,7 +14,8 @@ from riskcore import Spec
 from riskcore.data.single_loans import editable
 from riskcore.report import words
 from riskcore.report.figures.validation import LEAST_AT_RISK, MEASURES, curves, what_if
-from riskcore.validation.curves import ALL_LOANS, segment_choices, what_if_curves
+from riskcore.screening.segments import ALL_LOANS, segment_choices
+from riskcore.validation.curves import what_if_curves
 
 _MEANINGS = {
     "cumulative_default": "The share of loans that have defaulted, with prepayment competing.",

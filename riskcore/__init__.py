@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from riskcore.data.reading import read as read
     from riskcore.data.simulation import simulate as simulate
     from riskcore.forecast.loss import LossAssumptions as LossAssumptions
+    from riskcore.forecast.presets import preset as preset
     from riskcore.forecast.projection import Projection as Projection
     from riskcore.forecast.projection import project as project
     from riskcore.forecast.scenario import Scenario as Scenario
@@ -36,6 +37,7 @@ _MODULES = {
     "data.reading": ["read"],
     "data.simulation": ["simulate"],
     "forecast.loss": ["LossAssumptions"],
+    "forecast.presets": ["preset"],
     "forecast.projection": ["Projection", "project"],
     "forecast.scenario": ["Scenario", "Shock"],
     "forecast.scenario_file": ["read_scenario"],

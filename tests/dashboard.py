@@ -18,11 +18,17 @@ PATIENCE = 120_000
 
 
 @contextmanager
-def serve(*arguments, command=(sys.executable, "-m", "riskcore"), folder=None):
+def serve(*arguments, command=(sys.executable, "-m", "riskcore"), folder=None, script=None):
+    """The dashboard, or with `script` a plain Streamlit app."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = ["app", *map(str, arguments), "--port", str(port), "--no-browser"]
-    server = subprocess.Popen([*command, *options], cwd=folder)
+    if script:
+        command, options = (
+            (sys.executable, "-m", "streamlit"),
+            ["run", script, f"--server.port={port}", "--server.headless=true"],
+        )
+    server = subprocess.Popen([*command, *options], cwd=folder, stdout=subprocess.DEVNULL)
     try:
         for _ in range(1200):
             assert server.poll() is None, "the server stopped"
@@ -70,6 +76,11 @@ def choose(page, label, option):
 
 def press(page, name):
     page.get_by_role("button", name=name).click()
+    settle(page)
+
+
+def open_tab(page, name):
+    page.get_by_role("tab", name=name).click()
     settle(page)
 
 

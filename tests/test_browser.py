@@ -8,7 +8,19 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.builders import random_loans
-from tests.dashboard import CHROMIUM, QUIET, choose, errors, go, press, serve, settle, text, upload
+from tests.dashboard import (
+    CHROMIUM,
+    QUIET,
+    choose,
+    errors,
+    go,
+    open_tab,
+    press,
+    serve,
+    settle,
+    text,
+    upload,
+)
 
 pytestmark = pytest.mark.skipif(
     CHROMIUM is None and not os.environ.get("CI"),
@@ -22,6 +34,7 @@ ANSWERS = {
     "Hazard curves": "had defaulted",
     "Backtests": "complete windows",
     "Scenarios": "takes the 12-month PD",
+    "Loan": "lifetime PD",
     "Overview": "12-month expected loss",
 }
 
@@ -106,6 +119,26 @@ def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
     assert figures() == moved
     press(page, "Back to baseline")
     assert "equals the baseline" in text(page)
+
+
+def test_every_scenario_tab_and_a_shared_link(visit, address):
+    page = visit("Scenarios")
+    choose(page, "Start from", "Severe recession")
+    severe = page.get_by_test_id("stMetricValue").all_inner_texts()
+    for name in (
+        "Macro paths",
+        "Provisions",
+        "Capital",
+        "Segments",
+        "Drivers",
+        "Tail risk",
+        "Compare",
+    ):
+        open_tab(page, name)
+        assert errors(page) == [], name
+    link = page.get_by_test_id("stCode").inner_text().strip()
+    other = visit(link.removeprefix(f"{address}/"))
+    assert other.get_by_test_id("stMetricValue").all_inner_texts() == severe
 
 
 def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(visit, tmp_path):

@@ -38,6 +38,8 @@ def run(monkeypatch, capsys):
         ("curves", "", "curves", "age hazard fitted_hazard cumulative_default"),
         ("backtest", "", "windows", "origin complete loans observed predicted auc brier"),
         ("forecast", "loans exposure pd expected_loss", None, ""),
+        ("provisions", "ifrs9 cecl capital", "grades", "grade loans risk_weight"),
+        ("loan", "drivers", "schedule", "survival hazard exposure expected_loss"),
     ],
 )
 def test_json_keys_and_plain_output(run, command, keys, table, columns):
@@ -60,6 +62,14 @@ def test_simulate_then_stress(run, tmp_path):
     assert result["expected_loss"] > result["baseline"]["expected_loss"]
     assert pd.read_csv(out)["expected_loss"].sum() == pytest.approx(result["expected_loss"])
     assert any("simulated" in note for note in result["notes"])
+
+
+def test_stress_and_provisions_on_the_sample(run):
+    result = run("stress", "--scenario", "severe", "--paths", 20, "--target", 5e6, "--json")
+    assert result["reverse"]["loss"] == pytest.approx(5e6, rel=1e-4)
+    assert len(result["waterfall"]) == 4
+    weights = ["--weight", "baseline=0.7", "--weight", "severe=0.3"]
+    assert run("provisions", *weights, "--json")["ifrs9"] > run("provisions", "--json")["ifrs9"]
 
 
 def test_a_study_gives_the_librarys_numbers(run, panel, tmp_path):

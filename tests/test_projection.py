@@ -36,7 +36,7 @@ def test_expected_loss_by_hand():
 def test_lgd_comes_from_resolved_defaults_only():
     resolved = [loan(n, 1, 2, "default", lgd=[None, 0.6], res_time=[None, 4]) for n in range(10)]
     unresolved = [loan(n, 1, 2, "default", lgd=[None, 0.1]) for n in range(10, 15)]
-    portfolio = read(*resolved, *unresolved, loan(99, 1, 5))
+    portfolio = read(*resolved, *unresolved, loan(99, 1, 5, balance=1))
     result = riskcore.project(riskcore.fit(portfolio, covariates=[], baseline="none"), portfolio)
     assert result.lgd == pytest.approx(0.6)
     assert says(result, "10 resolved", "5 not yet resolved")

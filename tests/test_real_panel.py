@@ -50,5 +50,7 @@ def test_windows_and_loss(real):
     windows = riskcore.backtest(real, horizon=4, first_origin=28).windows.set_index("origin")
     counts = windows.loc[[28, 36, 48], ["defaults", "loans"]]
     assert counts.to_numpy().tolist() == [[113, 1068], [118, 811], [29, 444]]
-    result = riskcore.project(riskcore.fit(real), real)
+    result = riskcore.project(
+        riskcore.fit(real), real, loss=riskcore.LossAssumptions(lgd_method="constant")
+    )
     assert (result.loans, round(result.lgd, 3)) == (392, 0.594)

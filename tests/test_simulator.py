@@ -7,8 +7,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import riskcore
+from riskcore.data.history import history
 from riskcore.resources import SAMPLE
-from riskcore.validation.history import history
 
 
 def test_the_sample_is_what_the_simulator_writes(tmp_path):

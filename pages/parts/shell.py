@@ -19,6 +19,7 @@ MENU = {
     "Hazard curves": ("pages/4_Hazard_curves.py", "show_chart"),
     "Backtests": ("pages/5_Backtests.py", "history"),
     "Scenarios": ("pages/6_Scenarios.py", "tune"),
+    "Loan": ("pages/7_Loan.py", "home"),
 }
 
 

@@ -14,6 +14,7 @@ from pages.parts.widgets import plain
 from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Spec, Study
 from riskcore.cli.launcher import start_options
 from riskcore.data.reading import Files, build_portfolio, open_files
+from riskcore.forecast.projection import Projector
 from riskcore.messages import Progress, silent
 from riskcore.report.tables import model_tables
 
@@ -137,13 +138,29 @@ class Desk:
             "Describing the model", model.spec, lambda _: model_tables(model, self.portfolio)
         )
 
-    def projection(self, scenario: Scenario | None = None) -> Projection:
+    @property
+    def model_key(self) -> object:
+        return self.study.spec
+
+    def projector(self) -> Projector:
         model, loss = self.model(), self.study.loss
         return self.data.remember(
-            "Projecting the loans",
-            (model.spec, scenario, loss),
-            lambda _: riskcore.project(model, self.portfolio, scenario, loss=loss),
+            "Forecasting the economy",
+            (self.model_key, loss),
+            lambda _: Projector(model, self.portfolio, loss),
         )
+
+    def projection(self, scenario: Scenario | None = None) -> Projection:
+        projector, scenario = self.projector(), scenario or Scenario()
+        # Names, weights and sliders at rest do not change the numbers.
+        essence = replace(
+            scenario, name="", weight=1.0, shocks=tuple(s for s in scenario.shocks if s.change)
+        )
+        inputs = (self.model_key, self.study.loss, essence)
+        result = self.data.remember(
+            "Projecting the loans", inputs, lambda _: projector.project(essence)
+        )
+        return replace(result, scenario=scenario)
 
 
 def current_desk() -> Desk:

@@ -1,7 +1,7 @@
 """The ways in which pages show text, tables and charts."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -94,3 +94,11 @@ def pick(
     return st.selectbox(
         label, values, index, names.__getitem__, key, persist_state="session", **more
     )
+
+
+def open_tab(names: list[str], key: str) -> Iterator[str]:
+    """Draws tabs, and yields the open one's name from inside it, so that only it is worked out."""
+    for tab, name in zip(st.tabs(names, key=key, on_change="rerun"), names, strict=True):
+        if tab.open:
+            with tab:
+                yield name

@@ -50,7 +50,7 @@ def override(choices: Choices, **given: Any) -> Choices:
     return replace(choices, **{k: v for k, v in given.items() if v is not None})  # type: ignore[type-var]
 
 
-def _pairs(given: list[str] | None, form: str) -> list[tuple[str, str]]:
+def pairs_of(given: list[str] | None, form: str) -> list[tuple[str, str]]:
     for text in given or ():
         if "=" not in text:
             raise RiskcoreError(f"'{text}' lacks an equals sign. Write {form}.")
@@ -58,7 +58,7 @@ def _pairs(given: list[str] | None, form: str) -> list[tuple[str, str]]:
 
 
 def parse_edges(given: list[str] | None) -> dict[str, tuple[float, ...]]:
-    return {name: parse_numbers(edges, "--bins") for name, edges in _pairs(given, "COLUMN=A,B")}
+    return {name: parse_numbers(edges, "--bins") for name, edges in pairs_of(given, "COLUMN=A,B")}
 
 
 @dataclass(frozen=True)
@@ -128,15 +128,17 @@ class DataOptions:
         from riskcore.data.definitions import Use
 
         study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
-        saved, roles = study.definitions, _pairs(self.role, "ROLE=COLUMN")
-        missing = {k: parse_numbers(v, "--missing") for k, v in _pairs(self.missing, "COLUMN=A,B")}
+        saved, roles = study.definitions, pairs_of(self.role, "ROLE=COLUMN")
+        missing = {
+            k: parse_numbers(v, "--missing") for k, v in pairs_of(self.missing, "COLUMN=A,B")
+        }
         plain = "frequency starts default_after forbearance modification_defaults reentry alignment"
         definitions = override(
             saved,
             roles=saved.roles | {role: name for role, name in roles if role not in get_args(Use)},
             uses=saved.uses | {name: use for use, name in roles if use in get_args(Use)},
             missing=saved.missing | missing,
-            select=saved.select | dict(_pairs(self.select, "KEY=VALUE")),
+            select=saved.select | dict(pairs_of(self.select, "KEY=VALUE")),
             filters=(*saved.filters, *map(riskcore.Filter.parse, self.filter or ())),
             interventions=(
                 *saved.interventions,
@@ -195,14 +197,15 @@ class TermOptions:
     transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
 
     def spec(self, study: "Study", family: str | None) -> "Spec":
-        given, saved = vars(self) | {"family": family}, study.spec
+        given: dict[str, Any] = vars(self) | {"family": family}
+        saved = study.spec
         edges = parse_edges(self.bins)
         pairs = (tuple(map(str.strip, text.split("*"))) for text in given.pop("interaction") or ())
         given["interactions"], given["bins"] = (*saved.interactions, *pairs), saved.bins | edges
         given["shapes"] = (
             saved.shapes
             | dict.fromkeys(edges, "bins")
-            | dict(_pairs(given.pop("shape"), "COLUMN=SHAPE"))
+            | dict(pairs_of(given.pop("shape"), "COLUMN=SHAPE"))
         )
         if self.covariates is not None:
             given["covariates"] = tuple(filter(None, map(str.strip, self.covariates.split(","))))

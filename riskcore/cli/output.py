@@ -11,6 +11,8 @@ from riskcore.messages import Caution, Progress
 if TYPE_CHECKING:
     import pandas as pd
 
+    from riskcore import Model, Portfolio
+
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
@@ -77,3 +79,15 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def fields(result: object, names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def carried(*results: "Portfolio | Model") -> list[str]:
+    """What an earlier step said that still bears on a later result."""
+    from riskcore.data.reading import SIMULATED
+
+    notes = (note for result in results for note in result.notes)
+    return [note for note in notes if isinstance(note, Caution) or note == SIMULATED]

@@ -15,6 +15,7 @@ FORBORNE = "__forborne"  # while reading
 DEFAULT = "__default"
 PREPAID = "__prepaid"
 CLOSED = "__closed"  # matured or removed in this period
+IMPAIRED = "__impaired"  # on the row of a default: the balance still in default in the last period
 LGD = "__lgd"  # on the row of a default
 RESOLVED = "__resolved"  # the period from which that LGD is known
 

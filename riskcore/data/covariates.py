@@ -68,7 +68,7 @@ def list_covariates(
         for name in (roles.get("age"), c.LOAN_AGE)
         if name and (timed or name != c.LOAN_AGE)
     ]
-    if roles.get("ltv") not in schema and roles.get("original_ltv") in schema and prices:
+    if roles.get("ltv") not in schema and roles.get("original_ltv") in schema and timed:
         derived.append(Covariate(c.INDEXED_LTV, "indexed ltv", roles["original_ltv"], prices))
     if "rate" in roles and (market := economy.roles.get("market_rate")):
         derived.append(Covariate(c.RATE_INCENTIVE, "incentive", market, (market,)))

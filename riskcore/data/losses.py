@@ -37,6 +37,7 @@ def attach_losses(
             pl.col("owed").first(),
             pl.col("recovered").last(),
             amount=pl.col(c.LGD).drop_nulls().last(),
+            sparse=pl.col(c.LGD).is_null().any(),
             stated=pl.col(c.RESOLVED).drop_nulls().last(),
             last=pl.col(c.PERIOD).last(),
         )
@@ -45,10 +46,10 @@ def attach_losses(
     if "resolved" in roles:
         written = pl.when(amount.is_not_null()).then("stated")
     else:
-        # A zero on a default that is still open is a placeholder, not a result.
-        written = pl.when(amount.is_not_null() & ((amount != 0) | (pl.col("last") < last))).then(
-            "last"
-        )
+        # In a column with no blanks, a zero on an open default is a placeholder, not a result.
+        written = pl.when(
+            amount.is_not_null() & ((amount != 0) | pl.col("sparse") | (pl.col("last") < last))
+        ).then("last")
     share = amount if "lgd" in roles else amount / pl.col("owed")
     cases = cases.select(
         _CASE,
@@ -59,3 +60,13 @@ def attach_losses(
     return frame.with_columns(
         empty.clone().scatter(cases[_CASE], cases[name]).alias(name) for name in (c.LGD, c.RESOLVED)
     )
+
+
+def attach_impaired(frame: pl.DataFrame, still_in_default: pl.Expr) -> pl.DataFrame:
+    """Move the balance of each loan that ends the data in default to the row of that default."""
+    case = BY_LOAN.latest(pl.when(c.DEFAULT).then(pl.int_range(pl.len()))).alias(_CASE)
+    unresolved = BY_LOAN.latest(pl.when(c.DEFAULT).then(pl.col(c.RESOLVED).is_null()))
+    cases = frame.select(case, c.BALANCE, (still_in_default & unresolved).alias(c.IMPAIRED))
+    cases = cases.filter(c.IMPAIRED)
+    empty = pl.repeat(None, frame.height, dtype=pl.Float64, eager=True)
+    return frame.with_columns(empty.scatter(cases[_CASE], cases[c.BALANCE]).alias(c.IMPAIRED))

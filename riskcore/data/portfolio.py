@@ -258,6 +258,21 @@ class Portfolio:
         chosen = pl.col(c.DRAW) * (1 + 104_729 * repeat) % 1 < share
         return self._keep(lambda f: f.filter(chosen)), self._keep(lambda f: f.filter(~chosen))
 
+    def active(self, recent: int) -> "Portfolio":
+        """The loans that are active in the last period, with only their first and recent rows."""
+        last = self.periods[-1]
+
+        def rows(part: Partition) -> pl.DataFrame:
+            alive = np.zeros(len(part), bool)
+            alive[part.first_row[part.active_at(last)]] = True
+            needed = part.period >= last - recent
+            needed[part.starts] = True
+            return part.frame.filter(alive[part.first_row] & needed)
+
+        return replace(
+            self, partitions=tuple(Partition(each) for each in self.map(rows) if each.height)
+        )
+
     def sample_of(self, most: int) -> tuple["Portfolio", list[str]]:
         """At most about so many loans, in memory, with a note if that is not all of them."""
         if self.loans <= most:

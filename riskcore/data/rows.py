@@ -1,7 +1,9 @@
 """Covariate values for past, lagged and projected periods alike."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -23,6 +25,9 @@ class Rows:
     With `ahead` 0 these are the rows themselves; below 0, their lags. With a column of steps
     they are a projection, and values broadcast to steps by loans. Nothing recorded after a
     row is ever read: later periods are derived from the row and from `economy`.
+
+    With `elapsed`, the loans are as foreseen at those rows for so many periods later: older and
+    further repaid, in an economy that has stood still.
     """
 
     portfolio: Portfolio
@@ -30,6 +35,7 @@ class Rows:
     economy: Economy
     index: Ints | slice
     ahead: Ints | int = 0
+    elapsed: Floats | None = None
 
     @classmethod
     def history(
@@ -60,7 +66,11 @@ class Rows:
 
     @cached_property
     def period(self) -> Ints:
-        return self.origin + self.ahead
+        return self.origin + (self.ahead if self.elapsed is None else np.minimum(self.ahead, 0))
+
+    @cached_property
+    def _aged(self) -> Floats | Ints | int:
+        return self.ahead if self.elapsed is None else self.ahead + self.elapsed
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,7 +95,7 @@ class Rows:
         """The scheduled balance as a share of the last recorded one."""
         if not self._projected:
             return np.ones(1)
-        paid = np.maximum(self.ahead, 0)
+        paid = np.maximum(self._aged, 0)
         return share_outstanding(self.periodic_rate, self.periods_left, paid)
 
     def own(self, name: str) -> Floats:
@@ -93,15 +103,18 @@ class Rows:
         return self.partition.numbers(name)[self.index].astype(float, copy=False)
 
     def values(self, name: str) -> Floats:
+        return self.shared(name, lambda: self._derive(name))
+
+    def shared(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
+        """Worked out once for all of a projection's equations. Past rows are too many to keep."""
         if np.ndim(self.ahead) == 0:
-            return self._derive(name)
-        # A projection's equations share their covariates.
-        if name not in self._known:
-            self._known[name] = self._derive(name)
-        return self._known[name]
+            return work_out()
+        if key not in self._known:
+            self._known[key] = work_out()
+        return self._known[key]
 
     @cached_property
-    def _known(self) -> dict[str, Floats]:
+    def _known(self) -> dict[Hashable, Any]:
         return {}
 
     def _derive(self, name: str) -> Floats:
@@ -111,9 +124,9 @@ class Rows:
             case "recorded" | "arrears":
                 return self._recorded(source)
             case "age":
-                return self.own(c.AGE) + self.ahead
+                return self.own(c.AGE) + self._aged
             case "remaining":
-                return self.own(c.REMAINING) - self.ahead
+                return self.own(c.REMAINING) - self._aged
             case "balance":
                 return self._recorded(source) * self.outstanding
             case "ltv":
@@ -140,19 +153,19 @@ class Rows:
                 return self.own(source) / self._price_level(self._originated)
             case "policy":
                 spans, period = self.economy.policies[name], self.period
-                in_force: Floats = sum(
-                    ((period >= s.start) & (period < s.stop) for s in spans), np.zeros(period.shape)
+                in_force = (
+                    np.any([(period >= s.start) & (period < s.stop) for s in spans], axis=0) * 1.0
                 )
                 return in_force * (
                     self.own(source) if source in self.partition.frame.columns else 1
                 )
             case "macro":
-                return self._macro(source, self.period)
+                return self.macro(source, self.period)
             case "growth":
-                ratio = self._macro(source, self.period) / self._macro(source, self.period - year)
+                ratio = self.macro(source, self.period) / self.macro(source, self.period - year)
                 return 100 * (ratio - 1)
             case "change":
-                return self._macro(source, self.period) - self._macro(source, self.period - year)
+                return self.macro(source, self.period) - self.macro(source, self.period - year)
 
     def labels(self, name: str) -> tuple[Ints, list[str]]:
         """A categorical covariate's codes, -1 where blank, and the levels they point to."""
@@ -179,7 +192,7 @@ class Rows:
     def _recorded(self, name: str) -> Floats:
         return self._pick(self.partition.numbers(name), np.nan).astype(float, copy=False)
 
-    def _macro(self, name: str, period: Ints) -> Floats:
+    def macro(self, name: str, period: Ints) -> Floats:
         series = self.economy.series[name]
         if series.by is None:
             return series.at(period)
@@ -192,7 +205,7 @@ class Rows:
 
     def _negative_equity(self, ltv: Floats) -> Floats:
         """A house strays from the index by a random walk that starts at origination."""
-        years = np.maximum(self.own(c.AGE) + self.ahead, 1) / self.portfolio.calendar.per_year
+        years = np.maximum(self.own(c.AGE) + self._aged, 1) / self.portfolio.calendar.per_year
         spread = self.portfolio.definitions.price_volatility * np.sqrt(years)
         return ndtr(np.log(np.maximum(ltv, 1e-9)) / spread)
 
@@ -206,7 +219,7 @@ class Rows:
 
     def _market_rate(self, name: str, period: Ints) -> Floats:
         in_fractions = abs(self.economy.series[name].values[0, :1]) < 0.3
-        return self._macro(name, period) * (100 if in_fractions.any() else 1)
+        return self.macro(name, period) * (100 if in_fractions.any() else 1)
 
     def _share_of_original(self) -> Floats:
         original = self.portfolio.roles.get("original_balance", "")
@@ -214,7 +227,7 @@ class Rows:
             lent = self.own(original)
             return self._recorded(c.BALANCE) * self.outstanding / np.where(lent > 0, lent, np.nan)
         age = np.maximum(self.own(c.AGE), 0)
-        paid = np.maximum(age + self.ahead, 0)
+        paid = np.maximum(age + self._aged, 0)
         return share_outstanding(self.periodic_rate, age + self.periods_left, paid)
 
     def _moved_ltv(self, ltv: Floats, balance_share: Floats, since: Ints) -> Floats:
@@ -222,5 +235,7 @@ class Rows:
         prices = self.economy.roles.get("house_prices")
         if prices is None:
             return ltv * balance_share
-        fall = self._macro(prices, since) / self._macro(prices, self.period)
-        return ltv * balance_share * np.where(since == self.period, 1.0, fall)
+        fall = self.macro(prices, since) / self.macro(prices, self.period)
+        if np.isnan(fall).any():
+            fall = np.where(since == self.period, 1.0, fall)
+        return ltv * balance_share * fall

@@ -74,12 +74,9 @@ def _history(portfolio: Portfolio, loan: str | None) -> pl.DataFrame:
     found = portfolio.map(lambda part: part.frame.filter(pl.col(c.LOAN).cast(pl.String) == loan))
     rows = next((each for each in found if each.height), None)
     if rows is None or not len(Partition(rows).active_at(last)):
-        why = (
-            "is not in the data"
-            if rows is None
-            else f"is not active in {portfolio.calendar.name(last)}"
+        raise RiskcoreError(
+            f"No loan '{loan}' is active in {portfolio.calendar.name(last)}. Check the id."
         )
-        raise RiskcoreError(f"Loan '{loan}' {why}. Choose an active loan.")
     return rows.with_columns(
         pl.selectors.enum().cast(pl.String), pl.selectors.float().cast(pl.Float64)
     )
@@ -140,3 +137,10 @@ def _changed(
     if name == portfolio.roles.get("rate"):
         changed.append(pl.lit(number * 100 / portfolio.rate_unit).alias(c.RATE))
     return changed
+
+
+def used_values(portfolio: Portfolio, covariates: Sequence[str]) -> list[str]:
+    """The editable values that bear on a loan's PD or loss, under a model with these covariates."""
+    roles = (portfolio.roles.get(role) for role in ("balance", "rate", "ltv", "original_ltv"))
+    wanted = {*covariates, *roles, c.LOAN_AGE, c.REMAINING_TERM, c.MONTHS_LATE}
+    return [name for name in editable(portfolio) if name in wanted]

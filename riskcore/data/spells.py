@@ -9,7 +9,7 @@ from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions
 from riskcore.data.files import Table
-from riskcore.data.losses import attach_losses
+from riskcore.data.losses import attach_impaired, attach_losses
 from riskcore.data.quality import Quality
 from riskcore.data.sequences import BY_LOAN
 from riskcore.messages import RiskcoreError
@@ -96,6 +96,15 @@ def rows_at_risk(
     at_risk = ~happened(pl.col(c.PREPAID) | pl.col(c.CLOSED)) & ~resting
     frame = frame.with_columns(at_risk.alias(_AT_RISK), pl.col(c.DEFAULT) & at_risk)
     frame = attach_losses(frame, roles, pl.col(_IN_DEFAULT), last)
+    still_owed = BY_LOAN.last & (_period == last) & ~(pl.col(c.PREPAID) | pl.col(c.CLOSED))
+    frame = attach_impaired(frame, still_owed & pl.col(_IN_DEFAULT))
+    quality.note(
+        frame,
+        still_owed & ~pl.col(_IN_DEFAULT) & ~pl.col(_AT_RISK) & defaulted_before,
+        "Cured loans",
+        "{loans} performing again after a default, left out of forecasts unless cured "
+        "loans re-enter.",
+    )
     if definitions.reentry:
         frame = frame.with_columns(defaulted_before.cast(pl.Float64).alias(c.PREVIOUSLY_DEFAULTED))
     frame = quality.leave_out(

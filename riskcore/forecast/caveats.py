@@ -34,7 +34,7 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
     }.get(covariate.kind, f"moves with the scheduled balance{prices}")
 
 
-def loan_caveats(model: Model, portfolio: Portfolio) -> list[str]:
+def loan_caveats(model: Model, portfolio: Portfolio, whole: Portfolio) -> list[str]:
     """Active loans that the model or the data cannot fully describe."""
     origin = portfolio.periods[-1]
 
@@ -67,16 +67,17 @@ def loan_caveats(model: Model, portfolio: Portfolio) -> list[str]:
     parts = portfolio.map(tally)
     totals = {text: sum(int(part[text].sum()) for part in parts) for text in parts[0]}
     notes = [f"Of the active loans, {n:,} {text}." for text, n in totals.items() if n]
-    if held := [name for name in model.covariates if name in portfolio.changing]:
+    if held := [name for name in model.covariates if name in whole.changing]:
         notes.append(f"Held at the last reported value: {listing(held, 10)}.")
     return notes
 
 
-def path_caveats(model: Model, portfolio: Portfolio, path: Economy, steps: int) -> list[str]:
-    """Macro terms that leave the range on which the model was trained."""
-    part = next(p for p in portfolio.partitions if len(p.active_at(portfolio.periods[-1])))
-    loan = part.active_at(portfolio.periods[-1])[:1]
-    rows = Rows(portfolio, part, path, loan, np.arange(1, steps + 1)[:, None])
+def path_caveats(
+    model: Model, portfolio: Portfolio, part: Partition, path: Economy, steps: int
+) -> list[str]:
+    """Macro terms that leave the range on which the model was trained. `part` is any partition."""
+    ahead = portfolio.periods[-1] - part.period[0] + np.arange(1, steps + 1)[:, None]
+    rows = Rows(portfolio, part, path.national(), np.zeros(1, int), ahead)
     notes: dict[str, str] = {}
     for encoding in model.encodings:
         if isinstance(encoding, Numeric) and portfolio.covariates[encoding.term.name].is_macro:
@@ -88,4 +89,16 @@ def path_caveats(model: Model, portfolio: Portfolio, path: Economy, steps: int) 
                     f"'{encoding.term.name}' reaches {extreme:.4g}, outside the range seen in "
                     f"training ({low:.4g} to {high:.4g}). The result is an extrapolation."
                 )
+    prices, origin = path.roles.get("house_prices", ""), portfolio.periods[-1]
+    if prices in path.series and path.series[prices].end > origin:
+        past, ahead = (
+            path.series[prices].at(np.array(span))
+            for span in (portfolio.periods, range(origin, origin + steps + 1))
+        )
+        seen, coming = (np.nanmax(1 - each / np.fmax.accumulate(each)) for each in (past, ahead))
+        if coming > seen + 0.02:
+            notes[prices] = Caution(
+                f"House prices fall by {coming:.0%}, outside the range seen in training (at most "
+                f"{seen:.0%}). The result is an extrapolation."
+            )
     return list(notes.values())

@@ -15,7 +15,7 @@ from riskcore.models.model import Model
 Result = TypeVar("Result")
 
 LONGEST_LIFE_YEARS = 50
-_BLOCK_CELLS = 60_000
+_BLOCK_CELLS = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +29,21 @@ class Flows:
 
 def chain(default: Floats, prepayment: Floats) -> Flows:
     """From hazards along the first axis to the chances of each competing exit."""
-    survival = np.cumprod(1 - default - prepayment, axis=0, dtype=np.float64)
-    alive = np.concatenate([np.ones_like(survival[:1]), survival[:-1]])
-    return Flows(alive * default, alive * prepayment, survival)
+    alive = np.ones((len(default) + 1, *default.shape[1:]))
+    np.cumprod(1 - default - prepayment, axis=0, out=alive[1:])
+    return Flows(alive[:-1] * default, alive[:-1] * prepayment, alive[1:])
 
 
 def macro_series(model: Model, portfolio: Portfolio) -> list[str]:
     """The series a model feels, directly or through LTV and rate incentive."""
     felt = {s for name in model.covariates for s in portfolio.covariates[name].series}
     return [name for name in portfolio.economy.series if name in felt]
+
+
+def forecast_series(model: Model, portfolio: Portfolio) -> list[str]:
+    """The series in the VAR: those the model feels, and house prices, which losses may feel."""
+    wanted = {*macro_series(model, portfolio), portfolio.economy.roles.get("house_prices")}
+    return [name for name in portfolio.economy.series if name in wanted]
 
 
 def roll(
@@ -64,7 +70,8 @@ def roll(
         ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
         rows = Rows(portfolio, part, economy, index, ahead)
         default, prepayment = model.hazards(rows)
-        running = ahead <= left
-        return summarise(rows, chain(default * running, prepayment * running))
+        if left.min() < len(ahead):
+            default, prepayment = (each * (ahead <= left) for each in (default, prepayment))
+        return summarise(rows, chain(default, prepayment))
 
     return map_parts(project, [block for part in portfolio.partitions for block in blocks(part)])

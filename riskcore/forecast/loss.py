@@ -1,74 +1,94 @@
 """From the chance of default to discounted expected loss."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-import polars as pl
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Portfolio
+from riskcore.data.amortisation import share_outstanding
 from riskcore.data.rows import Rows
-from riskcore.messages import Caution, RiskcoreError, count
+from riskcore.messages import RiskcoreError, check_choice
 
-ASSUMED_LGD = 0.35
-_LEAST_RESOLVED = 10
+LgdMethod = Literal["auto", "constant", "collateral", "fitted"]
+Exposure = Literal["level", "interest-only", "instalments"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class LossAssumptions:
-    """Both are fractions.
+    """Shares and rates are fractions.
 
-    lgd: the share of exposure lost on default; None takes it from resolved defaults.
+    lgd_method: "auto" is constant if `lgd` is given; else fitted to resolved defaults if there
+        are enough; else collateral-based if there is an LTV; else constant.
+    lgd: the constant; None takes the mean of resolved defaults.
+    haircut, costs, months_to_sale, insurance, cure_rate: for collateral-based LGD. The haircut
+        is on the house's value; costs and insurance are shares of exposure.
+    exposure: the scheduled balance, today's balance, or the sum of the instalments still due.
     discount_rate: a year; None discounts each loan at its own interest rate.
+    stage_ratio, stage_rise: stage 2 needs the 12-month PD to be so many times, and so much above,
+        what was foreseen when the loan was first reported.
+    downturn_fall: the fall in house prices behind downturn LGD.
     """
 
+    lgd_method: LgdMethod = "auto"
     lgd: float | None = None
+    haircut: float = 0.25
+    costs: float = 0.1
+    months_to_sale: int = 18
+    insurance: float = 0.0
+    cure_rate: float = 0.0
+    exposure: Exposure = "level"
     discount_rate: float | None = None
+    stage_ratio: float = 2.5
+    stage_rise: float = 0.005
+    downturn_fall: float = 0.25
 
     def __post_init__(self) -> None:
-        for name, value in (("LGD", self.lgd), ("discount rate", self.discount_rate)):
-            if value is not None and not 0 <= value <= 1:
+        check_choice("LGD method", self.lgd_method, LgdMethod)
+        check_choice("kind of exposure", self.exposure, Exposure)
+        shares = "lgd haircut costs insurance cure_rate discount_rate stage_rise downturn_fall"
+        for name in shares.split():
+            if (value := getattr(self, name)) is not None and not 0 <= value <= 1:
                 raise RiskcoreError(
-                    f"The {name} is {value}. Give a fraction from 0 to 1, such as 0.05 for 5%."
+                    f"'{name}' is {value}. Give a fraction from 0 to 1, such as 0.05 for 5%."
                 )
+        if (
+            not 0 <= self.months_to_sale <= 120
+            or not self.stage_ratio >= 1
+            or self.downturn_fall == 1
+        ):
+            raise RiskcoreError(
+                "The time to sale must be 0 to 120 months, the stage ratio at least 1, and "
+                "the downturn's fall below 1."
+            )
 
 
-def loss_given_default(portfolio: Portfolio, assumptions: LossAssumptions) -> tuple[float, str]:
-    """The LGD, and a note on where it comes from."""
-    if assumptions.lgd is not None:
-        return assumptions.lgd, f"LGD is set to {assumptions.lgd:.1%}."
-    resolved = pl.col(c.LGD).is_finite()
-    sums = portfolio.totals([pl.col(c.DEFAULT)], cases=resolved, lgd=pl.col(c.LGD).filter(resolved))
-    cases = int(sums["cases"].sum())
-    if cases < _LEAST_RESOLVED:
-        return ASSUMED_LGD, Caution(
-            f"The data has {count(cases, 'resolved default')}, too few to estimate LGD, so "
-            f"{ASSUMED_LGD:.0%} is assumed. Set your own figure (--lgd)."
-        )
-    lgd = float(sums["lgd"].sum() / cases)
-    if not 0 <= lgd <= 1.5:
-        return ASSUMED_LGD, Caution(
-            f"Realised losses average {lgd:.0%} of exposure, which suggests another unit or sign, "
-            f"so an LGD of {ASSUMED_LGD:.0%} is assumed. Give LGD as a fraction and losses as "
-            "positive amounts, or set your own figure (--lgd)."
-        )
-    return lgd, (
-        f"LGD is {lgd:.1%} in every scenario: the mean of {count(cases, 'resolved default')}, "
-        f"cures included, leaving out {portfolio.defaults - cases:,} not yet resolved."
-    )
+def balance(rows: Rows) -> Floats:
+    return np.maximum(np.nan_to_num(rows.own(c.BALANCE)), 0)
 
 
-def exposure(rows: Rows) -> Floats:
-    """The scheduled balance at the start of each step: a defaulter misses that step's payment."""
-    balance = np.maximum(np.nan_to_num(rows.own(c.BALANCE)), 0)
-    opening = np.concatenate([np.ones_like(rows.outstanding[:1]), rows.outstanding[:-1]])
-    return balance * opening
+def exposure(rows: Rows, assumptions: LossAssumptions) -> Floats:
+    """At the start of each step, since a defaulter misses that step's payment."""
+    if assumptions.exposure == "interest-only":
+        return np.broadcast_to(balance(rows), rows.shape)
+    if assumptions.exposure == "instalments":
+        rate, left = rows.periodic_rate, rows.periods_left
+        instalment = balance(rows) * (1 + rate - share_outstanding(rate, left, 1))
+        return instalment * np.maximum(left + 1 - rows.ahead, 0)
+    owed = np.empty(rows.shape)
+    owed[0] = balance(rows)
+    np.multiply(rows.outstanding[:-1], owed[0], out=owed[1:])
+    return owed
+
+
+def discount_rate(rows: Rows, assumptions: LossAssumptions) -> Floats:
+    """Per period."""
+    if assumptions.discount_rate is None:
+        return rows.periodic_rate
+    return np.array(assumptions.discount_rate / rows.portfolio.calendar.per_year)
 
 
 def discount(rows: Rows, assumptions: LossAssumptions) -> Floats:
     """By time ahead, to the end of each step."""
-    rate = rows.periodic_rate
-    if assumptions.discount_rate is not None:
-        rate = np.array(assumptions.discount_rate / rows.portfolio.calendar.per_year)
-    return np.exp(-np.log1p(rate) * rows.ahead)
+    return np.exp(-np.log1p(discount_rate(rows, assumptions)) * rows.ahead)

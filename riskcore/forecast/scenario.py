@@ -9,7 +9,8 @@ import numpy as np
 from riskcore.compute import Floats
 from riskcore.data.calendar import Calendar
 from riskcore.data.economy import Economy, Series
-from riskcore.messages import RiskcoreError, unknown
+from riskcore.forecast.var import fit_var, levels, stationary
+from riskcore.messages import RiskcoreError, match_name
 
 _REJOIN_MONTHS = 36
 
@@ -59,14 +60,22 @@ class Scenario:
     """`paths` replace the baseline from the first projected period; `shocks` come on top.
 
     A series is named as in the data or by its role, such as "house_prices".
+    follow: the series it leaves alone move with the others, as the VAR implies.
+    policies: interventions switched on or off from the first projected period.
+    weight: its share when scenarios are averaged, relative to the others'.
     """
 
     name: str = "Baseline"
     shocks: tuple[Shock, ...] = ()
     paths: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    follow: bool = False
+    policies: dict[str, bool] = field(default_factory=dict)
+    weight: float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shocks", tuple(self.shocks))
+        if not 0 <= self.weight < math.inf:
+            raise RiskcoreError(f"The weight of '{self.name}' must be zero or more.")
 
     def series(self, economy: Economy) -> list[str]:
         """The series it changes."""
@@ -93,7 +102,15 @@ class Scenario:
                     f"Give an index a change in percent, such as {name}=-30%."
                 )
             changed[name] = series.until(origin).continued(ahead)
-        return replace(baseline, series=changed)
+        given = [name for name in self.series(baseline) if baseline.series[name].end > origin]
+        if self.follow and given:
+            changed |= _with_followers(baseline, changed, given, calendar, origin)
+        policies = dict(baseline.policies)
+        for given_name, in_force in self.policies.items():
+            name = match_name("intervention", given_name, policies)
+            past = (range(span.start, min(span.stop, origin + 1)) for span in policies[name])
+            policies[name] = (*past, *[range(origin + 1, 2**30)] * in_force)
+        return replace(baseline, series=changed, policies=policies)
 
 
 def series_name(economy: Economy, name: str) -> str:
@@ -101,7 +118,7 @@ def series_name(economy: Economy, name: str) -> str:
         return name
     if name in economy.roles:
         return economy.roles[name]
-    raise unknown("macro series", name, economy.series)
+    return match_name("macro series", name, economy.series)
 
 
 def _follow(series: Series, baseline: Floats, path: Floats, calendar: Calendar) -> Floats:
@@ -116,14 +133,20 @@ def _follow(series: Series, baseline: Floats, path: Floats, calendar: Calendar) 
     return np.concatenate([path[:given], rest + (path[last] - baseline[last]) * fading])
 
 
-def recession(economy: Economy, calendar: Calendar) -> Scenario:
-    """A starting point for the sliders: unemployment up 3 points and house prices down 20%."""
-    sizes = {"unemployment": (3.0, False), "house_prices": (-0.2, True), "gdp": (-3.0, False)}
-    shocks = []
-    for role, (change, relative) in sizes.items():
-        if name := economy.roles.get(role):
-            if role == "gdp" and economy.series[name].compounding:
-                change, relative = change / 100, True
-            timing = map(calendar.periods_in, (12, 12, 36))
-            shocks.append(Shock(name, change, relative, *timing))
-    return Scenario("Recession", tuple(shocks))
+def _with_followers(
+    baseline: Economy, changed: dict[str, Series], given: list[str], calendar: Calendar, origin: int
+) -> dict[str, Series]:
+    """The other forecast series, moved as the VAR says they move with the given ones."""
+    names = [name for name, series in baseline.series.items() if series.end > origin]
+    var = fit_var(baseline.until(origin), names, calendar)
+    steps = baseline.series[names[0]].end - origin
+    distances = {
+        names.index(name): (stationary(changed[name]) - stationary(baseline.series[name]))[-steps:]
+        for name in given
+    }
+    followers = {}
+    for name, distance in zip(names, var.implied(distances).T, strict=True):
+        path = stationary(baseline.series[name])[-steps:] + distance
+        known = baseline.until(origin)
+        followers[name] = known.series[name].continued(levels(known, name, path))
+    return {name: series for name, series in followers.items() if name not in given}

@@ -1,36 +1,87 @@
-"""Scenarios read from tables of future macro values."""
+"""Scenarios read from tables of future macro values, such as the Federal Reserve's."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
+from riskcore.compute import Floats
+from riskcore.data.calendar import MONTHS
 from riskcore.data.files import Source, read_tables
-from riskcore.data.macro.alignment import aligned
-from riskcore.data.macro.observed import from_table
+from riskcore.data.macro.observed import Observed, from_table
 from riskcore.data.portfolio import Portfolio
+from riskcore.data.roles import MACRO_ROLES, match_roles
+from riskcore.data.values import as_text, plain_name
 from riskcore.forecast.scenario import Scenario
 from riskcore.messages import RiskcoreError, listing
 
+_GROWTH = re.compile(r"growth|inflation")
+
 
 def read_scenario(source: Source, portfolio: Portfolio) -> Scenario:
-    """A table laid out like a macro file, with values from the first projected period on."""
-    table, calendar, origin = read_tables(source)[0], portfolio.calendar, portfolio.periods[-1]
-    found = [
-        aligned(s, calendar, "repeat", [])
-        for s in from_table(table, portfolio.definitions, [], numbered=not calendar.dated)
-    ]
-    paths = {}
-    for observed in (each for each in found if each.name in portfolio.economy.series):
-        ahead = observed.values.iloc[:, 0].dropna().loc[origin + 1 :]
-        if ahead.empty or not np.array_equal(ahead.index, origin + 1 + np.arange(len(ahead))):
-            raise RiskcoreError(
-                f"{table.where(observed.name)} needs a value for every period from "
-                f"{calendar.name(origin + 1)}, the first after the loan data, to its own end."
-            )
-        paths[observed.name] = tuple(ahead.tolist())
-    if not paths:
+    """Series are matched by name, or else by role. A table for other years is moved to
+    start now.
+    """
+    table, economy = read_tables(source)[0], portfolio.economy
+    found = {each.name: each for each in from_table(table, portfolio.definitions, [])}
+    roles = match_roles(MACRO_ROLES, found, {}, lambda *_: True)
+    pairs = {economy.roles[role]: name for role, name in roles.items() if role in economy.roles}
+    pairs |= {name: name for name in found if name in economy.series}
+    if not pairs:
         raise RiskcoreError(
-            f"{table.name} has none of the portfolio's macro series. Name its columns as they are "
-            f"named: {listing(portfolio.economy.series, 20)}."
+            f"{table.name} has none of the portfolio's macro series, by name or by role. Name its "
+            "columns as they are named: "
+            f"{listing(economy.series, 20) or 'load a macro file first'}."
         )
-    return Scenario(Path(table.name).stem, paths=paths)
+    paths = {
+        own: tuple(_joined(found[name], own, portfolio).tolist()) for own, name in pairs.items()
+    }
+    titles = [
+        as_text(column)[-1] for column in table.frame if "scenario" in plain_name(column.name)
+    ]
+    return Scenario(next(filter(None, titles), Path(table.name).stem), paths=paths)
+
+
+def _joined(observed: Observed, name: str, portfolio: Portfolio) -> Floats:
+    """The table's path on the portfolio's calendar, leaving its last observed value smoothly."""
+    calendar, origin, series = (
+        portfolio.calendar,
+        portfolio.periods[-1],
+        portfolio.economy.series[name],
+    )
+    step = MONTHS[observed.frequency] if observed.frequency else calendar.months
+    column = observed.values.mean(axis=1).dropna().sort_index()
+    # Months from the portfolio's end to the end of each row's period, if they share a calendar.
+    ends = (column.index.to_numpy() // (step if observed.frequency else 1) + 1) * step - (
+        origin + 1
+    ) * calendar.months
+    shared = bool(observed.frequency) == calendar.dated
+    values, continues = column.to_numpy(), shared and ends[0] <= step and ends[-1] > 0
+    before = values[ends <= 0][-1:] if continues else values[:0]
+    values, ends = (
+        (values[ends > 0], ends[ends > 0]) if continues else (values, ends - ends[0] + step)
+    )
+    if len(values) < 2 and not continues:
+        raise RiskcoreError(f"{observed.source} needs at least two periods of '{observed.name}'.")
+    last, same = series.at(np.array(origin)).item(), observed.name == name
+    if _GROWTH.search(plain_name(observed.name)):
+        values = _from_growth(values, last, step, series.compounding, same)
+    elif not (same and continues):
+        # Where the table omits its starting point, its first change is carried back.
+        first, second = values[0], values[min(1, len(values) - 1)]
+        if series.compounding:
+            values = values * last / (before[0] if len(before) else first * first / second)
+        else:
+            scale = 0.01 if abs(last) < 0.3 < abs(first) / 5 else 1
+            values = last + scale * (values - (before[0] if len(before) else 2 * first - second))
+            values = np.maximum(values, 0) if series.values[0].min() > 0 else values
+    months = np.arange(calendar.months, max(ends[-1], calendar.months) + 1, calendar.months)
+    return np.interp(months, np.append(0, ends), np.append(last, values))
+
+
+def _from_growth(rates: Floats, last: float, step: int, compounding: bool, same: bool) -> Floats:
+    """Annualised growth, compounded into an index or averaged into growth over the year."""
+    if compounding:
+        return last * np.cumprod((1 + rates / 100) ** (step / 12))
+    window = 1 if same else 12 // step
+    return np.convolve(np.append([last] * (window - 1), rates), np.ones(window) / window, "valid")

@@ -1,6 +1,6 @@
 """The baseline macro forecast: a vector autoregression that reverts to historical means."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,23 +19,59 @@ _SLOWEST_YEARLY_DECAY = 0.9
 class Var:
     """Rates enter as levels and indices as log growth, each less its mean.
 
-    `coefficients` is lags by series by series; `recent` the last values, newest first.
+    `coefficients` is lags by series by series; `recent` the last values, newest first;
+    `covariance` that of the one-period surprises.
     """
 
     names: tuple[str, ...]
     means: Floats
     coefficients: Floats
     recent: Floats
+    covariance: Floats
     notes: tuple[str, ...]
 
+    @property
+    def root(self) -> Floats:
+        """The Cholesky factor of the covariance: surprises from independent standard normals."""
+        jitter = 1e-12 * np.diag(self.covariance) + 1e-300
+        return np.linalg.cholesky(self.covariance + np.diag(jitter))
+
     def forecast(self, steps: int) -> Floats:
-        lags, size = self.recent.shape
-        stacked, state = np.hstack(list(self.coefficients)), self.recent.ravel()
-        path = np.empty((steps, size))
-        for step in range(steps):
-            path[step] = stacked @ state
-            state = np.concatenate([path[step], state[: (lags - 1) * size]])
-        return path + self.means
+        return self._run(self.recent, np.zeros((steps, len(self.names)))) + self.means
+
+    def response(self, surprises: Floats) -> Floats:
+        """How far surprises, steps by series, move the path. Leading axes are for several at
+        once.
+        """
+        return self._run(np.zeros_like(self.recent), surprises)
+
+    def implied(self, known: Mapping[int, Floats]) -> Floats:
+        """Every series' distance from its forecast, given some series' distances.
+
+        Each period's surprises are the most likely ones that give those distances.
+        """
+        given, wanted = list(known), np.column_stack(list(known.values()))
+        spread = self.covariance[:, given] @ np.linalg.pinv(self.covariance[np.ix_(given, given)])
+        nothing = np.zeros((len(wanted), len(self.names)))
+        return self._run(
+            np.zeros_like(self.recent),
+            nothing,
+            lambda step, now: spread @ (wanted[step] - now[given]),
+        )
+
+    def _run(
+        self,
+        recent: Floats,
+        surprises: Floats,
+        correct: Callable[[int, Floats], Floats] | None = None,
+    ) -> Floats:
+        stacked, path = np.hstack(list(self.coefficients)).T, np.empty_like(surprises)
+        state = np.broadcast_to(recent.ravel(), (*surprises.shape[:-2], recent.size))
+        for step in range(surprises.shape[-2]):
+            now = state @ stacked + surprises[..., step, :]
+            path[..., step, :] = now = now + correct(step, now) if correct else now
+            state = np.concatenate([now, state[..., : recent.size - len(self.names)]], axis=-1)
+        return path
 
 
 def stationary(series: Series) -> Floats:
@@ -56,7 +92,12 @@ def fit_var(economy: Economy, names: Sequence[str], calendar: Calendar) -> Var:
         note = Caution("The macro history is too short for a VAR, so each series is held level.")
         size = len(names)
         return Var(
-            tuple(names), np.array(levels), np.zeros((1, size, size)), np.zeros((1, size)), (note,)
+            tuple(names),
+            np.array(levels),
+            np.zeros((1, size, size)),
+            np.zeros((1, size)),
+            np.zeros((size, size)),
+            (note,),
         )
 
     means, notes = data.mean(axis=0), []
@@ -73,12 +114,17 @@ def fit_var(economy: Economy, names: Sequence[str], calendar: Calendar) -> Var:
     loadings = np.linalg.lstsq(data[:, joint], data * moving)[0].T
     coefficients = np.zeros((len(core), len(names), len(names)))
     coefficients[:, :, joint] = loadings @ core
-    return Var(tuple(names), means, coefficients, data[::-1][: len(core)], tuple(notes))
+    lags = len(core)
+    surprises = data[lags:] - _lagged(data, lags) @ np.hstack(list(coefficients)).T
+    covariance = surprises.T @ surprises / max(len(surprises) - lags * joint.sum(), 1)
+    return Var(tuple(names), means, coefficients, data[::-1][:lags], covariance, tuple(notes))
+
+
+def _lagged(data: Floats, lags: int) -> Floats:
+    return np.hstack([data[lags - lag : len(data) - lag] for lag in range(1, lags + 1)])
 
 
 def _fit_lags(data: Floats, calendar: Calendar, notes: list[str]) -> Floats:
-    from statsmodels.tsa.tsatools import lagmat
-
     rows, size = data.shape
     wanted = max(2, calendar.periods_in(6))
     most = min(wanted, rows // (_ROWS_PER_COEFFICIENT * size + 1))
@@ -92,7 +138,7 @@ def _fit_lags(data: Floats, calendar: Calendar, notes: list[str]) -> Floats:
         notes.append(
             f"With {calendar.span(rows)} of macro history, the VAR's lags are shortened to {most}."
         )
-    past, now = lagmat(data, most, trim="both", original="sep")
+    past, now = _lagged(data, most), data[most:]
 
     def bic(lags: int) -> float:
         x = past[:, : lags * size]
@@ -101,7 +147,7 @@ def _fit_lags(data: Floats, calendar: Calendar, notes: list[str]) -> Floats:
         return float(spread + np.log(len(now)) * lags * size**2 / len(now))
 
     lags = min(range(1, most + 1), key=bic)
-    past, now = lagmat(data, lags, trim="both", original="sep")
+    past, now = _lagged(data, lags), data[lags:]
     stacked = np.linalg.lstsq(past, now)[0].T
     return _stabilise(np.stack(np.hsplit(stacked, lags)), calendar, notes)
 
@@ -127,12 +173,21 @@ def baseline(
     if not names:
         return known, ()
     var = fit_var(known, names, calendar)
-    forecast = dict(known.series)
-    for name, path in zip(names, var.forecast(steps).T, strict=True):
-        series = known.series[name]
-        if series.compounding:
-            path = series.values[0, -1] * np.exp(path.cumsum())
-        elif series.values[0].min() > 0 and name != economy.roles.get("gdp"):
-            path = np.maximum(path, 0)
-        forecast[name] = series.continued(path)
-    return replace(known, series=forecast), var.notes
+    return extended(known, var, var.forecast(steps)), var.notes
+
+
+def levels(known: Economy, name: str, path: Floats) -> Floats:
+    """A series' values along a path of the VAR, whose last axis is the steps."""
+    series = known.series[name]
+    if series.compounding:
+        return series.values[0, -1] * np.exp(path.cumsum(axis=-1))
+    floored = series.values[0].min() > 0 and name not in map(known.roles.get, ("gdp", "inflation"))
+    return np.maximum(path, 0) if floored else path
+
+
+def extended(known: Economy, var: Var, path: Floats) -> Economy:
+    ahead = {
+        n: known.series[n].continued(levels(known, n, p))
+        for n, p in zip(var.names, path.T, strict=True)
+    }
+    return replace(known, series={**known.series, **ahead})

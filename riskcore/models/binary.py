@@ -23,9 +23,11 @@ class Binary:
     def chance(self, rows: Rows) -> Floats:
         return np.broadcast_to(self.narrow_chance(rows), rows.shape)
 
-    def narrow_chance(self, rows: Rows) -> Floats:
+    def narrow_chance(self, rows: Rows, precision: type = float) -> Floats:
         """In the smallest shape that broadcasts to that of the rows."""
-        return probability(predictor(self.encodings, np.array(self.estimates), rows), self.link)
+        return probability(
+            predictor(self.encodings, np.array(self.estimates, precision), rows), self.link
+        )
 
 
 def estimate_binary(
@@ -73,7 +75,7 @@ def _describe_fit(
         below, up_to = (
             float(np.searchsorted(others, events, side).sum()) for side in ("left", "right")
         )
-        return [len(eta), slope.sum(), below, up_to - below, np.count_nonzero(eta != chance)]
+        return [len(eta), slope.sum(), below, up_to - below, int((eta != chance).sum())]
 
     rows, slopes, concordant, tied, outside = sum_parts(add, chunks)
     pairs = len(events) * (rows - len(events))

@@ -50,8 +50,15 @@ class Numeric:
         return [column[place] for column in self._expand(values)]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
-        values, place = self._distinct(rows)
-        return self._combine(values, estimates)[place]
+        def basis() -> tuple[Floats, Ints | slice]:
+            values, place = self._distinct(rows)
+            return np.array(
+                self._expand(values.astype(estimates.dtype, copy=False)), estimates.dtype
+            ), place
+
+        columns, place = rows.shared((self, estimates.dtype), basis)
+        effect = np.dot(estimates, columns.reshape(len(columns), -1)).reshape(columns.shape[1:])
+        return effect if isinstance(place, slice) else effect.take(place)
 
     def _distinct(self, rows: Rows) -> tuple[Floats, Ints | slice]:
         """Values, and each row's place among them. Ages are few, so each is expanded once."""
@@ -60,10 +67,6 @@ class Numeric:
             return values, slice(None)
         low = values.min()
         return np.arange(low, values.max() + 1), (values - low).astype(np.intp)
-
-    def _combine(self, values: Floats, estimates: Floats) -> Floats:
-        first, *rest = (b * x for b, x in zip(estimates, self._expand(values), strict=True))
-        return sum(rest, first)
 
     def _expand(self, values: Floats) -> list[Floats]:
         missing = np.isnan(values)
@@ -130,7 +133,7 @@ class Categorical:
         return [indicator[place] for indicator in self._indicators()]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
-        return (estimates @ self._indicators())[self.read(rows)]
+        return (estimates @ self._indicators()).astype(estimates.dtype)[self.read(rows)]
 
     def _indicators(self) -> Floats:
         return np.column_stack([np.eye(len(self.levels)), self.shares])[1:]

@@ -101,7 +101,7 @@ def climb(
             step /= 2
         else:
             return Solution(
-                beta, inverse, objective + penalty @ beta**2 / 2, ~free, none, gain < 1e-4
+                beta, inverse, float(objective + penalty @ beta**2 / 2), ~free, none, gain < 1e-4
             )
         beta, previous = trial, gain
     return Solution(beta, inverse, likelihood, ~free, none, False)

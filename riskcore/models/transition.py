@@ -116,27 +116,38 @@ class TransitionModel(Model):
             rows.own(c.MONTHS_LATE) if np.ndim(rows.ahead) else part.months_late_before[rows.index]
         )
         steps = shape[0] if np.ndim(rows.ahead) else 1
-        # Steps by starting state by destination by loans; the last two are default and prepaid.
-        flows = np.zeros((steps, size, size + 2, shape[-1]), np.float32)
+        # Steps by destination by starting state by loans. Single precision halves the time.
+        flows, exits = np.zeros((steps, size, size, shape[-1]), np.float32), []
         for start, state in enumerate(self.states):
             roll, prepay, cure = (
-                np.asarray(e.narrow_chance(rows) if isinstance(e, Binary) else e, np.float32)
+                e.narrow_chance(rows, np.float32) if isinstance(e, Binary) else np.float32(e)
                 for e in (state.roll, state.prepay, state.cure)
             )
-            flows[:, start, -1] = prepay = (1 - roll) * prepay
-            holds = 1 - roll - prepay
-            cure = holds * cure
-            flows[:, start, start] = holds - cure
-            for end in np.flatnonzero(state.lands):
-                flows[:, start, end] = np.float32(state.lands[end]) * (
-                    roll if end > start else cure
+            holds = 1 - roll
+            prepay = holds * prepay
+            holds = holds - prepay
+            cure = holds * cure if start else cure
+            np.subtract(holds, cure, out=flows[:, start, start])
+            for end in np.flatnonzero(state.lands[:size]):
+                np.multiply(
+                    state.lands[end], roll if end > start else cure, out=flows[:, end, start]
                 )
-        held = np.zeros((steps + 1, size + 2, shape[-1]), np.float32)
-        held[0, :size] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(late), size - 1)
-        for step in range(steps):
-            np.einsum("sn,sen->en", held[step, :size], flows[step], out=held[step + 1])
-        alive = np.maximum(held[:-1, :size].sum(axis=1, dtype=float), 1e-30)
-        return (held[1:, size] / alive).reshape(shape), (held[1:, -1] / alive).reshape(shape)
+            exits.append((state.lands[size] * roll if state.lands[size] else None, prepay))
+        held = np.empty((steps, size, shape[-1]), np.float32)
+        held[0] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(late), size - 1)
+        for step in range(steps - 1):
+            np.einsum("sn,esn->en", held[step], flows[step], out=held[step + 1])
+        alive = np.maximum(held.sum(axis=1), 1e-30)
+        default, prepayment = (
+            (
+                sum(held[:, s] * chance for s, chance in enumerate(chances) if chance is not None)
+                / alive
+            )
+            .reshape(shape)
+            .astype(float)
+            for chances in zip(*exits, strict=True)
+        )
+        return default, prepayment
 
 
 def fit_transitions(

@@ -101,7 +101,7 @@ def model_tables(model: Model, portfolio: Portfolio) -> dict[str, pd.DataFrame]:
 
 
 def projections(results: Sequence[Projection]) -> pd.DataFrame:
-    figures = ("pd", "expected_loss", "lifetime_pd", "lifetime_expected_loss")
+    figures = ("pd", "expected_loss", "lifetime_pd", "lifetime_expected_loss", "stress_loss_rate")
     return pd.DataFrame(
         {"scenario": result.scenario.name} | {name: getattr(result, name) for name in figures}
         for result in results

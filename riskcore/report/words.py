@@ -6,7 +6,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from riskcore.data.portfolio import Portfolio
-from riskcore.forecast.projection import Projection
+from riskcore.forecast.projection import STRESS_MONTHS, Projection
+from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.messages import count, listing
 from riskcore.models.model import Model
 from riskcore.models.spec import Family
@@ -162,3 +163,53 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
     """A figure, and how far it is from the baseline's."""
     moved = baseline > 0 and value != baseline
     return write(value), f"{value / baseline - 1:+.0%} on {write(baseline)}" if moved else ""
+
+
+def distribution_summary(result: LossDistribution) -> str:
+    worst = result.table.iloc[-1]
+    return (
+        f"Over nine quarters the baseline loses {money(result.baseline)}. One path in a "
+        "hundred loses "
+        f"more than {money(worst['value_at_risk'])}, and "
+        f"{money(worst['expected_shortfall'])} on average."
+    )
+
+
+def reverse_summary(result: ReverseStress, portfolio: Portfolio) -> str:
+    moves = []
+    for name, path in result.scenario.paths.items():
+        series = portfolio.economy.until(portfolio.periods[-1]).series[name]
+        last = series.values[0, -1]
+        far = max(
+            path[: portfolio.calendar.periods_in(STRESS_MONTHS)],
+            key=lambda value: abs(value - last),
+        )
+        moves.append(
+            f"{name} {far / last - 1:+.0%}"
+            if series.compounding
+            else f"{name} {far - last:+.1f} points"
+        )
+    return (
+        f"The most likely way to lose {money(result.loss)}: {listing(moves)} from today. That is "
+        f"{result.distance:.1f} standard deviations from the baseline, a chance of about "
+        f"{100 * result.chance:.2g}% by the VAR."
+    )
+
+
+def loan_summary(schedule: pd.DataFrame, loan: str | None, changed: bool, book: Projection) -> str:
+    loss, who = (
+        schedule["expected_loss"].sum(),
+        f"Loan {loan}" if loan else "The typical active loan",
+    )
+    text = (
+        f"{who}{', as changed,' * changed} has a lifetime PD of "
+        f"{percent(schedule['cumulative_pd'].iloc[-1])}"
+    )
+    if not book.lifetime_expected_loss > 0:
+        return f"{text}."
+    share = (
+        f", {loss / book.lifetime_expected_loss:.3%} of the portfolio's"
+        if loan and not changed
+        else ""
+    )
+    return f"{text} and an expected loss of {money(loss)}{share}."

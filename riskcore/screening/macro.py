@@ -42,7 +42,7 @@ def screen_macro(portfolio: Portfolio, state: int | None = None) -> pd.DataFrame
 
 
 def _rates(portfolio: Portfolio, state: int | None) -> Floats:
-    def add(part: Partition) -> list[Floats]:
+    def add(part: Partition) -> list[np.ndarray]:
         exposed, happens = np.ones(len(part), bool), part.default
         if state is not None:
             exposed = part.months_late_before == state

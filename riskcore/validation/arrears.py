@@ -22,7 +22,7 @@ def roll_history(portfolio: Portfolio) -> pd.DataFrame:
     states, periods = state_count(portfolio), portfolio.periods
     rolls = [move_outcomes(state, states)["roll"] for state in range(states)]
 
-    def add(part: Partition) -> list[Floats]:
+    def add(part: Partition) -> list[np.ndarray]:
         sums = []
         for outcome in rolls:
             index = outcome.rows(portfolio, part).index

@@ -12,6 +12,7 @@ from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Progress, RiskcoreError, check_choice, count, silent
 from riskcore.models.equation import Z_95
 from riskcore.models.fitting import fit_model
+from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.models.transition import state_name, suits
 from riskcore.validation import metrics
@@ -59,7 +60,8 @@ def compare(
         raise RiskcoreError("A comparison needs at least one model, and 1 to 100 repeats.")
     horizon, repeats = check_horizon(portfolio, horizon), repeats if split == "loan" else 1
     portfolio, notes = portfolio.sample_of(_MOST_LOANS)
-    fits, splits = {}, []
+    fits: dict[str, Model] = {}
+    splits = []
     for repeat in range(repeats):
         training, held_out, origins = _divide(portfolio, horizon, split, repeat)
         windows = {}

@@ -1,41 +1,22 @@
 """Observed and fitted hazard, survival and cumulative default by loan age."""
 
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats, Ints
+from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import quintiles, what_if
 from riskcore.forecast.engine import chain
-from riskcore.forecast.projection import project
-from riskcore.messages import RiskcoreError, check_choice, unknown
+from riskcore.forecast.projection import Projector
+from riskcore.messages import RiskcoreError, check_choice
 from riskcore.models.equation import Z_95
 from riskcore.models.model import Model
-from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_counts
+from riskcore.screening.segments import segmenter
 from riskcore.validation.metrics import rate_interval
-
-ALL_LOANS = "All loans"
-VINTAGE = c.VINTAGE
-_MOST_SEGMENTS = 6
-
-Segmenter = Callable[[Partition], tuple[Ints, list[str]]]
-
-
-def segment_choices(portfolio: Portfolio) -> list[str]:
-    covariates = portfolio.covariates.values()
-    return [
-        VINTAGE,
-        *(
-            each.name
-            for each in covariates
-            if not each.is_macro and each.kind not in ("age", "vintage", "period")
-        ),
-    ]
 
 
 def hazard_curves(
@@ -52,10 +33,10 @@ def hazard_curves(
     """
     portfolio.require_history("Curves by loan age")
     check_choice("axis", axis, Literal["age", "period"])
-    segments = segmenter(portfolio, by)
+    segments = segmenter(portfolio, by, lambda part: part.starts)
 
     def tally(part: Partition) -> pd.DataFrame:
-        order, labels = segments(part)
+        order, labels = segments(part, part.first_row)
         sums = {
             "at_risk": np.ones(len(part), int),
             "defaults": part.default,
@@ -83,47 +64,15 @@ def hazard_curves(
 def what_if_curves(model: Model, portfolio: Portfolio, covariate: str) -> pd.DataFrame:
     """Cumulative PD of the typical active loan, with one covariate at each of its quintiles."""
     values = quintiles(portfolio, covariate)
-    tables = [
-        project(model, what_if(portfolio, [{covariate: value}]))
-        .term_structure[["step", "cumulative_pd"]]
-        .assign(value=value)
-        for value in values
-    ]
-    if not tables:
+    if not values:
         raise RiskcoreError(
             f"No active loan has a value of '{covariate}'. Choose another covariate."
         )
-    return pd.concat(tables, ignore_index=True)[["value", "step", "cumulative_pd"]]
-
-
-def segmenter(portfolio: Portfolio, by: str | None) -> Segmenter:
-    """A function that gives each row of a partition its loan's segment."""
-    if by is None:
-        return lambda part: (np.zeros(len(part), int), [ALL_LOANS])
-    if by not in segment_choices(portfolio):
-        raise unknown("segment", by, segment_choices(portfolio))
-    if by == VINTAGE:
-        return _vintages(portfolio)
-    entries = [Rows.history(portfolio, part, part.starts) for part in portfolio.partitions]
-    if portfolio.covariates[by].categorical:
-        bins: Bins = level_bins(by, level_counts(entries, by), _MOST_SEGMENTS, 0.0)
-    else:
-        bins = automatic_bins(entries, by, most=4)
-    return lambda part: (bins.assign(Rows.history(portfolio, part, part.first_row)), bins.labels)
-
-
-def _vintages(portfolio: Portfolio) -> Segmenter:
-    """Years of origination, in groups with about the same number of loans."""
-    calendar = portfolio.calendar
-
-    def years(part: Partition, index: Ints) -> Ints:
-        return (part.period[index] - part.numbers(c.AGE)[index].astype(int)) // calendar.per_year
-
-    born = np.sort(np.concatenate(portfolio.map(lambda part: years(part, part.starts))))
-    firsts = np.unique(born[np.arange(_MOST_SEGMENTS) * len(born) // _MOST_SEGMENTS])
-    lasts = [*(firsts[1:] - 1), born[-1]]
-    labels = [calendar.years_name(a, b) for a, b in zip(firsts, lasts, strict=True)]
-    return lambda part: (np.searchsorted(firsts[1:], years(part, part.first_row), "right"), labels)
+    projector, tables = Projector(model, portfolio), []
+    for value in values:
+        result = projector.of(what_if(portfolio, [{covariate: value}])).project()
+        tables.append(result.term_structure.assign(value=value)[["value", "step", "cumulative_pd"]])
+    return pd.concat(tables, ignore_index=True)
 
 
 def _life_table(totals: pd.DataFrame) -> pd.DataFrame:

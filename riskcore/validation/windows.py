@@ -10,7 +10,7 @@ from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Flows, macro_series, roll
+from riskcore.forecast.engine import Flows, forecast_series, roll
 from riskcore.forecast.var import baseline
 from riskcore.models.model import Model
 
@@ -43,7 +43,7 @@ def forecast_windows(
     """A window per horizon; none if no loan is active at the origin."""
     steps = max(horizons)
     known = origin if macro_path == "forecast" else min(origin + steps, portfolio.periods[-1])
-    unknown = macro_series(model, portfolio) if known < origin + steps else []
+    unknown = forecast_series(model, portfolio) if known < origin + steps else []
     path, _ = baseline(portfolio.economy, unknown, portfolio.calendar, known, steps)
 
     def summarise(rows: Rows, flows: Flows) -> list[Window]:

@@ -1,8 +1,7 @@
-"""The commands that read loans and print a result."""
+"""The commands that look at data and models."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -17,23 +16,8 @@ from riskcore.cli.options import (
     override,
     parse_edges,
 )
-from riskcore.cli.output import progress_bar, show
-from riskcore.messages import Caution, NotLoans, Question, RiskcoreError
-
-if TYPE_CHECKING:
-    from riskcore import Model, Portfolio
-
-
-def _fields(result: object, names: str) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in names.split()}
-
-
-def _carried(*results: "Portfolio | Model") -> list[str]:
-    """What an earlier step said that still bears on a later result."""
-    from riskcore.data.reading import SIMULATED
-
-    notes = (note for result in results for note in result.notes)
-    return [note for note in notes if isinstance(note, Caution) or note == SIMULATED]
+from riskcore.cli.output import carried, fields, progress_bar, show
+from riskcore.messages import NotLoans, Question, RiskcoreError
 
 
 def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None:
@@ -79,7 +63,7 @@ def inspect(
     if out:
         out.write_bytes(formats.as_csv(portfolio.quality.loans()))
     calendar, periods = portfolio.calendar, portfolio.periods
-    result = _fields(portfolio, "layout loans rows defaults prepayments roles simulated") | {
+    result = fields(portfolio, "layout loans rows defaults prepayments roles simulated") | {
         "rows_read": portfolio.quality.rows_read,
         "frequency": calendar.frequency,
         "first_period": calendar.label(periods[0]),
@@ -130,7 +114,7 @@ def screen(
         "macro": macro,
         "correlation": ranking.correlation.to_dict(),
     }
-    result |= _fields(ranking, "selected excluded horizon")
+    result |= fields(ranking, "selected excluded horizon")
     shown = {
         "Information Value": ranking.table,
         "Strongest macro tests": macro.head(10),
@@ -141,7 +125,7 @@ def screen(
         result,
         words.ranking_summary(ranking),
         shown,
-        [*_carried(portfolio), *ranking.notes],
+        [*carried(portfolio), *ranking.notes],
     )
 
 
@@ -162,7 +146,7 @@ def fit(
         )
         equations, more = tables.equations(model), tables.model_tables(model, portfolio)
     result = {"model": model.family, "equations": equations, "tables": more}
-    result |= _fields(model, "coefficients log_likelihood aic bic rows events statistics")
+    result |= fields(model, "coefficients log_likelihood aic bic rows events statistics")
     brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
     shown = {f"Equation for {name}": table[brief] for name, table in equations.items()}
     show(
@@ -170,7 +154,7 @@ def fit(
         result,
         words.model_summary(model),
         shown | more,
-        [*_carried(portfolio), *model.notes],
+        [*carried(portfolio), *model.notes],
     )
 
 
@@ -208,10 +192,10 @@ def compare(
     }
     show(
         as_json,
-        output | _fields(result, "horizon by_state"),
+        output | fields(result, "horizon by_state"),
         output["verdict"],
         shown,
-        [*_carried(portfolio), *result.notes],
+        [*carried(portfolio), *result.notes],
     )
 
 
@@ -248,7 +232,7 @@ def curves(
         if what_if:
             result["what_if"] = borrowers = what_if_curves(model, portfolio, what_if)
             shown["12-month PD by quintile"] = borrowers[borrowers["step"] == year]
-    show(as_json, result, words.curves_summary(table, portfolio), shown, _carried(portfolio, model))
+    show(as_json, result, words.curves_summary(table, portfolio), shown, carried(portfolio, model))
 
 
 def backtest(
@@ -280,65 +264,14 @@ def backtest(
             terms.spec(study, family),
             horizon=horizon,
             progress=progress,
-            **_fields(study, "first_origin refit_every macro_path"),
+            **fields(study, "first_origin refit_every macro_path"),
         )
     windows = result.windows[
         ["origin", "complete", "loans", "observed", "predicted", "auc", "brier"]
     ]
-    output = _fields(result, "horizon windows error ratio mean_auc")
-    notes = [*_carried(portfolio), *result.notes]
+    output = fields(result, "horizon windows error ratio mean_auc")
+    notes = [*carried(portfolio), *result.notes]
     show(as_json, output, words.backtest_summary(result, portfolio), {"Windows": windows}, notes)
-
-
-def forecast(
-    data: DataOptions,
-    terms: TermOptions,
-    family: Family = None,
-    horizon: Horizon = None,
-    scenario: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of future macro values.")
-    ] = None,
-    shock: Annotated[
-        list[str] | None,
-        Option(metavar="SERIES=CHANGE", help="Add to a series, or scale it with %; repeatable."),
-    ] = None,
-    lgd: Annotated[
-        float | None, Option(help="A fraction; from resolved defaults if omitted.")
-    ] = None,
-    discount_rate: Annotated[
-        float | None, Option(help="A fraction a year; each loan's own rate if omitted.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write each loan's result as CSV.")
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Project PD and expected loss for the loans that are active now."""
-    with progress_bar() as progress:
-        from riskcore.report import formats, tables, words
-
-        shocks = tuple(map(riskcore.Shock.parse, shock or ()))
-        portfolio, study = data.open(progress)
-        loss = override(study.loss, lgd=lgd, discount_rate=discount_rate)
-        chosen = riskcore.read_scenario(scenario, portfolio) if scenario else study.scenario
-        if shocks:
-            chosen = chosen or riskcore.Scenario("Shocked")
-            chosen = replace(chosen, shocks=chosen.shocks + shocks)
-        model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
-        progress(0.9, "Projecting the loans")
-        results = [
-            riskcore.project(model, portfolio, each, horizon=horizon, loss=loss)
-            for each in ([None, chosen] if chosen else [None])
-        ]
-    baseline, result = results[0], results[-1]
-    if out:
-        out.write_bytes(formats.as_csv(result.by_loan))
-    figures = "pd expected_loss lifetime_pd lifetime_expected_loss"
-    output = _fields(result, f"loans exposure horizon {figures} lgd term_structure")
-    output |= {"scenario": result.scenario.name, "baseline": _fields(baseline, figures)}
-    notes = [*_carried(portfolio, model), *result.notes]
-    shown = {"Scenarios": tables.projections(results)}
-    show(as_json, output, words.projection_summary(result, portfolio), shown, notes)
 
 
 def simulate(
@@ -354,4 +287,4 @@ def simulate(
     show(as_json, result, f"Wrote {loans:,} simulated loans to {out}.", {}, ())
 
 
-ALL = (inspect, screen, fit, compare, curves, backtest, forecast, simulate)
+ALL = (inspect, screen, fit, compare, curves, backtest, simulate)

@@ -1,10 +1,13 @@
 """The portfolio's record by calendar period."""
 
+import numpy as np
 import pandas as pd
 import polars as pl
 
+from riskcore.compute import sum_parts
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Portfolio
+from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.messages import Unsupported
 
 
 def history(portfolio: Portfolio) -> pd.DataFrame:
@@ -25,3 +28,22 @@ def history(portfolio: Portfolio) -> pd.DataFrame:
         table[rate] = 1 - (1 - year[events] / year["at_risk"]) ** per_year
     table.insert(0, "period", [portfolio.calendar.label(period) for period in table.index])
     return table
+
+
+def long_run_default_rate(portfolio: Portfolio) -> float:
+    """The mean share of active loans that defaulted within a year, over all complete years."""
+    year, periods = portfolio.calendar.per_year, portfolio.periods
+
+    def add(part: Partition) -> list[np.ndarray]:
+        index = np.flatnonzero(part.active & (part.period + year <= periods[-1]))
+        place = part.period[index] - periods[0]
+        return [
+            np.bincount(place, w, len(periods)) for w in (part.defaults_within(index, year), None)
+        ]
+
+    defaults, loans = sum_parts(add, portfolio.partitions)
+    if not loans.any():
+        raise Unsupported("A long-run default rate needs more than a year of history. Load more.")
+    # Periods with a handful of loans would only add noise.
+    used = loans >= max(loans.max() / 10, 1)
+    return float((defaults[used] / loans[used]).mean())

@@ -1,0 +1,194 @@
+"""The Scenarios page's controls."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from pages.parts import widgets
+from pages.parts.shell import guarded
+from pages.parts.state import Desk
+from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, read_scenario
+from riskcore.forecast.presets import PRESETS, preset
+from riskcore.forecast.scenario import series_name
+from riskcore.study import scenario_from_link
+
+_PRESET_NAMES = dict(
+    zip(
+        PRESETS,
+        ("Baseline", "Mild recession", "Severe recession", "Replay the worst years"),
+        strict=True,
+    )
+)
+_LGD_METHODS = {
+    "auto": "Automatic",
+    "constant": "Constant",
+    "collateral": "From the collateral",
+    "fitted": "Fitted to resolved defaults",
+}
+_EXPOSURES = {
+    "level": "Level payments",
+    "interest-only": "Interest only",
+    "instalments": "Instalments still due",
+}
+_COLLATERAL = {
+    "haircut": "Haircut",
+    "costs": "Costs",
+    "insurance": "Insurance",
+    "cure_rate": "Cures",
+}
+
+
+def use(desk: Desk, scenario: Scenario) -> None:
+    desk.replace_study(replace(desk.study, scenario=scenario))
+
+
+def current_scenario(desk: Desk) -> Scenario:
+    """That of a shared link, once; else the study's; else a mild recession, if the data allows."""
+    if link := st.query_params.pop("scenario", None):
+        with guarded():
+            shared = scenario_from_link(link)
+            desk.projector().path(shared)
+            use(desk, shared)
+    if desk.study.scenario is None:
+        try:
+            desk.choose(scenario=preset("Mild", desk.portfolio))
+        except RiskcoreError:
+            desk.choose(scenario=Scenario())
+    assert desk.study.scenario
+    return desk.study.scenario
+
+
+def starting_point(desk: Desk, scenario: Scenario) -> None:
+    known = _PRESET_NAMES | {each.name: each.name for each in desk.study.scenarios}
+    names = known | {scenario.name: known.get(scenario.name, scenario.name)}
+    chosen = widgets.pick("Start from", names, scenario.name, desk.key("preset"))
+    if chosen != scenario.name:
+        with guarded():
+            saved = {each.name: each for each in desk.study.scenarios}
+            use(desk, saved.get(chosen) or preset(chosen, desk.portfolio))
+            st.rerun()
+
+
+def sliders(desk: Desk, scenario: Scenario) -> Scenario:
+    economy, calendar, felt = desk.portfolio.economy, desk.portfolio.calendar, desk.projector().felt
+    current = {series_name(economy, shock.series): shock for shock in scenario.shocks}
+    shocks = dict(current)
+
+    def slider(name: str, hint: str | None = None) -> None:
+        shock = current.get(name, Shock(name, 0.0, economy.series[name].compounding))
+        scale, limit, step, unit = (
+            (100, 50.0, 1.0, "%") if shock.relative else (1, 10.0, 0.25, "points")
+        )
+        size = round(float(shock.change * scale), 6)
+        limit = max(limit, abs(size))
+        label = widgets.plain(f"{name} ({unit})")
+        shocks[name] = replace(
+            shock,
+            change=st.slider(
+                label, -limit, limit, size, step, "%+g", desk.key(f"shock {name}"), hint
+            )
+            / scale,
+        )
+
+    st.caption("Further change at the peak")
+    for name in felt:
+        slider(name)
+    if unfelt := [name for name in economy.series if name not in felt]:
+        with st.expander("Series the model cannot feel"):
+            st.caption("These move the result only if the other series follow them.")
+            for name in unfelt:
+                slider(name)
+    follow = st.toggle(
+        "Other series follow",
+        scenario.follow,
+        desk.key("follow"),
+        "Those with no path or change move as the VAR implies.",
+    )
+    policies = {}
+    for name, spans in economy.policies.items():
+        dated = any(desk.portfolio.periods[-1] + 1 in span for span in spans)
+        if (
+            on := st.toggle(
+                widgets.plain(name), scenario.policies.get(name, dated), desk.key(f"policy {name}")
+            )
+        ) != dated:
+            policies[name] = on
+    usual = next(
+        iter(scenario.shocks), Shock("", 0.0, False, *map(calendar.periods_in, (12, 12, 36)))
+    )
+    with st.expander(f"Timing ({calendar.frequency}s)"):
+        timing: dict[str, Any] = {
+            "ramp": st.number_input("Builds up over", 1, None, usual.ramp, key=desk.key("ramp")),
+            "hold": st.number_input(
+                "Stays for", 0, None, usual.hold, key=desk.key("hold"), placeholder="For good"
+            ),
+            "fade": st.number_input("Recovers over", 1, None, usual.fade, key=desk.key("fade")),
+        }
+    retimed = any(value != getattr(usual, name) for name, value in timing.items())
+    timed = (
+        replace(s, **timing) if retimed or name not in current else s for name, s in shocks.items()
+    )
+    return replace(scenario, shocks=tuple(timed), follow=follow, policies=policies)
+
+
+def loss_assumptions(desk: Desk) -> LossAssumptions:
+    loss, key = desk.study.loss, desk.key
+
+    def share(field: str, label: str, blank: str | None = None) -> float | None:
+        value = getattr(loss, field)
+        start = None if value is None else round(100.0 * value, 8)
+        given = st.number_input(
+            f"{label} (%)", 0.0, 100.0, start, 1.0, key=key(field), placeholder=blank
+        )
+        return value if given == start else None if given is None else given / 100
+
+    with st.expander("Loss assumptions"):
+        choices: dict[str, Any] = {
+            "lgd_method": widgets.pick("LGD", _LGD_METHODS, loss.lgd_method, key("lgd method"))
+        }
+        if choices["lgd_method"] in ("auto", "constant"):
+            choices["lgd"] = share("lgd", "Constant LGD", "From the data")
+        if choices["lgd_method"] in ("auto", "collateral"):
+            choices |= {field: share(field, label) for field, label in _COLLATERAL.items()}
+            choices["months_to_sale"] = st.number_input(
+                "Months to sale", 0, 120, loss.months_to_sale, key=key("sale")
+            )
+        choices["exposure"] = widgets.pick("Exposure", _EXPOSURES, loss.exposure, key("exposure"))
+        choices["discount_rate"] = share("discount_rate", "Discount rate", "Each loan's rate")
+        choices["stage_ratio"] = st.number_input(
+            "Stage 2: PD multiple", 1.0, None, float(loss.stage_ratio), 0.5, key=key("ratio")
+        )
+        choices["stage_rise"] = share("stage_rise", "Stage 2: least PD rise")
+        choices["downturn_fall"] = share("downturn_fall", "Downturn fall in prices")
+    return replace(loss, **choices)
+
+
+def scenario_file(desk: Desk) -> None:
+    hint = "A Federal Reserve scenario as downloaded, or a table of future values."
+    with st.expander("Scenario file"):
+        if file := st.file_uploader(
+            "Scenario file", key=desk.key("scenario file"), help=hint, label_visibility="collapsed"
+        ):
+            with guarded():
+                use(desk, read_scenario(file, desk.portfolio))
+                st.rerun()
+
+
+def path_editor(desk: Desk, scenario: Scenario, path: pd.DataFrame) -> None:
+    """Edited values become the scenario's path, with the sliders' changes folded in."""
+    shown = path.head(5 * desk.portfolio.calendar.per_year)
+    with st.form(desk.key("path form"), border=False):
+        required = {
+            name: st.column_config.NumberColumn(required=True, format="%.2f") for name in shown
+        }
+        edited = st.data_editor(
+            shown, column_config=required, disabled=["period"], key=desk.key("path editor")
+        )
+        if st.form_submit_button("Use the edited path"):
+            paths = {name: tuple(edited[name].fillna(shown[name])) for name in edited}
+            changed = replace(scenario, name="Edited path", shocks=(), paths=paths)
+            desk.projector().path(changed)
+            use(desk, changed)
+            st.rerun()

@@ -1,0 +1,238 @@
+"""The Scenarios page's tabs. Each is worked out only while it is open."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from pages.parts import widgets
+from pages.parts.scenario_form import path_editor, use
+from pages.parts.state import Desk
+from riskcore import Scenario
+from riskcore.data.history import long_run_default_rate
+from riskcore.forecast import breakdown, sensitivity, tails
+from riskcore.forecast.capital import capital
+from riskcore.forecast.outlook import outlook
+from riskcore.forecast.provisions import provisions
+from riskcore.messages import Progress
+from riskcore.report import tables, words
+from riskcore.report.figures import forecast as figures
+from riskcore.report.figures import stress
+from riskcore.report.formats import as_csv, money, percent
+from riskcore.screening.segments import segment_choices
+from riskcore.study import scenario_link
+
+
+def _remember(desk: Desk, task: str, inputs: object, compute: Callable[[Progress], Any]) -> Any:
+    return desk.data.remember(task, (desk.model_key, desk.study.loss, inputs), compute)
+
+
+def term_structure(desk: Desk, scenario: Scenario) -> None:
+    both = desk.projection(), desk.projection(scenario)
+    titles = {
+        "cumulative_pd": "PD term structure",
+        "cumulative_expected_loss": "Discounted expected loss",
+    }
+    for column, (name, title) in zip(st.columns(2), titles.items(), strict=True):
+        with column:
+            widgets.chart(figures.term_structure(both, name, desk.portfolio), title)
+    with st.container(horizontal=True):
+        widgets.download(
+            lambda: as_csv(both[1].term_structure), "The term structure", "term_structure.csv"
+        )
+        widgets.download(lambda: as_csv(both[1].by_loan), "Each loan's result", "loans.csv")
+
+
+def macro(desk: Desk, scenario: Scenario) -> None:
+    portfolio, both = desk.portfolio, (desk.projection(), desk.projection(scenario))
+    with_rate = st.toggle(
+        "Default rate in the VAR's fans and responses",
+        key=desk.key("in var"),
+        persist_state="session",
+    )
+    view = _remember(
+        desk, "Simulating the VAR", with_rate, lambda _: outlook(desk.projector(), with_rate)
+    )
+    names, columns = list(view.fan["series"].unique()), st.columns(2)
+    for index, name in enumerate(names):
+        with columns[index % 2]:
+            widgets.chart(
+                figures.macro_path(both, name, portfolio, view.fan), f"Macro path {index + 1}"
+            )
+    st.caption(f"Bands hold 50% and 90% of the paths of a VAR of order {view.lags}.")
+    impulse = widgets.pick("Response to a surprise in", names, None, desk.key("impulse"), width=300)
+    widgets.chart(
+        stress.responses(view.responses, impulse, portfolio.calendar), "Impulse responses"
+    )
+    st.subheader("The scenario's path", anchor=False)
+    path_editor(desk, scenario, both[1].macro)
+    widgets.download(lambda: as_csv(both[1].macro.reset_index()), "Download CSV", "scenario.csv")
+
+
+def side_by_side(desk: Desk, scenario: Scenario) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = st.text_input(
+            "Name", scenario.name, key=desk.key("scenario name"), max_chars=60
+        ).strip()
+        if st.button("Save this scenario", disabled=not name):
+            saved = {each.name: each for each in desk.study.scenarios} | {
+                name: replace(scenario, name=name)
+            }
+            desk.choose(scenarios=tuple(saved.values()))
+            use(desk, saved[name])
+            st.rerun()
+        st.button(
+            "Forget saved scenarios",
+            on_click=lambda: desk.replace_study(replace(desk.study, scenarios=())),
+            disabled=not desk.study.scenarios,
+        )
+    if desk.study.scenarios:
+        with st.container(horizontal=True):
+            weighted = [
+                replace(
+                    each,
+                    weight=st.number_input(
+                        f"Weight of {widgets.plain(each.name)}",
+                        0.0,
+                        None,
+                        float(each.weight),
+                        0.1,
+                        key=desk.key(f"weight {each.name}"),
+                    ),
+                )
+                for each in desk.study.scenarios
+            ]
+        desk.choose(scenarios=tuple(weighted))
+    results = [desk.projection(each) for each in desk.study.compared_scenarios]
+    widgets.chart(
+        figures.term_structure(results, "cumulative_expected_loss", desk.portfolio),
+        "Loss by scenario",
+    )
+    widgets.table(tables.projections(results), "Scenarios")
+    st.caption("A link to this scenario. It holds no loan data.")
+    st.code(f"{st.context.url}?scenario={scenario_link(scenario)}", None)
+
+
+def allowances(desk: Desk, _: Scenario) -> None:
+    projector, scenarios = desk.projector(), desk.study.weighted_scenarios
+    results = [desk.projection(each) for each in scenarios]
+    held = _remember(desk, "Staging the loans", scenarios, lambda _: provisions(projector, results))
+    widgets.metrics(
+        {
+            "IFRS 9 allowance": money(held.ifrs9),
+            "CECL allowance": money(held.cecl),
+            "Collateral cover": percent(results[0].collateral_cover, 0),
+        }
+    )
+    st.caption(
+        "Weighted over the scenarios saved under 'Compare'; until some are, the baseline alone."
+    )
+    widgets.table(held.stages, "Stages")
+    widgets.download(
+        lambda: as_csv(held.by_loan), "Each loan's stage and allowance", "allowances.csv"
+    )
+    widgets.remarks(held.notes, "Stage triggers", expanded=True)
+
+
+def basel(desk: Desk, _: Scenario) -> None:
+    projector, baseline = desk.projector(), desk.projection()
+    needed = _remember(
+        desk,
+        "Working out capital",
+        (),
+        lambda _: capital(projector, baseline, long_run_default_rate(desk.portfolio)),
+    )
+    widgets.metrics(
+        {
+            "IRB capital": money(needed.capital),
+            "Risk-weighted assets": money(needed.risk_weighted_assets),
+        }
+    )
+    widgets.table(needed.grades, "Rating grades")
+    widgets.download(
+        lambda: as_csv(needed.by_loan), "Each loan's grade, score and weight", "capital.csv"
+    )
+    widgets.remarks(needed.notes, "Method", expanded=True)
+
+
+def segments(desk: Desk, scenario: Scenario) -> None:
+    result = desk.projection(scenario)
+    by = widgets.pick(
+        "Segment by", segment_choices(desk.portfolio), None, desk.key("loss segment"), width=300
+    )
+    widgets.table(breakdown.by_segment(desk.projector(), result, by), "Loss by segment")
+    st.subheader("Largest contributors", anchor=False)
+    widgets.table(result.by_loan.nlargest(20, "lifetime_expected_loss"), "Largest contributors")
+
+
+def drivers(desk: Desk, scenario: Scenario) -> None:
+    projector = desk.projector()
+    steps: pd.DataFrame = _remember(
+        desk,
+        "Splitting the loss",
+        scenario,
+        lambda p: sensitivity.waterfall(projector, scenario, p),
+    )
+    st.subheader("From baseline to scenario", anchor=False)
+    widgets.chart(stress.waterfall(steps), "Loss added by each driver")
+    st.caption("Drivers are added in this order, and their joint effects go to the later one.")
+    widgets.table(steps, "Waterfall")
+    swings = _remember(desk, "Moving each series", (), lambda p: sensitivity.tornado(projector, p))
+    st.subheader("One series at a time", anchor=False)
+    widgets.chart(stress.tornado(swings, desk.projection().lifetime_expected_loss), "Tornado chart")
+    widgets.table(swings, "Tornado")
+
+
+def tail(desk: Desk, _: Scenario) -> None:
+    projector, headline = desk.projector(), st.container()
+    with st.container(horizontal=True):
+        paths = st.number_input(
+            "Paths", 100, 20_000, 400, 100, key=desk.key("paths"), persist_state="session"
+        )
+        seed = st.number_input("Seed", 0, None, desk.study.seed, key=desk.key("seed"))
+    desk.choose(seed=seed)
+    spread = _remember(
+        desk,
+        "Simulating losses",
+        (paths, seed),
+        lambda p: tails.loss_distribution(projector, paths, seed, p),
+    )
+    with headline:
+        widgets.answer(words.distribution_summary(spread))
+    widgets.chart(stress.distribution(spread), "Loss distribution")
+    widgets.table(spread.table, "Value at risk")
+    st.caption(widgets.plain(" ".join(spread.notes)))
+    st.subheader("Reverse stress test", anchor=False)
+    start = float(f"{2 * spread.baseline:.2g}")
+    target = st.number_input(
+        "Nine-quarter loss to reach",
+        0.0,
+        None,
+        start,
+        start / 10,
+        "%.0f",
+        desk.key("target"),
+        persist_state="session",
+    )
+    found = _remember(
+        desk,
+        "Searching for the scenario",
+        target,
+        lambda p: tails.reverse_stress(projector, target, p),
+    )
+    widgets.answer(words.reverse_summary(found, desk.portfolio))
+    st.button("Use it as the scenario", on_click=use, args=(desk, found.scenario))
+
+
+VIEWS = {
+    "Result": term_structure,
+    "Macro paths": macro,
+    "Compare": side_by_side,
+    "Provisions": allowances,
+    "Capital": basel,
+    "Segments": segments,
+    "Drivers": drivers,
+    "Tail risk": tail,
+}

@@ -1,0 +1,85 @@
+"""Where a projected loss sits: by segment, and within one loan."""
+
+import numpy as np
+import pandas as pd
+
+from riskcore.data.portfolio import Partition
+from riskcore.data.rows import Rows
+from riskcore.data.single_loans import Values, what_if
+from riskcore.forecast.engine import Flows, roll
+from riskcore.forecast.loss import discount, exposure
+from riskcore.forecast.projection import Projection, Projector, loan_ids
+from riskcore.forecast.scenario import Scenario
+from riskcore.screening.segments import segmenter
+
+
+def by_segment(projector: Projector, result: Projection, by: str) -> pd.DataFrame:
+    """Segments are by today's values."""
+    book, origin = projector.book, projector.origin
+    segments = segmenter(book, by, lambda part: part.active_at(origin))
+
+    def label(part: Partition) -> pd.DataFrame:
+        index = part.active_at(origin)
+        order, names = segments(part, index)
+        ids = loan_ids(Rows.history(book, part, index))
+        return pd.DataFrame(
+            {"loan": ids, "order": order, "segment": np.array(names, dtype=object)[order]}
+        )
+
+    groups = result.by_loan.merge(pd.concat(book.map(label)), on="loan").groupby(
+        ["order", "segment"]
+    )
+    sums = groups[["exposure", "expected_loss", "lifetime_expected_loss"]].sum(min_count=1)
+    table = pd.concat(
+        [groups.size().rename("loans"), groups[["pd", "lifetime_pd"]].mean(), sums], axis=1
+    )
+    return table.reset_index().drop(columns="order")
+
+
+def schedule(
+    projector: Projector, scenario: Scenario, loan: str | None, changes: Values
+) -> pd.DataFrame:
+    """One loan period by period: an active one, or the typical one, with any values changed."""
+    single = projector.of(what_if(projector.book, [changes], loan))
+
+    def tabulate(rows: Rows, flows: Flows) -> pd.DataFrame:
+        alive = np.vstack([[1], flows.survival[:-1]])
+        columns = {
+            "survival": alive,
+            "hazard": flows.default / np.maximum(alive, 1e-300),
+            "marginal_pd": flows.default,
+            "cumulative_pd": flows.default.cumsum(axis=0),
+            "cumulative_prepayment": flows.prepayment.cumsum(axis=0),
+            "exposure": exposure(rows, single.loss),
+            "lgd": single.lgd.of(rows),
+            "discount_factor": discount(rows, single.loss),
+            "expected_loss": single.losses(rows, flows)[2],
+        }
+        steps = range(1, len(alive) + 1)
+        when = {
+            "step": steps,
+            "period": [single.calendar.label(single.origin + step) for step in steps],
+        }
+        return pd.DataFrame(
+            when | {name: np.broadcast_to(v, rows.shape)[:, 0] for name, v in columns.items()}
+        )
+
+    return roll(
+        single.model, single.book, single.path(scenario), single.origin, single.steps, tabulate
+    )[0]
+
+
+def drivers(
+    projector: Projector, scenario: Scenario, loan: str | None, changes: Values, typical: Values
+) -> pd.DataFrame:
+    """How far the loan's 12-month PD would fall if each value in turn were the typical loan's."""
+    variants = [changes, *({**changes, name: value} for name, value in typical.items())]
+    pds = (
+        projector.of(what_if(projector.book, variants, loan))
+        .project(scenario)
+        .by_loan["pd"]
+        .to_numpy()
+    )
+    table = pd.DataFrame({"name": list(typical), "pd_added": pds[0] - pds[1:]})
+    table = table[table["pd_added"].abs() > 1e-7]
+    return table.sort_values("pd_added", key=abs, ascending=False, ignore_index=True)

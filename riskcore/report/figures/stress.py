@@ -1,0 +1,87 @@
+"""Figures of what drives a loss, and of its tail."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from riskcore.data.calendar import Calendar
+from riskcore.forecast.tails import LossDistribution
+from riskcore.report.figures import style
+from riskcore.report.figures.style import chart, line, text
+
+
+def responses(table: pd.DataFrame, impulse: str, calendar: Calendar) -> go.Figure:
+    figure = chart(
+        "Years after a one-standard-deviation surprise", "Points, or % for an index", height=300
+    )
+    for index, (name, rows) in enumerate(
+        table[table["impulse"] == impulse].groupby("series", sort=False)
+    ):
+        line(
+            figure,
+            (rows["step"] / calendar.per_year).round(2),
+            rows["response"],
+            name,
+            style.colour(index),
+        )
+    return figure
+
+
+def waterfall(steps: pd.DataFrame) -> go.Figure:
+    figure = chart("", "Lifetime expected loss", style.MONEY_AXIS, 300)
+    shades = {"increasing": style.RED, "decreasing": style.GREEN, "totals": style.BLUE}
+    return figure.add_waterfall(
+        x=[*map(text, steps["driver"]), "Scenario"],
+        y=[*steps["added_loss"], 0],
+        measure=["absolute", *["relative"] * (len(steps) - 1), "total"],
+        name="Loss",
+        **{kind: {"marker": {"color": shade}} for kind, shade in shades.items()},
+    )
+
+
+def tornado(swings: pd.DataFrame, baseline: float) -> go.Figure:
+    figure = chart("Lifetime expected loss", "", height=140 + 40 * len(swings))
+    names = [text(f"{row.series}, by {row.moved_by}") for row in swings.itertuples()]
+    for side, shade in (("lower", style.BLUE), ("higher", style.RED)):
+        change = list(swings[f"loss_if_{side}"] - baseline)
+        figure.add_bar(
+            x=change,
+            y=names,
+            base=baseline,
+            orientation="h",
+            name=side.capitalize(),
+            marker_color=shade,
+        )
+    return figure.update_yaxes(autorange="reversed").update_layout(
+        barmode="overlay", hovermode="closest"
+    )
+
+
+def distribution(result: LossDistribution) -> go.Figure:
+    figure = chart("Loss over nine quarters", "Share of paths", style.PERCENT_AXIS, 300)
+    figure.add_histogram(
+        x=result.losses.tolist(), histnorm="probability", marker_color=style.BLUE, name="Paths"
+    )
+    marks = {"Baseline": result.baseline, "99% VaR": result.table["value_at_risk"].iloc[-1]}
+    for name, loss in marks.items():
+        figure.add_vline(
+            loss,
+            line={"dash": "dot", "color": style.RED},
+            annotation_text=name,
+            annotation_position="top",
+        )
+    return figure
+
+
+def drivers(table: pd.DataFrame) -> go.Figure:
+    figure = chart("12-month PD added, against the typical loan's value", "", height=300)
+    shades = [style.RED if added > 0 else style.BLUE for added in table["pd_added"]]
+    figure.add_bar(
+        x=list(table["pd_added"]),
+        y=list(map(text, table["name"])),
+        orientation="h",
+        marker_color=shades,
+        name="",
+    )
+    return figure.update_yaxes(autorange="reversed").update_layout(
+        hovermode="closest", xaxis_tickformat=style.PERCENT_AXIS
+    )

@@ -1,0 +1,55 @@
+"""Loans in a few groups, by vintage or by a covariate."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskcore.compute import Ints
+from riskcore.data import columns as c
+from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.rows import Rows
+from riskcore.messages import match_name
+from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_counts
+
+ALL_LOANS = "All loans"
+_MOST_SEGMENTS = 6
+
+Segmenter = Callable[[Partition, Ints], tuple[Ints, list[str]]]
+"""From some rows of a partition to each one's segment, and the segments' names."""
+
+
+def segment_choices(portfolio: Portfolio) -> list[str]:
+    covariates = portfolio.covariates.values()
+    own = (
+        each for each in covariates if not each.is_macro and each.kind not in ("vintage", "period")
+    )
+    return [c.VINTAGE, *(each.name for each in own)]
+
+
+def segmenter(
+    portfolio: Portfolio, by: str | None, typical: Callable[[Partition], Ints]
+) -> Segmenter:
+    """The segments are of about equal size among the `typical` rows."""
+    if by is None:
+        return lambda _, index: (np.zeros(len(index), int), [ALL_LOANS])
+    by, share = match_name("segment", by, segment_choices(portfolio)), 100_000 / portfolio.loans
+
+    def sample(part: Partition) -> Rows:
+        index = typical(part)
+        return Rows.history(portfolio, part, index[part.numbers(c.DRAW)[index] < share]).detached()
+
+    samples = portfolio.map(sample)
+    if by == c.VINTAGE:
+        born = np.sort(np.concatenate([rows.values(by) for rows in samples])).astype(int)
+        firsts = np.unique(born[np.arange(_MOST_SEGMENTS) * len(born) // _MOST_SEGMENTS])
+        spans = zip(firsts, [*(firsts[1:] - 1), born[-1]], strict=True)
+        labels = [portfolio.calendar.years_name(*span) for span in spans]
+        return lambda part, index: (
+            np.searchsorted(firsts[1:], Rows.history(portfolio, part, index).values(by), "right"),
+            labels,
+        )
+    if portfolio.covariates[by].categorical:
+        bins: Bins = level_bins(by, level_counts(samples, by), _MOST_SEGMENTS, 0.0)
+    else:
+        bins = automatic_bins(samples, by, most=4)
+    return lambda part, index: (bins.assign(Rows.history(portfolio, part, index)), bins.labels)
