@@ -46,7 +46,7 @@ def main() -> None:
         launches, trips = [], []
         for script, first, sliders in ((empty, "h1", ""), (None, ".js-plotly-plot", "Scenarios")):
             page, start = browser.new_page(), time.perf_counter()
-            with serve(script=script) as address:
+            with serve(script=script, folder=folder) as address:
                 page.goto(address)
                 page.locator(first).first.wait_for(timeout=PATIENCE)
                 launches.append(time.perf_counter() - start)

@@ -45,7 +45,9 @@ def use(desk: Desk, scenario: Scenario) -> None:
 
 
 def current_scenario(desk: Desk) -> Scenario:
-    """That of a shared link, once; else the study's; else a mild recession, if the data allows."""
+    """That of a shared link, once; else the study's; else a severe recession, if the data
+    allows.
+    """
     if link := st.query_params.pop("scenario", None):
         with guarded():
             shared = scenario_from_link(link)
@@ -53,7 +55,7 @@ def current_scenario(desk: Desk) -> Scenario:
             use(desk, shared)
     if desk.study.scenario is None:
         try:
-            desk.choose(scenario=preset("Mild", desk.portfolio))
+            desk.choose(scenario=preset("Severe", desk.portfolio))
         except RiskcoreError:
             desk.choose(scenario=Scenario())
     assert desk.study.scenario
@@ -95,8 +97,9 @@ def sliders(desk: Desk, scenario: Scenario) -> Scenario:
     st.caption("Further change at the peak")
     for name in felt:
         slider(name)
-    if unfelt := [name for name in economy.series if name not in felt]:
-        with st.expander("Series the model cannot feel"):
+    unfelt = [name for name in economy.series if name not in felt]
+    if unfelt and (fold := widgets.fold("Series the model cannot feel")).open:
+        with fold:
             st.caption("These move the result only if the other series follow them.")
             for name in unfelt:
                 slider(name)
@@ -118,13 +121,14 @@ def sliders(desk: Desk, scenario: Scenario) -> Scenario:
     usual = next(
         iter(scenario.shocks), Shock("", 0.0, False, *map(calendar.periods_in, (12, 12, 36)))
     )
-    with st.expander(f"Timing ({calendar.frequency}s)"):
-        timing: dict[str, Any] = {
-            "ramp": st.number_input("Builds up over", 1, None, usual.ramp, key=desk.key("ramp")),
-            "hold": st.number_input(
+    timing: dict[str, Any] = {name: getattr(usual, name) for name in ("ramp", "hold", "fade")}
+    if (fold := widgets.fold(f"Timing ({calendar.frequency}s)")).open:
+        timing = {
+            "ramp": fold.number_input("Builds up over", 1, None, usual.ramp, key=desk.key("ramp")),
+            "hold": fold.number_input(
                 "Stays for", 0, None, usual.hold, key=desk.key("hold"), placeholder="For good"
             ),
-            "fade": st.number_input("Recovers over", 1, None, usual.fade, key=desk.key("fade")),
+            "fade": fold.number_input("Recovers over", 1, None, usual.fade, key=desk.key("fade")),
         }
     retimed = any(value != getattr(usual, name) for name, value in timing.items())
     timed = (
@@ -144,7 +148,9 @@ def loss_assumptions(desk: Desk) -> LossAssumptions:
         )
         return value if given == start else None if given is None else given / 100
 
-    with st.expander("Loss assumptions"):
+    if not (fold := widgets.fold("Loss assumptions")).open:
+        return loss
+    with fold:
         choices: dict[str, Any] = {
             "lgd_method": widgets.pick("LGD", _LGD_METHODS, loss.lgd_method, key("lgd method"))
         }
@@ -167,7 +173,9 @@ def loss_assumptions(desk: Desk) -> LossAssumptions:
 
 def scenario_file(desk: Desk) -> None:
     hint = "A Federal Reserve scenario as downloaded, or a table of future values."
-    with st.expander("Scenario file"):
+    if not (fold := widgets.fold("Scenario file")).open:
+        return
+    with fold:
         if file := st.file_uploader(
             "Scenario file", key=desk.key("scenario file"), help=hint, label_visibility="collapsed"
         ):

@@ -31,13 +31,9 @@ def _remember(desk: Desk, task: str, inputs: object, compute: Callable[[Progress
 
 def term_structure(desk: Desk, scenario: Scenario) -> None:
     both = desk.projection(), desk.projection(scenario)
-    titles = {
-        "cumulative_pd": "PD term structure",
-        "cumulative_expected_loss": "Discounted expected loss",
-    }
-    for column, (name, title) in zip(st.columns(2), titles.items(), strict=True):
-        with column:
-            widgets.chart(figures.term_structure(both, name, desk.portfolio), title)
+    widgets.chart(
+        figures.pd_and_loss(both, desk.portfolio), "PD term structure and discounted loss"
+    )
     with st.container(horizontal=True):
         widgets.download(
             lambda: as_csv(both[1].term_structure), "The term structure", "term_structure.csv"
@@ -107,7 +103,7 @@ def side_by_side(desk: Desk, scenario: Scenario) -> None:
         desk.choose(scenarios=tuple(weighted))
     results = [desk.projection(each) for each in desk.study.compared_scenarios]
     widgets.chart(
-        figures.term_structure(results, "cumulative_expected_loss", desk.portfolio),
+        figures.pd_and_loss(results, desk.portfolio),
         "Loss by scenario",
     )
     widgets.table(tables.projections(results), "Scenarios")

@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -46,14 +46,16 @@ class Dataset:
     _results: OrderedDict[str, Any] = field(default_factory=OrderedDict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def remember(self, task: str, inputs: object, compute: Callable[[Progress], Result]) -> Result:
+    def remember(
+        self, task: str, inputs: object, compute: Callable[[Progress], Result], quick: bool = False
+    ) -> Result:
         """`inputs` must spell out, in its repr, everything but the data that the result needs."""
         key = repr((task, inputs))
         with self._lock:
             if key in self._results:
                 self._results.move_to_end(key)
                 return self._results[key]
-        with working(task) as progress:
+        with nullcontext(silent) if quick else working(task) as progress:
             result = compute(progress)
         with self._lock:
             self._results[key] = result
@@ -157,8 +159,10 @@ class Desk:
             scenario, name="", weight=1.0, shocks=tuple(s for s in scenario.shocks if s.change)
         )
         inputs = (self.model_key, self.study.loss, essence)
+        # A progress bar would only flicker.
+        quick = projector.book.loans < 10_000 and projector.model.family != "boosted"
         result = self.data.remember(
-            "Projecting the loans", inputs, lambda _: projector.project(essence)
+            "Projecting the loans", inputs, lambda _: projector.project(essence), quick
         )
         return replace(result, scenario=scenario)
 

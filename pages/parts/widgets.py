@@ -102,3 +102,8 @@ def open_tab(names: list[str], key: str) -> Iterator[str]:
         if tab.open:
             with tab:
                 yield name
+
+
+def fold(label: str) -> Any:
+    """An expander that tells whether it is `open`, so that a redraw can skip what it hides."""
+    return st.expander(label, key=f"fold {label}", on_change="rerun")

@@ -47,9 +47,8 @@ def line(
     figure: go.Figure, x: Any, y: Any, name: object, shade: str, dash: str = "solid", **more: Any
 ) -> None:
     style = {"color": shade, "dash": dash, "width": 2}
-    figure.add_scatter(
-        x=list(x), y=list(y), name=text(name), line=style, **({"mode": "lines"} | more)
-    )
+    x, y = (each.to_numpy() if hasattr(each, "to_numpy") else list(each) for each in (x, y))
+    figure.add_scatter(x=x, y=y, name=text(name), line=style, **({"mode": "lines"} | more))
 
 
 def band(figure: go.Figure, x: Sequence, low: Any, high: Any, shade: str, **more: Any) -> None:
