@@ -14,7 +14,7 @@ from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.scenario import Scenario
 from riskcore.messages import RiskcoreError
 from riskcore.models.spec import Spec
-from riskcore.validation.windows import MacroPath
+from riskcore.validation.backtests import BacktestPlan
 
 FORMAT = "riskcore study"
 FORMAT_VERSION = 1
@@ -34,9 +34,7 @@ class Study:
     scenarios: tuple[Scenario, ...] = ()
     seed: int = 0
     loss: LossAssumptions = field(default_factory=LossAssumptions)
-    first_origin: str | int | None = None
-    refit_every: int | None = None
-    macro_path: MacroPath = "forecast"
+    plan: BacktestPlan = field(default_factory=BacktestPlan)
 
     @property
     def weighted_scenarios(self) -> tuple[Scenario, ...]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 import riskcore
 from riskcore.data.rows import Rows
+from riskcore.validation.windows import forecast_origins
 
 
 def loan(name, first, last, exit=None, **columns):
@@ -44,3 +45,8 @@ def says(result, *words):
 
 def estimates(model):
     return model.coefficients.set_index("term")["estimate"]
+
+
+def forecast_window(model, portfolio, origin, horizon, macro_path):
+    (window,) = forecast_origins(model, portfolio, [origin], [horizon], [macro_path]).values()
+    return window

@@ -13,8 +13,7 @@ from riskcore.data.simulation.truth import TRUTH
 from riskcore.models.spec import Family
 from riskcore.models.trees import Trees
 from riskcore.validation.arrears import movers_and_stayers, roll_rates
-from riskcore.validation.windows import forecast_windows
-from tests.builders import all_rows, estimates, loan, random_loans, read, says
+from tests.builders import all_rows, estimates, forecast_window, loan, random_loans, read, says
 from tests.conftest import REFERENCE
 
 TERMS = {"covariates": ["score", "ltv", "kind", Term("unemployment", lag=1)], "baseline": "none"}
@@ -91,7 +90,7 @@ def test_lifetimes(panel, from_r, family):
 def test_fixed_horizon_logit(panel, from_r):
     model = riskcore.fit(panel, family="fixed-horizon", **TERMS)
     assert_allclose(estimates(model), from_r["fixed_horizon"]["estimate"], rtol=1e-6)
-    (window,) = forecast_windows(model, panel, 36, [4], "forecast")
+    window = forecast_window(model, panel, 36, 4, "forecast")
     assert_allclose(np.sort(window.predicted), from_r["fixed_horizon"]["pd"], rtol=1e-6)
 
 
@@ -128,7 +127,7 @@ def test_constant_transitions_chain_as_matrix_powers(sample):
     model = riskcore.fit(sample, family="transition", covariates=[], baseline="none")
     matrix = np.eye(5)
     matrix[:3] = roll_rates(sample).iloc[:, 2:]
-    (window,) = forecast_windows(model, sample, sample.periods[100], [12], "forecast")
+    window = forecast_window(model, sample, sample.periods[100], 12, "forecast")
     assert set(window.months_late) == {0, 1, 2}
     assert_allclose(
         window.predicted, np.linalg.matrix_power(matrix, 12)[window.months_late, 3], 1e-5

@@ -9,8 +9,7 @@ from riskcore import RiskcoreError, Term
 from riskcore.data.rows import Rows
 from riskcore.models.solver import Chunk, solve
 from riskcore.validation.metrics import auc
-from riskcore.validation.windows import forecast_windows
-from tests.builders import all_rows, estimates, loan, random_loans, read, says
+from tests.builders import all_rows, estimates, forecast_window, loan, random_loans, read, says
 
 COVARIATES = ["score", "ltv", "kind", Term("unemployment", lag=1)]
 
@@ -28,7 +27,7 @@ def test_estimates_errors_and_forecasts_equal_r(panel, from_r, link):
         assert getattr(model, name) == pytest.approx(expected[name], rel=1e-9)
     prepayment = model.table.query("equation == 'prepayment'")["estimate"]
     assert_allclose(prepayment, expected["prepayment"], rtol=1e-6)
-    (window,) = forecast_windows(model, panel, 36, [4], "actual")
+    window = forecast_window(model, panel, 36, 4, "actual")
     assert_allclose(np.sort(window.predicted), expected["pd"], rtol=1e-6)
     assert auc(window.defaulted, window.predicted) == pytest.approx(expected["auc"])
 

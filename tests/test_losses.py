@@ -16,7 +16,6 @@ from riskcore.data.history import long_run_default_rate
 from riskcore.data.single_loans import loan_values
 from riskcore.forecast import breakdown
 from riskcore.forecast.capital import capital, points, risk_weight
-from riskcore.forecast.engine import roll
 from riskcore.forecast.lgd import fit_lgd
 from riskcore.forecast.projection import Projector
 from riskcore.forecast.provisions import provisions
@@ -40,6 +39,7 @@ class PublishedLifetime:
     """The Turkish study's log-logistic curve, on its time scale: age 1.10, and 0.03 a month."""
 
     family = "loglogistic"
+    spec = riskcore.Spec(recalibrate=False)
     covariates = encodings = ()
 
     def hazards(self, rows):
@@ -134,19 +134,7 @@ def test_chances_sum_to_one_and_segments_to_the_total(projector, changes, follow
         assert min(flows.default.min(), flows.prepayment.min(), flows.survival.min()) >= 0
         return np.abs((flows.default + flows.prepayment).cumsum(axis=0) + flows.survival - 1).max()
 
-    assert (
-        max(
-            roll(
-                projector.model,
-                projector.book,
-                projector.path(scenario),
-                projector.origin,
-                360,
-                worst,
-            )
-        )
-        < 1e-9
-    )
+    assert max(projector.roll(projector.path(scenario), 360, worst)) < 1e-9
     result = projector.project(scenario)
     table = breakdown.by_segment(projector, result, by)
     assert table["loans"].sum() == result.loans

@@ -1,5 +1,7 @@
 """The rules about time."""
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,8 +12,8 @@ import riskcore
 from riskcore import Spec
 from riskcore.data import batches
 from riskcore.data.rows import Rows
-from riskcore.validation.windows import forecast_windows
-from tests.builders import all_rows, loan, random_loans, read, says
+from riskcore.models.spec import Family
+from tests.builders import all_rows, forecast_window, loan, random_loans, read, says
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,7 @@ def scrambled_after(frame, month, keep):
 
 
 SPECS = [
-    Spec(),
+    *(Spec(family=family) for family in get_args(Family) if family not in ("logit", "cloglog")),
     Spec(family="logit", baseline="polynomial"),
     Spec(
         family="cloglog",
@@ -133,7 +135,7 @@ def test_partitioning_changes_no_result(monkeypatch):
     def results():
         portfolio = read(random_loans(1500))
         model = riskcore.fit(portfolio)
-        (window,) = forecast_windows(model, portfolio, 10, [6], "forecast")
+        window = forecast_window(model, portfolio, 10, 6, "forecast")
         return len(portfolio.partitions), [
             model.table[["estimate", "std_error", "clustered_std_error"]],
             riskcore.screen(portfolio).table["iv"],

@@ -24,6 +24,10 @@ _CHOICES: dict[str, tuple[str, dict]] = {
             "stepwise": "Stepwise",
         },
     ),
+    "recalibrate": (
+        "Correct by recent errors",
+        {None: "If chosen automatically", True: "Yes", False: "No"},
+    ),
     "baseline": (
         "Age baseline",
         {

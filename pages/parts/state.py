@@ -16,7 +16,9 @@ from riskcore.cli.launcher import start_options
 from riskcore.data.reading import Files, build_portfolio, open_files
 from riskcore.forecast.projection import Projector
 from riskcore.messages import Progress, silent
+from riskcore.report.review import Review, review
 from riskcore.report.tables import model_tables
+from riskcore.validation.backtests import Backtest, backtest_horizons
 
 Result = TypeVar("Result")
 
@@ -143,6 +145,23 @@ class Desk:
     @property
     def model_key(self) -> object:
         return self.study.spec
+
+    def reviews(self, horizons: list[int], others: dict[str, Spec]) -> list[Review]:
+        def run(portfolio: Portfolio, *inputs: Any, detail: bool) -> list[Backtest]:
+            task = "Running the backtest" if detail else "Backtesting a rival"
+            return self.data.remember(
+                task,
+                inputs,
+                lambda p: backtest_horizons(portfolio, *inputs, progress=p, detail=detail),
+            )
+
+        inputs = (self.study.spec, horizons, self.study.plan, others)
+        return self.data.remember(
+            "Reviewing the backtest",
+            inputs,
+            lambda _: review(self.portfolio, *inputs, run),
+            quick=True,
+        )
 
     def projector(self) -> Projector:
         model, loss = self.model(), self.study.loss

@@ -235,45 +235,6 @@ def curves(
     show(as_json, result, words.curves_summary(table, portfolio), shown, carried(portfolio, model))
 
 
-def backtest(
-    data: DataOptions,
-    terms: TermOptions,
-    family: Family = None,
-    horizon: Horizon = None,
-    first_origin: Annotated[
-        str | None, Option(metavar="PERIOD", help="As the file writes it.")
-    ] = None,
-    refit_every: Annotated[
-        int | None, Option(metavar="PERIODS", help="A year unless given.")
-    ] = None,
-    macro_path: Annotated[
-        str | None, Option(metavar="forecast|actual", help="Where future macro values come from.")
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Forecast from each past origin with what was known then, and compare with what happened."""
-    with progress_bar() as progress:
-        from riskcore.report import words
-
-        portfolio, study = data.open(progress)
-        study = override(
-            study, first_origin=first_origin, refit_every=refit_every, macro_path=macro_path
-        )
-        result = riskcore.backtest(
-            portfolio,
-            terms.spec(study, family),
-            horizon=horizon,
-            progress=progress,
-            **fields(study, "first_origin refit_every macro_path"),
-        )
-    windows = result.windows[
-        ["origin", "complete", "loans", "observed", "predicted", "auc", "brier"]
-    ]
-    output = fields(result, "horizon windows error ratio mean_auc")
-    notes = [*carried(portfolio), *result.notes]
-    show(as_json, output, words.backtest_summary(result, portfolio), {"Windows": windows}, notes)
-
-
 def simulate(
     out: Annotated[Path, Option(metavar="FOLDER", help="Where to write.")] = Path("simulated"),
     loans: Annotated[int, Option(help="How many loans.")] = 10_000,
@@ -287,4 +248,4 @@ def simulate(
     show(as_json, result, f"Wrote {loans:,} simulated loans to {out}.", {}, ())
 
 
-ALL = (inspect, screen, fit, compare, curves, backtest, simulate)
+ALL = (inspect, screen, fit, compare, curves, simulate)

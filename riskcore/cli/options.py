@@ -194,6 +194,7 @@ class TermOptions:
     vintage_effects: Annotated[bool | None, Option(help="A class per year of origination.")] = None
     period_effects: Annotated[bool | None, Option(help="A class per calendar period.")] = None
     choose_lags: Annotated[bool | None, Option(help="By AIC.")] = None
+    recalibrate: Annotated[bool | None, Option(help="Correct forecasts by recent errors.")] = None
     transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
 
     def spec(self, study: "Study", family: str | None) -> "Spec":

@@ -23,6 +23,7 @@ RESOLVED = "__resolved"  # the period from which that LGD is known
 LOAN_AGE = "Loan age"
 CALENDAR_PERIOD = "Calendar period"
 INDEXED_LTV = "Indexed LTV"
+OVER_SCHEDULE = "Balance over schedule"
 RATE_INCENTIVE = "Rate incentive"
 MONTHS_LATE = "Months late"
 PREVIOUSLY_DEFAULTED = "Previously defaulted"

@@ -15,7 +15,10 @@ from riskcore.data.values import plain_name
 
 Kind = Literal[
     "recorded", "arrears", "age", "remaining", "balance", "ltv", "indexed ltv", "incentive",
-    "negative equity", "spread", "real balance", "real original", "policy", "vintage", "period",
+    (
+"negative "
+    "equity"
+), "spread", "real balance", "real original", "policy", "vintage", "period", "schedule",
     "macro", "growth", "change",
 ]  # fmt: skip
 
@@ -72,6 +75,9 @@ def list_covariates(
         derived.append(Covariate(c.INDEXED_LTV, "indexed ltv", roles["original_ltv"], prices))
     if "rate" in roles and (market := economy.roles.get("market_rate")):
         derived.append(Covariate(c.RATE_INCENTIVE, "incentive", market, (market,)))
+    amounts = all(roles.get(role) in schema for role in ("balance", "original_balance", "rate"))
+    if timed and amounts and roles.keys() & {"maturity", "term", "remaining"}:
+        derived.append(Covariate(c.OVER_SCHEDULE, "schedule", roles["original_balance"]))
     chosen = derived_names(definitions.derived)
     derived += [each for each in _optional(roles, prices, schema) if each.name in chosen]
     if timed:

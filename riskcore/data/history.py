@@ -30,20 +30,33 @@ def history(portfolio: Portfolio) -> pd.DataFrame:
     return table
 
 
-def long_run_default_rate(portfolio: Portfolio) -> float:
-    """The mean share of active loans that defaulted within a year, over all complete years."""
+def forward_rates(portfolio: Portfolio, by_balance: bool = False) -> pd.DataFrame:
+    """Per period with a year after it: the active loans, and the share that defaulted in that
+    year.
+    """
     year, periods = portfolio.calendar.per_year, portfolio.periods
 
     def add(part: Partition) -> list[np.ndarray]:
         index = np.flatnonzero(part.active & (part.period + year <= periods[-1]))
+        size = (
+            np.nan_to_num(part.numbers(c.BALANCE)[index]).clip(0)
+            if by_balance
+            else np.ones(len(index))
+        )
         place = part.period[index] - periods[0]
         return [
-            np.bincount(place, w, len(periods)) for w in (part.defaults_within(index, year), None)
+            np.bincount(place, w, len(periods))
+            for w in (size * part.within("default", index, year), size)
         ]
 
-    defaults, loans = sum_parts(add, portfolio.partitions)
-    if not loans.any():
+    defaulted, size = sum_parts(add, portfolio.partitions)
+    table = pd.DataFrame({"size": size, "rate": defaulted / np.where(size > 0, size, 1)}, periods)
+    return table[size > 0]
+
+
+def long_run_default_rate(portfolio: Portfolio) -> float:
+    """The mean of the yearly default rates, leaving out periods with very few loans."""
+    table = forward_rates(portfolio)
+    if table.empty:
         raise Unsupported("A long-run default rate needs more than a year of history. Load more.")
-    # Periods with a handful of loans would only add noise.
-    used = loans >= max(loans.max() / 10, 1)
-    return float((defaults[used] / loans[used]).mean())
+    return float(table["rate"][table["size"] >= table["size"].max() / 10].mean())

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,9 @@ from riskcore.data.quality import Quality
 from riskcore.messages import Caution, Unsupported
 
 Result = TypeVar("Result")
+Event = Literal["default", "prepaid"]
 
-SAMPLE_ROWS = 200_000
+SAMPLE_ROWS = 60_000
 
 
 class Partition:
@@ -97,14 +98,23 @@ class Partition:
         found = np.searchsorted(self._key, wanted)
         return np.where(self._key[found] == wanted, found, -1)
 
-    def defaults_within(self, index: Ints | slice, horizon: int) -> Flags:
-        return self.within(self.default, index, horizon)
-
-    def within(self, happens: Flags, index: Ints | slice, horizon: int) -> Flags:
-        """Whether the event befalls each row's loan in the `horizon` periods after it."""
-        events = np.append(self._key[happens], np.iinfo(np.int64).max)
+    def wait(self, event: Event, index: Ints | slice) -> Ints:
+        """Periods from each row to its loan's next such event; a vast number if there is none."""
+        events = self.remember(event, lambda: np.append(self._key[getattr(self, event)], 2**62))
         start = self._key[index]
-        return events[np.searchsorted(events, start, side="right")] <= start + horizon
+        return events[np.searchsorted(events, start, side="right")] - start
+
+    def within(self, event: Event, index: Ints | slice, horizon: int) -> Flags:
+        return self.wait(event, index) <= horizon
+
+    def rows_in(self, first: int, last: int) -> Ints:
+        """The rows of a run of periods, period by period."""
+        order, periods = self.remember("by period", self._by_period)
+        return order[np.searchsorted(periods, first) : np.searchsorted(periods, last, "right")]
+
+    def _by_period(self) -> tuple[Ints, Ints]:
+        order = np.argsort((self.period - self.period.min()).astype(np.int16), kind="stable")
+        return order, self.period[order]
 
     @cached_property
     def months_late_before(self) -> Floats:
@@ -125,7 +135,8 @@ class Partition:
         return due & self.active & (self.period + horizon <= last)
 
     def active_at(self, period: int) -> Ints:
-        return np.flatnonzero((self.period == period) & self.active)
+        index = self.rows_in(period, period)
+        return index[self.active[index]]
 
 
 def split(frame: pl.DataFrame) -> list[Partition]:
@@ -239,18 +250,19 @@ class Portfolio:
         """The share of loans from which quantiles are taken."""
         return min(1.0, max(SAMPLE_ROWS / self.rows, 1000 / self.loans))
 
-    def until(self, period: int) -> "Portfolio":
-        """The portfolio as it was known at the end of a period."""
+    def until(self, period: int, window: int | None = None) -> "Portfolio":
+        """The portfolio as it was known at the end of a period, or its last `window` periods."""
+        first = self.periods[0] if window is None else max(self.periods[0], period - window + 1)
         unresolved = pl.col(c.RESOLVED) > period
         return replace(
             self._keep(
-                lambda frame: frame.filter(pl.col(c.PERIOD) <= period).with_columns(
+                lambda frame: frame.filter(pl.col(c.PERIOD).is_between(first, period)).with_columns(
                     pl.when(unresolved).then(np.nan).otherwise(name).alias(name)
                     for name in (c.LGD, c.RESOLVED)
                 )
             ),
             economy=self.economy.until(period),
-            periods=range(self.periods[0], min(period, self.periods[-1]) + 1),
+            periods=range(first, min(period, self.periods[-1]) + 1),
         )
 
     def split_loans(self, share: float, repeat: int = 0) -> tuple["Portfolio", "Portfolio"]:

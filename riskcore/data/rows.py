@@ -14,6 +14,7 @@ from riskcore.data.amortisation import share_outstanding
 from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Partition, Portfolio
 
+_MONTHS_OF_SLACK = 3
 ASSUMED_TERM_YEARS = 30
 ASSUMED_LEAST_YEARS_LEFT = 5
 
@@ -140,6 +141,8 @@ class Rows:
                 return self._recorded(c.RATE) - self._market_rate(source, self.period)
             case "negative equity":
                 return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
+            case "schedule":
+                return self._over_schedule(source)
             case "vintage":
                 return (self._originated // year).astype(float)
             case "period":
@@ -202,6 +205,21 @@ class Rows:
     @cached_property
     def _originated(self) -> Ints:
         return self.partition.period[self.index] - self.own(c.AGE).astype(int)
+
+    def _over_schedule(self, original: str) -> Floats:
+        """In percent, within 10 either way, and without the part that a few missed months
+        explain.
+        """
+        age = np.maximum(self._recorded(c.AGE), 0)
+        rate = np.nan_to_num(self._recorded(c.RATE)) / 100 / self.portfolio.calendar.per_year
+        term = np.maximum(age + self._recorded(c.REMAINING), 1)
+        earlier = np.maximum(age - _MONTHS_OF_SLACK / self.portfolio.calendar.months, 0)
+        due, lately = (
+            self.own(original) * share_outstanding(rate, term, paid) for paid in (age, earlier)
+        )
+        owed = self._recorded(c.BALANCE)
+        gap = np.maximum(owed - lately, 0) + np.minimum(owed - due, 0)
+        return np.clip(100 * gap / np.where(due > 0, due, np.nan), -10, 10)
 
     def _negative_equity(self, ltv: Floats) -> Floats:
         """A house strays from the index by a random walk that starts at origination."""

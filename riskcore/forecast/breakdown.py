@@ -6,7 +6,7 @@ import pandas as pd
 from riskcore.data.portfolio import Partition
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import Values, what_if
-from riskcore.forecast.engine import Flows, roll
+from riskcore.forecast.engine import Flows
 from riskcore.forecast.loss import discount, exposure
 from riskcore.forecast.projection import Projection, Projector, loan_ids
 from riskcore.forecast.scenario import Scenario
@@ -64,9 +64,7 @@ def schedule(
             when | {name: np.broadcast_to(v, rows.shape)[:, 0] for name, v in columns.items()}
         )
 
-    return roll(
-        single.model, single.book, single.path(scenario), single.origin, single.steps, tabulate
-    )[0]
+    return single.roll(single.path(scenario), single.steps, tabulate)[0]
 
 
 def drivers(

@@ -22,6 +22,7 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
     return {
         "arrears": "used only as far ahead as its lag",
         "spread": "fixed",
+        "schedule": "unchanged, since instalments are paid as scheduled from now on",
         "vintage": "fixed",
         "period": "the last period's effect is held",
         "real original": "fixed",
@@ -52,7 +53,7 @@ def loan_caveats(model: Model, portfolio: Portfolio, whole: Portfolio) -> list[s
             if isinstance(encoding, Categorical):
                 text = f"have a level of '{name}' unseen in training; they get the average effect"
                 found[text] = encoding.read(rows) == len(encoding.levels)
-            elif not encoding.has_missing:
+            elif not encoding.has_missing and encoding.term.shape != "bends":
                 text = f"lack '{name}', as no training row did; they get the training mean"
                 found[text] = np.isnan(encoding.read(rows))
             if isinstance(encoding, Numeric) and name == c.LOAN_AGE and encoding.limits:

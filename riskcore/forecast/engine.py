@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from riskcore.compute import Floats, Ints, map_parts
+from riskcore.compute import CORES, Floats, Ints, map_parts
 from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
+from riskcore.models.correction import Correction
 from riskcore.models.model import Model
 
 Result = TypeVar("Result")
@@ -46,32 +47,60 @@ def forecast_series(model: Model, portfolio: Portfolio) -> list[str]:
     return [name for name in portfolio.economy.series if name in wanted]
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a projection sets out: its origin, the macro path ahead, and any correction
+    of level.
+    """
+
+    origin: int
+    economy: Economy
+    correction: Correction | None = None
+
+
+def blocks(portfolio: Portfolio, part: Partition, origin: int, steps: int) -> list[Ints]:
+    """The rows of the loans active at the origin. Like maturities share a block, to save steps."""
+    index = part.active_at(origin)
+    left = Rows.history(portfolio, part, index).periods_left
+    index, size = (
+        index[np.argsort(np.minimum(left, steps), kind="stable")],
+        max(64, _BLOCK_CELLS // steps),
+    )
+    return [index[first : first + size] for first in range(0, len(index), size)]
+
+
+def roll_block(
+    model: Model, portfolio: Portfolio, part: Partition, index: Ints, start: Start, steps: int
+) -> tuple[Rows, Flows]:
+    left = Rows.history(portfolio, part, index).periods_left
+    ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
+    rows = Rows(portfolio, part, start.economy, index, ahead)
+    default, prepayment = model.hazards(rows)
+    if start.correction:
+        default = np.minimum(default * start.correction.at(ahead), 1 - prepayment)
+    if left.min() < len(ahead):
+        default, prepayment = (each * (ahead <= left) for each in (default, prepayment))
+    return rows, chain(default, prepayment)
+
+
 def roll(
     model: Model,
     portfolio: Portfolio,
-    economy: Economy,
-    origin: int,
+    start: Start,
     steps: int,
     summarise: Callable[[Rows, Flows], Result],
 ) -> list[Result]:
     """Project the loans active at the origin, a block at a time, to maturity or for `steps`."""
 
-    def blocks(part: Partition) -> list[tuple[Partition, Ints]]:
-        index = part.active_at(origin)
-        left = Rows(portfolio, part, economy, index).periods_left
-        # Loans of like maturity share a block, so that few steps are wasted.
-        index = index[np.argsort(np.minimum(left, steps), kind="stable")]
-        size = max(64, _BLOCK_CELLS // steps)
-        return [(part, index[start : start + size]) for start in range(0, len(index), size)]
+    def project(part: Partition, index: Ints) -> Result:
+        return summarise(*roll_block(model, portfolio, part, index, start, steps))
 
-    def project(block: tuple[Partition, Ints]) -> Result:
-        part, index = block
-        left = Rows(portfolio, part, economy, index).periods_left
-        ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
-        rows = Rows(portfolio, part, economy, index, ahead)
-        default, prepayment = model.hazards(rows)
-        if left.min() < len(ahead):
-            default, prepayment = (each * (ahead <= left) for each in (default, prepayment))
-        return summarise(rows, chain(default, prepayment))
+    def each_block(part: Partition) -> list[Ints]:
+        return blocks(portfolio, part, start.origin, steps)
 
-    return map_parts(project, [block for part in portfolio.partitions for block in blocks(part)])
+    if len(portfolio.partitions) > 4 * CORES:
+        parts = portfolio.map(lambda part: [project(part, index) for index in each_block(part)])
+        return [result for part in parts for result in part]
+    # Too few partitions to keep the cores busy, so their blocks are shared out.
+    work = [(part, index) for part in portfolio.partitions for index in each_block(part)]
+    return map_parts(lambda block: project(*block), work)

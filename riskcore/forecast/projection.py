@@ -1,9 +1,10 @@
 """PD and expected loss of the loans that are active now."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,25 @@ from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.caveats import loan_caveats, path_caveats
-from riskcore.forecast.engine import LONGEST_LIFE_YEARS, Flows, forecast_series, macro_series, roll
+from riskcore.forecast.engine import (
+    LONGEST_LIFE_YEARS,
+    Flows,
+    Start,
+    forecast_series,
+    macro_series,
+    roll,
+)
 from riskcore.forecast.lgd import fit_lgd, ltv_of
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
 from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.var import baseline
 from riskcore.messages import Caution, RiskcoreError, Unsupported, listing
+from riskcore.models.correction import corrections
 from riskcore.models.model import Model
 
 Table: TypeAlias = pd.DataFrame
+
+Result = TypeVar("Result")
 
 STRESS_MONTHS = 27  # the supervisors' nine quarters
 
@@ -120,6 +131,7 @@ class Projector:
         self.model, self.portfolio, self.loss = model, portfolio, loss or LossAssumptions()
         self.origin, self.calendar = portfolio.periods[-1], portfolio.calendar
         self.lgd = fit_lgd(portfolio, self.loss)
+        (self.correction,) = corrections(model, portfolio, [self.origin])
         self.series = forecast_series(model, portfolio)
         self.book = portfolio.active(
             max(
@@ -181,6 +193,13 @@ class Projector:
             )
         return scenario.apply(start, self.calendar, self.origin)
 
+    def roll(
+        self, path: Economy, steps: int, summarise: Callable[[Rows, Flows], Result]
+    ) -> list[Result]:
+        return roll(
+            self.model, self.book, Start(self.origin, path, self.correction), steps, summarise
+        )
+
     def losses(self, rows: Rows, flows: Flows) -> tuple[Floats, Floats, Floats]:
         """Steps by loans: exposure expected to default, its loss, and that loss discounted."""
         defaulted = flows.default * exposure(rows, self.loss)
@@ -215,9 +234,7 @@ class Projector:
             ]
             return loans, sums
 
-        parts, sums = zip(
-            *roll(self.model, self.book, path, self.origin, steps, summarise), strict=True
-        )
+        parts, sums = zip(*self.roll(path, steps, summarise), strict=True)
         by_loan = Table({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
         by_loan = by_loan.sort_values("loan", ignore_index=True)
         default, prepayment, defaulted, lost, discounted = np.sum(sums, axis=0)
@@ -262,6 +279,12 @@ class Projector:
         ]
         notes += [*self._var_notes, *self._caveats]
         notes += path_caveats(self.model, self.portfolio, self.book.partitions[0], path, self.steps)
+        if self.correction:
+            notes.append(
+                f"Recent defaults differ from the model's by more than chance, so its hazards are "
+                f"multiplied by {self.correction.factor:.2f} at first; the gap halves "
+                "every two years."
+            )
         changed = scenario.series(path)
         unfelt = [] if scenario.follow else [name for name in changed if name not in self.felt]
         unfelt += [name for name in scenario.policies if name not in self.model.covariates]

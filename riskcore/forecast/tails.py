@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from riskcore.compute import Floats
 from riskcore.data.economy import Economy
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Flows, roll
+from riskcore.forecast.engine import Flows
 from riskcore.forecast.projection import STRESS_MONTHS, Projector
 from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.var import extended, fit_var
@@ -67,14 +67,7 @@ class _Futures:
             squares = (lost**2 / np.maximum(flows.default, 1e-300)).sum(axis=0)
             return lost.sum(), (squares - lost.sum(axis=0) ** 2).sum()
 
-        parts = roll(
-            projector.model,
-            projector.book,
-            self.economy(normals),
-            projector.origin,
-            self.steps,
-            add,
-        )
+        parts = projector.roll(self.economy(normals), self.steps, add)
         mean, variance = np.sum(parts, axis=0) if parts else (0.0, 0.0)
         return float(mean), float(variance)
 

@@ -34,7 +34,7 @@ class TermChooser:
         effects = {c.VINTAGE: spec.vintage_effects, c.CALENDAR_PERIOD: spec.period_effects}
         classes = self._named(name for name, asked in effects.items() if asked)
         classes = [shaped(portfolio, spec, term) for term in classes]
-        own = {term.name: term for term in terms}
+        own = {term.name: term for term in reversed(terms)}
         pairs = [[own.get(t.name, t) for t in self._named(pair)] for pair in spec.interactions]
         baseline = baseline_terms(portfolio, spec)
         every = [*terms, *classes, *baseline, *(term for pair in pairs for term in pair)]
@@ -60,8 +60,10 @@ class TermChooser:
             # Rate incentive is a reason to prepay, and says no more about default than the rate.
             offered = [each for each in offered if not has_kind(self.portfolio, each, "incentive")]
         if self.method != "none" and offered:
-            selector = Selector(self.portfolio, outcome, offered, self.forced + self.baseline)
-            offered = selector.select(self.method, distinct=self.automatic)
+            selector = Selector(
+                self.portfolio, outcome, offered, self.forced + self.baseline, self.automatic
+            )
+            offered = selector.select(self.method)
         return offered + self.forced + self.baseline * baseline
 
     def _named(self, names: Iterable[Term | str]) -> list[Term]:
@@ -93,7 +95,7 @@ class TermChooser:
             for name, covariate in portfolio.covariates.items()
             if covariate.kind in ("ltv", "indexed ltv", "incentive")
         ]
-        terms = [Term(name, 0, "segments", capped=True) for name in channels]
+        terms = [Term(name, 0, shape, True) for name in channels for shape in ("linear", "bends")]
         terms += [Term(name, 0) for name in portfolio.economy.policies]
         lag = spec.behaviour_lag or (
             0 if spec.family == "fixed-horizon" else portfolio.calendar.per_year

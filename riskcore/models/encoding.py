@@ -36,6 +36,8 @@ class Numeric:
                 inner = [f"{low} to {high}" for low, high in pairwise(knots)]
                 spans = [f"up to {knots[0]}", *inner, f"over {knots[-1]}"]
                 names = [f"{label} ({span})" for span in spans]
+            case "bends" if knots:
+                return [f"{label} (extra slope over {knot})" for knot in knots]
             case "log":
                 names = [f"ln {label}"]
             case _:
@@ -87,6 +89,8 @@ class Numeric:
                 first, last = self.knots[0], self.knots[-1]
                 inner = [np.clip(x, low, high) - low for low, high in pairwise(self.knots)]
                 return [np.minimum(x, first), *inner, np.maximum(x, last) - last]
+            case "bends" if self.knots:
+                return [np.maximum(x - knot, 0) for knot in self.knots]
             case "log":
                 return [np.log(x)]
         return [(x - self.fill) / self.deviation if self.deviation else x]

@@ -116,11 +116,13 @@ def _within(outcome: Outcome, horizon: int, last: int) -> Outcome:
 
     def exposed(part: Partition) -> Flags:
         due = part.snapshots(horizon, last)
-        return due if outcome.direction else due & ~part.defaults_within(slice(None), horizon)
+        return due if outcome.direction else due & ~part.within("default", slice(None), horizon)
 
     return replace(
         outcome,
-        happens=lambda p: p.within(outcome.happens(p), slice(None), horizon),
+        happens=lambda p: p.within(
+            "default" if outcome.direction else "prepaid", slice(None), horizon
+        ),
         exposed=exposed,
     )
 
@@ -142,14 +144,14 @@ def fit_hazards(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress
     progress(0.0, "Choosing the terms")
     chooser = TermChooser(portfolio, spec)
     notes = chooser.notes
-    if not 0 < prepaid < exposed:
+    if not (spec.prepayment and 0 < prepaid < exposed):
         if family == "multinomial":
             raise RiskcoreError(
                 "The multinomial logit needs prepayments, and there are none. Use the logit."
             )
         outcomes.pop()
         notes += [
-            "The data gives no prepayment rate, so loans are projected never to prepay."
+            "There is no prepayment equation, so loans are projected never to prepay."
         ] * portfolio.timed
     terms = [chooser.choose(outcome, baseline=family not in _CONTINUOUS) for outcome in outcomes]
     if family == "multinomial":

@@ -18,6 +18,7 @@ from riskcore.models.solver import solve
 from riskcore.models.spec import Selection
 
 SIGNIFICANCE = 0.05
+_BEND_CAUTION = 5000
 _MOST_CORRELATED = 0.8
 _ROWS_PER_OUTCOME = 15_000
 
@@ -31,7 +32,9 @@ class Selector:
         outcome: Outcome,
         offered: Sequence[Encoding],
         forced: Sequence[Encoding],
+        automatic: bool,
     ) -> None:
+        self.automatic = automatic
         self.portfolio, self.outcome, self.offered = portfolio, outcome, offered
         every = [*offered, *forced]
         self.sample = case_control_sample(
@@ -39,9 +42,11 @@ class Selector:
         )
         self.columns = [np.arange(span.start, span.stop) for span in column_slices(every)]
 
-    def select(self, method: Selection, distinct: bool) -> list[Encoding]:
-        """With `distinct`, a term strongly correlated with an earlier one is not offered."""
-        candidates = self._distinct() if distinct else list(range(len(self.offered)))
+    def select(self, method: Selection) -> list[Encoding]:
+        """Of automatic candidates, a term strongly correlated with an earlier one is not
+        offered.
+        """
+        candidates = self._distinct() if self.automatic else list(range(len(self.offered)))
         if method == "backward":
             return [self.offered[place] for place in self._backward(candidates)]
         kept: list[int] = []
@@ -94,17 +99,31 @@ class Selector:
         if not tested.any():
             return 2.0
         wald = fit.estimates @ invert(fit.covariance, tested) @ fit.estimates
-        sign = (
-            expected_sign(self.portfolio, covariate.name) if covariate and covariate.is_macro else 0
+        if not numeric or not covariate:
+            return float(chdtrc(tested.sum(), wald))
+        agrees = (
+            fit.estimates[tested][0]
+            * expected_sign(self.portfolio, covariate.name)
+            * self.outcome.direction
         )
-        perverse = fit.estimates[tested][0] * sign * self.outcome.direction < 0
-        return float(chdtrc(tested.sum(), wald)) + bool(perverse)
+        channel = (
+            self.automatic
+            and covariate.kind in ("ltv", "indexed ltv")
+            and numeric.term.shape == "linear"
+        )
+        if channel and agrees > 0:
+            # LTV carries house prices into the forecast, so it stays while it points the right way.
+            return 0.0
+        perverse = agrees < 0 and (covariate.is_macro or channel)
+        # Bends are fitted where data is thin and then extrapolated, so they need strong evidence.
+        caution = _BEND_CAUTION if numeric.term.shape == "bends" else 1
+        return min(caution * float(chdtrc(tested.sum(), wald)), 1 + (caution > 1)) + bool(perverse)
 
     def _distinct(self) -> list[int]:
         kept = []
         directions: list[Floats] = []
         for place, encoding in enumerate(self.offered):
-            if isinstance(encoding, Numeric):
+            if isinstance(encoding, Numeric) and encoding.term.shape != "bends":
                 own = self.columns[place][: len(self.columns[place]) - encoding.has_missing]
                 values = self.sample.x[own].sum(axis=0)
                 values = values - values.mean()

@@ -13,7 +13,7 @@ Family = Literal[
     "weibull", "transition", "boosted",
 ]  # fmt: skip
 Baseline = Literal["none", "polynomial", "spline", "log", "bins"]
-Shape = Literal["linear", "log", "segments", "spline", "polynomial", "bins", "classes"]
+Shape = Literal["linear", "log", "segments", "bends", "spline", "polynomial", "bins", "classes"]
 Scope = Literal["all", "loan", "macro"]
 Selection = Literal["none", "backward", "forward", "stepwise"]
 
@@ -23,7 +23,8 @@ class Term:
     """A covariate and how it enters.
 
     lag: periods; None takes the Spec's lag for macro series or behaviour.
-    shape: a straight line, a logarithm, joined straight segments, a natural cubic spline,
+    shape: a straight line, a logarithm, joined straight segments or only their bends, a natural
+    cubic spline,
         t, t², ln t and ln² t, bins, or a class per value.
     capped: hold the extreme 0.5% at each end level, and pool rare levels.
     """
@@ -61,6 +62,8 @@ class Spec:
         arrears are lagged by a year; chosen ones by a quarter and by a year.
     choose_lags: replace those lags that are None by the ones with the lowest AIC.
     transition_link: the link of the transition model's equations.
+    prepayment: whether a hazard family has an equation for it.
+    recalibrate: correct forecasts by recent errors; if None, where covariates are chosen.
     horizon: periods, for the fixed-horizon logit; a year if None.
     train_until: the last period used, as the file writes it.
     """
@@ -82,6 +85,8 @@ class Spec:
     behaviour_lag: int | None = None
     choose_lags: bool = False
     transition_link: Literal["logit", "cloglog"] = "logit"
+    prepayment: bool = True
+    recalibrate: bool | None = None
     horizon: int | None = None
     train_until: str | int | None = None
 

@@ -108,7 +108,7 @@ def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> 
             values = lagged.values(term.name)
             known = values[~np.isnan(values)]
             extent = [known.min(initial=np.inf), known.max(initial=-np.inf)]
-            needs_sample = term.capped or term.shape in ("spline", "segments", "bins")
+            needs_sample = term.capped or term.shape in ("spline", "segments", "bends", "bins")
             sample = values[sampled] if needs_sample else values[:0]
             if term.shape == "classes":
                 sample = np.broadcast_to(values, len(part))[part.default]
@@ -156,7 +156,7 @@ def _numeric(
     if term.shape == "spline":
         knots = quantiles(*_SPLINE_KNOTS)
         limits = (knots[0], knots[-1]) if len(knots) > 2 else seen
-    elif term.shape == "segments":
+    elif term.shape in ("segments", "bends"):
         rounded = sorted({float(f"{knot:.2g}") for knot in quantiles(*_SEGMENT_KNOTS)})
         low, high = limits or seen
         knots = [knot for knot in rounded if low < knot < high]
@@ -169,7 +169,7 @@ def _numeric(
                 f"'{term.name}' has values of zero or less. Choose another shape than log."
             )
         limits = (low, high) if low > 0 else (1, max(high, 1))
-    deviation = None
+    deviation, has_missing = None, has_missing and not (term.shape == "bends" and knots)
     if spec.standardise and term.shape == "linear" and known > 1:
         sizes = summaries[:, 3]
         between = sizes @ (summaries[:, 2] / np.maximum(sizes, 1) - fill) ** 2

@@ -13,8 +13,8 @@ from riskcore.models.model import Model
 from riskcore.models.spec import Family
 from riskcore.report.formats import money, percent
 from riskcore.screening.ranking import Ranking
-from riskcore.validation.backtests import Backtest
 from riskcore.validation.comparison import Comparison
+from riskcore.validation.stability import Break
 
 FAMILY_NAMES: dict[Family, str] = {
     "auto": "Automatic",
@@ -118,20 +118,12 @@ def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
     )
 
 
-def backtest_summary(result: Backtest, portfolio: Portfolio) -> str:
-    name = portfolio.calendar.horizon_name(result.horizon)
-    if math.isnan(result.error):
-        return f"No complete {name} window has a default. Choose an earlier first origin."
-    windows = result.complete
-    worst = windows.loc[(windows["predicted"] - windows["observed"]).abs().idxmax()]
-    origin = (
-        worst["origin"] if portfolio.calendar.dated else portfolio.calendar.name(worst["origin"])
-    )
+def break_summary(found: Break) -> str:
+    if found.p_value >= 0.05:
+        return f"There is no sign of a structural break (p = {found.p_value:.2f})."
     return (
-        f"Over {count(len(windows), 'complete window')}, {name} forecasts averaged "
-        f"{result.ratio:.2f} times the observed default rate and missed it by {result.error:.0%} "
-        f"on average; mean AUC {result.mean_auc:.3f}. The largest miss was from {origin}: "
-        f"{percent(worst['predicted'])} predicted, {percent(worst['observed'])} observed."
+        f"The coefficients change over time, most clearly after period {found.period} (p = "
+        f"{found.p_value:.3f})."
     )
 
 

@@ -56,7 +56,7 @@ def monotone(counts: Ints) -> Groups:
 
 def _with_one_turn(counts: Ints) -> Iterator[Groups]:
     cells = counts.tolist()
-    for turn in range(1, len(cells)):
+    for turn in range(2, len(cells), 2):
         for sign in (1, -1):
             yield _rising(cells, range(turn), sign) + _rising(cells, range(turn, len(cells)), -sign)
 
@@ -64,7 +64,7 @@ def _with_one_turn(counts: Ints) -> Iterator[Groups]:
 def automatic(counts: Ints) -> Groups:
     """Monotone, or with one turn if that is clearly better. Noise ends as a single bin."""
     groups = monotone(counts)
-    if len(counts) > 1 and association(counts) < _CLEAR:
+    if len(counts) > 2 and association(counts) < _CLEAR:
         turning = max(_with_one_turn(counts), key=lambda each: deviance(pooled(counts, each)))
         gain = deviance(pooled(counts, turning)) - deviance(pooled(counts, groups))
         return (

@@ -81,7 +81,7 @@ def screen(
     def tally(part: Partition) -> list[Ints]:
         index = snapshots(part)
         rows = Rows.history(portfolio, part, index if len(index) < len(part) else None)
-        bad = part.defaults_within(index, horizon) if horizon else part.default[index]
+        bad = part.within("default", index, horizon) if horizon else part.default[index]
         cell = 2 * (part.period[index] > (periods[0] + periods[-1] - horizon) / 2) + bad
         cells = [np.bincount(4 * b.assign(rows) + cell, minlength=4 * len(b.labels)) for b in fine]
         return [np.bincount(bad, minlength=2), *(each.reshape(-1, 2, 2) for each in cells)]

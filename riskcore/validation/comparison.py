@@ -16,7 +16,7 @@ from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.models.transition import state_name, suits
 from riskcore.validation import metrics
-from riskcore.validation.windows import Window, cross_section_window, forecast_windows
+from riskcore.validation.windows import MacroPath, Window, cross_section_window, forecast_origins
 
 Split = Literal["loan", "date"]
 
@@ -70,10 +70,12 @@ def compare(
             model = fit_model(training, spec)
             fits.setdefault(name, model)
             found = [] if portfolio.timed else [cross_section_window(model, held_out)]
-            for origin in origins:
-                found += forecast_windows(
-                    model, held_out, origin, [horizon], "actual" if split == "loan" else "forecast"
-                )
+            if portfolio.timed and origins:
+                path: MacroPath = "actual" if split == "loan" else "forecast"
+                known = training if split == "loan" else portfolio
+                found += forecast_origins(
+                    model, held_out, origins[::-1], [horizon], [path], None, known
+                ).values()
             if not found:
                 raise _too_little(portfolio, horizon)
             windows[name] = Window.join(found)

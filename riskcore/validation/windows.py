@@ -1,6 +1,6 @@
-"""A forecast from one origin beside what then happened."""
+"""Forecasts from past origins beside what then happened."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -8,61 +8,121 @@ import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
+from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Partition, Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Flows, forecast_series, roll
+from riskcore.forecast.engine import Flows, Start, blocks, forecast_series, roll_block
+from riskcore.forecast.loss import balance
 from riskcore.forecast.var import baseline
+from riskcore.models.correction import corrections
 from riskcore.models.model import Model
+from riskcore.screening.segments import Segmenter
 
 MacroPath = Literal["forecast", "actual"]
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Per loan active at the origin: its PD over the horizon, whether it defaulted, its arrears."""
+    """Per loan active at the origin: forecasts over the horizon, and outcomes.
+
+    `segments` has a row of codes for each segmentation that was asked for.
+    """
 
     predicted: Floats
     defaulted: Flags
+    predicted_prepaid: Floats
+    prepaid: Flags
     months_late: Ints
+    balance: Floats
+    segments: Ints
 
     @classmethod
     def join(cls, windows: Sequence["Window"]) -> "Window":
         return cls(
-            *(np.concatenate([getattr(w, each.name) for w in windows]) for each in fields(cls))
+            *(np.concatenate([getattr(w, each.name) for w in windows], -1) for each in fields(cls))
         )
 
-
-def _months_late(rows: Rows) -> Ints:
-    late = rows.own(c.MONTHS_LATE) if rows.portfolio.has_arrears else 0 * rows.own(c.DRAW)
-    return np.nan_to_num(late).astype(np.int64)
+    def where(self, chosen: Flags) -> "Window":
+        return Window(*(getattr(self, each.name)[..., chosen] for each in fields(self)))
 
 
-def forecast_windows(
-    model: Model, portfolio: Portfolio, origin: int, horizons: Sequence[int], macro_path: MacroPath
-) -> list[Window]:
-    """A window per horizon; none if no loan is active at the origin."""
-    steps = max(horizons)
+def _about(rows: Rows, segmenters: Sequence[Segmenter]) -> tuple[Ints, Floats, Ints]:
+    size = rows.shape[-1]
+    late = np.nan_to_num(rows.own(c.MONTHS_LATE)) if rows.portfolio.has_arrears else np.zeros(size)
+    codes = [segmenter(rows.partition, np.asarray(rows.index))[0] for segmenter in segmenters]
+    return late.astype(np.int8), balance(rows), np.array(codes, np.int8).reshape(len(codes), size)
+
+
+def macro_for(
+    model: Model, portfolio: Portfolio, origin: int, steps: int, macro_path: MacroPath
+) -> Economy:
     known = origin if macro_path == "forecast" else min(origin + steps, portfolio.periods[-1])
     unknown = forecast_series(model, portfolio) if known < origin + steps else []
-    path, _ = baseline(portfolio.economy, unknown, portfolio.calendar, known, steps)
+    return baseline(portfolio.economy, unknown, portfolio.calendar, known, steps)[0]
 
-    def summarise(rows: Rows, flows: Flows) -> list[Window]:
-        return [
-            Window(
-                flows.default[:h].sum(axis=0),
-                rows.partition.defaults_within(rows.index, h),
-                _months_late(rows),
-            )
-            for h in horizons
-        ]
 
-    blocks = roll(model, portfolio, path, origin, steps, summarise)
-    return [Window.join(each) for each in zip(*blocks, strict=True)]
+def forecast_origins(
+    model: Model,
+    portfolio: Portfolio,
+    origins: Sequence[int],
+    horizons: Sequence[int],
+    macro_paths: Sequence[MacroPath],
+    segmenters: Mapping[int, Sequence[Segmenter]] | None = None,
+    correct_on: Portfolio | None = None,
+) -> dict[tuple[int, int, MacroPath], Window]:
+    """Windows by origin, horizon and macro path, in one pass over the partitions.
+
+    Origins with no active loan have none. The model's level is corrected by its errors on
+    `correct_on`, which is the portfolio itself unless given.
+    """
+    steps = max(horizons)
+    starts = {
+        (origin, path): Start(origin, macro_for(model, portfolio, origin, steps, path), correction)
+        for origin, correction in zip(
+            origins, corrections(model, correct_on or portfolio, origins), strict=True
+        )
+        for path in macro_paths
+    }
+
+    def forecast(part: Partition) -> list[tuple[tuple[int, int, MacroPath], Window]]:
+        found = []
+        for origin in origins:
+            for index in blocks(portfolio, part, origin, steps):
+                about = _about(
+                    Rows.history(portfolio, part, index), (segmenters or {}).get(origin, ())
+                )
+                for path in macro_paths:
+                    flows: Flows = roll_block(
+                        model, portfolio, part, index, starts[origin, path], steps
+                    )[1]
+                    for h in horizons:
+                        default, prepaid = (
+                            flows.default[:h].sum(axis=0),
+                            flows.prepayment[:h].sum(axis=0),
+                        )
+                        outcomes = (
+                            part.within("default", index, h),
+                            part.within("prepaid", index, h),
+                        )
+                        found.append(
+                            (
+                                (origin, h, path),
+                                Window(default, outcomes[0], prepaid, outcomes[1], *about),
+                            )
+                        )
+        return found
+
+    pieces: dict[tuple[int, int, MacroPath], list[Window]] = {}
+    for found in portfolio.map(forecast):
+        for key, window in found:
+            pieces.setdefault(key, []).append(window)
+    return {key: Window.join(windows) for key, windows in pieces.items()}
 
 
 def cross_section_window(model: Model, portfolio: Portfolio) -> Window:
     def score(part: Partition) -> Window:
         rows = Rows.history(portfolio, part)
-        return Window(model.hazards(rows)[0], part.default, _months_late(rows))
+        default, prepaid = model.hazards(rows)
+        return Window(default, part.default, prepaid, part.prepaid, *_about(rows, ()))
 
     return Window.join(portfolio.map(score))

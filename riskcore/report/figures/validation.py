@@ -11,7 +11,6 @@ from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import band, chart, line
 from riskcore.screening.bins import short
-from riskcore.validation.backtests import Backtest
 
 MEASURES = {
     "cumulative_default": "Cumulative default",
@@ -24,7 +23,7 @@ LEAST_AT_RISK = 20
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
 
-def _positions(labels: pd.Series, calendar: Calendar) -> list:
+def positions(labels: pd.Series, calendar: Calendar) -> list:
     return [calendar.position(read_period(label, calendar, "A period")) for label in labels]
 
 
@@ -44,7 +43,7 @@ def curves(
     models = ({"Fitted": table} if fitted in table else {}) | dict(overlays or {})
     shown = table[table["at_risk"] >= min(LEAST_AT_RISK, table["at_risk"].max() / 2)]
     for index, (segment, rows) in enumerate(shown.groupby("segment", sort=False)):
-        x = list(rows["age"]) if "age" in rows else _positions(rows["period"], calendar)
+        x = list(rows["age"]) if "age" in rows else positions(rows["period"], calendar)
         shade, group = style.colour(index), {"legendgroup": str(index)} if several else {}
         if intervals:
             band(figure, x, rows[f"{measure}_low"], rows[f"{measure}_high"], shade, **group)
@@ -85,16 +84,3 @@ def what_if(table: pd.DataFrame, covariate: str, calendar: Calendar) -> go.Figur
             style.colour(index),
         )
     return figure.update_layout(legend_title_text=style.text(covariate))
-
-
-def backtest(result: Backtest, calendar: Calendar) -> go.Figure:
-    title = f"Default rate over the next {calendar.span(result.horizon)}"
-    figure = chart(f"Forecast origin ({calendar.frequency})", title, style.PERCENT_AXIS, 380)
-    windows = result.windows.assign(x=_positions(result.windows["origin"], calendar))
-    done = windows[windows["complete"]]
-    band(figure, list(done["x"]), done["observed_low"], done["observed_high"], style.BLUE)
-    line(figure, done["x"], done["observed"], "Observed, with 95% interval", style.BLUE)
-    line(figure, done["x"], done["predicted"], "Predicted", style.RED)
-    rest = windows.iloc[max(len(done) - 1, 0) :]
-    line(figure, rest["x"], rest["predicted"], "Predicted, window incomplete", style.RED, "dot")
-    return figure

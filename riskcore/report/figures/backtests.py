@@ -1,0 +1,86 @@
+"""Figures of backtests."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from riskcore.data.calendar import Calendar
+from riskcore.models.equation import Z_95
+from riskcore.report.figures import style
+from riskcore.report.figures.style import band, chart, line, text
+from riskcore.report.figures.validation import positions
+from riskcore.report.review import Review
+from riskcore.validation.rivals import LAST_YEAR
+
+
+def _by_origin(review: Review, what: str) -> tuple[go.Figure, pd.DataFrame]:
+    calendar = review.portfolio.calendar
+    title = f"{what} over the next {calendar.span(review.result.horizon)}"
+    figure = chart(f"Forecast origin ({calendar.frequency})", title, style.PERCENT_AXIS, 380)
+    return figure, review.windows.assign(x=positions(review.windows["origin"], calendar))
+
+
+def defaults(review: Review) -> go.Figure:
+    figure, windows = _by_origin(review, "Default rate")
+    done = windows[windows["complete"]]
+    band(figure, list(done["x"]), done["predicted_low"], done["predicted_high"], style.RED)
+    line(figure, done["x"], done["observed"], "Observed", style.BLUE)
+    line(figure, done["x"], done["predicted"], "Predicted, with 95% interval", style.RED)
+    rest = windows.iloc[max(len(done) - 1, 0) :]
+    line(figure, rest["x"], rest["predicted"], "Window incomplete", style.RED, "dot")
+    for index, name in enumerate([*review.others, LAST_YEAR], 2):
+        line(
+            figure,
+            done["x"],
+            done[name],
+            name,
+            style.GREY if name == LAST_YEAR else style.colour(index),
+            "dash",
+        )
+    return figure
+
+
+def prepayments(review: Review) -> go.Figure:
+    figure, windows = _by_origin(review, "Prepayment rate")
+    for name, shade in (("observed", style.BLUE), ("predicted", style.RED)):
+        line(figure, windows["x"], windows[f"{name}_prepayment"], name.capitalize(), shade)
+    return figure
+
+
+def misses(review: Review) -> go.Figure:
+    figure, windows = _by_origin(review, "Predicted less observed")
+    for cause, name, shade in (
+        ("macro", "Macro forecast", style.ORANGE),
+        ("model", "Credit model", style.BLUE),
+    ):
+        figure.add_bar(
+            x=list(windows["x"]),
+            y=list(windows[f"miss_from_{cause}"]),
+            name=name,
+            marker_color=shade,
+        )
+    return figure.update_layout(barmode="relative")
+
+
+def drift(table: pd.DataFrame) -> go.Figure:
+    figure, x = (
+        chart("Trained until", "Estimate, with 95% interval", zero=False),
+        list(map(text, table["trained_until"])),
+    )
+    margin = {"array": list(Z_95 * table["std_error"]), "color": style.GREY}
+    line(figure, x, table["estimate"], "Estimate", style.BLUE, mode="lines+markers", error_y=margin)
+    return figure.update_xaxes(type="category")
+
+
+def run_off(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    figure = chart("Years after the origin", "Cumulative share of loans", style.PERCENT_AXIS)
+    for event, shade in (("default", style.RED), ("prepayment", style.BLUE)):
+        for kind, dash in (("observed", "solid"), ("predicted", "dash")):
+            line(
+                figure,
+                (table["step"] / calendar.per_year).round(2),
+                table[f"{kind}_{event}"],
+                f"{event.capitalize()}, {kind}",
+                shade,
+                dash,
+            )
+    return figure

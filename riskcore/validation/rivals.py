@@ -1,0 +1,76 @@
+"""The plain forecasts that a model must beat, and a table of all side by side."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from riskcore.data.covariates import trend_name
+from riskcore.data.dates import read_period
+from riskcore.data.history import forward_rates
+from riskcore.data.portfolio import Portfolio
+from riskcore.data.values import plain_name
+from riskcore.forecast.lgd import ltv_name
+from riskcore.models.spec import Spec, Term
+from riskcore.validation.backtests import Backtest
+
+TEXTBOOK, LAST_YEAR = "Textbook logit", "Last year's rate"
+
+
+def textbook(portfolio: Portfolio) -> Spec:
+    """Four age terms, score, current LTV, rate, investor, GDP growth and unemployment, as far as
+    the data has them, with no competing prepayment. LTV is capped against outliers.
+    """
+    known, roles = portfolio.covariates, portfolio.roles
+
+    def named(pattern: str) -> str | None:
+        return next((name for name in known if re.search(pattern, plain_name(name))), None)
+
+    gdp = roles.get("gdp")
+    if gdp and portfolio.economy.series[gdp].compounding:
+        gdp = trend_name(gdp, True)
+    names = (
+        named(r"fico|score"),
+        ltv_name(portfolio),
+        roles.get("rate"),
+        named(r"investor|occupancy"),
+        gdp,
+        roles.get("unemployment"),
+    )
+    return Spec(
+        family="logit",
+        covariates=tuple(Term(n, capped=n == names[1]) for n in names if n and n in known),
+        baseline="polynomial",
+        prepayment=False,
+    )
+
+
+def with_rivals(
+    portfolio: Portfolio, result: Backtest, others: Mapping[str, Backtest]
+) -> pd.DataFrame:
+    """The backtest's windows, with a column for each other model and for last year's rate."""
+    year, windows = portfolio.calendar.per_year, result.windows
+    past = forward_rates(portfolio, result.plan.weighting == "balance")["rate"]
+    origins = [read_period(label, portfolio.calendar, "An origin") for label in windows["origin"]]
+    yearly = past.reindex(np.array(origins) - year).to_numpy()
+    forecasts = {name: other.windows["predicted"] for name, other in others.items()}
+    return windows.assign(**forecasts, **{LAST_YEAR: 1 - (1 - yearly) ** (result.horizon / year)})
+
+
+def league(windows: pd.DataFrame, result: Backtest, others: Mapping[str, Backtest]) -> pd.DataFrame:
+    """All on the complete windows for which every one has a forecast."""
+    columns = {"Current model": "predicted"} | {name: name for name in (*others, LAST_YEAR)}
+    usable = [column for column in columns.values() if windows[column].notna().any()]
+    shared = windows[windows["complete"]].dropna(subset=usable)
+    observed, scored = shared["observed"].sum() or np.nan, {"Current model": result, **others}
+    rows = []
+    for name, column in columns.items():
+        scores = (
+            scored[name].windows.loc[shared.index, ["auc", "brier"]].mean()
+            if name in scored
+            else [np.nan] * 2
+        )
+        misses = (shared[column] - shared["observed"]).abs().sum(min_count=1)
+        rows.append((name, misses / observed, shared[column].sum(min_count=1) / observed, *scores))
+    return pd.DataFrame(rows, columns=["model", "error", "ratio", "auc", "brier"])
