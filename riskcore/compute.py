@@ -2,8 +2,9 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -49,18 +50,43 @@ class _SingleThreadedBlas:
 _blas = cache(_SingleThreadedBlas)
 
 
-def map_parts(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
-    """Apply `work` to every part, a thread per core. Results keep the parts' order."""
+_worker = threading.local()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(CORES, initializer=lambda: setattr(_worker, "busy", True))
+
+
+def each_part(work: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
+    """Apply `work` to every part, a thread per core, and yield the results in the parts' order.
+
+    Work that is already on one of those threads stays on it.
+    """
     with _blas().hold():
-        if len(parts) < 2:
-            return [work(part) for part in parts]
-        with ThreadPoolExecutor(CORES) as pool:
-            return list(pool.map(lambda index: work(parts[index]), range(len(parts))))
+        if len(parts) < 2 or getattr(_worker, "busy", False):
+            yield from map(work, parts)
+            return
+        # Only a few are started ahead, so that visitors take turns and an abandoned job stops.
+        coming: deque[Future[Result]] = deque()
+        for index in range(len(parts)):
+            coming.append(_pool().submit(lambda at: work(parts[at]), index))
+            if len(coming) > 2 * CORES:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
+
+
+def map_parts(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+    return list(each_part(work, parts))
 
 
 def sum_parts(work: Callable[[Part], Sequence[Any]], parts: Sequence[Part]) -> list[Any]:
     """Each of the values that `work` returns, added up over the parts."""
-    return [sum(rest, first) for first, *rest in zip(*map_parts(work, parts), strict=True)]
+    totals: list[Any] = []
+    for values in each_part(work, parts):
+        totals = [a + b for a, b in zip(totals, values, strict=True)] if totals else list(values)
+    return totals
 
 
 def read_ahead(items: Iterator[Part]) -> Iterator[Part]:

@@ -141,6 +141,13 @@ def test_every_scenario_tab_and_a_shared_link(visit, address):
     assert other.get_by_test_id("stMetricValue").all_inner_texts() == severe
 
 
+def test_every_backtest_tab(visit):
+    page = visit("Backtests")
+    for name in ("Misses", "Prepayment", "Tests", "Stability", "Run-off"):
+        open_tab(page, name)
+        assert errors(page) == [], name
+
+
 def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(visit, tmp_path):
     name = "**$a$** <b>x</b> ![i](http://127.0.0.1:9/i.png) :smile:"
     rows = random_loans().rename(columns={"default": "zz", "score": name})

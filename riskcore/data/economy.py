@@ -29,7 +29,10 @@ class Series:
 
     def at(self, period: Ints, row: Ints | int = 0) -> Floats:
         """Values by period, NaN outside the series."""
-        return self._padded[row, np.clip(period - self.start + 1, 0, self.values.shape[1] + 1)]
+        place = period - (self.start - 1)
+        if np.ndim(row) == 0:
+            return self._padded[row].take(place, mode="clip")
+        return self._padded[row, np.clip(place, 0, self.values.shape[1] + 1)]
 
     @cached_property
     def _padded(self) -> Floats:

@@ -22,7 +22,7 @@ from riskcore.messages import Caution, Unsupported
 Result = TypeVar("Result")
 Event = Literal["default", "prepaid"]
 
-SAMPLE_ROWS = 60_000
+SAMPLE_ROWS = 35_000
 
 
 class Partition:

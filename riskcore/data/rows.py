@@ -45,7 +45,11 @@ class Rows:
         return cls(portfolio, partition, portfolio.economy, slice(None) if index is None else index)
 
     def lagged(self, periods: int) -> "Rows":
-        return replace(self, ahead=self.ahead - periods) if periods else self
+        return (
+            self.shared(periods, lambda: replace(self, ahead=self.ahead - periods))
+            if periods
+            else self
+        )
 
     def detached(self) -> "Rows":
         """The same rows in a partition of their own, without their loans' other rows."""
@@ -73,7 +77,7 @@ class Rows:
     def _aged(self) -> Floats | Ints | int:
         return self.ahead if self.elapsed is None else self.ahead + self.elapsed
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(np.shape(self.ahead), self.own(c.AGE).shape)
 
@@ -107,8 +111,12 @@ class Rows:
         return self.shared(name, lambda: self._derive(name))
 
     def shared(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
-        """Worked out once for all of a projection's equations. Past rows are too many to keep."""
-        if np.ndim(self.ahead) == 0:
+        """Worked out once for all of a projection's equations. Whole histories are too large to
+        keep.
+        """
+        if isinstance(self.ahead, int) and (
+            isinstance(self.index, slice) or len(self.index) > 20_000
+        ):
             return work_out()
         if key not in self._known:
             self._known[key] = work_out()
@@ -130,6 +138,8 @@ class Rows:
                 return self.own(c.REMAINING) - self._aged
             case "balance":
                 return self._recorded(source) * self.outstanding
+            case "ltv" if not self._projected:
+                return self._recorded(source)
             case "ltv":
                 since = np.minimum(self.period, self.origin)
                 return self._moved_ltv(self._recorded(source), self.outstanding, since)
@@ -176,7 +186,7 @@ class Rows:
 
     @cached_property
     def _projected(self) -> bool:
-        return bool(np.max(self.ahead) > 0)
+        return bool(np.max(self._aged) > 0)
 
     @cached_property
     def _recorded_at(self) -> Ints | None:

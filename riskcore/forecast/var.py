@@ -11,7 +11,6 @@ from riskcore.data.economy import Economy, Series
 from riskcore.messages import Caution, listing
 from riskcore.models.newton import independent_columns
 
-SHRINKAGE_YEARS = 0.0
 _ROWS_PER_COEFFICIENT = 4
 _SLOWEST_YEARLY_DECAY = 0.9
 
@@ -110,11 +109,7 @@ def fit_var(economy: Economy, names: Sequence[str], calendar: Calendar) -> Var:
         notes.append(
             f"Dropped from the VAR as flat, or as following from the other series: {left}."
         )
-    core = (
-        _fit_lags(data[:, joint], calendar, SHRINKAGE_YEARS * calendar.per_year, notes)
-        if joint.any()
-        else np.zeros((1, 0, 0))
-    )
+    core = _fit_lags(data[:, joint], calendar, notes) if joint.any() else np.zeros((1, 0, 0))
     # A dropped series keeps its exact relation to the others; a flat one has none.
     loadings = np.linalg.lstsq(data[:, joint], data * moving)[0].T
     coefficients = np.zeros((len(core), len(names), len(names)))
@@ -129,7 +124,7 @@ def _lagged(data: Floats, lags: int) -> Floats:
     return np.hstack([data[lags - lag : len(data) - lag] for lag in range(1, lags + 1)])
 
 
-def _fit_lags(data: Floats, calendar: Calendar, shrinkage: float, notes: list[str]) -> Floats:
+def _fit_lags(data: Floats, calendar: Calendar, notes: list[str]) -> Floats:
     rows, size = data.shape
     wanted = max(2, calendar.periods_in(6))
     most = min(wanted, rows // (_ROWS_PER_COEFFICIENT * size + 1))
@@ -153,15 +148,7 @@ def _fit_lags(data: Floats, calendar: Calendar, shrinkage: float, notes: list[st
 
     lags = min(range(1, most + 1), key=bic)
     past, now = _lagged(data, lags), data[lags:]
-    # Each series' own past is free; the pull of the others is shrunk towards none.
-    squares, others = past.T @ past, np.tile(1 - np.eye(size), lags)
-    penalties = shrinkage * np.diag(squares) * others / len(now)
-    stacked = np.array(
-        [
-            np.linalg.lstsq(squares + np.diag(p), past.T @ y)[0]
-            for p, y in zip(penalties, now.T, strict=True)
-        ]
-    )
+    stacked = np.linalg.lstsq(past, now)[0].T
     return _stabilise(np.stack(np.hsplit(stacked, lags)), calendar, notes)
 
 

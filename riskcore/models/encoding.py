@@ -65,7 +65,7 @@ class Numeric:
     def _distinct(self, rows: Rows) -> tuple[Floats, Ints | slice]:
         """Values, and each row's place among them. Ages are few, so each is expanded once."""
         values = self.read(rows)
-        if rows.portfolio.covariates[self.term.name].kind != "age" or values.size < 1000:
+        if rows.portfolio.covariates[self.term.name].kind != "age" or values.size < 300:
             return values, slice(None)
         low = values.min()
         return np.arange(low, values.max() + 1), (values - low).astype(np.intp)

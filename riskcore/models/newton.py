@@ -145,8 +145,11 @@ def invert(information: Floats, free: Flags | None = None) -> Floats:
     Negative curvature counts as positive, so that a step always leads uphill.
     """
     free = np.ones(len(information), dtype=bool) if free is None else free
-    kept, inverse = np.ix_(free, free), np.zeros_like(information)
-    if free.any():
+    inverse, places = np.zeros_like(information), np.flatnonzero(free)
+    if len(places) == 1:
+        inverse[places, places] = 1 / np.maximum(np.abs(information[places, places]), 1e-150)
+    elif len(places):
+        kept = places[:, None], places
         size = np.sqrt(np.maximum(np.abs(np.diag(information)[free]), 1e-150))
         values, vectors = np.linalg.eigh(information[kept] / np.outer(size, size))
         vectors /= size[:, None]

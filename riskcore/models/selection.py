@@ -106,13 +106,14 @@ class Selector:
             * expected_sign(self.portfolio, covariate.name)
             * self.outcome.direction
         )
-        channel = (
-            self.automatic
-            and covariate.kind in ("ltv", "indexed ltv")
-            and numeric.term.shape == "linear"
+        prices = self.portfolio.economy.roles.get("house_prices")
+        carries = covariate.kind in ("ltv", "indexed ltv") or (
+            covariate.is_macro and covariate.source == prices
         )
+        channel = self.automatic and carries and numeric.term.shape == "linear"
         if channel and agrees > 0:
-            # LTV carries house prices into the forecast, so it stays while it points the right way.
+            # These carry house prices into the forecast, so they stay while they point the right
+            # way.
             return 0.0
         perverse = agrees < 0 and (covariate.is_macro or channel)
         # Bends are fitted where data is thin and then extrapolated, so they need strong evidence.

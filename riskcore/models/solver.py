@@ -198,7 +198,8 @@ def _approach(problem: _Problem, warm: Solution) -> Floats:
     if not size.all() or np.linalg.cond(warm.covariance / np.outer(size, size)) > _WELL_CONDITIONED:
         return warm.estimates
     rough, beta, previous = replace(problem, precision=np.float32), warm.estimates, np.inf
-    while previous > 1e-2:
+    # On few rows the extra passes cost more than they save.
+    while previous > 1e-2 and len(problem.chunks) > 2:
         beta = beta.astype(np.float32).astype(float)
         with np.errstate(all="ignore"):
             _, gradient, information = rough.evaluate(beta)

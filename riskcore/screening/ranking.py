@@ -20,7 +20,7 @@ THRESHOLD = BANDS["useless"]
 
 _FINE_BINS = 32
 _NOISE = 0.01
-_SAMPLE_ROWS = 50_000
+_SAMPLE_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from riskcore.compute import read_ahead
+from riskcore.compute import each_part
 from riskcore.data import columns as c
 from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
@@ -169,14 +169,20 @@ def backtest_horizons(
     }
     results = [_Collector(portfolio, plan, horizon, labels) for horizon in horizons]
     models: dict[int, Model] = {}
-    fits = (
-        (refit, fit_model(portfolio.until(refit, plan.window), spec)) for refit in origins[::every]
-    )
+    batches = [range(refit, min(refit + every, last + 1)) for refit in origins[::every]]
+
+    def run(batch: range) -> tuple[Model, dict[tuple[int, int, MacroPath], Window]]:
+        model = fit_model(portfolio.until(batch[0], plan.window), spec)
+        return model, forecast_origins(model, portfolio, batch, horizons, paths, wanted)
+
     progress(0.0, "Fitting the first model")
-    for refit, models[refit] in read_ahead(fits):
-        progress((refit - origins[0]) / len(origins), f"Forecasting from {calendar.name(refit)}")
-        batch = range(refit, min(refit + every, last + 1))
-        windows = forecast_origins(models[refit], portfolio, batch, horizons, paths, wanted)
+    # A small portfolio keeps the cores busier with a refit each than with a partition each.
+    done = each_part(run, batches) if len(portfolio.partitions) <= 4 else map(run, batches)
+    for batch, (model, windows) in zip(batches, done, strict=True):
+        refit, models[batch[0]] = batch[0], model
+        progress(
+            (batch.stop - origins[0]) / len(origins), f"Forecast from {calendar.name(batch[-1])}"
+        )
         for result in results:
             for origin in (o for o in batch if (o, result.horizon, paths[0]) in windows):
                 by_path = {path: windows[origin, result.horizon, path] for path in paths}
