@@ -60,6 +60,7 @@ def draw(desk: Desk) -> None:
         "Quality": quality,
         "Covariates": lambda _: widgets.table(tables.covariates(portfolio), "Covariates"),
         "Macro": macro,
+        "Survey": reading.survey,
         "Templates": lambda _: reading.templates(),
         "Study": study_file,
     }

@@ -2,15 +2,19 @@
 
 import streamlit as st
 
+import riskcore
 from pages.parts import widgets
 from pages.parts.comparing import comparison
 from pages.parts.model_form import model_form
 from pages.parts.shell import guarded, page
 from pages.parts.state import Desk
 from riskcore import Model
+from riskcore.models.mixture import MixtureModel
 from riskcore.report import tables, words
 from riskcore.report.figures import models as figures
+from riskcore.report.figures.validation import curves, what_if
 from riskcore.validation.arrears import roll_history
+from riskcore.validation.hidden import class_curves, four_variants
 
 
 def estimates(desk: Desk, model: Model) -> None:
@@ -38,7 +42,30 @@ def family_table(desk: Desk, name: str) -> None:
             "Following the roll rates", (), lambda _: roll_history(desk.portfolio)
         )
         widgets.chart(figures.roll_history(rates, desk.portfolio.calendar), "Roll rates over time")
+    if name == "Classes" and isinstance(model := desk.model(), MixtureModel):
+        table_of_curves = desk.data.remember(
+            "Projecting each class", desk.model_key, lambda _: class_curves(model, desk.portfolio)
+        )
+        widgets.chart(
+            what_if(table_of_curves, "Class", desk.portfolio.calendar), "Cumulative PD by class"
+        )
     widgets.table(table, name)
+
+
+def variants(desk: Desk) -> None:
+    portfolio, model = desk.portfolio, desk.model()
+    by_period = desk.data.remember(
+        "Scoring each period",
+        desk.model_key,
+        lambda _: riskcore.hazard_curves(portfolio, model, axis="period"),
+    )
+    widgets.chart(
+        curves(by_period, "hazard", portfolio.calendar), "Fitted against observed default rate"
+    )
+    table = desk.data.remember(
+        "Fitting four variants", model.spec, lambda p: four_variants(portfolio, model.spec, p)
+    )
+    widgets.table(table, "Four variants")
 
 
 def draw(desk: Desk) -> None:
@@ -50,12 +77,14 @@ def draw(desk: Desk) -> None:
         widgets.answer(f"{words.model_summary(model)} It drives every other page.")
         widgets.warnings(model.notes)
     names = ["Estimates"] * (not model.table.empty) + list(desk.model_tables())
-    for tab, name in zip(st.tabs(names), names, strict=True):
-        with tab:
-            if name == "Estimates":
-                estimates(desk, model)
-            else:
-                family_table(desk, name)
+    names += ["Four variants"] * (model.family == "heterogeneity")
+    for name in widgets.open_tab(names, f"model view {names}"):
+        if name == "Estimates":
+            estimates(desk, model)
+        elif name == "Four variants":
+            variants(desk)
+        else:
+            family_table(desk, name)
     widgets.remarks(model.notes)
     with guarded():
         comparison(desk)

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.option_view import option_view
 from pages.parts.shell import page
 from pages.parts.state import Desk
 from riskcore import Scenario
@@ -50,7 +51,7 @@ def edit(desk: Desk, loan: str | None, values: Values) -> Values:
     return {name: value for name, value in typed.items() if value != values[name]}
 
 
-def draw(desk: Desk) -> None:
+def fitted(desk: Desk) -> None:
     desk.portfolio.require_history("A loan's PD and loss")
     projector, calendar, headline = desk.projector(), desk.portfolio.calendar, st.container()
     loan, scenario = choose_loan(desk)
@@ -87,6 +88,12 @@ def draw(desk: Desk) -> None:
         else:
             widgets.chart(stress.drivers(found), "What sets this loan apart")
     widgets.table(table, "Loan schedule")
+
+
+def draw(desk: Desk) -> None:
+    views = {"By the fitted model": fitted, "By the borrower's option": option_view}
+    for name in widgets.open_tab(list(views), "loan view"):
+        views[name](desk)
 
 
 page("Loan", draw)

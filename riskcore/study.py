@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from riskcore.cohorts.regression import CohortSpec
 from riskcore.data.definitions import Definitions
 from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.scenario import Scenario
@@ -32,6 +33,7 @@ class Study:
     variants: dict[str, Spec] = field(default_factory=dict)
     scenario: Scenario | None = None
     scenarios: tuple[Scenario, ...] = ()
+    cohorts: CohortSpec = field(default_factory=CohortSpec)
     seed: int = 0
     loss: LossAssumptions = field(default_factory=LossAssumptions)
     plan: BacktestPlan = field(default_factory=BacktestPlan)

@@ -29,6 +29,10 @@ def random_loans(count=400, periods=24, seed=0):
     rows["balance"] = random.normal(200_000, 40_000, count).round()[rows["id"]]
     rows["default"] = (random.logistic(size=len(rows)) < -4 - (rows["score"] - 700) / 60) * 1
     rows["prepaid"] = (random.random(len(rows)) < 0.02) * (1 - rows["default"])
+    return until_exit(rows)
+
+
+def until_exit(rows):
     exits = rows["default"] + rows["prepaid"]
     return rows[exits.groupby(rows["id"]).cumsum() == exits].reset_index(drop=True)
 

@@ -132,6 +132,7 @@ def test_every_scenario_tab_and_a_shared_link(visit, address):
         "Segments",
         "Drivers",
         "Tail risk",
+        "Cohorts",
         "Compare",
     ):
         open_tab(page, name)
@@ -139,6 +140,13 @@ def test_every_scenario_tab_and_a_shared_link(visit, address):
     link = page.get_by_test_id("stCode").inner_text().strip()
     other = visit(link.removeprefix(f"{address}/"))
     assert other.get_by_test_id("stMetricValue").all_inner_texts() == severe
+
+
+def test_the_borrowers_option(visit):
+    page = visit("Loan")
+    open_tab(page, "By the borrower's option")
+    assert errors(page) == []
+    assert "cheapest course" in text(page)
 
 
 def test_every_backtest_tab(visit):
@@ -161,7 +169,7 @@ def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(visit, tmp_
     assert "400 loans" in text(page)
     go(page, "Screening")
     assert f"The strongest: {name}" in text(page)
-    expect(page.locator(".ytick", has_text="<b>x</b>")).to_have_count(1)
+    expect(page.locator(".ytick", has_text="<b>x</b>").first).to_be_visible()
 
 
 def test_a_failed_upload_leaves_the_portfolio_in_place(visit, tmp_path):

@@ -39,6 +39,8 @@ def run(monkeypatch, capsys):
         ("backtest", "", "windows", "origin complete loans observed predicted auc brier"),
         ("forecast", "loans exposure pd expected_loss", None, ""),
         ("provisions", "ifrs9 cecl capital", "grades", "grade loans risk_weight"),
+        ("cohorts", "pd loan_level_pd windows", "coefficients", "term estimate std_error"),
+        ("option", "lifetime_pd", "by_month", "marginal_pd boundary"),
         ("loan", "drivers", "schedule", "survival hazard exposure expected_loss"),
     ],
 )

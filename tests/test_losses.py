@@ -42,6 +42,12 @@ class PublishedLifetime:
     spec = riskcore.Spec(recalibrate=False)
     covariates = encodings = ()
 
+    def memory(self, portfolio):
+        return 0
+
+    def forget(self):
+        pass
+
     def hazards(self, rows):
         end = 1.10 + 0.03 * rows.ahead * np.ones(rows.shape)
         intensity = lifetime_intensity("loglogistic", -np.log(0.86596904), 0.1064, end - 0.03, end)

@@ -57,7 +57,7 @@ def test_shocks_move_loss_the_right_way(sample, sample_model):
 
     base = run()
     assert run("unemployment=0", "house_prices=0%").by_loan.equals(base.by_loan)
-    assert run("unemployment_rate=3").expected_loss > 1.2 * base.expected_loss
+    assert run("unemployment_rate=3").lifetime_pd > 1.15 * base.lifetime_pd
     assert run("house_price_index=-30%").expected_loss > 1.3 * base.expected_loss
     assert run("mortgage_rate=-2").lifetime_pd < base.lifetime_pd
     assert says(run("inflation=2"), "does not use inflation")

@@ -95,6 +95,22 @@ def model_form(desk: Desk) -> Spec:
             choices["transition_link"] = pick(
                 "Link", ["logit", "cloglog"], spec.transition_link, key("link"), width=130
             )
+        if choices["family"] == "heterogeneity":
+            effects = {"plain": "Lasting", "ltv": "Scaled by initial LTV", "none": "None"}
+            choices["borrower_effect"] = pick(
+                "Borrower effect", effects, spec.borrower_effect, key("effect"), width=200
+            )
+            choices["income"] = pick(
+                "Income",
+                {None: "If there is a survey", False: "Left out"},
+                spec.income,
+                key("income"),
+                width=200,
+            )
+        if choices["family"] == "latent-class":
+            choices["classes"] = st.number_input(
+                "Classes", 1, 8, spec.classes, key=key("classes"), placeholder="By BIC", width=150
+            )
         for field, label in _SWITCHES.items():
             choices[field] = st.toggle(label, getattr(spec, field), key(field))
     return replace(spec, **choices)

@@ -73,3 +73,15 @@ def templates() -> None:
     st.caption("Each is a few invented rows in a shape that riskcore reads.")
     for name, label in _TEMPLATES.items():
         widgets.download((TEMPLATES / f"{name}.csv").read_bytes, label, f"{name}_template.csv")
+
+
+def survey(desk: Desk) -> None:
+    st.caption(
+        "For the model of hidden differences: a row per household, with year, income and payment."
+    )
+    if desk.portfolio.survey is not None:
+        st.write(f"{desk.portfolio.survey.height:,} households are loaded.")
+    if file := st.file_uploader("Household survey", key=desk.key("survey")):
+        with guarded():
+            desk.load(replace(desk.data.files, survey=read_tables(file)[0]), desk.study)
+            st.rerun()

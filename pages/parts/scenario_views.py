@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.cohort_view import cohort_view
 from pages.parts.scenario_form import path_editor, use
 from pages.parts.state import Desk
 from riskcore import Scenario
@@ -231,4 +232,5 @@ VIEWS = {
     "Segments": segments,
     "Drivers": drivers,
     "Tail risk": tail,
+    "Cohorts": cohort_view,
 }

@@ -13,6 +13,7 @@ import riskcore
 from pages.parts.widgets import plain
 from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Spec, Study
 from riskcore.cli.launcher import start_options
+from riskcore.cohorts.panel import Cohorts
 from riskcore.data.reading import Files, build_portfolio, open_files
 from riskcore.forecast.projection import Projector
 from riskcore.messages import Progress, silent
@@ -70,7 +71,7 @@ class Dataset:
 def _starting_point() -> tuple[Dataset, Study]:
     """The sample, or the files named at launch. Every visitor starts from these."""
     options = start_options()
-    files, study = open_files(options.files, options.macro), options.choices()
+    files, study = open_files(options.files, options.macro, options.survey), options.choices()
     return Dataset(files, build_portfolio(files, study.definitions, silent)), study
 
 
@@ -90,6 +91,7 @@ class Desk:
     data: Dataset
     study: Study
     pending: Pending | None = None
+    cohort_file: Cohorts | None = None
     revision: int = 0
     starts: int = 0  # emptying an upload box takes a new key
 

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from riskcore.cli import analysis, backtesting, forecasting, launcher
+from riskcore.cli import analysis, backtesting, forecasting, launcher, thin_data
 from riskcore.cli.options import with_option_groups
 from riskcore.messages import RiskcoreError
 
@@ -17,7 +17,14 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (launcher.app, *analysis.ALL, backtesting.backtest, *forecasting.ALL):
+for command in (
+    launcher.app,
+    *analysis.ALL,
+    backtesting.backtest,
+    *forecasting.ALL,
+    thin_data.option,
+    thin_data.cohorts,
+):
     cli.command()(with_option_groups(command))
 
 

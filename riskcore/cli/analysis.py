@@ -134,6 +134,7 @@ def fit(
     terms: TermOptions,
     family: Family = None,
     horizon: Horizon = None,
+    variants: Annotated[bool, Option(help="The heterogeneity model's four variants.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit a model of default and prepayment. --horizon is for the fixed-horizon logit."""
@@ -145,6 +146,10 @@ def fit(
             portfolio, override(terms.spec(study, family), horizon=horizon), progress=progress
         )
         equations, more = tables.equations(model), tables.model_tables(model, portfolio)
+        if variants:
+            from riskcore.validation.hidden import four_variants
+
+            more["Variants"] = four_variants(portfolio, model.spec, progress)
     result = {"model": model.family, "equations": equations, "tables": more}
     result |= fields(model, "coefficients log_likelihood aic bic rows events statistics")
     brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
@@ -239,11 +244,20 @@ def simulate(
     out: Annotated[Path, Option(metavar="FOLDER", help="Where to write.")] = Path("simulated"),
     loans: Annotated[int, Option(help="How many loans.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same files.")] = 1,
+    crisis: Annotated[float, Option(help="The depth of the bust, from 0 to 3.")] = 1.0,
+    heterogeneity: Annotated[float, Option(help="The size of a hidden borrower effect.")] = 0.0,
     as_json: AsJson = False,
 ) -> None:
     """Write simulated loans, their economy and the true parameters."""
     with progress_bar() as progress:
-        riskcore.simulate(out, loans=loans, seed=seed, progress=progress)
+        riskcore.simulate(
+            out,
+            loans=loans,
+            seed=seed,
+            crisis=crisis,
+            heterogeneity=heterogeneity,
+            progress=progress,
+        )
     result = {"folder": str(out), "loans": loans, "seed": seed}
     show(as_json, result, f"Wrote {loans:,} simulated loans to {out}.", {}, ())
 

@@ -69,6 +69,9 @@ class DataOptions:
     macro: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A macro file; repeatable.")
     ] = None
+    survey: Annotated[
+        Path | None, Option(metavar="FILE", help="Households' year, income and payment.")
+    ] = None
     role: Annotated[
         list[str] | None,
         Option(metavar="ROLE=COLUMN", help="Such as id=loan_no or ignore=notes; repeatable."),
@@ -155,7 +158,7 @@ class DataOptions:
         study = self.choices()
         definitions = study.definitions
         return riskcore.read(
-            self.files, self.macro, definitions=definitions, progress=progress
+            self.files, self.macro, survey=self.survey, definitions=definitions, progress=progress
         ), study
 
 
@@ -195,6 +198,9 @@ class TermOptions:
     period_effects: Annotated[bool | None, Option(help="A class per calendar period.")] = None
     choose_lags: Annotated[bool | None, Option(help="By AIC.")] = None
     recalibrate: Annotated[bool | None, Option(help="Correct forecasts by recent errors.")] = None
+    borrower_effect: Annotated[str | None, Option(metavar="none|plain|ltv")] = None
+    income: Annotated[bool | None, Option(help="Integrate income out, from --survey.")] = None
+    classes: Annotated[int | None, Option(help="Latent classes; by BIC unless given.")] = None
     transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
 
     def spec(self, study: "Study", family: str | None) -> "Spec":
@@ -219,6 +225,6 @@ Family = Annotated[
         "--model",
         metavar="NAME",
         help="auto, logit, cloglog, transition, multinomial, fixed-horizon, linear, cox, "
-        "loglogistic, weibull or boosted.",
+        "loglogistic, weibull, boosted, heterogeneity or latent-class.",
     ),
 ]

@@ -50,6 +50,7 @@ class Builder:
             raise (RiskcoreError if "id" in roles else NotLoans)(
                 f"{table.name}: no column was recognised as default, arrears or an event. Give the "
                 f"role to one (--role default=COLUMN): {listing(table.frame.columns, 30)}."
+                " A file of default rates goes under Scenarios, Cohorts (riskcore cohorts)."
             )
         self.roles, self.shape = roles, shapes.detect_shape(table, roles)
         self.uses = column_uses(table.frame.columns, roles, self.definitions)

@@ -179,6 +179,7 @@ class Portfolio:
     name: str
     layout: str = "panel"
     simulated: bool = False
+    survey: pl.DataFrame | None = None
     ltv_unit: float = 100  # the value of LTV at which the loan equals the house
     rate_unit: float = 100  # and the value of a rate of 100%
 

@@ -20,7 +20,8 @@ from riskcore.data.files.numbers import number_styles, plain_numbers
 from riskcore.data.macro.alignment import aligned, build_economy
 from riskcore.data.macro.observed import from_table
 from riskcore.data.portfolio import Partition, Portfolio, period_range
-from riskcore.data.simulation import LOANS_FILE, MACRO_FILE, TRUTH_FILE
+from riskcore.data.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
+from riskcore.data.survey import read_survey
 from riskcore.messages import Caution, Progress, RiskcoreError, listing, silent
 from riskcore.resources import SAMPLE
 
@@ -34,33 +35,43 @@ class Files:
     loans: LoanFiles
     macro: tuple[Table, ...] = ()
     simulated: bool = False
+    survey: Table | None = None
 
 
 def read(
     loans: Sources = None,
     macro: Sources = None,
     *,
+    survey: Sources = None,
     definitions: Definitions | None = None,
     progress: Progress = silent,
     **choices: Any,
 ) -> Portfolio:
     """Read loan files, or the simulated sample if none is given.
 
+    `survey` is a table of households' years, incomes and payments.
     `choices` are fields of `Definitions`, such as `roles`, `frequency` and `default_after`.
     """
     progress(0.0, "Opening the files")
-    files = open_files(loans, macro)
+    files = open_files(loans, macro, survey)
     return build_portfolio(files, replace(definitions or Definitions(), **choices), progress)
 
 
-def open_files(loans: Sources, macro: Sources = None) -> Files:
+def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) -> Files:
     sources = several(loans) or [SAMPLE]
     folder = Path(sources[0]) if isinstance(sources[0], str | PathLike) else None
     if folder and len(sources) == 1 and (folder / TRUTH_FILE).is_file():
         name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
-        files = open_files(folder / LOANS_FILE, several(macro) or folder / MACRO_FILE)
-        return Files(replace(files.loans, name=name), files.macro, simulated=True)
-    return Files(_open_loans(sources), tuple(read_tables(macro)))
+        own = [folder / SURVEY_FILE] * (folder / SURVEY_FILE).is_file()
+        files = open_files(
+            folder / LOANS_FILE, several(macro) or folder / MACRO_FILE, several(survey) or own
+        )
+        return replace(files, loans=replace(files.loans, name=name), simulated=True)
+    return Files(
+        _open_loans(sources),
+        tuple(read_tables(macro)),
+        survey=next(iter(read_tables(survey)), None),
+    )
 
 
 def _open_loans(sources: Sources) -> LoanFiles:
@@ -121,6 +132,7 @@ def build_portfolio(
         )
     if not any(part.default.any() for part in partitions):
         notes.append(Caution("No loan defaults. Check the roles and the default definition."))
+    survey = read_survey(files.survey, definitions, notes) if files.survey else None
     roles = builder.roles | dict(economy.roles)
     check_needs(derived_names(definitions.derived), roles)
     notes = [SIMULATED] * files.simulated + notes + [f.note for f in quality.findings.values()]
@@ -137,6 +149,7 @@ def build_portfolio(
         name=files.loans.name,
         layout=files.loans.layout or builder.shape,
         simulated=files.simulated,
+        survey=survey,
         rate_unit=100 / builder.memo.decisions["rate"],
         ltv_unit=100 / builder.memo.decisions["ltv"],
     )

@@ -1,9 +1,12 @@
 """Ready-made scenarios, which start from a portfolio's last observed values."""
 
+from typing import Protocol
+
 import numpy as np
 
 from riskcore.compute import Floats
-from riskcore.data.portfolio import Portfolio
+from riskcore.data.calendar import Calendar
+from riskcore.data.economy import Economy
 from riskcore.forecast.scenario import Scenario
 from riskcore.messages import Unsupported, match_name
 
@@ -20,7 +23,18 @@ _REPLAY_MONTHS = 36
 PRESETS = ("Baseline", "Mild", "Severe", "Replay")
 
 
-def preset(name: str, portfolio: Portfolio) -> Scenario:
+class History(Protocol):
+    """A portfolio of loans or of cohorts."""
+
+    @property
+    def economy(self) -> Economy: ...
+    @property
+    def calendar(self) -> Calendar: ...
+    @property
+    def periods(self) -> range: ...
+
+
+def preset(name: str, portfolio: History) -> Scenario:
     """ "Baseline", "Mild", "Severe", or "Replay" of the worst three years in the loaded history."""
     name = match_name("preset", name, PRESETS)
     if name == "Baseline":
@@ -34,7 +48,7 @@ def preset(name: str, portfolio: Portfolio) -> Scenario:
     return Scenario(name, paths={series: tuple(path.tolist()) for series, path in paths.items()})
 
 
-def _recession(portfolio: Portfolio, size: float) -> dict[str, Floats]:
+def _recession(portfolio: History, size: float) -> dict[str, Floats]:
     economy, calendar, paths = (
         portfolio.economy.until(portfolio.periods[-1]),
         portfolio.calendar,
@@ -53,7 +67,7 @@ def _recession(portfolio: Portfolio, size: float) -> dict[str, Floats]:
     return paths if economy.roles.keys() & {"unemployment", "house_prices"} else {}
 
 
-def _replay(portfolio: Portfolio) -> dict[str, Floats]:
+def _replay(portfolio: History) -> dict[str, Floats]:
     """The stretch with the largest rise in unemployment and fall in prices, each by its spread."""
     economy, steps = (
         portfolio.economy.until(portfolio.periods[-1]),

@@ -133,16 +133,8 @@ class Projector:
         self.lgd = fit_lgd(portfolio, self.loss)
         (self.correction,) = corrections(model, portfolio, [self.origin])
         self.series = forecast_series(model, portfolio)
-        self.book = portfolio.active(
-            max(
-                (
-                    e.term.lag or 0
-                    for e in model.encodings
-                    if not portfolio.covariates[e.term.name].is_macro
-                ),
-                default=0,
-            )
-        )
+        self.book = portfolio.active(model.memory(portfolio))
+        model.forget()
         self.baseline, self._var_notes = self._forecast(self.series)
 
     def of(self, loans: Portfolio) -> "Projector":

@@ -54,6 +54,10 @@ class TermChooser:
     ) -> list[Encoding]:
         """Without `baseline`, the age terms still stand in for a family's own during selection."""
         offered = self.offered
+        if not (arrears or self.automatic) and any(
+            has_kind(self.portfolio, e, "arrears") for e in offered
+        ):
+            self.notes.append("This model takes no arrears as covariates, so they are left out.")
         if not arrears or (self.automatic and not outcome.direction):
             offered = [each for each in offered if not has_kind(self.portfolio, each, "arrears")]
         if self.automatic and outcome.direction:

@@ -59,7 +59,7 @@ def corrections(
     (sums,) = sum_parts(add, portfolio.partitions)
     weights = 0.5 ** (np.arange(memory)[::-1] * calendar.months / _HALF_LIFE_MONTHS)
     recent = (sums[:, origin - origins[0] :][:, :memory] for origin in origins)
-    return [_shrunk(*each, weights, _FADE_MONTHS / calendar.months) for each in recent]
+    return [_shrunk(each[0], each[1], weights, _FADE_MONTHS / calendar.months) for each in recent]
 
 
 def _shrunk(

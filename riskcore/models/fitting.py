@@ -1,5 +1,6 @@
 """Fitting the model that a Spec describes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,18 @@ from riskcore.messages import Caution, Progress, RiskcoreError, count, silent
 from riskcore.models import transition
 from riskcore.models.encoding import Categorical, Numeric
 from riskcore.models.hazard import fit_hazards
+from riskcore.models.heterogeneity import fit_heterogeneity
+from riskcore.models.latent import fit_latent_classes
 from riskcore.models.model import Model
 from riskcore.models.signs import expected_sign
 from riskcore.models.spec import Spec
 from riskcore.models.terms import is_behaviour
 
+_FITTERS: dict[str, Callable[[Portfolio, Spec, bool, Progress], Model]] = {
+    "transition": transition.fit_transitions,
+    "heterogeneity": fit_heterogeneity,
+    "latent-class": fit_latent_classes,
+}
 _EVENTS_PER_TERM = 10
 _LAG_MONTHS = {"macro_lag": (0, 1, 2, 3, 6, 9, 12), "behaviour_lag": (12, 18, 24)}
 
@@ -61,8 +69,7 @@ def fit_model(
 
 
 def _fit_family(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress = silent) -> Model:
-    fitter = transition.fit_transitions if spec.family == "transition" else fit_hazards
-    return fitter(portfolio, spec, full, progress)
+    return _FITTERS.get(spec.family, fit_hazards)(portfolio, spec, full, progress)
 
 
 def _best_lags(portfolio: Portfolio, spec: Spec, progress: Progress) -> tuple[Spec, pd.DataFrame]:

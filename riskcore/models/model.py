@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import Floats
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.encoding import Simple, factors
 from riskcore.models.equation import Equation, Estimate
@@ -51,6 +52,14 @@ class Model(ABC):
     def encodings(self) -> list[Simple]:
         """The terms of all equations."""
         return factors(encoding for equation in self.equations for encoding in equation.encodings)
+
+    def memory(self, portfolio: Portfolio) -> int:
+        """How many of a loan's past periods its forecast rests on."""
+        own = (e.term for e in self.encodings if not portfolio.covariates[e.term.name].is_macro)
+        return max((term.lag or 0 for term in own), default=0)
+
+    def forget(self) -> None:  # noqa: B027
+        """Drop whatever was kept from scoring loans."""
 
     @property
     def covariates(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Newton's method with step halving, rank checks and a finite answer under separation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -28,6 +28,11 @@ class Solution:
     converged: bool
     clustered: Floats | None = None
     tests: dict[str, float] = field(default_factory=dict)
+
+    def only(self, chosen: Flags) -> "Solution":
+        """The results for some of the parameters."""
+        flags = {"aliased": self.aliased[chosen], "separated": self.separated[chosen]}
+        return replace(self.mapped(np.eye(len(chosen))[chosen]), **flags)  # type: ignore[arg-type]
 
     def mapped(self, change: Floats) -> "Solution":
         """For the parameters `change @ estimates`."""

@@ -10,10 +10,11 @@ from riskcore.screening.ranking import THRESHOLD
 
 Family = Literal[
     "auto", "logit", "cloglog", "linear", "multinomial", "fixed-horizon", "cox", "loglogistic",
-    "weibull", "transition", "boosted",
+    "weibull", "transition", "boosted", "heterogeneity", "latent-class",
 ]  # fmt: skip
 Baseline = Literal["none", "polynomial", "spline", "log", "bins"]
 Shape = Literal["linear", "log", "segments", "bends", "spline", "polynomial", "bins", "classes"]
+BorrowerEffect = Literal["none", "plain", "ltv"]
 Scope = Literal["all", "loan", "macro"]
 Selection = Literal["none", "backward", "forward", "stepwise"]
 
@@ -62,6 +63,9 @@ class Spec:
         arrears are lagged by a year; chosen ones by a quarter and by a year.
     choose_lags: replace those lags that are None by the ones with the lowest AIC.
     transition_link: the link of the transition model's equations.
+    borrower_effect, income: for the heterogeneity model. The effect may be scaled by initial LTV;
+        income is integrated out, if None, where there is a survey.
+    classes: of the latent-class model; None chooses by BIC.
     prepayment: whether a hazard family has an equation for it.
     recalibrate: correct forecasts by recent errors; if None, where covariates are chosen.
     horizon: periods, for the fixed-horizon logit; a year if None.
@@ -85,6 +89,9 @@ class Spec:
     behaviour_lag: int | None = None
     choose_lags: bool = False
     transition_link: Literal["logit", "cloglog"] = "logit"
+    borrower_effect: BorrowerEffect = "plain"
+    income: bool | None = None
+    classes: int | None = None
     prepayment: bool = True
     recalibrate: bool | None = None
     horizon: int | None = None
@@ -97,6 +104,9 @@ class Spec:
         check_choice("binning", self.binning, Binning)
         check_choice("selection", self.selection or "none", Selection)
         check_choice("link", self.transition_link, Literal["logit", "cloglog"])
+        check_choice("borrower effect", self.borrower_effect, BorrowerEffect)
+        if self.classes is not None and not 1 <= self.classes <= 8:
+            raise RiskcoreError(f"{self.classes} classes are not possible. Give 1 to 8.")
         _check_lag(self.macro_lag)
         _check_lag(self.behaviour_lag)
         if any(len(pair) != 2 for pair in self.interactions):

@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from riskcore.cohorts.forecasting import mean_miss
 from riskcore.data.portfolio import Portfolio
+from riskcore.forecast.option import OptionResult
 from riskcore.forecast.projection import STRESS_MONTHS, Projection
 from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.messages import count, listing
@@ -28,6 +30,8 @@ FAMILY_NAMES: dict[Family, str] = {
     "loglogistic": "Log-logistic lifetime",
     "weibull": "Weibull lifetime",
     "boosted": "Boosted trees",
+    "heterogeneity": "Hidden borrower differences",
+    "latent-class": "Latent classes",
 }
 
 
@@ -205,3 +209,24 @@ def loan_summary(schedule: pd.DataFrame, loan: str | None, changed: bool, book: 
         else ""
     )
     return f"{text} and an expected loss of {money(loss)}{share}."
+
+
+def option_summary(result: OptionResult) -> str:
+    table = result.by_month
+    return (
+        "A borrower who always takes the cheapest course defaults with a chance of "
+        f"{percent(table['cumulative_pd'].head(12).iloc[-1])} within a year "
+        f"and {percent(result.lifetime_pd)} in all, and prepays with a chance of "
+        f"{percent(table['cumulative_prepayment'].iloc[-1], 0)}."
+    )
+
+
+def cohort_summary(
+    forecast: pd.DataFrame, windows: pd.DataFrame, year: int, loans: Projection | None
+) -> str:
+    beside = f", against {percent(loans.pd)} from the loan-level model" if loans else ""
+    return (
+        "The cohort model gives a 12-month PD of "
+        f"{percent(forecast['cumulative_pd'].iloc[year - 1])}{beside}. "
+        f"In its backtest it missed the default rate by {percent(mean_miss(windows), 0)}."
+    )

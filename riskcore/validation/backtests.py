@@ -156,9 +156,8 @@ def backtest_horizons(
         plan.refit_every or calendar.per_year,
         range(_first_origin(portfolio, plan), last + 1),
     )
-    paths: list[MacroPath] = list(
-        dict.fromkeys([plan.macro_path, *(["forecast", "actual"] if detail else [])])
-    )  # type: ignore[list-item]
+    other: MacroPath = "actual" if plan.macro_path == "forecast" else "forecast"
+    paths = [plan.macro_path, other][: 1 + detail]
     cuts = _segmenters(portfolio, plan) if detail else {}
     labels = {name: cut(portfolio.partitions[0], np.zeros(1, int))[1] for name, cut in cuts.items()}
     apart = {h: set(range(last - h, origins[0] - 1, -h)) if detail else set() for h in horizons}
@@ -241,7 +240,9 @@ class _Collector:
             "until": label(origin + self.horizon),
             "complete": complete,
         }
-        row = place | {"trained_until": label(refit)} | self._scores(window, complete)
+        row: dict[str, Any] = (
+            place | {"trained_until": label(refit)} | self._scores(window, complete)
+        )
         if len(by_path) > 1:
             foreseen, hindsight = (
                 self._mean(by_path[p], by_path[p].predicted) for p in ("forecast", "actual")

@@ -8,6 +8,7 @@ import pandas as pd
 from riskcore.compute import Floats, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.history import history
+from riskcore.data.partition import Event
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, roll
@@ -113,7 +114,8 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
     def add(rows: Rows, flows: Flows) -> tuple[int, Floats]:
         sums = np.zeros((4, steps))
         sums[:2, : len(flows.default)] = flows.default.sum(axis=1), flows.prepayment.sum(axis=1)
-        for row, event in enumerate(("default", "prepaid"), 2):
+        events: tuple[Event, Event] = ("default", "prepaid")
+        for row, event in enumerate(events, 2):
             wait = rows.partition.wait(event, rows.index)
             # A loan that defaults, cures and then prepays has left by default.
             first = wait <= np.minimum(rows.partition.wait("default", rows.index), steps)

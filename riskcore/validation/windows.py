@@ -116,6 +116,7 @@ def forecast_origins(
     for found in portfolio.map(forecast):
         for key, window in found:
             pieces.setdefault(key, []).append(window)
+    model.forget()
     return {key: Window.join(windows) for key, windows in pieces.items()}
 
 

@@ -117,6 +117,29 @@ out$vif <- diag(solve(cor(last[c("score", "ltv")])))[[1]]
 rocs <- lapply(list(-last$score, last$ltv), function(x) roc(last$default, x, direction = "<", quiet = TRUE))
 out$delong <- list(variance = var(rocs[[1]]), p_value = roc.test(rocs[[1]], rocs[[2]])$p.value)
 
+cells <- aggregate(cbind(rate = default, n = 1) ~ kind + quarter, d, sum)
+cells <- transform(cells[cells$n >= 20, ], rate = rate / n, lagged = at(jobless, quarter - 1), kind = factor(as.character(kind)))
+limited <- AER::tobit(rate ~ kind + lagged, left = 0, right = 1, data = cells, control = survreg.control(rel.tolerance = 1e-13))
+mu <- predict(limited); s <- limited$scale
+out$tobit <- list(estimate = c(coef(limited), log(s)), std_error = sqrt(diag(vcov(limited))), log_likelihood = limited$loglik[2],
+                  mean = mean(sapply(mu, function(m) integrate(function(y) 1 - pnorm(y, m, s), 0, 1, rel.tol = 1e-10)$value)))
+cells$odds <- qlogis(ifelse(cells$rate == 0, 0.5 / (cells$n + 1), cells$rate))
+for (name in c("rate", "odds")) {
+  plain <- lm(reformulate(c("kind", "lagged"), name), cells)
+  out[[paste0("cohort_", name)]] <- list(estimate = coef(plain), std_error = sqrt(diag(vcov(plain))),
+    robust = sqrt(diag(vcovPL(plain, cluster = ~kind, order.by = ~quarter, lag = 4, adjust = FALSE))))
+}
+
+# Loans with a lasting borrower effect, which a changing covariate identifies.
+frail <- do.call(rbind, lapply(1:700, function(id) {
+  x <- round(rnorm(12), 2); default <- +(runif(12) < plogis(-3 + 1.5 * x + rnorm(1, 0, 1.2)))
+  data.frame(id, quarter = 1:12, x, default)[seq_len(min(which(default == 1), 12)), ]
+}))
+write.csv(frail, "frail.csv", row.names = FALSE, quote = FALSE)
+mixed <- lme4::glmer(default ~ x + (1 | id), frail, binomial, nAGQ = 25)
+out$glmer <- list(estimate = c(lme4::fixef(mixed), lme4::getME(mixed, "theta")), std_error = sqrt(diag(as.matrix(vcov(mixed)))),
+                  log_likelihood = c(logLik(mixed)))
+
 jsonlite::write_json(rapply(out, as.vector, how = "replace"), "values.json", digits = 12,
                      auto_unbox = TRUE, pretty = TRUE)
 

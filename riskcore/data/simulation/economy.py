@@ -12,10 +12,10 @@ MONTHS = 300
 REPORTING_STARTS = 60  # loans are reported over the last 20 years
 
 
-def simulate_economy(random: np.random.Generator) -> pl.DataFrame:
+def simulate_economy(random: np.random.Generator, crisis: float) -> pl.DataFrame:
     month = np.arange(MONTHS)
     turn = REPORTING_STARTS + random.integers(84, 108)
-    depth = random.uniform(0.85, 1.15)
+    depth = crisis * random.uniform(0.85, 1.15)
 
     def swell(peak: int, rise: int, fall: int) -> Floats:
         distance = month - turn - peak

@@ -6,7 +6,7 @@ import polars as pl
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.simulation.economy import MONTHS, REPORTING_STARTS
-from riskcore.data.simulation.truth import TRUTH, Equation
+from riskcore.data.simulation.truth import TRUTH, Equation, Truth
 
 _CATEGORIES = {
     "region": {"North": 0.2, "South": 0.25, "East": 0.2, "West": 0.2, "Central": 0.15},
@@ -50,13 +50,47 @@ def _originate(numbers: Ints, economy: pl.DataFrame, random: np.random.Generator
     )
 
 
+def _payment(balance: Floats, months_left: Ints) -> Floats:
+    """Roughly, and in the order by which surveys are matched to loans."""
+    return 1.7 * np.maximum(balance, 1000) / np.maximum(months_left, 1)
+
+
+def log_income(payment: Floats, random: np.random.Generator) -> Floats:
+    income = TRUTH.income
+    return random.normal(
+        income["Intercept"] + income["log payment"] * np.log(payment), income["spread"]
+    )
+
+
+def simulate_survey(
+    loans: pl.DataFrame, random: np.random.Generator, households: int = 300
+) -> pl.DataFrame:
+    """Each year, so many households that pay what the year's loans pay."""
+    shuffled = loans[random.permutation(loans.height)].with_columns(year=pl.col("month").dt.year())
+    drawn = (
+        shuffled.group_by("year", maintain_order=True)
+        .head(households)
+        .sort("year", maintain_order=True)
+    )
+    age = ((drawn["month"] - drawn["origination_month"]).dt.total_days() / 30.44).round()
+    payment = _payment(drawn["balance"].to_numpy(), (drawn["term_months"] - age).to_numpy())
+    income = np.exp(log_income(payment, random))
+    return pl.DataFrame(
+        {
+            "year": drawn["year"],
+            "income": income.round().astype(int),
+            "payment": payment.round().astype(int),
+        }
+    )
+
+
 class _Book:
     """The loans' state as the months pass."""
 
     def __init__(
-        self, loans: pl.DataFrame, economy: pl.DataFrame, random: np.random.Generator
+        self, loans: pl.DataFrame, economy: pl.DataFrame, random: np.random.Generator, truth: Truth
     ) -> None:
-        self.random = random
+        self.random, self.truth = random, truth
         self.macro = {name: economy[name].to_numpy() for name in economy.columns[1:]}
         self.fixed = {
             name: loans[name].to_numpy() for name in loans.select(pl.selectors.numeric()).columns
@@ -65,6 +99,7 @@ class _Book:
         self.fixed["dti"] = np.nan_to_num(self.fixed["dti"], nan=TRUTH.centres["dti"])
         for name, shares in _CATEGORIES.items():
             self.fixed |= {f"{name}: {k}": (loans[name] == k).to_numpy() for k in shares}
+        self.fixed["Borrower effect"] = random.normal(size=loans.height)
         self.late = np.zeros(loans.height, dtype=int)
         self.payments = self.fixed["enters"] - self.fixed["born"] - 1
         self.defaulted = np.zeros(loans.height, dtype=bool)
@@ -83,6 +118,9 @@ class _Book:
             "Intercept": np.ones(len(live)),
             "current_ltv": ltv,
             "log age": np.log(age),
+            "log income": log_income(
+                _payment(x["original_balance"] * share, x["term_months"] - paid), self.random
+            ),
             "Rate incentive": x["interest_rate"] - self.macro["mortgage_rate"][month],
             "unemployment_rate (lag 3)": np.full(
                 len(live), self.macro["unemployment_rate"][month - 3]
@@ -92,7 +130,7 @@ class _Book:
 
         def by_state(move: str) -> Flags:
             happens = np.zeros(len(live), dtype=bool)
-            for state, equations in enumerate(TRUTH.transitions.values()):
+            for state, equations in enumerate(self.truth.transitions.values()):
                 if move in equations:
                     happens |= (late == state) & self._draw(equations[move], x)
             return happens
@@ -132,10 +170,10 @@ class _Book:
 
 
 def simulate_loans(
-    numbers: Ints, economy: pl.DataFrame, random: np.random.Generator
+    numbers: Ints, economy: pl.DataFrame, random: np.random.Generator, truth: Truth
 ) -> pl.DataFrame:
     loans = _originate(numbers, economy, random)
-    book = _Book(loans, economy, random)
+    book = _Book(loans, economy, random, truth)
     history = pl.concat([book.step(month) for month in range(REPORTING_STARTS, MONTHS)])
     history = history.sort("loan", "step")
     exits = {1: "Prepaid", 2: "Matured", 3: "Foreclosed"}

@@ -10,13 +10,15 @@ class Truth:
     """Logit coefficients on covariates measured from `centres`.
 
     Each month a performing loan rolls one month further into arrears; if not, it may prepay;
-    if not, a late loan may cure. Three months late is default.
+    if not, a late loan may cure. Three months late is default. Income, which is drawn afresh each
+    month, and the borrower effect are not in the loan file.
     """
 
     centres: Equation
     transitions: dict[str, dict[str, Equation]]
     in_default: dict[str, Equation]
     sale: Equation
+    income: Equation
 
 
 TRUTH = Truth(
@@ -26,6 +28,7 @@ TRUTH = Truth(
         "dti": 35,
         "unemployment_rate (lag 3)": 5.5,
         "log age": 3.5,
+        "log income": 8.6,
     },
     transitions={
         "current": {
@@ -41,6 +44,8 @@ TRUTH = Truth(
                 "region: North": -0.15,
                 "unemployment_rate (lag 3)": 0.11,
                 "log age": 0.2,
+                "log income": -0.4,
+                "Borrower effect": 0.0,
                 "Previously defaulted": 1.3,
             },
             "prepay": {
@@ -71,5 +76,6 @@ TRUTH = Truth(
         "cure": {"Intercept": -3.6, "current_ltv": -0.02},
         "foreclose": {"Intercept": -2.1},
     },
+    income={"Intercept": 4.8, "log payment": 0.55, "spread": 0.3},
     sale={"earliest_months_late": 9, "discount": 0.3, "price_spread": 0.2, "costs": 0.15},
 )

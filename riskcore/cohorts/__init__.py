@@ -1,0 +1,1 @@
+"""Default rates of a whole portfolio, or of cohorts, by period."""

@@ -1,0 +1,82 @@
+"""Portfolio and cohort regressions against R."""
+
+import io
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import riskcore
+from riskcore.cohorts.forecasting import backtest_cohorts, forecast_cohorts, mean_miss
+from riskcore.cohorts.panel import COHORT, LOANS, RATE, from_loans, read_cohorts
+from riskcore.cohorts.regression import CohortSpec, fit_cohorts
+from riskcore.data.columns import PERIOD
+from tests.conftest import REFERENCE
+
+
+@pytest.fixture(scope="module")
+def by_kind(panel):
+    return from_loans(panel, ["kind"])
+
+
+def test_tobit_equals_aer(by_kind, from_r):
+    """AER::tobit(rate ~ kind + lagged, left = 0, right = 1)."""
+    model, expected = (
+        fit_cohorts(by_kind, CohortSpec(method="tobit", macro=("unemployment",))),
+        from_r["tobit"],
+    )
+    assert_allclose(
+        model.table[["estimate", "std_error"]].T,
+        [expected["estimate"], expected["std_error"]],
+        rtol=1e-6,
+    )
+    assert model.log_likelihood == pytest.approx(expected["log_likelihood"])
+    assert model.rates(by_kind.table, by_kind.economy, 4).mean() == pytest.approx(expected["mean"])
+
+
+@pytest.mark.parametrize(
+    ("method", "key"), [("linear", "cohort_rate"), ("log-odds", "cohort_odds")]
+)
+def test_least_squares_and_its_errors_equal_r(by_kind, from_r, method, key):
+    """lm, with sandwich::vcovPL(lag = 4, adjust = FALSE)."""
+    model = fit_cohorts(by_kind, CohortSpec(method=method, macro=("unemployment",)))
+    assert_allclose(
+        model.table[["estimate", "std_error", "robust_std_error"]].T,
+        list(from_r[key].values()),
+        rtol=1e-6,
+    )
+
+
+def test_a_file_of_counts_gives_the_same_model(by_kind):
+    table = by_kind.table
+    file = (
+        table[[PERIOD, COHORT, LOANS]]
+        .set_axis(["quarter", "kind", "loans"], axis=1)
+        .assign(defaults=table[RATE] * table[LOANS])
+    )
+    one, other = (
+        fit_cohorts(each, CohortSpec())
+        for each in (by_kind, read_cohorts(file, REFERENCE / "macro.csv"))
+    )
+    assert_allclose(one.estimates, other.estimates)
+
+
+def test_a_time_series_in_percent():
+    rows = "".join(f"{2000 + n},{0.2 + 0.1 * (n % 4):.1f}%,{5 + (n + 1) % 4}\n" for n in range(16))
+    data = read_cohorts(io.BytesIO(f"Date,Default rate,Unemployment\n{rows}".encode()))
+    assert_allclose(fit_cohorts(data, CohortSpec(method="linear")).estimates, [-0.003, 0.001])
+
+
+@pytest.mark.parametrize("name", ["sample", "real"])
+@pytest.mark.parametrize("method", ["linear", "tobit", "log-odds"])
+def test_scenarios_and_backtests(request, name, method):
+    portfolio = request.getfixturevalue(name)
+    spec = CohortSpec(method=method)
+    data = from_loans(portfolio, [portfolio.roles["original_ltv"]], by_balance=True)
+    model, year = fit_cohorts(data, spec), portfolio.calendar.per_year
+    calm, severe = (
+        forecast_cohorts(model, data, s)["cumulative_pd"][3 * year]
+        for s in (None, riskcore.preset("severe", data))
+    )
+    assert severe > 1.2 * calm > 0
+    assert np.isfinite(mean_miss(backtest_cohorts(data, spec)))
