@@ -4,11 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from riskcore.cluster import connect as connect
     from riskcore.data.definitions import Definitions as Definitions
     from riskcore.data.definitions import Filter as Filter
     from riskcore.data.definitions import Intervention as Intervention
     from riskcore.data.economy import Economy as Economy
     from riskcore.data.portfolio import Portfolio as Portfolio
+    from riskcore.data.reading import import_loans as import_loans
     from riskcore.data.reading import read as read
     from riskcore.data.simulation import simulate as simulate
     from riskcore.forecast.loss import LossAssumptions as LossAssumptions
@@ -31,10 +33,11 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `riskcore --help` need not import the numerical libraries.
 _MODULES = {
+    "cluster": ["connect"],
     "data.definitions": ["Definitions", "Filter", "Intervention"],
     "data.economy": ["Economy"],
     "data.portfolio": ["Portfolio"],
-    "data.reading": ["read"],
+    "data.reading": ["import_loans", "read"],
     "data.simulation": ["simulate"],
     "forecast.loss": ["LossAssumptions"],
     "forecast.presets": ["preset"],

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from riskcore import cluster
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
@@ -61,8 +63,12 @@ def _pool() -> ThreadPoolExecutor:
 def each_part(work: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
     """Apply `work` to every part, a thread per core, and yield the results in the parts' order.
 
-    Work that is already on one of those threads stays on it.
+    Work that is already on one of those threads stays on it. Parts that are made on demand
+    go to the cluster, if one is connected.
     """
+    if cluster.connected() and isinstance(parts, Lazy):
+        yield from cluster.each(lambda index: work(parts[index]), len(parts))
+        return
     with _blas().hold():
         if len(parts) < 2 or getattr(_worker, "busy", False):
             yield from map(work, parts)

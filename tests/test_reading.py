@@ -28,7 +28,7 @@ def test_csv_and_parquet_read_alike(tmp_path):
     rows.sample(frac=1, random_state=0).to_parquet(tmp_path / "a.parquet")
     one, other = (riskcore.read(tmp_path / name) for name in ("a.csv", "a.parquet"))
     assert counts(one) == (400, len(rows), rows["default"].sum(), rows["prepaid"].sum())
-    assert one.partitions[0].frame.equals(other.partitions[0].frame)
+    assert one.partitions[0].table().equals(other.partitions[0].table())
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_a_column_equal_for_all_loans_goes_to_the_economy():
     portfolio = read(rows)
     assert list(portfolio.economy.series) == ["jobless"]
     assert portfolio.roles["unemployment"] == "jobless"
-    assert "jobless" not in portfolio.partitions[0].frame.columns
+    assert "jobless" not in portfolio.partitions[0].columns
 
 
 def test_a_slower_macro_series_is_used_only_once_known():

@@ -39,7 +39,7 @@ def upload(content, name="loans.csv"):
 
 
 def essence(portfolio):
-    frame = portfolio.partitions[0].frame
+    frame = portfolio.partitions[0].table()
     return frame.rename(str.lower).to_pandas().astype({"__loan": str, "region": str})
 
 

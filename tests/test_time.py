@@ -120,7 +120,7 @@ def test_windows_past_the_data_are_incomplete_and_not_summarised(panel):
 
 
 def test_hold_outs_split_whole_loans(panel):
-    parts = [set(side.partitions[0].frame["__loan"]) for side in panel.split_loans(0.7)]
+    parts = [set(side.partitions[0].column("__loan")) for side in panel.split_loans(0.7)]
     assert not parts[0] & parts[1]
     assert len(parts[0]) + len(parts[1]) == 600
     assert 0.63 < len(parts[0]) / 600 < 0.77

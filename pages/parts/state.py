@@ -14,7 +14,7 @@ from pages.parts.widgets import plain
 from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Spec, Study
 from riskcore.cli.launcher import start_options
 from riskcore.cohorts.panel import Cohorts
-from riskcore.data.reading import Files, build_portfolio, open_files
+from riskcore.data.reading import Files, build_portfolio
 from riskcore.forecast.projection import Projector
 from riskcore.messages import Progress, silent
 from riskcore.report.review import Review, review
@@ -70,9 +70,8 @@ class Dataset:
 @st.cache_resource(show_spinner="Reading the loans", max_entries=1)
 def _starting_point() -> tuple[Dataset, Study]:
     """The sample, or the files named at launch. Every visitor starts from these."""
-    options = start_options()
-    files, study = open_files(options.files, options.macro, options.survey), options.choices()
-    return Dataset(files, build_portfolio(files, study.definitions, silent)), study
+    files, portfolio, study = start_options().open_files(silent)
+    return Dataset(files, portfolio), study
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ for command in (
     thin_data.cohorts,
 ):
     cli.command()(with_option_groups(command))
+cli.command("import")(with_option_groups(analysis.import_files))
 
 
 def main() -> None:

@@ -262,4 +262,26 @@ def simulate(
     show(as_json, result, f"Wrote {loans:,} simulated loans to {out}.", {}, ())
 
 
+def import_files(
+    data: DataOptions,
+    out: Annotated[Path, Option(metavar="FOLDER", help="A new folder, or a store to replace.")],
+    as_json: AsJson = False,
+) -> None:
+    """Read loan files of any size into a store, which every command opens."""
+    if data.scheduler:
+        raise RiskcoreError("An import runs on this machine. Leave out --scheduler.")
+    with progress_bar() as progress:
+        portfolio = riskcore.import_loans(
+            data.files,
+            data.macro,
+            out=out,
+            survey=data.survey,
+            definitions=data.choices().definitions,
+            progress=progress,
+        )
+    result = {"folder": str(out), **fields(portfolio, "loans rows defaults")}
+    headline = f"Stored {portfolio.rows:,} rows of {portfolio.loans:,} loans in {out}."
+    show(as_json, result, headline, {}, portfolio.notes)
+
+
 ALL = (inspect, screen, fit, compare, curves, simulate)

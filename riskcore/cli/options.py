@@ -14,6 +14,7 @@ from riskcore.messages import Progress, RiskcoreError, parse_numbers
 
 if TYPE_CHECKING:
     from riskcore import Portfolio, Spec, Study
+    from riskcore.data.reading import Files
 
 Choices = TypeVar("Choices")
 
@@ -64,7 +65,8 @@ def parse_edges(given: list[str] | None) -> dict[str, tuple[float, ...]]:
 @dataclass(frozen=True)
 class DataOptions:
     files: Annotated[
-        list[Path] | None, Argument(metavar="[FILE]...", help="Loan files, or a folder of them.")
+        list[Path] | None,
+        Argument(metavar="[FILE]...", help="Loan files, their folder, or a store."),
     ] = None
     macro: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A macro file; repeatable.")
@@ -127,6 +129,10 @@ class DataOptions:
         Path | None, Option(metavar="FILE", help="Saved choices; other options override them.")
     ] = None
 
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler, to work on a store.")
+    ] = None
+
     def choices(self) -> "Study":
         from riskcore.data.definitions import Use
 
@@ -155,11 +161,23 @@ class DataOptions:
         return replace(study, definitions=definitions)
 
     def open(self, progress: Progress) -> tuple["Portfolio", "Study"]:
+        return self.open_files(progress)[1:]
+
+    def open_files(self, progress: Progress) -> tuple["Files", "Portfolio", "Study"]:
+        from riskcore import cluster
+        from riskcore.data.reading import build_portfolio, open_files
+        from riskcore.data.store import is_store
+
         study = self.choices()
-        definitions = study.definitions
-        return riskcore.read(
-            self.files, self.macro, survey=self.survey, definitions=definitions, progress=progress
-        ), study
+        if self.scheduler:
+            if not (self.files and is_store(Path(self.files[0]))):
+                raise RiskcoreError("A cluster works on a store. Run 'riskcore import' first.")
+            progress(0.0, "Connecting to the cluster")
+            cluster.connect(self.scheduler)
+        progress(0.0, "Opening the files")
+        files = open_files(self.files, self.macro, self.survey)
+        portfolio = build_portfolio(files, study.definitions, progress)
+        return files, portfolio, replace(study, definitions=portfolio.definitions)
 
 
 @dataclass(frozen=True)

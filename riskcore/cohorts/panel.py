@@ -16,7 +16,8 @@ from riskcore.data.files import Sources, Table, read_tables
 from riskcore.data.files.numbers import number_styles, plain_numbers
 from riskcore.data.macro.alignment import aligned, build_economy
 from riskcore.data.macro.observed import Observed, from_table
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.roles import LOAN_ROLES, MACRO_ROLES, match_roles
 from riskcore.data.rows import Rows
 from riskcore.data.values import as_numbers, as_text, is_numeric, plain_name

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,8 @@ from riskcore.data.files.tables import Table
 from riskcore.messages import Progress
 
 PARTITION_ROWS = 320_000
+_MOST_ROWS_HELD = 6_000_000  # beyond these, rows wait in temporary files
+_PARTITIONS_PER_FILE = 8
 _HOME = "__home"
 
 
@@ -53,15 +57,15 @@ def scatter(frame: pl.DataFrame, home: Ints, partitions: int) -> list[pl.DataFra
     return [groups.get((number,), frame.clear()) for number in range(partitions)]
 
 
-def _gathered(chunks: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
+def gathered(chunks: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
     waiting: list[pl.DataFrame] = []
     for chunk in chunks:
         waiting.append(chunk)
         if sum(map(len, waiting)) >= rows:
-            yield pl.concat(waiting, rechunk=True)
+            yield pl.concat(waiting, how="diagonal_relaxed", rechunk=True)
             waiting = []
     if waiting:
-        yield pl.concat(waiting, rechunk=True)
+        yield pl.concat(waiting, how="diagonal_relaxed", rechunk=True)
 
 
 def by_whole_loans(
@@ -69,16 +73,49 @@ def by_whole_loans(
 ) -> Iterator[pl.DataFrame]:
     """Regroup about `rows` rows in any order. Each batch is a random sample of the loans."""
     partitions = partitions_for(rows)
-    held: list[list[pl.DataFrame]] = [[] for _ in range(partitions)]
-    done = 0
-    for chunk in _gathered(chunks, PARTITION_ROWS):
-        done += chunk.height
-        progress(0.5 * min(done / rows, 1), f"Reading the files: {done:,} rows")
-        pieces = scatter(chunk, homes(draws(chunk[loan]), partitions), partitions)
-        for pile, piece in zip(held, pieces, strict=True):
-            pile.append(piece)
-    for number in range(partitions):
+
+    def counted() -> Iterator[pl.DataFrame]:
+        done = 0
+        for chunk in chunks:
+            done += chunk.height
+            progress(0.5 * min(done / rows, 1), f"Reading the files: {done:,} rows")
+            yield chunk
+
+    def homes_of(frame: pl.DataFrame) -> Ints:
+        return homes(draws(frame[loan]), partitions)
+
+    regroup = _on_disk if rows > _MOST_ROWS_HELD else _in_memory
+    for number, batch in enumerate(regroup(counted(), homes_of, partitions)):
         progress(0.5 + 0.5 * number / partitions, "Following each loan through time")
-        batch = pl.concat(held.pop(0), rechunk=True)
         if batch.height:
             yield batch
+
+
+def _in_memory(
+    chunks: Iterable[pl.DataFrame], homes_of: Callable[[pl.DataFrame], Ints], partitions: int
+) -> Iterator[pl.DataFrame]:
+    held: list[list[pl.DataFrame]] = [[] for _ in range(partitions)]
+    for chunk in gathered(chunks, PARTITION_ROWS):
+        for pile, piece in zip(held, scatter(chunk, homes_of(chunk), partitions), strict=True):
+            pile.append(piece)
+    while held:
+        yield pl.concat(held.pop(0), how="diagonal_relaxed", rechunk=True)
+
+
+def _on_disk(
+    chunks: Iterable[pl.DataFrame], homes_of: Callable[[pl.DataFrame], Ints], partitions: int
+) -> Iterator[pl.DataFrame]:
+    """Neighbouring partitions share their files, which would otherwise be tiny."""
+    together = min(partitions, _PARTITIONS_PER_FILE)
+    with TemporaryDirectory(prefix="riskcore-") as folder:
+        piles: list[list[Path]] = [[] for _ in range(partitions // together)]
+        for number, chunk in enumerate(gathered(chunks, 3 * PARTITION_ROWS)):
+            pieces = scatter(chunk, homes_of(chunk) // together, len(piles))
+            for place, (pile, piece) in enumerate(zip(piles, pieces, strict=True)):
+                pile.append(Path(folder) / f"{place}-{number}")
+                pile[-1].write_bytes(piece.write_ipc(None, compression="lz4").getbuffer())
+        for pile in piles:
+            pieces = [pl.read_ipc(path.read_bytes()) for path in pile]
+            for path in pile:
+                path.unlink()
+            yield from _in_memory(pieces, lambda frame: homes_of(frame) % together, together)

@@ -17,8 +17,8 @@ from riskcore.data.macro.observed import Observed, from_column, in_loan_file
 from riskcore.data.memo import Memo
 from riskcore.data.outcomes import OUTCOME_ROLES
 from riskcore.data.panel import PanelReader
+from riskcore.data.partition import Partition, split
 from riskcore.data.plausibility import check_values, placeholders
-from riskcore.data.portfolio import Partition, split
 from riskcore.data.roles import column_uses, detect_roles
 from riskcore.messages import Caution, NotLoans, Progress, RiskcoreError, listing
 

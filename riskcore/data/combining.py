@@ -23,9 +23,7 @@ def combine(tables: Sequence[Table], definitions: Definitions) -> Table:
             )
     layouts: list[list[Table]] = []
     for table in tables:
-        own = _names(table).keys()
-        alike = (g for g in layouts if len(own & _names(g[0])) > 0.7 * len(own | _names(g[0])))
-        group = next(alike, None)
+        group = next((group for group in layouts if alike(table, group[0])), None)
         if group is None:
             layouts.append([table])
         else:
@@ -33,8 +31,19 @@ def combine(tables: Sequence[Table], definitions: Definitions) -> Table:
     stacked = sorted(map(_stack, layouts), key=lambda table: -table.frame.height)
     history, *others = stacked
     for other in others:
-        history = _join(history, other, definitions)
+        history = join(history, other, definitions)
     return history
+
+
+def alike(one: Table, other: Table) -> bool:
+    """Whether two tables are parts of one layout."""
+    ours, theirs = _names(one).keys(), _names(other).keys()
+    return len(ours & theirs) > 0.7 * len(ours | theirs)
+
+
+def named_like(table: Table, model: Table) -> pl.DataFrame:
+    usual = _names(model)
+    return table.frame.rename({n: usual.get(plain, n) for plain, n in _names(table).items()})
 
 
 def _names(table: Table) -> dict[str, str]:
@@ -45,11 +54,7 @@ def _stack(tables: list[Table]) -> Table:
     first = tables[0]
     if len(tables) == 1:
         return first
-    usual = _names(first)
-    frames = [
-        t.frame.rename({name: usual.get(plain, name) for plain, name in _names(t).items()})
-        for t in tables
-    ]
+    frames = [named_like(table, first) for table in tables]
     notes = [note for table in tables for note in table.notes]
     every = {name for frame in frames for name in frame.columns}
     for table, frame in zip(tables, frames, strict=True):
@@ -68,7 +73,7 @@ def _stack(tables: list[Table]) -> Table:
     )
 
 
-def _id_columns(one: Table, other: Table, definitions: Definitions) -> tuple[str, str]:
+def id_columns(one: Table, other: Table, definitions: Definitions) -> tuple[str, str]:
     def own(table: Table) -> str | None:
         chosen = _names(table).get(plain_name(definitions.roles.get("id", "")))
         found = match_roles({"id": LOAN_ROLES["id"]}, table.frame.columns, {}, lambda *_: True)
@@ -86,8 +91,9 @@ def _id_columns(one: Table, other: Table, definitions: Definitions) -> tuple[str
     )
 
 
-def _join(history: Table, loans: Table, definitions: Definitions) -> Table:
-    left, right = _id_columns(history, loans, definitions)
+def join(history: Table, loans: Table, definitions: Definitions, whole: bool = True) -> Table:
+    """Unless `history` is `whole`, the caller reports the loans that only one side has."""
+    left, right = id_columns(history, loans, definitions)
     notes = [*history.notes, *loans.notes]
     distinct = loans.frame.unique(maintain_order=True)
     if repeated := loans.frame.height - distinct.height:
@@ -95,7 +101,7 @@ def _join(history: Table, loans: Table, definitions: Definitions) -> Table:
     ours, theirs = as_text(history.frame[left]), as_text(distinct[right])
     if theirs.is_duplicated().any():
         if not ours.is_duplicated().any():
-            return _join(loans, history, definitions)
+            return join(loans, history, definitions)
         raise RiskcoreError(
             f"{loans.where(right)}: loan {theirs.filter(theirs.is_duplicated())[0]} has several "
             f"rows. To be joined to {history.name}, a table needs one row per loan."
@@ -104,7 +110,8 @@ def _join(history: Table, loans: Table, definitions: Definitions) -> Table:
     bare_ours, bare_theirs = (ids.str.strip_chars_start("0") for ids in (ours, theirs))
     if bare_theirs.is_unique().all() and bare_ours.n_unique() == ours.n_unique():
         ours, theirs = bare_ours, bare_theirs
-    notes += unmatched_notes(loans.name, theirs, history.name, ours)
+    if whole:
+        notes += unmatched_notes(loans.name, theirs, history.name, ours)
     added = distinct.drop(right)
     taken = _names(history)
     added = added.rename(

@@ -6,7 +6,8 @@ import polars as pl
 
 from riskcore.compute import sum_parts
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Unsupported
 
 

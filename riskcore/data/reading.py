@@ -19,8 +19,11 @@ from riskcore.data.files import Sources, Table, open_sources, read_tables, sever
 from riskcore.data.files.numbers import number_styles, plain_numbers
 from riskcore.data.macro.alignment import aligned, build_economy
 from riskcore.data.macro.observed import from_table
-from riskcore.data.portfolio import Partition, Portfolio, period_range
+from riskcore.data.partition import Partition, period_range
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
+from riskcore.data.store import is_store, open_store, write_store
+from riskcore.data.streaming import open_large
 from riskcore.data.survey import read_survey
 from riskcore.messages import Caution, Progress, RiskcoreError, listing, silent
 from riskcore.resources import SAMPLE
@@ -36,6 +39,7 @@ class Files:
     macro: tuple[Table, ...] = ()
     simulated: bool = False
     survey: Table | None = None
+    stored: Portfolio | None = None  # if they are a store, which is read already
 
 
 def read(
@@ -47,7 +51,7 @@ def read(
     progress: Progress = silent,
     **choices: Any,
 ) -> Portfolio:
-    """Read loan files, or the simulated sample if none is given.
+    """Read loan files, a store, or the simulated sample if none is given.
 
     `survey` is a table of households' years, incomes and payments.
     `choices` are fields of `Definitions`, such as `roles`, `frequency` and `default_after`.
@@ -57,9 +61,38 @@ def read(
     return build_portfolio(files, replace(definitions or Definitions(), **choices), progress)
 
 
+def import_loans(
+    loans: Sources,
+    macro: Sources = None,
+    *,
+    out: str | PathLike[str],
+    survey: Sources = None,
+    definitions: Definitions | None = None,
+    progress: Progress = silent,
+    **choices: Any,
+) -> Portfolio:
+    """As `read`, but into a store in the folder `out`, which `read(out)` opens from then on."""
+    progress(0.0, "Opening the files")
+    files, chosen = (
+        open_files(loans, macro, survey),
+        replace(definitions or Definitions(), **choices),
+    )
+    if files.stored:
+        raise RiskcoreError(f"{files.stored.name} is a store already. Give the original files.")
+    write_store(Path(out), lambda keep: build_portfolio(files, chosen, progress, keep))
+    return open_store(Path(out))
+
+
 def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) -> Files:
     sources = several(loans) or [SAMPLE]
     folder = Path(sources[0]) if isinstance(sources[0], str | PathLike) else None
+    if folder and is_store(folder):
+        if len(sources) > 1 or several(macro) or several(survey):
+            raise RiskcoreError(
+                f"The store {folder} is opened on its own. To add files, import them together."
+            )
+        stored = open_store(folder)
+        return Files(LoanFiles(stored.name, lambda *_: iter(())), stored=stored)
     if folder and len(sources) == 1 and (folder / TRUTH_FILE).is_file():
         name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
         own = [folder / SURVEY_FILE] * (folder / SURVEY_FILE).is_file()
@@ -84,6 +117,8 @@ def _open_loans(sources: Sources) -> LoanFiles:
                 "or as a macro file (--macro)."
             )
         return agency.open_agency([file for file in published if file])
+    if streamed := open_large(opened):
+        return streamed
     tables = [table for each in opened for table in tables_of(each)]
 
     def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
@@ -102,6 +137,17 @@ def build_portfolio(
     keep: Callable[[Iterable[Partition]], Sequence[Partition]] = tuple,
 ) -> Portfolio:
     """`keep` takes the partitions as they are built, and holds them in memory or on disk."""
+    if files.stored:
+        if (
+            definitions not in (Definitions(), files.stored.definitions)
+            or files.macro
+            or files.survey
+        ):
+            raise RiskcoreError(
+                f"{files.stored.name} is a store, whose files, roles and definitions were fixed "
+                "on import. To change them, run 'riskcore import' again."
+            )
+        return files.stored
     builder = Builder(files.loans, definitions)
     partitions = keep(builder.partitions(progress))
     quality, notes = builder.memo.quality, builder.memo.notes
@@ -124,7 +170,7 @@ def build_portfolio(
     periods = period_range(partitions)
     economy = build_economy(found, calendar, periods, levels, definitions, notes)
     economy = replace(economy, policies=_policies(definitions, calendar))
-    own = partitions[0].frame.columns
+    own = partitions[0].columns
     if clash := sorted((economy.series.keys() | economy.policies.keys()) & set(own)):
         raise RiskcoreError(
             f"{listing(clash)} is both a column of {files.loans.name} and a macro series or "

@@ -12,7 +12,8 @@ from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.economy import Economy
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 
 _MONTHS_OF_SLACK = 3
 ASSUMED_TERM_YEARS = 30
@@ -53,9 +54,8 @@ class Rows:
 
     def detached(self) -> "Rows":
         """The same rows in a partition of their own, without their loans' other rows."""
-        return replace(
-            self, partition=Partition(self.partition.frame[self.index]), index=slice(None)
-        )
+        own = Partition.of(self.partition.table()[self.index])
+        return replace(self, partition=own, index=slice(None))
 
     def split_steps(self, steps: int) -> tuple["Rows", "Rows"]:
         """A projection's first steps, and the rest."""
@@ -169,9 +169,7 @@ class Rows:
                 in_force = (
                     np.any([(period >= s.start) & (period < s.stop) for s in spans], axis=0) * 1.0
                 )
-                return in_force * (
-                    self.own(source) if source in self.partition.frame.columns else 1
-                )
+                return in_force * (self.own(source) if source in self.partition.columns else 1)
             case "macro":
                 return self.macro(source, self.period)
             case "growth":
@@ -251,7 +249,7 @@ class Rows:
 
     def _share_of_original(self) -> Floats:
         original = self.portfolio.roles.get("original_balance", "")
-        if original in self.partition.frame.columns and "balance" in self.portfolio.roles:
+        if original in self.partition.columns and "balance" in self.portfolio.roles:
             lent = self.own(original)
             return self._recorded(c.BALANCE) * self.outstanding / np.where(lent > 0, lent, np.nan)
         age = np.maximum(self.own(c.AGE), 0)

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition, from_text
+from riskcore.data.portfolio import Portfolio
 from riskcore.messages import RiskcoreError, Unsupported, match_name
 
 Values = Mapping[str, float | str | None]
@@ -21,7 +22,7 @@ def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
 
     def rows(part: Partition) -> pl.DataFrame:
         index = part.active_at(portfolio.periods[-1])
-        frame = part.frame[index[part.numbers(c.DRAW)[index] < share]]
+        frame = part.table()[index[part.numbers(c.DRAW)[index] < share]]
         return frame.with_columns(
             pl.selectors.enum().cast(pl.String), pl.selectors.float().cast(pl.Float64)
         )
@@ -36,7 +37,7 @@ def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
 
 def editable(portfolio: Portfolio) -> list[str]:
     """The covariates that can be set directly; the others follow from them."""
-    own = (name for name in portfolio.covariates if name in portfolio.partitions[0].frame.columns)
+    own = (name for name in portfolio.covariates if name in portfolio.partitions[0].columns)
     return list(dict.fromkeys([*own, c.LOAN_AGE, c.REMAINING_TERM]))
 
 
@@ -71,9 +72,11 @@ def _history(portfolio: Portfolio, loan: str | None) -> pl.DataFrame:
         return typical[np.zeros(len(back), int)].with_columns(
             pl.Series(c.PERIOD, last - back), pl.col(c.AGE) - pl.Series(back)
         )
-    found = portfolio.map(lambda part: part.frame.filter(pl.col(c.LOAN).cast(pl.String) == loan))
-    rows = next((each for each in found if each.height), None)
-    if rows is None or not len(Partition(rows).active_at(last)):
+    found = portfolio.map(lambda part: loan in part.levels(c.LOAN))
+    holders = (portfolio.partitions[place].table() for place in np.flatnonzero(found).tolist())
+    own = (frame.filter(pl.col(c.LOAN) == loan) for frame in holders)
+    rows = next((each for each in own if each.height), None)
+    if rows is None or not len(Partition.of(rows).active_at(last)):
         raise RiskcoreError(
             f"No loan '{loan}' is active in {portfolio.calendar.name(last)}. Check the id."
         )
@@ -106,13 +109,7 @@ def what_if(portfolio: Portfolio, changes: Sequence[Values], loan: str | None = 
             name = match_name("covariate that can be set", given, editable(portfolio))
             copy = copy.with_columns(_changed(portfolio, copy, name, value))
         copies.append(copy)
-    frame = pl.concat(copies)
-    text = frame.select(pl.selectors.string())
-    frame = frame.with_columns(
-        *(each.cast(pl.Enum(each.drop_nulls().unique().sort())) for each in text),
-        pl.selectors.float().fill_null(np.nan),
-    )
-    return replace(portfolio, partitions=(Partition(frame),))
+    return replace(portfolio, partitions=(from_text(pl.concat(copies)),))
 
 
 def _changed(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from riskcore.data.portfolio import Partition
+from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import Values, what_if
 from riskcore.forecast.engine import Flows

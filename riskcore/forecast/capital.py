@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, ndtr, ndtri
 
 from riskcore.compute import Floats, Ints
-from riskcore.data.portfolio import Partition
+from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.forecast.projection import Projection, Projector, loan_ids
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import ASSUMED_LEAST_YEARS_LEFT, ASSUMED_TERM_YEARS, Rows
 from riskcore.messages import Caution, listing
 from riskcore.models.encoding import Categorical, Numeric

@@ -6,9 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from riskcore.compute import CORES, Floats, Ints, map_parts
+from riskcore.compute import CORES, Floats, Ints, Lazy, map_parts
 from riskcore.data.economy import Economy
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.correction import Correction
 from riskcore.models.model import Model
@@ -98,7 +99,7 @@ def roll(
     def each_block(part: Partition) -> list[Ints]:
         return blocks(portfolio, part, start.origin, steps)
 
-    if len(portfolio.partitions) > 4 * CORES:
+    if len(portfolio.partitions) > 4 * CORES or isinstance(portfolio.partitions, Lazy):
         parts = portfolio.map(lambda part: [project(part, index) for index in each_block(part)])
         return [result for part in parts for result in part]
     # Too few partitions to keep the cores busy, so their blocks are shared out.

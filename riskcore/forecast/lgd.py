@@ -6,7 +6,8 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.loss import LgdMethod, LossAssumptions, discount_rate
 from riskcore.messages import Caution, Unsupported, count

@@ -12,7 +12,8 @@ import pandas as pd
 from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.caveats import loan_caveats, path_caveats
 from riskcore.forecast.engine import (
@@ -115,7 +116,7 @@ def project(
 
 
 def loan_ids(rows: Rows) -> np.ndarray:
-    return rows.partition.frame[c.LOAN][rows.index].cast(str).to_numpy()
+    return rows.partition.column(c.LOAN)[rows.index].cast(str).to_numpy()
 
 
 class Projector:

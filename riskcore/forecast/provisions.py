@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition
+from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import chain
 from riskcore.forecast.projection import Projection, Projector, loan_ids

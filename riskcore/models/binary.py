@@ -72,9 +72,15 @@ def _describe_fit(
         slope = (
             chance * (1 - chance) if link == "logit" else np.exp(eta.clip(max=35)) * (1 - chance)
         )
-        below, up_to = (
-            float(np.searchsorted(others, events, side).sum()) for side in ("left", "right")
-        )
+        if len(events) < len(others):
+            below, up_to = (
+                float(np.searchsorted(others, events, s).sum()) for s in ("left", "right")
+            )
+        else:
+            below, up_to = (
+                float((len(events) - np.searchsorted(events, others, s)).sum())
+                for s in ("right", "left")
+            )
         return [len(eta), slope.sum(), below, up_to - below, int((eta != chance).sum())]
 
     rows, slopes, concordant, tied, outside = sum_parts(add, chunks)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.compute import Floats, Ints, sum_parts
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.model import Model
 

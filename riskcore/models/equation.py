@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from riskcore import cluster
 from riskcore.compute import Flags, Floats, Lazy, sum_parts
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, listing
 from riskcore.models.encoding import Encoding, column_names, design
@@ -38,13 +40,9 @@ class Outcome:
 
     def size(self, portfolio: Portfolio) -> tuple[int, int]:
         """Rows and events."""
-
-        def add(part: Partition) -> tuple[int, int]:
-            happens = self.happens(part)[self.rows(portfolio, part).index]
-            return len(happens), int(happens.sum())
-
-        rows, events = sum_parts(add, portfolio.partitions)
-        return rows, events
+        if self not in portfolio.memory:
+            count_outcomes(portfolio, [self])
+        return portfolio.memory[self]
 
     def chunks(
         self,
@@ -56,14 +54,34 @@ class Outcome:
 
         def chunk(part: Partition) -> Chunk:
             rows = self.rows(portfolio, part)
-            groups = np.flatnonzero(np.diff(part.first_row[rows.index], prepend=-1))
+            groups = part.starts
+            if not isinstance(rows.index, slice):
+                groups = np.unique(np.searchsorted(rows.index, groups))
+                groups = groups[groups < len(rows.index)]
             return Chunk(
                 design(encodings, rows), self.happens(part)[rows.index], None, groups, more(rows)
             )
 
-        if portfolio.rows * len(column_names(encodings)) > _MOST_CELLS_HELD:
+        width = len(column_names(encodings))
+        # On a cluster the rows stay with the workers.
+        remote = cluster.connected() and isinstance(portfolio.partitions, Lazy)
+        if remote or self.size(portfolio)[0] * width > _MOST_CELLS_HELD:
             return Lazy(chunk, portfolio.partitions)
         return portfolio.map(chunk)
+
+
+def count_outcomes(portfolio: Portfolio, outcomes: Sequence[Outcome]) -> None:
+    """In one pass, for `Outcome.size` to look up."""
+
+    def add(part: Partition) -> list[np.ndarray]:
+        flags = (
+            each.happens(part) if each.exposed is None else each.happens(part)[each.exposed(part)]
+            for each in outcomes
+        )
+        return [np.array([len(happens), np.count_nonzero(happens)]) for happens in flags]
+
+    for outcome, size in zip(outcomes, sum_parts(add, portfolio.partitions), strict=True):
+        portfolio.memory[outcome] = tuple(size.tolist())
 
 
 DEFAULT = Outcome("default", lambda part: part.default)

@@ -8,7 +8,8 @@ from typing import cast
 import numpy as np
 
 from riskcore.compute import Flags, Floats
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Progress, RiskcoreError
 from riskcore.models.binary import Binary, estimate_binary

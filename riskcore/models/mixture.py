@@ -11,7 +11,8 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from riskcore.compute import Floats, Ints
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.binary import Binary
 from riskcore.models.encoding import predictor

@@ -6,7 +6,8 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.equation import Outcome
 from riskcore.models.solver import Chunk
@@ -23,14 +24,13 @@ def case_control_sample(
 
     def sample(part: Partition) -> tuple[np.ndarray, ...]:
         happens = outcome.happens(part)
-        share = np.where(happens, shares[1], shares[0])
+        index = np.arange(len(part))[outcome.rows(portfolio, part).index]
+        share = np.where(happens[index], shares[1], shares[0])
         # Evenly spread over each loan's periods, and the same whatever the partitioning.
-        turn = part.numbers(c.DRAW) * 1e6 + part.period * _GOLDEN
+        turn = part.numbers(c.DRAW)[index] * 1e6 + part.period[index] * _GOLDEN
         chosen = turn - np.floor(turn) < share
-        index = np.flatnonzero(
-            chosen if outcome.exposed is None else chosen & outcome.exposed(part)
-        )
-        return columns(Rows.history(portfolio, part, index)), happens[index], 1 / share[index]
+        index = index[chosen]
+        return columns(Rows.history(portfolio, part, index)), happens[index], 1 / share[chosen]
 
     parts = zip(*portfolio.map(sample), strict=True)
     x, y, weight = (np.concatenate(each, axis=-1) for each in parts)

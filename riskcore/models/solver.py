@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats, Ints, map_parts, sum_parts
+from riskcore.compute import Flags, Floats, Ints, Lazy, map_parts, sum_parts
 from riskcore.models.newton import Solution, climb, global_tests, invert, maximise, prior_precision
 
 Link = Literal["logit", "cloglog", "linear"]
@@ -85,7 +85,7 @@ class _Problem:
     def _sums(self, chunk: Chunk, beta: Floats) -> tuple[float, Floats]:
         terms, rows = chunk.x.shape
         strip_bytes = terms * _STRIP * np.dtype(self.precision).itemsize
-        strips = min(max(1, _BLOCK_BYTES // strip_bytes), -(-rows // _STRIP))
+        strips = max(1, min(_BLOCK_BYTES // strip_bytes, -(-rows // _STRIP)))
         size, centre = strips * _STRIP, self.centre[:, None]
         centred: Floats = np.zeros((terms, size), self.precision)
         weighted: Floats = np.zeros((terms + 1, size), self.precision)
@@ -107,20 +107,31 @@ class _Problem:
             sums += left @ right
         return likelihood, sums.sum(axis=0)
 
-    def cluster_scores(self, beta: Floats) -> tuple[Floats, int]:
-        """The sum of outer products of each cluster's score, and the number of clusters."""
+    def diagnostics(self, beta: Floats) -> tuple[Floats, int, tuple[float, Floats, Floats]]:
+        """In one pass: the sum of outer products of each cluster's score, the number of clusters,
+        and `evaluate` for the model with only an intercept.
+        """
 
-        def add(chunk: Chunk) -> tuple[Floats, int]:
+        def add(chunk: Chunk) -> tuple[Any, ...]:
             assert chunk.groups is not None
             slope = _row_terms(beta @ chunk.x - beta @ self.centre, chunk.y, self.link)[1]
             if chunk.weight is not None:
                 slope *= chunk.weight
             scores = np.array([np.add.reduceat(row * slope, chunk.groups) for row in chunk.x])
             scores -= np.outer(self.centre, scores[0])
-            return scores @ scores.T, int(np.count_nonzero(scores[0]))
+            # With one chance for all rows, sums over the rows of each outcome are enough.
+            weight = np.ones(len(chunk.y)) if chunk.weight is None else chunk.weight
+            events = Chunk(chunk.x[:, chunk.y], chunk.y[chunk.y], weight[chunk.y])
+            moments = (plain._sums(each, 0 * beta)[1][:-1] for each in (chunk, events))
+            return scores @ scores.T, int(np.count_nonzero(scores[0])), *moments
 
-        products, clusters = sum_parts(add, self.chunks)
-        return products, clusters
+        plain = replace(self, link="linear")
+        products, clusters, of_all, of_events = sum_parts(add, self.chunks)
+        moments = np.array([of_all - of_events, of_events])
+        eta = np.full(2, predictor_of(of_events[0, 0] / of_all[0, 0], self.link))
+        terms = _row_terms(eta, np.array([False, True]), self.link, self.expected)
+        likelihood, gradient, information = (np.tensordot(each, moments, 1) for each in terms)
+        return products, clusters, (float(likelihood[0, 0]), gradient[0], information)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +147,13 @@ class Scaling:
 
     @classmethod
     def of(cls, chunks: Sequence[Chunk]) -> "Scaling":
-        budget = max(300, _WARM_ROWS // len(chunks))
-        thin = _join(map_parts(lambda chunk: _thin(chunk, budget), chunks))
+        def thinned(some: Sequence[Chunk]) -> Chunk:
+            budget = max(300, _WARM_ROWS // len(some))
+            return _join(map_parts(lambda chunk: _thin(chunk, budget), some))
+
+        thin = thinned(_some(chunks))
+        if len(_some(chunks)) < len(chunks) and min(thin.y.sum(), (~thin.y).sum()) < 1000:
+            thin = thinned(chunks)
         centre = np.average(thin.x, axis=1, weights=thin.weight)
         binary = np.all((thin.x == 0) | (thin.x == 1), axis=1)
         spread = 2 * thin.x.std(axis=1)
@@ -184,12 +200,19 @@ def solve(
         )
         best = replace(best, covariance=invert(information, ~best.aliased))
     if effort == "full":
-        meat, clusters = problem.cluster_scores(best.estimates)
+        meat, clusters, at_null = problem.diagnostics(best.estimates)
         robust = best.covariance @ meat @ best.covariance * clusters / max(clusters - 1, 1)
         best = replace(
-            best, clustered=robust, tests=global_tests(problem.evaluate, best, null, unit > 0)
+            best, clustered=robust, tests=global_tests(lambda _: at_null, best, null, unit > 0)
         )
     return best.mapped(scaling.uncentre)
+
+
+def _some(chunks: Sequence[Chunk]) -> Sequence[Chunk]:
+    """Each partition is a random sample of the loans, so a few of many make a good start."""
+    if isinstance(chunks, Lazy) and len(chunks) >= 64:
+        return Lazy(chunks.__getitem__, range(0, len(chunks), 16))
+    return chunks
 
 
 def _approach(problem: _Problem, warm: Solution) -> Floats:
@@ -197,7 +220,8 @@ def _approach(problem: _Problem, warm: Solution) -> Floats:
     size = np.sqrt(np.abs(np.diag(warm.covariance)))
     if not size.all() or np.linalg.cond(warm.covariance / np.outer(size, size)) > _WELL_CONDITIONED:
         return warm.estimates
-    rough, beta, previous = replace(problem, precision=np.float32), warm.estimates, np.inf
+    rough = replace(problem, chunks=_some(problem.chunks), precision=np.float32)
+    beta, previous = warm.estimates, np.inf
     # On few rows the extra passes cost more than they save.
     while previous > 1e-2 and len(problem.chunks) > 2:
         beta = beta.astype(np.float32).astype(float)

@@ -9,7 +9,8 @@ import numpy as np
 from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.derived import DERIVATIONS
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import RiskcoreError, match_name
 from riskcore.models.encoding import Binned, Categorical, Numeric, Simple

@@ -7,12 +7,13 @@ import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints, sum_parts
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Progress, Unsupported, count
 from riskcore.models.binary import Binary, estimate_binary
 from riskcore.models.choosing import TermChooser
-from riskcore.models.equation import Equation, Estimate, Outcome
+from riskcore.models.equation import Equation, Estimate, Outcome, count_outcomes
 from riskcore.models.model import Model, results
 from riskcore.models.spec import Spec
 
@@ -35,12 +36,13 @@ def moves(part: Partition, states: int) -> tuple[Ints, Ints]:
     """
 
     def work_out() -> tuple[Ints, Ints]:
-        lates = (part.months_late_before, part.numbers(c.MONTHS_LATE))
         start, end = (
-            np.nan_to_num(np.minimum(late, states - 1), nan=-1).astype(np.int8) for late in lates
+            np.fmax(np.minimum(late, states - 1), -1).astype(np.int8)
+            for late in (part.months_late_before, part.numbers(c.MONTHS_LATE))
         )
         end[part.default], end[part.prepaid] = states, states + 1
-        return np.where(end < 0, -1, start), end
+        start[end < 0] = -1
+        return start, end
 
     return part.remember("moves", work_out)
 
@@ -54,7 +56,9 @@ def move_counts(portfolio: Portfolio) -> Ints:
         cells = start[start >= 0].astype(int) * (states + 2) + end[start >= 0]
         return (np.bincount(cells, minlength=states * (states + 2)).reshape(states, -1),)
 
-    return sum_parts(add, portfolio.partitions)[0]
+    if "moves" not in portfolio.memory:
+        portfolio.memory["moves"] = sum_parts(add, portfolio.partitions)[0]
+    return portfolio.memory["moves"]
 
 
 def suits(portfolio: Portfolio) -> bool:
@@ -172,10 +176,14 @@ def fit_transitions(
     chooser = TermChooser(portfolio, spec)
     notes, states = chooser.notes, []
     fits: list[Estimate] = []
+    outcomes = [move_outcomes(state, size) for state in range(size)]
+    count_outcomes(portfolio, [outcome for each in outcomes for outcome in each.values()])
     for state in range(size):
-        progress(0.2 + 0.8 * state / size, f"Fitting the moves from {state_name(state)}")
         equations: dict[str, Binary | float] = {}
-        for move, outcome in move_outcomes(state, size).items():
+        for move, outcome in outcomes[state].items():
+            progress(
+                0.2 + 0.8 * (3 * state + len(equations)) / (3 * size), f"Fitting '{outcome.name}'"
+            )
             rows, events = outcome.size(portfolio)
             if not 0 < events < rows:
                 equations[move] = events / max(rows, 1)

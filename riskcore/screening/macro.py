@@ -5,7 +5,8 @@ import pandas as pd
 
 from riskcore.compute import Floats, sum_parts
 from riskcore.data.columns import MONTHS_LATE
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 
 _LAG_MONTHS = (0, 3, 6, 12)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from riskcore.compute import Floats, Ints, sum_parts
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, RiskcoreError, Unsupported, check_choice, listing, match_name
 from riskcore.screening import merging

@@ -6,7 +6,8 @@ import numpy as np
 
 from riskcore.compute import Ints
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import match_name
 from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_counts

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import Floats, sum_parts
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.models.transition import move_counts, move_outcomes, state_count, state_name
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from riskcore.compute import each_part
+from riskcore.compute import Lazy, each_part
 from riskcore.data import columns as c
 from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
@@ -176,7 +176,8 @@ def backtest_horizons(
 
     progress(0.0, "Fitting the first model")
     # A small portfolio keeps the cores busier with a refit each than with a partition each.
-    done = each_part(run, batches) if len(portfolio.partitions) <= 4 else map(run, batches)
+    few = len(portfolio.partitions) <= 4 and not isinstance(portfolio.partitions, Lazy)
+    done = each_part(run, batches) if few else map(run, batches)
     for batch, (model, windows) in zip(batches, done, strict=True):
         refit, models[batch[0]] = batch[0], model
         progress(

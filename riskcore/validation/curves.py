@@ -7,7 +7,8 @@ import pandas as pd
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import quintiles, what_if
 from riskcore.forecast.engine import chain

@@ -8,7 +8,7 @@ import pandas as pd
 from riskcore.compute import Floats, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.history import history
-from riskcore.data.portfolio import Event
+from riskcore.data.partition import Event
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, roll

@@ -9,7 +9,8 @@ import numpy as np
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.data.portfolio import Partition, Portfolio
+from riskcore.data.partition import Partition
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, blocks, forecast_series, roll_block
 from riskcore.forecast.loss import balance

@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -13,6 +14,8 @@ from riskcore.data.files.tables import Table, from_rows
 from riskcore.messages import RiskcoreError
 
 PARQUET = b"PAR1"
+
+_PIECE_ROWS = 320_000
 
 
 def _parquet(name: str, stream: io.BytesIO) -> list[Table]:
@@ -90,22 +93,51 @@ _READERS = {
 }
 
 
+def _kind(blob: Blob) -> tuple[str, Callable[[str, io.BytesIO], list[Table]]] | None:
+    head = blob.head(64)
+    return next((kind for start, kind in _READERS.items() if re.match(start, head)), None)
+
+
+def is_binary(blob: Blob) -> bool:
+    return _kind(blob) is not None
+
+
+@contextmanager
+def _explained(blob: Blob, kind: str) -> Iterator[None]:
+    try:
+        yield
+    # These libraries fail in many ways on a damaged file, some by a panic in Rust.
+    except BaseException as error:
+        if isinstance(
+            error, RiskcoreError | KeyboardInterrupt | SystemExit | MemoryError | GeneratorExit
+        ):
+            raise
+        reason = (str(error).splitlines() or ["no reason given"])[0][:120]
+        raise RiskcoreError(
+            f"{blob.name} cannot be read as {kind} ({reason}). It may be damaged or have "
+            "a password; save it again."
+        ) from None
+
+
 def read_binary(blob: Blob) -> list[Table]:
     """No tables if the file is none of these kinds."""
-    head = blob.head(64)
-    for start, (kind, read) in _READERS.items():
-        if re.match(start, head):
-            try:
-                return read(blob.name, io.BytesIO(blob.read()))
-            except RiskcoreError:
-                raise
-            # These libraries fail in many ways on a damaged file, some by a panic in Rust.
-            except BaseException as error:
-                if isinstance(error, KeyboardInterrupt | SystemExit | MemoryError):
-                    raise
-                reason = (str(error).splitlines() or ["no reason given"])[0][:120]
-                raise RiskcoreError(
-                    f"{blob.name} cannot be read as {kind} ({reason}). It may be damaged or have "
-                    "a password; save it again."
-                ) from None
-    return []
+    if (found := _kind(blob)) is None:
+        return []
+    kind, read = found
+    with _explained(blob, kind):
+        return read(blob.name, io.BytesIO(blob.read()))
+
+
+def parquet_rows(blob: Blob) -> int:
+    from pyarrow.parquet import read_metadata
+
+    with _explained(blob, "Parquet"), blob.open() as stream:
+        return read_metadata(stream).num_rows
+
+
+def parquet_in_pieces(blob: Blob) -> Iterator[Table]:
+    from pyarrow.parquet import ParquetFile
+
+    with _explained(blob, "Parquet"), blob.open() as stream:
+        for batch in ParquetFile(stream, pre_buffer=False).iter_batches(_PIECE_ROWS):
+            yield Table(blob.name, pl.DataFrame(batch))

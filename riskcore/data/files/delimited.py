@@ -150,6 +150,31 @@ def read_delimited(blob: Blob) -> Table:
     return replace(table, notes=(*notes, *table.notes))
 
 
+def read_in_pieces(blob: Blob) -> Iterator[Table]:
+    """Each block of lines as a small file under the same header."""
+    header, rest, line = b"", b"", 1
+
+    def piece(content: bytes) -> Table:
+        name = f"{blob.name} (counting from line {line - 1:,})" if header else blob.name
+        text = header + content
+        return read_delimited(Blob(name, lambda: io.BytesIO(text), len(text), len(text)))
+
+    for block in whole_lines(blob, float("inf")):
+        content, rest = rest + block, b""
+        # A quoted cell may run on into the next block, but not through a whole one.
+        if content.count(b'"') % 2 and len(content) == len(block):
+            rest = content
+            continue
+        if content.strip():
+            yield piece(content)
+        if not header:
+            skip = Dialect.sniff(blob.name, as_utf8(blob.name, content)[0]).skip
+            header = content.split(b"\n", skip)[skip - 1] + b"\n"
+        line += content.count(b"\n")
+    if rest:
+        yield piece(rest)
+
+
 def _read_ragged(name: str, text: str, dialect: Dialect) -> Table:
     """The slow way, for files whose lines differ in width."""
     lines, rows = zip(*_rows(name, text, dialect.separator), strict=True)

@@ -1,0 +1,82 @@
+"""Running the work on partitions on a Dask cluster."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from riskcore.messages import RiskcoreError
+
+Result = TypeVar("Result")
+
+_PATIENCE = 20  # seconds, for the scheduler and for a worker
+_MOST_PER_TASK = 8
+_client: Any = None
+
+
+def connect(scheduler: str | None) -> None:
+    """Send the work on stores opened from now on to a Dask scheduler. None disconnects."""
+    global _client
+    if _client is not None:
+        _client.close()
+        _client = None
+    if scheduler is None:
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise RiskcoreError("A cluster needs Dask: pip install 'riskcore[cluster]'.") from None
+    try:
+        _client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RiskcoreError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
+        ) from None
+
+
+def connected() -> bool:
+    return _client is not None
+
+
+def each(work: Callable[[int], Result], count: int) -> Iterator[Result]:
+    """`work` for 0 to `count`, in order. Dask runs a lost worker's tasks again elsewhere."""
+    import cloudpickle
+
+    # Sent with every task, since data kept on a worker would be lost with it.
+    packed, threads = cloudpickle.dumps(work), _threads()
+    size = min(max(1, count // (4 * threads)), _MOST_PER_TASK)
+    coming: deque[Any] = deque()
+    for first in range(0, count, size):
+        places = range(first, min(first + size, count))
+        coming.append(_client.submit(_run, packed, places, pure=False))
+        if len(coming) > 4 * threads:
+            yield from _result(coming.popleft())
+    while coming:
+        yield from _result(coming.popleft())
+
+
+def _run(packed: bytes, places: range) -> list[Any]:
+    import cloudpickle
+
+    return list(map(cloudpickle.loads(packed), places))
+
+
+def _threads() -> int:
+    try:
+        _client.wait_for_workers(1, _PATIENCE)
+    except TimeoutError:
+        raise RiskcoreError("The cluster has no workers. Start some with 'dask worker'.") from None
+    return max(1, sum(_client.nthreads().values()))
+
+
+def _result(task: Any) -> list[Any]:
+    from distributed import KilledWorker
+
+    while True:
+        try:
+            return task.result(_PATIENCE)
+        except TimeoutError:
+            _threads()
+        except KilledWorker:
+            raise RiskcoreError(
+                "Workers keep dying on one partition. Give each thread 1 GB of memory."
+            ) from None

@@ -1,0 +1,59 @@
+"""A partition as a Parquet file, from which single columns are read quickly."""
+
+import io
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+
+from riskcore.data import columns as c
+from riskcore.data.partition import Partition
+from riskcore.messages import RiskcoreError
+
+
+def as_parquet(part: Partition) -> bytes:
+    from pyarrow.parquet import write_table
+
+    frame, content = part.table(), io.BytesIO()
+    write_table(
+        frame.to_arrow(),
+        content,
+        row_group_size=len(part),
+        compression="lz4",
+        use_dictionary=frame.select(pl.selectors.enum()).columns,
+        write_statistics=False,
+        store_schema=False,  # it would list every loan id again, to be parsed on each opening
+    )
+    return content.getvalue()
+
+
+def from_parquet(columns: Sequence[str], path: str | Path) -> Partition:
+    from pyarrow.parquet import ParquetReader
+
+    @cache
+    def reader() -> Any:
+        opened = ParquetReader()
+        opened.open(str(path), read_dictionary=range(len(columns)))
+        return opened
+
+    def load(name: str) -> pl.Series:
+        try:
+            with reading:
+                values = reader().read_column(columns.index(name)).combine_chunks()
+        except (OSError, pa.ArrowException):
+            raise RiskcoreError(
+                f"{path} cannot be read: the store is damaged, was replaced while in use, or is "
+                "not at this path on every worker. Open it again, or import it again."
+            ) from None
+        if not pa.types.is_dictionary(values.type):
+            return pl.Series(name, values)
+        levels = pl.Series(name, values.dictionary)
+        coded = levels.cast(pl.Enum(levels if name == c.LOAN else levels.sort()))
+        return coded.gather(pl.Series(values.indices).cast(pl.UInt32))
+
+    reading = Lock()
+    return Partition(columns, load)
