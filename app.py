@@ -23,15 +23,15 @@ def draw(desk: Desk) -> None:
     portfolio.require_history("Default rates over time, PDs and losses")
     headline = st.container()
     record = desk.data.remember("Adding up the history", (), lambda _: history(portfolio))
-    vintages = desk.data.remember(
-        "Following the vintages", (), lambda _: riskcore.hazard_curves(portfolio, by=VINTAGE)
-    )
     left, right = st.columns(2)
     with left:
         st.subheader("Default rate", anchor=False)
         widgets.chart(portfolio_figures.default_rate(record, calendar), "Default rate over time")
     with right:
         st.subheader("Vintage curves", anchor=False)
+        vintages = desk.data.remember(
+            "Following the vintages", (), lambda _: riskcore.hazard_curves(portfolio, by=VINTAGE)
+        )
         figure = validation.curves(vintages, "cumulative_default", calendar, False, 340)
         widgets.chart(figure, "Cumulative default by vintage")
     st.subheader("Size of the book", anchor=False)

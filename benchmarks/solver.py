@@ -5,6 +5,7 @@ import argparse
 import numpy as np
 from glum import GeneralizedLinearRegressor
 from sklearn.linear_model import LogisticRegression
+from statsmodels.discrete.discrete_model import Logit
 
 from benchmarks.harness import best_time, report
 from riskcore.compute import Flags, Floats
@@ -42,6 +43,9 @@ def main() -> None:
         if gap > 1e-6:
             raise SystemExit(f"The estimates differ from {name}'s by {gap:.1e}.")
         report(f"Solver, {rows:,} rows by 20", ours, name, theirs, f"; estimates within {gap:.0e}")
+    theirs, fitted = best_time(lambda: Logit(outcome, x.T).fit(disp=False), 1)
+    np.testing.assert_allclose(fitted.params, solution.estimates, atol=1e-6)
+    report(f"Solver, {rows:,} rows by 20", ours, "statsmodels", theirs)
 
 
 if __name__ == "__main__":

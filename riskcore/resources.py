@@ -6,5 +6,6 @@ _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parent
 
 APP = _ROOT / "app.py"
+SERVER = _ROOT / "pages" / "parts" / "server.py"
 SAMPLE = _ROOT / "sample_data"
 TEMPLATES = SAMPLE / "templates"

@@ -1,11 +1,13 @@
 import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import riskcore
+from riskcore.cli import main
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
@@ -51,3 +53,17 @@ def real_file(real_data):
 @pytest.fixture(scope="session")
 def real(real_file):
     return riskcore.read(real_file, frequency="quarter")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["riskcore", *map(str, arguments)])
+        monkeypatch.setenv("RISKCORE_DEBUG", "1")
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        return err if status else json.loads(out) if "--json" in arguments else out
+
+    return call

@@ -1,6 +1,5 @@
 """The command line, as a person and a program meet it."""
 
-import json
 import subprocess
 import sys
 
@@ -8,24 +7,9 @@ import pandas as pd
 import pytest
 
 import riskcore
-from riskcore.cli import main
 from tests.conftest import REFERENCE
 
 PANEL = [REFERENCE / "panel.csv", "--macro", REFERENCE / "macro.csv"]
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["riskcore", *map(str, arguments)])
-        monkeypatch.setenv("RISKCORE_DEBUG", "1")
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        assert stop.value.code == status, err
-        return err if status else json.loads(out) if "--json" in arguments else out
-
-    return call
 
 
 @pytest.mark.parametrize(

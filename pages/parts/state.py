@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -24,6 +25,7 @@ from riskcore.validation.backtests import Backtest, backtest_horizons
 Result = TypeVar("Result")
 
 _MOST_RESULTS = 48
+_starting = threading.Lock()
 
 
 @contextmanager
@@ -67,9 +69,14 @@ class Dataset:
         return result
 
 
-@st.cache_resource(show_spinner="Reading the loans", max_entries=1)
-def _starting_point() -> tuple[Dataset, Study]:
+def starting_point() -> tuple[Dataset, Study]:
     """The sample, or the files named at launch. Every visitor starts from these."""
+    with _starting:
+        return _read_once()
+
+
+@cache
+def _read_once() -> tuple[Dataset, Study]:
     files, portfolio, study = start_options().open_files(silent)
     return Dataset(files, portfolio), study
 
@@ -126,7 +133,7 @@ class Desk:
         self.replace_study(self.study)
 
     def restart(self) -> None:
-        self.data, self.study = _starting_point()
+        self.data, self.study = starting_point()
         self.discard_pending()
 
     def model(self, other: Spec | None = None) -> Model:
@@ -189,5 +196,6 @@ class Desk:
 
 def current_desk() -> Desk:
     if "desk" not in st.session_state:
-        st.session_state["desk"] = Desk(*_starting_point())
+        with working("Reading the loans"):
+            st.session_state["desk"] = Desk(*starting_point())
     return st.session_state["desk"]

@@ -225,9 +225,8 @@ def stress(
         from riskcore.report import words
 
         projector, study, notes = _prepare(data, terms, family, loss, progress)
-        spread = tails.loss_distribution(
-            projector, paths, study.seed if seed is None else seed, progress
-        )
+        seed = study.seed if seed is None else seed
+        spread = tails.loss_distribution(projector, paths, seed, progress)
         shown = {
             "distribution": spread.table,
             "tornado": sensitivity.tornado(projector, progress),
@@ -235,7 +234,9 @@ def stress(
                 projector, future.chosen(study, projector.portfolio), progress
             ),
         }
-        output = shown | fields(outlook.outlook(projector, with_default_rate), "lags fan responses")
+        output = shown | fields(
+            outlook.outlook(projector, with_default_rate, seed), "lags fan responses"
+        )
         headline = words.distribution_summary(spread)
         if target is not None:
             found = tails.reverse_stress(projector, target, progress)

@@ -12,7 +12,7 @@ from typer import Option
 
 from riskcore.cli.options import DataOptions
 from riskcore.messages import RiskcoreError
-from riskcore.resources import APP
+from riskcore.resources import APP, SERVER
 
 START_VARIABLE = "RISKCORE_START"
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -51,7 +51,7 @@ def app(
         *(f"--server.allowedHosts={name}" for name in _LOOPBACK if host in _LOOPBACK),
     ]
     os.environ[START_VARIABLE] = json.dumps(asdict(data), default=str)
-    command = [sys.executable, "-P", "-m", "streamlit", "run", str(APP), *settings]
+    command = [sys.executable, "-P", str(SERVER), "run", str(APP), *settings]
     if os.name == "posix":
         os.execv(sys.executable, command)
     sys.exit(subprocess.call(command))

@@ -202,6 +202,11 @@ def read_cohorts(
     ):
         rows[RATE] /= 100
         notes.append("Default rates are read as percentages.")
+    elif RATE in named:
+        notes.append(
+            f"Default rates are read as fractions, so the highest is {rows[RATE].max():.2%}. "
+            "If they are percentages, write them with a % sign."
+        )
     usable = rows[RATE].between(0, 1) & rows[c.PERIOD].notna()
     notes += [
         f"Left out: {count(int((~usable).sum()), 'row')} with no period or no rate from 0 to 1."

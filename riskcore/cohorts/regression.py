@@ -93,7 +93,8 @@ def design(model: CohortModel, rows: pd.DataFrame, economy: Economy, per_year: i
 
 def fit_cohorts(data: Cohorts, spec: CohortSpec) -> CohortModel:
     economy, rows = data.economy, data.table.copy()
-    rows[list(data.covariates)] = rows.groupby(COHORT)[list(data.covariates)].shift()
+    before = rows.groupby(COHORT)[[*data.covariates, c.PERIOD]].shift()
+    rows[list(data.covariates)] = before[before.pop(c.PERIOD) == rows[c.PERIOD] - 1]
     expected = {economy.roles[role]: sign for role, sign in _SIGNS.items() if role in economy.roles}
     macro = (
         list(expected)

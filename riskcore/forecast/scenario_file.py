@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data.calendar import MONTHS
+from riskcore.data.definitions import Definitions
 from riskcore.data.files import Source, read_tables
 from riskcore.data.macro.observed import Observed, from_table
 from riskcore.data.portfolio import Portfolio
@@ -23,7 +24,8 @@ def read_scenario(source: Source, portfolio: Portfolio) -> Scenario:
     start now.
     """
     table, economy = read_tables(source)[0], portfolio.economy
-    found = {each.name: each for each in from_table(table, portfolio.definitions, [])}
+    definitions = getattr(portfolio, "definitions", Definitions())  # cohorts have none
+    found = {each.name: each for each in from_table(table, definitions, [])}
     roles = match_roles(MACRO_ROLES, found, {}, lambda *_: True)
     pairs = {economy.roles[role]: name for role, name in roles.items() if role in economy.roles}
     pairs |= {name: name for name in found if name in economy.series}

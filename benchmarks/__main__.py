@@ -1,0 +1,21 @@
+"""Every speed and memory benchmark, or those named: python -m benchmarks [NAME ...]"""
+
+import subprocess
+import sys
+
+NAMES = (
+    "solver",
+    "fitting",
+    "backtest",
+    "reading",
+    "screening",
+    "projection",
+    "thin_data",
+    "dashboard",
+    "visitors",
+    "growth",
+    "scale",
+)
+
+for name in sys.argv[1:] or NAMES:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

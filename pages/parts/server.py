@@ -1,0 +1,25 @@
+"""Streamlit's command line, with the first page's data loading while the browser opens."""
+
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from streamlit import net_util
+from streamlit.web.cli import main
+
+
+def warm_up() -> None:
+    # A failure shows when the page tries again.
+    with suppress(Exception):
+        from pages.parts.state import starting_point
+
+        starting_point()
+
+
+if __name__ == "__main__":
+    sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+    # Streamlit asks an outside service for this machine's address, to print it or check origins.
+    net_util.get_external_ip = lambda: None
+    threading.Thread(target=warm_up, daemon=True).start()
+    main(prog_name="streamlit")
