@@ -4,22 +4,13 @@ import streamlit as st
 
 from pages.parts import reading, widgets
 from pages.parts.definitions_form import definitions_form, roles_form
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.simulating import simulate
 from pages.parts.state import Desk
-from riskcore import Study
+from pages.parts.study_file import open_study, refit_button, study_file
 from riskcore.report import tables, words
 from riskcore.report.figures.forecast import macro_path
 from riskcore.report.formats import as_csv
-
-
-def study_file(desk: Desk) -> None:
-    st.caption("A study holds your choices and no loan rows. The command line takes it as --study.")
-    study = desk.study
-    widgets.download(study.to_json, "Save the study", "study.json")
-    if saved := st.file_uploader("Open a study", "json", key=desk.key("study")):
-        with guarded():
-            desk.load(desk.data.files, Study.from_json(saved.getvalue(), saved.name))
-            st.rerun()
 
 
 def quality(desk: Desk) -> None:
@@ -50,9 +41,12 @@ def draw(desk: Desk) -> None:
         )
         st.button("Discard this upload", on_click=desk.discard_pending)
         roles_form(desk)
+        open_study(desk)
         return
     widgets.answer(words.portfolio_summary(portfolio))
-    widgets.warnings(portfolio.notes)
+    saved = desk.study.fitted
+    widgets.warnings([*(saved.differences(portfolio) if saved else ()), *portfolio.notes])
+    refit_button(desk)
     widgets.remarks(portfolio.notes, "What was found", expanded=True)
     sections = {
         "Roles": roles_form,
@@ -62,6 +56,7 @@ def draw(desk: Desk) -> None:
         "Macro": macro,
         "Survey": reading.survey,
         "Templates": lambda _: reading.templates(),
+        "Simulate": simulate,
         "Study": study_file,
     }
     for tab, section in zip(

@@ -7,7 +7,9 @@ from pages.parts import widgets
 from pages.parts.comparing import comparison
 from pages.parts.model_form import model_form
 from pages.parts.shell import guarded, page
+from pages.parts.simulating import truth
 from pages.parts.state import Desk
+from pages.parts.study_file import refit_button
 from riskcore import Model
 from riskcore.models.mixture import MixtureModel
 from riskcore.report import tables, words
@@ -72,15 +74,19 @@ def draw(desk: Desk) -> None:
     headline = st.container()
     with st.expander("Settings"):
         desk.choose(spec=model_form(desk))
+    refit_button(desk)
     model = desk.model()
     with headline:
         widgets.answer(f"{words.model_summary(model)} It drives every other page.")
         widgets.warnings(model.notes)
     names = ["Estimates"] * (not model.table.empty) + list(desk.model_tables())
     names += ["Four variants"] * (model.family == "heterogeneity")
+    names += ["Truth"] * desk.portfolio.simulated
     for name in widgets.open_tab(names, f"model view {names}"):
         if name == "Estimates":
             estimates(desk, model)
+        elif name == "Truth":
+            truth(desk)
         elif name == "Four variants":
             variants(desk)
         else:

@@ -34,7 +34,7 @@ def borrowers(desk: Desk) -> None:
     name = widgets.pick("Covariate", names, None, desk.key("what if"), width=300)
     table = desk.data.remember(
         "Projecting typical loans",
-        (model.spec, name),
+        (desk.model_key, name),
         lambda _: what_if_curves(model, portfolio, name),
     )
     widgets.chart(what_if(table, name, portfolio.calendar), "Cumulative PD by quintile")
@@ -63,7 +63,7 @@ def draw(desk: Desk) -> None:
         model = desk.model(spec)
         return desk.data.remember(
             "Drawing up the life table",
-            (spec, by, axis),
+            (desk.key_of(spec), by, axis),
             lambda _: riskcore.hazard_curves(portfolio, model, by=by, axis=axis),
         )
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from riskcore.models.model import Model as Model
     from riskcore.models.spec import Spec as Spec
     from riskcore.models.spec import Term as Term
+    from riskcore.report.writing import write_report as write_report
     from riskcore.screening.ranking import screen as screen
     from riskcore.study import Study as Study
     from riskcore.validation.backtests import backtest as backtest
@@ -48,6 +49,7 @@ _MODULES = {
     "models.fitting": ["fit"],
     "models.model": ["Model"],
     "models.spec": ["Spec", "Term"],
+    "report.writing": ["write_report"],
     "screening.ranking": ["screen"],
     "study": ["Study"],
     "validation.backtests": ["backtest"],

@@ -9,3 +9,12 @@ APP = _ROOT / "app.py"
 SERVER = _ROOT / "pages" / "parts" / "server.py"
 SAMPLE = _ROOT / "sample_data"
 TEMPLATES = SAMPLE / "templates"
+
+
+def version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("riskcore")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"

@@ -1,31 +1,56 @@
 """The user's choices: the dashboard's state, a saved file, and input to the command line."""
 
-import base64
 import json
-import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import GetPydanticSchema, TypeAdapter, ValidationError
+from pydantic_core import core_schema
 
 from riskcore.cohorts.regression import CohortSpec
 from riskcore.data.definitions import Definitions
+from riskcore.data.portfolio import Portfolio
+from riskcore.fitted import DataRecord, Fitted
+from riskcore.forecast.lgd import fit_lgd, ltv_name
 from riskcore.forecast.loss import LossAssumptions
+from riskcore.forecast.presets import preset
+from riskcore.forecast.projection import Projection, Projector
 from riskcore.forecast.scenario import Scenario
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Progress, RiskcoreError, Unsupported, silent
+from riskcore.models.fitting import fit
+from riskcore.models.model import Model
 from riskcore.models.spec import Spec
+from riskcore.resources import version
 from riskcore.validation.backtests import BacktestPlan
 
 FORMAT = "riskcore study"
 FORMAT_VERSION = 1
 
 
+def _load_fitted(saved: Any) -> Fitted | None:
+    try:
+        return None if saved is None else Fitted.load(saved)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise ValueError("the fitted model is not as it was saved") from None
+
+
+_KEPT_APART = GetPydanticSchema(
+    lambda *_: core_schema.no_info_plain_validator_function(
+        _load_fitted,
+        serialization=core_schema.plain_serializer_function_ser_schema(lambda f: f and f.saved),
+    )
+)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Study:
     """It holds no loan rows. `variants` are models kept for comparison with `spec`.
 
-    `scenario` is the one being worked on; `scenarios` are saved, with their weights.
+    `scenario` is the one being worked on; `scenarios` are saved, with their weights. `fitted`
+    is set by `with_fit`.
     """
 
     definitions: Definitions = field(default_factory=Definitions)
@@ -37,6 +62,57 @@ class Study:
     seed: int = 0
     loss: LossAssumptions = field(default_factory=LossAssumptions)
     plan: BacktestPlan = field(default_factory=BacktestPlan)
+    fitted: Annotated[Fitted | None, _KEPT_APART] = field(default=None, compare=False, repr=False)
+
+    def with_fit(self, portfolio: Portfolio, model: Model | None = None) -> "Study":
+        """With a model and LGD for the portfolio, ready to save. A saved model keeps its record."""
+        if (saved := self.saved_for(self.spec)) and model is None:
+            return self if saved.differences(portfolio) else self.with_fit(portfolio, saved.model)
+        model, lgd = model or fit(portfolio, self.spec), None
+        with suppress(Unsupported):
+            lgd = fit_lgd(portfolio, self.loss)
+        definitions = portfolio.definitions
+        if portfolio.calendar.dated:
+            # A file with one date does not show the length of its period.
+            definitions = replace(definitions, frequency=portfolio.calendar.frequency)
+        fitted = Fitted(DataRecord.of(portfolio), model, lgd)
+        return replace(self, definitions=definitions, spec=model.spec, fitted=fitted)
+
+    def with_stress(self, portfolio: Portfolio) -> "Study":
+        """If no scenario is chosen yet, with a severe recession, where the data allows one."""
+        if self.scenario:
+            return self
+        try:
+            return replace(self, scenario=preset("Severe", portfolio))
+        except RiskcoreError:
+            return replace(self, scenario=Scenario())
+
+    def saved_for(self, spec: Spec) -> Fitted | None:
+        return self.fitted if self.fitted and self.fitted.model.spec == spec else None
+
+    def model_for(self, portfolio: Portfolio, progress: Progress = silent) -> Model:
+        """The saved model if `spec` still describes it, and otherwise a new fit."""
+        saved = self.saved_for(self.spec)
+        return saved.model_for(portfolio) if saved else fit(portfolio, self.spec, progress=progress)
+
+    def projector(self, portfolio: Portfolio, model: Model) -> Projector:
+        saved = self.saved_for(model.spec)
+        lgd = saved.lgd if saved else None
+        if lgd and lgd.method == "fitted" and not ltv_name(portfolio):
+            lgd = None
+        lasting = (
+            lgd
+            and lgd.method != "collateral"
+            and (lgd.assumptions.lgd, lgd.assumptions.lgd_method)
+            == (self.loss.lgd, self.loss.lgd_method)
+        )
+        return Projector(model, portfolio, self.loss, lgd if lasting else None)
+
+    def project(
+        self, portfolio: Portfolio, scenario: Scenario | None = None, model: Model | None = None
+    ) -> Projection:
+        """With the saved model and LGD, if there are any."""
+        return self.projector(portfolio, model or self.model_for(portfolio)).project(scenario)
 
     @property
     def weighted_scenarios(self) -> tuple[Scenario, ...]:
@@ -57,8 +133,8 @@ class Study:
         return list(named.values())
 
     def to_json(self) -> str:
-        choices = TypeAdapter(Study).dump_python(self, mode="json")
-        return json.dumps({"format": FORMAT, "version": FORMAT_VERSION} | choices, indent=2)
+        about = {"format": FORMAT, "version": FORMAT_VERSION, "product": version()}
+        return json.dumps(about | TypeAdapter(Study).dump_python(self, mode="json"), indent=1)
 
     def save(self, path: str | PathLike[str]) -> None:
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
@@ -75,10 +151,10 @@ class Study:
             content = None
         if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
             raise RiskcoreError(f"{name} is not a riskcore study, or is damaged. Save it again.")
-        version = content.pop("version", None)
-        if version != FORMAT_VERSION:
+        found, _ = content.pop("version", None), content.pop("product", None)
+        if found != FORMAT_VERSION:
             raise RiskcoreError(
-                f"{name} has format version {version}, and this riskcore reads version "
+                f"{name} has format version {found}, and this riskcore reads version "
                 f"{FORMAT_VERSION}. Upgrade riskcore to open it."
             )
         try:
@@ -87,29 +163,6 @@ class Study:
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"]))
             raise RiskcoreError(
-                f"{name} is damaged at '{place}': {first['msg']}. Correct it, or save it again."
+                f"{name} is damaged at '{place}': "
+                f"{first['msg'].removeprefix('Value error, ')}. Correct it, or save it again."
             ) from None
-
-
-def scenario_link(scenario: Scenario) -> str:
-    """A scenario as text for a URL, led by its format's version."""
-    paths = {name: tuple(float(f"{v:.7g}") for v in path) for name, path in scenario.paths.items()}
-    packed = zlib.compress(
-        TypeAdapter(Scenario).dump_json(replace(scenario, paths=paths), exclude_defaults=True)
-    )
-    return "1." + base64.urlsafe_b64encode(packed).decode().rstrip("=")
-
-
-def scenario_from_link(text: str) -> Scenario:
-    version, _, packed = text.partition(".")
-    try:
-        if version == "1":
-            content = zlib.decompressobj().decompress(
-                base64.urlsafe_b64decode(packed + "=="), 2**20
-            )
-            return TypeAdapter(Scenario).validate_json(content)
-    except (ValueError, zlib.error):
-        pass
-    raise RiskcoreError(
-        "The link's scenario is cut off, or from a newer riskcore. Ask for the whole link."
-    )

@@ -17,11 +17,17 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 PATIENCE = 120_000
 
 
-@contextmanager
-def serve(*arguments, command=(sys.executable, "-m", "riskcore"), folder=None, script=None):
-    """The dashboard, or with `script` a plain Streamlit app."""
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serve(
+    *arguments, command=(sys.executable, "-m", "riskcore"), folder=None, script=None, port=None
+):
+    """The dashboard, or with `script` a plain Streamlit app."""
+    port = port or free_port()
     options = ["app", *map(str, arguments), "--port", str(port), "--no-browser"]
     if script:
         command, options = (

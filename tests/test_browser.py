@@ -35,6 +35,7 @@ ANSWERS = {
     "Backtests": "complete windows",
     "Scenarios": "takes the 12-month PD",
     "Loan": "lifetime PD",
+    "Report": "IFRS 9 allowance",
     "Overview": "12-month expected loss",
 }
 
@@ -79,7 +80,7 @@ def visit(browser, address):
 def check(page, title):
     assert errors(page) == []
     assert ANSWERS[title] in text(page)
-    if title not in ("Data", "Models"):
+    if title not in ("Data", "Models", "Report"):
         expect(page.locator(".js-plotly-plot").first).to_be_visible()
 
 
@@ -178,3 +179,56 @@ def test_a_failed_upload_leaves_the_portfolio_in_place(visit, tmp_path):
     upload(page, tmp_path / "broken.parquet")
     assert "broken.parquet" in errors(page)[0]
     assert "10,000 loans" in text(page)
+
+
+def test_an_upload_survives_a_reload_and_no_one_else_sees_it(visit, tmp_path):
+    random_loans().to_csv(tmp_path / "private.csv", index=False)
+    page = visit("Data")
+    upload(page, tmp_path / "private.csv")
+    go(page, "Models")
+    before = text(page)
+    page.reload()
+    settle(page)
+    assert "private.csv" in before
+    assert text(page) == before
+    assert "private.csv" not in text(visit("Models"))
+    (cookie,) = (each for each in page.context.cookies() if each["name"].startswith("riskcore"))
+    page.context.add_cookies([cookie | {"value": "forgotten.own"}])
+    page.reload()
+    settle(page)
+    assert "no longer held" in text(page)
+
+
+def test_a_study_saved_in_one_browser_scores_other_loans_in_another(visit, tmp_path):
+    for seed in (0, 1):
+        random_loans(seed=seed).to_csv(tmp_path / f"{seed}.csv", index=False)
+    page = visit("Data")
+    upload(page, tmp_path / "0.csv")
+    go(page, "Report")
+    for label in ("Report (HTML)", "Workbook (Excel)", "Save the study"):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=label).click()
+        download.value.save_as(tmp_path / download.value.suggested_filename)
+    assert "Default risk: 0.csv" in (tmp_path / "report.html").read_text()
+    other = visit("Data")
+    upload(other, tmp_path / "1.csv")
+    upload(other, tmp_path / "study.json", -1)
+    go(other, "Models")
+    assert "data differs" in text(other)
+    assert f"{len(random_loans(seed=0)):,} rows with" in text(other)
+    press(other, "Refit to this data")
+    assert f"{len(random_loans(seed=1)):,} rows with" in text(other)
+
+
+def test_a_workshop_explains_and_simulates(visit):
+    page = visit("Data")
+    page.get_by_text("Explain", exact=True).click()
+    settle(page)
+    open_tab(page, "Simulate")
+    press(page, "Simulate")
+    assert "5,000 loans" in text(page)
+    go(page, "Models")
+    expect(page.locator(".katex")).to_be_visible()
+    open_tab(page, "Truth")
+    assert errors(page) == []
+    assert "simulator's own terms" in text(page)

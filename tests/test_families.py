@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import RiskcoreError, Spec, Term
-from riskcore.data.simulation.truth import TRUTH
 from riskcore.models.spec import Family
 from riskcore.models.trees import Trees
 from riskcore.validation.arrears import movers_and_stayers, roll_rates
+from riskcore.validation.truth import against_truth
 from tests.builders import all_rows, estimates, forecast_window, loan, random_loans, read, says
 from tests.conftest import REFERENCE
 
@@ -96,31 +96,7 @@ def test_fixed_horizon_logit(panel, from_r):
 
 def test_the_transition_model_recovers_the_simulators_parameters(tmp_path):
     portfolio = riskcore.read(riskcore.simulate(tmp_path, loans=20_000, seed=2), reentry=True)
-    names = [
-        "credit_score",
-        "current_ltv",
-        "dti",
-        "occupancy",
-        "purpose",
-        "region",
-        "unemployment_rate",
-    ]
-    spec = Spec(
-        family="transition",
-        covariates=(*names, "Rate incentive", "Previously defaulted"),
-        macro_lag=3,
-    )
-    table = riskcore.fit(portfolio, spec, baseline="log").table.set_index(["equation", "term"])
-    misses = []
-    for state, equations in TRUTH.transitions.items():
-        for move, truth in equations.items():
-            for term, value in truth.items():
-                if (
-                    term not in ("Intercept", "log income", "Borrower effect")
-                    and "region" not in term
-                ):
-                    row = table.loc[f"{state}: {move}", term.replace("log age", "ln Loan age")]
-                    misses.append((row["estimate"] - value) / row["std_error"])
+    misses = against_truth(portfolio)["z"]
     assert len(misses) == 20
     assert np.abs(misses).max() < 3
     assert np.mean(np.square(misses)) < 2

@@ -12,8 +12,8 @@ from riskcore import Intervention, RiskcoreError, Scenario, Shock
 from riskcore.forecast import sensitivity, tails
 from riskcore.forecast.outlook import outlook
 from riskcore.forecast.projection import Projector
+from riskcore.forecast.scenario_links import scenario_from_link, scenario_link
 from riskcore.forecast.var import fit_var
-from riskcore.study import scenario_from_link, scenario_link
 from tests.builders import random_loans, read
 from tests.test_projection import QUARTERS, autoregressive, economy
 

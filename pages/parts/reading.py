@@ -9,7 +9,7 @@ from pages.parts.shell import guarded
 from pages.parts.state import Desk, Pending, working
 from riskcore import Definitions, RiskcoreError, Study
 from riskcore.data.files import read_tables
-from riskcore.data.reading import Files, open_files
+from riskcore.data.reading import Files, names_of, open_files
 from riskcore.data.roles import LOAN_ROLES
 from riskcore.resources import TEMPLATES
 
@@ -47,18 +47,24 @@ def uploads(desk: Desk) -> None:
             desk.pending = None
             with working("Opening the files"):
                 files = open_files(loans, macro)
-            load(desk, files, Definitions())
+            load(desk, files, desk.study.definitions if desk.study.fitted else Definitions())
         elif new_macro:
             files, definitions = desk.draft()
             roles = {role: name for role, name in definitions.roles.items() if role in LOAN_ROLES}
             with working("Opening the files"):
-                files = replace(files, macro=tuple(read_tables(macro)))
+                sources = files.sources | {"macro": names_of(macro)}
+                files = replace(files, macro=tuple(read_tables(macro)), sources=sources)
             load(desk, files, replace(definitions, roles=roles, select={}))
 
 
 def load(desk: Desk, files: Files, definitions: Definitions) -> None:
-    """Choices made for other loans do not carry over. Files that fail wait for a correction."""
-    study = desk.study if files.loans is desk.data.files.loans else Study()
+    """Choices made for other loans carry over only with a saved model, which is there to score
+    them.
+
+    Files that fail wait for a correction.
+    """
+    lasting = desk.study.fitted or files.loans is desk.data.files.loans
+    study = desk.study if lasting else Study()
     try:
         desk.load(files, replace(study, definitions=definitions))
     except RiskcoreError as error:
@@ -83,5 +89,7 @@ def survey(desk: Desk) -> None:
         st.write(f"{desk.portfolio.survey.height:,} households are loaded.")
     if file := st.file_uploader("Household survey", key=desk.key("survey")):
         with guarded():
-            desk.load(replace(desk.data.files, survey=read_tables(file)[0]), desk.study)
+            files = desk.data.files
+            sources = files.sources | {"survey": names_of(file)}
+            desk.load(replace(files, survey=read_tables(file)[0], sources=sources), desk.study)
             st.rerun()

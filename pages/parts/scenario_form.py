@@ -9,10 +9,10 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.shell import guarded
 from pages.parts.state import Desk
-from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, read_scenario
+from riskcore import LossAssumptions, Scenario, Shock, read_scenario
 from riskcore.forecast.presets import PRESETS, preset
 from riskcore.forecast.scenario import series_name
-from riskcore.study import scenario_from_link
+from riskcore.forecast.scenario_links import scenario_from_link
 
 _PRESET_NAMES = dict(
     zip(
@@ -53,13 +53,8 @@ def current_scenario(desk: Desk) -> Scenario:
             shared = scenario_from_link(link)
             desk.projector().path(shared)
             use(desk, shared)
-    if desk.study.scenario is None:
-        try:
-            desk.choose(scenario=preset("Severe", desk.portfolio))
-        except RiskcoreError:
-            desk.choose(scenario=Scenario())
-    assert desk.study.scenario
-    return desk.study.scenario
+    desk.study = desk.study.with_stress(desk.portfolio)
+    return desk.study.scenario or Scenario()
 
 
 def starting_point(desk: Desk, scenario: Scenario) -> None:

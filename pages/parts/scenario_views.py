@@ -17,13 +17,13 @@ from riskcore.forecast import breakdown, sensitivity, tails
 from riskcore.forecast.capital import capital
 from riskcore.forecast.outlook import outlook
 from riskcore.forecast.provisions import provisions
+from riskcore.forecast.scenario_links import scenario_link
 from riskcore.messages import Progress
 from riskcore.report import tables, words
 from riskcore.report.figures import forecast as figures
 from riskcore.report.figures import stress
 from riskcore.report.formats import as_csv, money, percent
 from riskcore.screening.segments import segment_choices
-from riskcore.study import scenario_link
 
 
 def _remember(desk: Desk, task: str, inputs: object, compute: Callable[[Progress], Any]) -> Any:

@@ -20,6 +20,6 @@ def warm_up() -> None:
 if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
     # Streamlit asks an outside service for this machine's address, to print it or check origins.
-    net_util.get_external_ip = lambda: None
+    net_util.get_external_ip = lambda: None  # type: ignore[assignment]
     threading.Thread(target=warm_up, daemon=True).start()
     main(prog_name="streamlit")

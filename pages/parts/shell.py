@@ -6,7 +6,10 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from pages.parts.state import Desk, current_desk
+from pages.parts.access import admit
+from pages.parts.explanations import explain
+from pages.parts.state import Desk
+from pages.parts.visits import current_desk
 from pages.parts.widgets import plain
 from riskcore import RiskcoreError
 from riskcore.messages import Unsupported
@@ -20,6 +23,7 @@ MENU = {
     "Backtests": ("pages/5_Backtests.py", "history"),
     "Scenarios": ("pages/6_Scenarios.py", "tune"),
     "Loan": ("pages/7_Loan.py", "home"),
+    "Report": ("pages/8_Report.py", "description"),
 }
 
 
@@ -44,13 +48,26 @@ def guarded() -> Iterator[None]:
 def page(title: str, draw: Callable[[Desk], None]) -> None:
     """Every page calls this first, since a deep link runs the page and nothing else."""
     st.set_page_config(f"{title} · riskcore", layout="wide", initial_sidebar_state=220)
+    user = admit()
     with st.sidebar:
         st.header("riskcore", anchor=False)
         for label, (script, icon) in MENU.items():
             st.page_link(script, label=label, icon=f":material/{icon}:")
+        explained = st.toggle(
+            "Explain",
+            key="explain",
+            persist_state="session",
+            help="Adds each page's method and formula.",
+        )
+        if user:
+            st.button("Log out", on_click=st.logout, type="tertiary")
     st.title(title, anchor=False)
     source = st.empty()
+    with st.container():
+        if explained:
+            explain(title)
     with guarded():
-        desk = current_desk()
+        with st.container():
+            desk = current_desk(user)
         source.caption(f"Data: {plain(desk.portfolio.name)}")
         draw(desk)

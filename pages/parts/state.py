@@ -5,12 +5,12 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import streamlit as st
 
-import riskcore
 from pages.parts.widgets import plain
 from riskcore import Definitions, Model, Portfolio, Projection, RiskcoreError, Scenario, Spec, Study
 from riskcore.cli.launcher import start_options
@@ -24,7 +24,8 @@ from riskcore.validation.backtests import Backtest, backtest_horizons
 
 Result = TypeVar("Result")
 
-_MOST_RESULTS = 48
+_LOANS_IN_RESULTS = 5_000_000  # many results hold a row per loan
+_UNKNOWN = object()
 _starting = threading.Lock()
 
 
@@ -48,24 +49,32 @@ class Dataset:
 
     files: Files
     portfolio: Portfolio
+    shared: bool = False  # whether every visitor starts from it
     _results: OrderedDict[str, Any] = field(default_factory=OrderedDict)
+    _under_way: WeakValueDictionary[str, Any] = field(default_factory=WeakValueDictionary)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def remember(
         self, task: str, inputs: object, compute: Callable[[Progress], Result], quick: bool = False
     ) -> Result:
-        """`inputs` must spell out, in its repr, everything but the data that the result needs."""
+        """`inputs` must spell out, in its repr, everything but the data that the result needs.
+
+        Visitors who ask for the same result at once wait for the first of them.
+        """
         key = repr((task, inputs))
+        most = min(max(_LOANS_IN_RESULTS // self.portfolio.loans, 16), 256 if self.shared else 48)
         with self._lock:
             if key in self._results:
                 self._results.move_to_end(key)
                 return self._results[key]
-        with nullcontext(silent) if quick else working(task) as progress:
-            result = compute(progress)
-        with self._lock:
-            self._results[key] = result
-            while len(self._results) > _MOST_RESULTS:
-                self._results.popitem(last=False)
+            turn = self._under_way.setdefault(key, threading.RLock())
+        with nullcontext(silent) if quick else working(task) as progress, turn:
+            result = self._results.get(key, _UNKNOWN)
+            result = compute(progress) if result is _UNKNOWN else result
+            with self._lock:
+                self._results[key] = result
+                while len(self._results) > most:
+                    self._results.popitem(last=False)
         return result
 
 
@@ -78,7 +87,7 @@ def starting_point() -> tuple[Dataset, Study]:
 @cache
 def _read_once() -> tuple[Dataset, Study]:
     files, portfolio, study = start_options().open_files(silent)
-    return Dataset(files, portfolio), study
+    return Dataset(files, portfolio, shared=True), study
 
 
 @dataclass(frozen=True)
@@ -137,22 +146,25 @@ class Desk:
         self.discard_pending()
 
     def model(self, other: Spec | None = None) -> Model:
-        spec = other or self.study.spec
+        study = replace(self.study, spec=other or self.study.spec)
         return self.data.remember(
-            "Fitting the model",
-            spec,
-            lambda progress: riskcore.fit(self.portfolio, spec, progress=progress),
+            "Fitting the model", self.key_of(study.spec), partial(study.model_for, self.portfolio)
         )
 
     def model_tables(self) -> dict[str, Any]:
         model = self.model()
         return self.data.remember(
-            "Describing the model", model.spec, lambda _: model_tables(model, self.portfolio)
+            "Describing the model", self.model_key, lambda _: model_tables(model, self.portfolio)
         )
 
     @property
     def model_key(self) -> object:
-        return self.study.spec
+        return self.key_of(self.study.spec)
+
+    def key_of(self, spec: Spec) -> object:
+        """What tells one model from another: its spec, and for a saved one its checksum."""
+        saved = self.study.saved_for(spec)
+        return spec, saved and saved.saved["checksum"]
 
     def reviews(self, horizons: list[int], others: dict[str, Spec]) -> list[Review]:
         def run(portfolio: Portfolio, *inputs: Any, detail: bool) -> list[Backtest]:
@@ -176,7 +188,7 @@ class Desk:
         return self.data.remember(
             "Forecasting the economy",
             (self.model_key, loss),
-            lambda _: Projector(model, self.portfolio, loss),
+            lambda _: self.study.projector(self.portfolio, model),
         )
 
     def projection(self, scenario: Scenario | None = None) -> Projection:
@@ -192,10 +204,3 @@ class Desk:
             "Projecting the loans", inputs, lambda _: projector.project(essence), quick
         )
         return replace(result, scenario=scenario)
-
-
-def current_desk() -> Desk:
-    if "desk" not in st.session_state:
-        with working("Reading the loans"):
-            st.session_state["desk"] = Desk(*starting_point())
-    return st.session_state["desk"]

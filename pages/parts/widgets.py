@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,6 +12,7 @@ from riskcore.messages import Caution
 from riskcore.report.formats import as_csv, describe
 
 Option = TypeVar("Option")
+Look = Literal["primary", "secondary", "tertiary"]
 
 _MOST_ROWS_SHOWN = 2000
 
@@ -60,14 +61,16 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None) -> 
     download(lambda: as_csv(data), "Download CSV", f"{name}.csv")
 
 
-def download(content: Callable[[], bytes | str], label: str, file_name: str) -> None:
+def download(
+    content: Callable[[], bytes | str], label: str, file_name: str, look: Look = "tertiary"
+) -> None:
     st.download_button(
         label,
         content,
         re.sub(r"[^\w.]+", "_", file_name.lower()),
         key=f"download {file_name}",
         on_click="ignore",
-        type="tertiary",
+        type=look,
         icon=":material/download:",
     )
 

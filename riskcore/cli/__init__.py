@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from riskcore.cli import analysis, backtesting, forecasting, launcher, thin_data
+from riskcore.cli import analysis, backtesting, forecasting, launcher, reporting, thin_data
 from riskcore.cli.options import with_option_groups
 from riskcore.messages import RiskcoreError
 
@@ -24,6 +24,7 @@ for command in (
     *forecasting.ALL,
     thin_data.option,
     thin_data.cohorts,
+    reporting.report,
 ):
     cli.command()(with_option_groups(command))
 cli.command("import")(with_option_groups(analysis.import_files))

@@ -1,5 +1,6 @@
 """The commands that look at data and models."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -135,6 +136,10 @@ def fit(
     family: Family = None,
     horizon: Horizon = None,
     variants: Annotated[bool, Option(help="The heterogeneity model's four variants.")] = False,
+    truth: Annotated[bool, Option(help="For simulated loans, estimates beside the truth.")] = False,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the study, with the model.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a model of default and prepayment. --horizon is for the fixed-horizon logit."""
@@ -142,14 +147,19 @@ def fit(
         from riskcore.report import tables, words
 
         portfolio, study = data.open(progress)
-        model = riskcore.fit(
-            portfolio, override(terms.spec(study, family), horizon=horizon), progress=progress
-        )
+        study = replace(study, spec=override(terms.spec(study, family), horizon=horizon))
+        model = study.model_for(portfolio, progress)
+        if save:
+            study.with_fit(portfolio, None if study.saved_for(study.spec) else model).save(save)
         equations, more = tables.equations(model), tables.model_tables(model, portfolio)
         if variants:
             from riskcore.validation.hidden import four_variants
 
             more["Variants"] = four_variants(portfolio, model.spec, progress)
+        if truth:
+            from riskcore.validation.truth import against_truth
+
+            more["Truth"] = against_truth(portfolio, progress)
     result = {"model": model.family, "equations": equations, "tables": more}
     result |= fields(model, "coefficients log_likelihood aic bic rows events statistics")
     brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
@@ -221,7 +231,7 @@ def curves(
         from riskcore.validation.curves import what_if_curves
 
         portfolio, study = data.open(progress)
-        model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
+        model = replace(study, spec=terms.spec(study, family)).model_for(portfolio, progress)
         options: dict[str, Any] = {"by": by, "axis": axis}
         table = riskcore.hazard_curves(portfolio, model, **options)
         columns = [

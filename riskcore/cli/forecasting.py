@@ -97,13 +97,12 @@ def _prepare(
     progress: Progress,
     **more: Any,
 ) -> tuple["Projector", "Study", list[str]]:
-    from riskcore.forecast.projection import Projector
-
     portfolio, study = data.open(progress)
     assumptions = override(study.loss, **vars(loss), **more)
-    model = riskcore.fit(portfolio, terms.spec(study, family), progress=progress)
+    study = replace(study, spec=terms.spec(study, family), loss=assumptions)
+    model = study.model_for(portfolio, progress)
     progress(0.9, "Projecting the loans")
-    return Projector(model, portfolio, assumptions), study, carried(portfolio, model)
+    return study.projector(portfolio, model), study, carried(portfolio, model)
 
 
 def forecast(
@@ -170,7 +169,7 @@ def provisions(
     with progress_bar() as progress:
         from riskcore.data.history import long_run_default_rate
         from riskcore.forecast import capital, provisions
-        from riskcore.report import formats
+        from riskcore.report import formats, words
 
         more = {
             "stage_ratio": stage_ratio,
@@ -196,8 +195,7 @@ def provisions(
     output = fields(held, "ifrs9 cecl stages") | fields(
         needed, "capital risk_weighted_assets grades"
     )
-    amounts = (formats.money(output[name]) for name in ("ifrs9", "cecl", "capital"))
-    headline = "IFRS 9 allowance {}; CECL allowance {}; IRB capital {}.".format(*amounts)
+    headline = words.provisions_summary(held, needed)
     notes += [*held.notes, *needed.notes, *(note for each in results for note in each.notes)]
     show(as_json, output, headline, {"Stages": held.stages, "Grades": needed.grades}, notes)
 

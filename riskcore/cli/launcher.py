@@ -6,16 +6,17 @@ import socket
 import subprocess
 import sys
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from riskcore.cli.hosting import LOOPBACK, Access
 from riskcore.cli.options import DataOptions
 from riskcore.messages import RiskcoreError
 from riskcore.resources import APP, SERVER
 
 START_VARIABLE = "RISKCORE_START"
-_LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _FIRST_PORT = 8501
 
 
@@ -24,18 +25,22 @@ def app(
     port: Annotated[
         int | None, Option(min=1, max=65535, help="The first free one from 8501.")
     ] = None,
-    host: Annotated[str, Option(help="The address to listen on.")] = _LOOPBACK[0],
+    host: Annotated[str, Option(help="The address to listen on.")] = LOOPBACK[0],
     open_workshop: Annotated[
         bool, Option("--open-workshop", help="Serve other machines with no login.")
     ] = False,
+    login: Annotated[
+        Path | None, Option(metavar="FILE", help="OpenID Connect settings, in TOML.")
+    ] = None,
+    allow: Annotated[
+        list[str] | None, Option(metavar="ADDRESS|@DOMAIN", help="Who may log in; repeatable.")
+    ] = None,
     browser: Annotated[bool, Option(help="Open a browser.")] = True,
 ) -> None:
     """Open the dashboard."""
-    if host not in _LOOPBACK and not open_workshop:
-        raise RiskcoreError(
-            f"On {host}, anyone who can reach this machine could use the dashboard. "
-            "Add --open-workshop if that is what you want."
-        )
+    access = Access(allow or [], open_workshop)
+    access.check(host, login)
+    access.export()
     for path in [*(data.files or ()), *(data.macro or ())]:
         path.stat()
     if data != DataOptions():
@@ -48,7 +53,8 @@ def app(
         "--browser.gatherUsageStats=false",
         "--server.showEmailPrompt=false",
         *([] if browser else ["--server.headless=true"]),
-        *(f"--server.allowedHosts={name}" for name in _LOOPBACK if host in _LOOPBACK),
+        *(f"--server.allowedHosts={name}" for name in LOOPBACK if host in LOOPBACK and not login),
+        *([f"--secrets.files={login.resolve()}"] if login else []),
     ]
     os.environ[START_VARIABLE] = json.dumps(asdict(data), default=str)
     command = [sys.executable, "-P", str(SERVER), "run", str(APP), *settings]

@@ -126,8 +126,9 @@ class DataOptions:
         bool | None, Option("--day-first/--month-first", help="How to read 01/02/2013.")
     ] = None
     study: Annotated[
-        Path | None, Option(metavar="FILE", help="Saved choices; other options override them.")
+        Path | None, Option(metavar="FILE", help="A saved study; other options override it.")
     ] = None
+    refit: Annotated[bool, Option("--refit", help="Do not use the study's saved model.")] = False
 
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler, to work on a store.")
@@ -158,10 +159,17 @@ class DataOptions:
                 name: getattr(self, name) for name in [*plain.split(), "day_first", "decimal_comma"]
             },
         )
-        return replace(study, definitions=definitions)
+        return replace(study, definitions=definitions, fitted=None if self.refit else study.fitted)
 
     def open(self, progress: Progress) -> tuple["Portfolio", "Study"]:
-        return self.open_files(progress)[1:]
+        _, portfolio, study = self.open_files(progress)
+        if study.fitted and (notes := study.fitted.differences(portfolio)):
+            known, portfolio = (
+                portfolio.memory,
+                replace(portfolio, notes=(*notes, *portfolio.notes)),
+            )
+            portfolio.memory.update(known)
+        return portfolio, study
 
     def open_files(self, progress: Progress) -> tuple["Files", "Portfolio", "Study"]:
         from riskcore import cluster

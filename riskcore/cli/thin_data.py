@@ -84,7 +84,6 @@ def cohorts(
 ) -> None:
     """Regressions of default rates, from loans or from a file of rates by period and cohort."""
     with progress_bar() as progress:
-        import riskcore
         from riskcore.cohorts import forecasting, panel, regression
         from riskcore.data.files import read_tables
         from riskcore.report import words
@@ -114,7 +113,7 @@ def cohorts(
         )
         if not rates:
             loan_level, notes = (
-                riskcore.project(riskcore.fit(source, study.spec), source, scenario),
+                study.project(source, scenario),
                 carried(source),
             )
         model = regression.fit_cohorts(found, spec)

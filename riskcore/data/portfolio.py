@@ -1,7 +1,7 @@
 """Loans at risk, period by period, held as partitions of whole loans."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -42,6 +42,7 @@ class Portfolio:
     layout: str = "panel"
     simulated: bool = False
     survey: pl.DataFrame | None = None
+    sources: Mapping[str, Any] = field(default_factory=dict)  # the files, by argument of `read`
     ltv_unit: float = 100  # the value of LTV at which the loan equals the house
     rate_unit: float = 100  # and the value of a rate of 100%
 

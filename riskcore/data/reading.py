@@ -1,7 +1,7 @@
 """From loan files and macro files to a Portfolio."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ class Files:
     simulated: bool = False
     survey: Table | None = None
     stored: Portfolio | None = None  # if they are a store, which is read already
+    sources: dict[str, Any] = field(default_factory=dict)
 
 
 def read(
@@ -84,6 +85,19 @@ def import_loans(
 
 
 def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) -> Files:
+    given = {"loans": loans, "macro": macro, "survey": survey}
+    return replace(_open(loans, macro, survey), sources={k: names_of(v) for k, v in given.items()})
+
+
+def names_of(sources: Sources) -> list[str]:
+    """Paths as they were given, and uploads by their names."""
+    return [
+        str(each) if isinstance(each, str | PathLike) else str(getattr(each, "name", "data frame"))
+        for each in several(sources)
+    ]
+
+
+def _open(loans: Sources, macro: Sources, survey: Sources) -> Files:
     sources = several(loans) or [SAMPLE]
     folder = Path(sources[0]) if isinstance(sources[0], str | PathLike) else None
     if folder and is_store(folder):
@@ -96,7 +110,7 @@ def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) ->
     if folder and len(sources) == 1 and (folder / TRUTH_FILE).is_file():
         name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
         own = [folder / SURVEY_FILE] * (folder / SURVEY_FILE).is_file()
-        files = open_files(
+        files = _open(
             folder / LOANS_FILE, several(macro) or folder / MACRO_FILE, several(survey) or own
         )
         return replace(files, loans=replace(files.loans, name=name), simulated=True)
@@ -138,11 +152,9 @@ def build_portfolio(
 ) -> Portfolio:
     """`keep` takes the partitions as they are built, and holds them in memory or on disk."""
     if files.stored:
-        if (
-            definitions not in (Definitions(), files.stored.definitions)
-            or files.macro
-            or files.survey
-        ):
+        imported = files.stored.definitions
+        spelt_out = replace(imported, frequency=files.stored.calendar.frequency)
+        if definitions not in (Definitions(), imported, spelt_out) or files.macro or files.survey:
             raise RiskcoreError(
                 f"{files.stored.name} is a store, whose files, roles and definitions were fixed "
                 "on import. To change them, run 'riskcore import' again."
@@ -196,6 +208,7 @@ def build_portfolio(
         layout=files.loans.layout or builder.shape,
         simulated=files.simulated,
         survey=survey,
+        sources=files.sources,
         rate_unit=100 / builder.memo.decisions["rate"],
         ltv_unit=100 / builder.memo.decisions["ltv"],
     )

@@ -193,6 +193,7 @@ def open_store(folder: Path) -> Portfolio:
     return Portfolio(
         partitions=partitions,
         periods=range(*manifest.periods),
+        sources={"loans": [str(folder)]},
         economy=Economy(series, manifest.series_roles, policies),
         notes=tuple(Caution(note) if serious else note for note, serious in manifest.notes),
         survey=None if manifest.survey is None else pl.DataFrame(manifest.survey),

@@ -24,7 +24,7 @@ from riskcore.forecast.engine import (
     macro_series,
     roll,
 )
-from riskcore.forecast.lgd import fit_lgd, ltv_of
+from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_of
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
 from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.var import baseline
@@ -125,13 +125,17 @@ class Projector:
     """
 
     def __init__(
-        self, model: Model, portfolio: Portfolio, loss: LossAssumptions | None = None
+        self,
+        model: Model,
+        portfolio: Portfolio,
+        loss: LossAssumptions | None = None,
+        lgd: Lgd | None = None,
     ) -> None:
         portfolio.require_history("Projections")
-        _check_covariates(model, portfolio)
+        check_covariates(model, portfolio)
         self.model, self.portfolio, self.loss = model, portfolio, loss or LossAssumptions()
         self.origin, self.calendar = portfolio.periods[-1], portfolio.calendar
-        self.lgd = fit_lgd(portfolio, self.loss)
+        self.lgd = lgd or fit_lgd(portfolio, self.loss)
         (self.correction,) = corrections(model, portfolio, [self.origin])
         self.series = forecast_series(model, portfolio)
         self.book = portfolio.active(model.memory(portfolio))
@@ -287,7 +291,7 @@ class Projector:
         return tuple(notes)
 
 
-def _check_covariates(model: Model, portfolio: Portfolio) -> None:
+def check_covariates(model: Model, portfolio: Portfolio) -> None:
     """For a model that was fitted to other data."""
     known = portfolio.covariates
     missing = [name for name in model.covariates if name not in known]
@@ -295,7 +299,7 @@ def _check_covariates(model: Model, portfolio: Portfolio) -> None:
     if missing:
         raise RiskcoreError(
             f"The model uses {listing(missing)}, which {portfolio.name} lacks. Add them, or "
-            "fit a model to this portfolio."
+            "fit a model to this portfolio (--refit)."
         )
     if changed := [
         e.term.name

@@ -60,7 +60,13 @@ def corrections(
     (sums,) = sum_parts(add, portfolio.partitions)
     weights = 0.5 ** (np.arange(memory)[::-1] * calendar.months / _HALF_LIFE_MONTHS)
     recent = (sums[:, origin - origins[0] :][:, :memory] for origin in origins)
-    return [_shrunk(each[0], each[1], weights, _FADE_MONTHS / calendar.months) for each in recent]
+    found = [_shrunk(each[0], each[1], weights, _FADE_MONTHS / calendar.months) for each in recent]
+    # A file of today's loans has no record to learn from: its defaults have left it.
+    enough = portfolio.periods[0] + calendar.per_year - 1
+    return [
+        each if origin >= enough and portfolio.defaults else None
+        for origin, each in zip(origins, found, strict=True)
+    ]
 
 
 def _shrunk(

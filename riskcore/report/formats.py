@@ -28,16 +28,17 @@ def money(value: float) -> str:
 class Style:
     text: Callable[[Any], str]
     printf: str
+    excel: str
     scale: float = 1
 
 
-COUNT = Style("{:,.0f}".format, "%,.0f")
-PERCENT = Style(percent, "%.2f%%", 100)
-FINE_PERCENT = Style("{:.3%}".format, "%.3f%%", 100)
-TENTHS = Style("{:,.1f}".format, "%,.1f")
-SCORE = Style("{:.3f}".format, "%.3f")
-FINE_SCORE = Style("{:.4f}".format, "%.4f")
-NUMBER = Style("{:.5g}".format, "%.5g")
+COUNT = Style("{:,.0f}".format, "%,.0f", "#,##0")
+PERCENT = Style(percent, "%.2f%%", "0.00%", 100)
+FINE_PERCENT = Style("{:.3%}".format, "%.3f%%", "0.000%", 100)
+TENTHS = Style("{:,.1f}".format, "%,.1f", "#,##0.0")
+SCORE = Style("{:.3f}".format, "%.3f", "0.000")
+FINE_SCORE = Style("{:.4f}".format, "%.4f", "0.0000")
+NUMBER = Style("{:.5g}".format, "%.5g", "General")
 
 _COLUMNS: dict[str, tuple[str, Style | None]] = {
     "name": ("Covariate", None),

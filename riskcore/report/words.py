@@ -7,8 +7,10 @@ import pandas as pd
 
 from riskcore.cohorts.forecasting import mean_miss
 from riskcore.data.portfolio import Portfolio
+from riskcore.forecast.capital import Capital
 from riskcore.forecast.option import OptionResult
 from riskcore.forecast.projection import STRESS_MONTHS, Projection
+from riskcore.forecast.provisions import Provisions
 from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.messages import count, listing
 from riskcore.models.model import Model
@@ -159,6 +161,11 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
     """A figure, and how far it is from the baseline's."""
     moved = baseline > 0 and value != baseline
     return write(value), f"{value / baseline - 1:+.0%} on {write(baseline)}" if moved else ""
+
+
+def provisions_summary(held: Provisions, needed: Capital | None) -> str:
+    capital = f"; IRB capital {money(needed.capital)}" if needed else ""
+    return f"IFRS 9 allowance {money(held.ifrs9)}; CECL allowance {money(held.cecl)}{capital}."
 
 
 def distribution_summary(result: LossDistribution) -> str:

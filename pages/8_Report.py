@@ -1,0 +1,40 @@
+"""Report: the whole study as an HTML file, a workbook and a study file."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from pages.parts import widgets
+from pages.parts.shell import page
+from pages.parts.state import Desk
+from pages.parts.study_file import save_study
+from riskcore.report.document import build_report
+from riskcore.report.page import as_html
+from riskcore.report.workbook import as_workbook
+
+
+def draw(desk: Desk) -> None:
+    portfolio, year = desk.portfolio, [desk.portfolio.calendar.per_year]
+    study = desk.study.with_stress(portfolio)
+    widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
+    report = desk.data.remember(
+        "Writing the report",
+        (replace(study, fitted=None), desk.model_key),
+        lambda progress: build_report(
+            portfolio, study, progress, lambda: desk.reviews(year, study.variants)[0]
+        ),
+    )
+    with st.container(horizontal=True):
+        widgets.download(lambda: as_html(report), "Report (HTML)", "report.html", "primary")
+        widgets.download(
+            lambda: as_workbook(report), "Workbook (Excel)", "report.xlsx", "secondary"
+        )
+        save_study(desk, "secondary")
+    *results, _, script = report.sections
+    for section in results:
+        st.markdown(f"**{section.title}.** {widgets.plain(section.answer)}")
+    widgets.warnings(report.warnings)
+    st.expander("The Python script that reproduces it").code(script.code)
+
+
+page("Report", draw)

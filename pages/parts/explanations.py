@@ -1,0 +1,90 @@
+"""What the Explain switch adds to each page: the method, its formula, and how to read the chart."""
+
+import streamlit as st
+
+EXPLANATIONS = {
+    "Overview": (
+        "Each active loan is rolled forward with its chances of default *d* and prepayment *p*. "
+        "*S* is the chance that it is still on the book. Expected loss weights each period's "
+        "default by exposure and loss given default, and discounts it by *v*.",
+        r"\mathrm{PD} = \sum_t S_{t-1} d_t \qquad \mathrm{EL} = \sum_t S_{t-1} d_t \, "
+        r"\mathrm{EAD}_t \, \mathrm{LGD}_t \, v_t",
+        "A hump in the default rate is a crisis for all loans at once. A vintage curve above the "
+        "others is a year of lending that did worse at the same age.",
+    ),
+    "Data": (
+        "Every file becomes one row per loan and period at risk. A loan counts from its first "
+        "report, not from origination, and until it defaults, prepays or leaves the file. Every "
+        "model estimates this hazard.",
+        r"d_t = \frac{\text{defaults in period } t}{\text{loans at risk in period } t}",
+        "Check the counts against what you know of the book, then the roles. Quality lists each "
+        "row that was left out or changed.",
+    ),
+    "Screening": (
+        "Each covariate is cut into bins. A bin's weight of evidence compares its share *g* of "
+        "the loans that did not default with its share *b* of those that did. Information Value "
+        "adds the bins up.",
+        r"\mathrm{WoE}_i = \ln\frac{g_i}{b_i} \qquad \mathrm{IV} = \sum_i (g_i - "
+        r"b_i)\,\mathrm{WoE}_i",
+        "Under 0.02 a covariate says little. Above 0.5, ask whether it was really known before "
+        "the default. Weights that move one way across the bins are easiest to defend.",
+    ),
+    "Models": (
+        "A hazard model gives the chance of default in one period, for a loan that is alive at "
+        "its start, from its age, its covariates *x* and the economy *z*. The transition model "
+        "has such an equation for each move between states of arrears.",
+        r"\ln\frac{d_{it}}{1 - d_{it}} = \alpha(\text{age}_{it}) + \beta^\top x_{it} + "
+        r"\gamma^\top z_t",
+        "A dot right of zero raises the chance of that equation's event. If its interval crosses "
+        "zero, the data cannot tell the sign. Choose between models on held-out loans.",
+    ),
+    "Hazard curves": (
+        "Default *d* and prepayment *p* compete: a loan that has prepaid cannot default. "
+        "Cumulative default adds up each age's hazard, weighted by the share *S* still "
+        "on the book.",
+        r"S_t = \prod_{s \le t} (1 - d_s - p_s) \qquad F_t = \sum_{s \le t} S_{s-1} d_s",
+        "Solid lines are observed and broken ones fitted. Where a broken line leaves the band, "
+        "the model misses something. Bands widen where few loans are left.",
+    ),
+    "Backtests": (
+        "From each past origin, the model is fitted and the economy forecast with only what was "
+        "known then. The forecast default rate is set against the rate that followed.",
+        r"\text{error} = \frac{\sum_o |\text{predicted}_o - \text{observed}_o|}{\sum_o "
+        r"\text{observed}_o}",
+        "Look for runs of misses on one side, above all as a crisis starts. Neighbouring windows "
+        "share most of their months, so a run is one piece of evidence, not many.",
+    ),
+    "Scenarios": (
+        "A vector autoregression gives the economy's baseline path *z*, and a scenario moves it. "
+        "The same fitted model then projects every loan. House prices *H* also move each loan's "
+        "LTV, with its balance *B*.",
+        r"z_t = c + \sum_k A_k z_{t-k} + \varepsilon_t \qquad \mathrm{LTV}_t = \mathrm{LTV}_0 "
+        r"\, \frac{B_t}{B_0} \, \frac{H_0}{H_t}",
+        "The gap between the lines is the cost of the scenario. A path beyond anything in the "
+        "data is an extrapolation, and the notes say so.",
+    ),
+    "Loan": (
+        "One loan is projected like any in the book. Seen as an option, its borrower takes the "
+        "cheapest of three courses each month: hand over the house *H*, repay the balance *B*, or "
+        "pay the instalment *m* and keep the choice. Costs are left out of this formula.",
+        r"V_t = \min\bigl(H_t,\; B_t,\; m + \mathbb{E}[v\,V_{t+1}]\bigr)",
+        "Cumulative PD flattens as the loan is repaid or likely to have left. Drivers show how "
+        "much each of its values adds, against the typical loan.",
+    ),
+    "Report": (
+        "The report gathers every step with its warnings and settings. Its IFRS 9 allowance is "
+        "the 12-month loss in stage 1 and the lifetime loss otherwise, weighted over scenarios.",
+        r"\text{allowance} = \sum_s w_s \Bigl( \sum_{\text{stage 1}} \mathrm{EL}^{12}_s + "
+        r"\sum_{\text{stages 2, 3}} \mathrm{EL}^{\text{life}}_s \Bigr)",
+        "Read the warnings first, then the backtest. Two reports with one digest used "
+        "the same data.",
+    ),
+}
+
+
+def explain(title: str) -> None:
+    method, formula, reading = EXPLANATIONS[title]
+    with st.container(border=True):
+        st.markdown(f"**What it does.** {method}")
+        st.latex(formula)
+        st.markdown(f"**How to read it.** {reading}")

@@ -1,0 +1,72 @@
+"""A report as an Excel workbook: numbers as numbers, and text never as a formula or link."""
+
+import io
+import math
+from typing import Any
+
+import pandas as pd
+from xlsxwriter import Workbook
+
+from riskcore.messages import Caution
+from riskcore.report.document import Report, Section
+from riskcore.report.formats import describe
+
+_TEXT_COLUMNS = 6  # sentences run across so many columns
+_TEXT_WIDTH = 110
+
+
+def as_workbook(report: Report) -> bytes:
+    content = io.BytesIO()
+    answers = [f"{section.title}: {section.answer}" for section in report.sections[:-2]]
+    summary = Section("Summary", report.title, [report.subtitle, *answers, *report.warnings])
+    with Workbook(content, {"in_memory": True}) as book:
+        for section in (summary, *report.sections):
+            _Sheet(book, section.title).write(section)
+    return content.getvalue()
+
+
+class _Sheet:
+    def __init__(self, book: Workbook, title: str) -> None:
+        self.book, self.sheet, self.row = book, book.add_worksheet(title), 0
+        self.sheet.set_column(0, 0, 38)
+        self.sheet.set_column(1, 40, 16)
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_landscape()
+        self.sheet.fit_to_pages(1, 0)
+
+    def write(self, section: Section) -> None:
+        self._sentence(section.answer, bold=True)
+        for note in dict.fromkeys(section.notes):
+            self._sentence(f"Warning: {note}" if isinstance(note, Caution) else note)
+        for title, table in (section.tables | section.workbook_tables).items():
+            if not table.empty:
+                self._table(title, table)
+        for place, line in enumerate(section.code.splitlines(), self.row + 1):
+            self.sheet.write_string(place, 0, line)
+
+    def _sentence(self, text: str, bold: bool = False) -> None:
+        look = self.book.add_format({"bold": bold, "text_wrap": True, "valign": "top"})
+        self.sheet.merge_range(self.row, 0, self.row, _TEXT_COLUMNS - 1, "", look)
+        self.sheet.write_string(self.row, 0, text, look)
+        self.sheet.set_row(self.row, 15 * (1 + len(text) // _TEXT_WIDTH) + 3)
+        self.row += 1
+
+    def _table(self, title: str, table: pd.DataFrame) -> None:
+        self.row += 1
+        self._sentence(title, bold=True)
+        for column, name in enumerate(table.columns):
+            label, style = describe(name, table[name])
+            heading = {"bottom": 1, "text_wrap": True, "align": "right" if style else "left"}
+            self.sheet.write_string(self.row, column, label, self.book.add_format(heading))
+            look = self.book.add_format({"num_format": style.excel} if style else {"align": "left"})
+            for row, value in enumerate(table[name].tolist(), self.row + 1):
+                self._cell(row, column, value, look)
+        self.row += len(table) + 1
+
+    def _cell(self, row: int, column: int, value: Any, look: Any) -> None:
+        if isinstance(value, bool):
+            self.sheet.write_boolean(row, column, value)
+        elif isinstance(value, int | float) and math.isfinite(value):
+            self.sheet.write_number(row, column, value, look)
+        elif not pd.isna(value):
+            self.sheet.write_string(row, column, str(value), look)

@@ -1,0 +1,29 @@
+"""Writing a study's report to files."""
+
+from os import PathLike
+from pathlib import Path
+
+from riskcore.data.portfolio import Portfolio
+from riskcore.messages import Progress, RiskcoreError, silent
+from riskcore.report.document import Report, build_report
+from riskcore.report.page import as_html
+from riskcore.report.workbook import as_workbook
+from riskcore.study import Study
+
+_WRITERS = {".html": as_html, ".xlsx": as_workbook}
+
+
+def write_report(
+    portfolio: Portfolio, study: Study, *paths: str | PathLike[str], progress: Progress = silent
+) -> Report:
+    """To each path, as HTML or as a workbook by its ending."""
+    files = list(map(Path, paths))
+    for file in files:
+        if file.suffix.lower() not in _WRITERS or not file.parent.is_dir():
+            raise RiskcoreError(
+                f"Cannot write {file}. Name an .html or .xlsx file in a folder that exists."
+            )
+    report = build_report(portfolio, study, progress)
+    for file in files:
+        file.write_bytes(_WRITERS[file.suffix.lower()](report))
+    return report

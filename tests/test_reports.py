@@ -1,0 +1,83 @@
+"""The HTML report, the workbook and the script that reproduces them."""
+
+import runpy
+
+import openpyxl
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import riskcore
+from riskcore import Scenario, Study
+from riskcore.report.formats import as_csv
+from tests.builders import random_loans
+from tests.conftest import REFERENCE
+from tests.dashboard import CHROMIUM, QUIET
+
+MARKUP = "</script><img src=x onerror=\"document.title='ran'\"><b>'''"
+FORMULA = "=1+1"
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    rows = pd.read_csv(REFERENCE / "panel.csv").rename(columns={"score": FORMULA})
+    rows.assign(balance=100_000.0).to_csv(folder / "<i>'loans.csv", index=False)
+    macro = pd.read_csv(REFERENCE / "macro.csv").rename(columns={"unemployment": MARKUP})
+    macro.to_csv(folder / "macro.csv", index=False)
+    portfolio = riskcore.read(folder / "<i>'loans.csv", folder / "macro.csv")
+    scenario = Scenario(MARKUP, shocks=(riskcore.Shock.parse("hpi=-20%"),))
+    study = Study(spec=riskcore.Spec(covariates=(FORMULA, "ltv", MARKUP)), scenario=scenario)
+    report = riskcore.write_report(portfolio, study, folder / "r.html", folder / "r.xlsx")
+    return folder, report, study.project(portfolio)
+
+
+def test_the_workbook_has_numbers_as_numbers_and_names_as_text(written):
+    folder, report, baseline = written
+    book = openpyxl.load_workbook(folder / "r.xlsx")
+    assert book.sheetnames == ["Summary", *(section.title for section in report.sections)]
+    cells = [cell for sheet in book for row in sheet.rows for cell in row]
+    assert {cell.data_type for cell in cells if cell.value in (FORMULA, MARKUP)} == {"s"}
+    assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
+    row = next(row for row in book["Scenarios"].rows if row[0].value == "Baseline")
+    assert (row[1].value, row[1].number_format) == (pytest.approx(baseline.pd), "0.00%")
+    assert row[2].value == pytest.approx(baseline.expected_loss)
+    assert b"'=1+1" in as_csv(report.sections[2].tables["Information Value"])
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH")
+def test_the_page_opens_offline_with_its_charts_and_every_warning(written):
+    folder, report, _ = written
+    requests = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_page(offline=True)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((folder / "r.html").as_uri())
+        page.locator("figure .main-svg").last.wait_for()
+        assert page.locator(".js-plotly-plot").count() == sum(
+            len(s.figures) for s in report.sections
+        )
+        assert page.title() == report.title
+        assert page.locator("img, b, i").count() == 0
+        assert any(MARKUP in each for each in page.locator(".legendtext").all_text_contents())
+        assert page.locator(".warning").all_inner_texts() == report.warnings != []
+    assert len(requests) == 1
+
+
+def test_the_script_gives_the_same_report(written, monkeypatch):
+    folder, report, _ = written
+    monkeypatch.chdir(folder)
+    (folder / "script.py").write_text(report.sections[-1].code)
+    runpy.run_path("script.py")
+    assert (folder / "reproduced.html").read_bytes() == (folder / "r.html").read_bytes()
+
+
+def test_a_section_that_the_data_cannot_support_says_why(run, tmp_path):
+    last = random_loans().groupby("id").tail(1)
+    last[["score", "default"]].to_csv(tmp_path / "loans.csv", index=False)
+    result = run("report", tmp_path / "loans.csv", "--out", tmp_path / "r.xlsx", "--json")
+    assert "AUC" in result["sections"]["Validation"]
+    assert result["sections"]["Losses"] == "Not available."
+    assert any("Projections need dates" in note for note in result["notes"])
+    assert ".html or .xlsx" in run("report", "--out", tmp_path / "r.pdf", status=2)

@@ -1,0 +1,111 @@
+"""A saved study gives the same numbers, scores later files, and is refused if damaged."""
+
+import json
+from dataclasses import replace
+from datetime import date
+from typing import get_args
+
+import pandas as pd
+import polars as pl
+import pytest
+
+import riskcore
+from riskcore import RiskcoreError, Spec, Study
+from riskcore.data.digest import digest
+from riskcore.models.spec import Family
+from riskcore.resources import SAMPLE
+from tests.builders import says
+from tests.conftest import REFERENCE
+
+PANEL = [REFERENCE / "panel.csv", "--macro", REFERENCE / "macro.csv"]
+VERSION_1 = REFERENCE / "version_1"
+
+
+def forbid_fitting(monkeypatch):
+    monkeypatch.setattr("riskcore.study.fit", lambda *_, **__: pytest.fail("it was refitted"))
+
+
+@pytest.mark.parametrize("family", get_args(Family))
+def test_every_family_is_saved_whole(family, panel, sample, monkeypatch):
+    portfolio = sample if family in ("auto", "transition") else panel
+    spec = Spec(family=family, classes=2)
+    if portfolio is panel:
+        spec = replace(spec, covariates=("score", "ltv", "kind"), shapes={"ltv": "bins"})
+    model = riskcore.fit(portfolio, spec)
+    text = Study().with_fit(portfolio, model).to_json()
+    json.loads(text, parse_constant=pytest.fail)
+    forbid_fitting(monkeypatch)
+    study = Study.from_json(text)
+    again = study.model_for(portfolio)
+    pd.testing.assert_frame_equal(again.table, model.table, check_dtype=False)
+    assert [(n, type(n)) for n in again.notes] == [(n, type(n)) for n in model.notes]
+    assert study.project(portfolio).by_loan.equals(riskcore.project(model, portfolio).by_loan)
+    assert "SIM-" not in text
+
+
+def test_a_file_of_one_later_month_is_scored_without_refitting(monkeypatch):
+    rows, macro = pl.read_parquet(SAMPLE / "loans.parquet"), SAMPLE / "macro.csv"
+    last = rows["month"].max()
+    earlier = riskcore.read(rows.filter(pl.col("month") < last), macro)
+    spec = Spec(
+        family="transition", covariates=("credit_score", "current_ltv", "unemployment_rate")
+    )
+    study = Study.from_json(Study(spec=spec).with_fit(earlier).to_json())
+    forbid_fitting(monkeypatch)
+    full, latest = (
+        riskcore.read(each, macro, definitions=study.definitions)
+        for each in (rows, rows.filter(pl.col("month") == last))
+    )
+    assert says(study.model_for(latest), "data differs")
+    assert not says(study.model_for(earlier), "data differs")
+    both = study.project(full).by_loan.merge(study.project(latest).by_loan, on="loan")
+    assert len(both) == study.project(full).loans
+    for name in ("pd", "expected_loss"):
+        assert both[f"{name}_y"].to_numpy() == pytest.approx(both[f"{name}_x"], rel=1e-4)
+    fractions = rows.filter(pl.col("month") > date(2024, 1, 1)).with_columns(
+        pl.col("current_ltv", "original_ltv") / 100
+    )
+    with pytest.raises(RiskcoreError, match="unit of LTV"):
+        study.model_for(riskcore.read(fractions, macro))
+
+
+def test_the_digest_ignores_order_and_sees_one_cell(panel):
+    rows, macro = pd.read_csv(REFERENCE / "panel.csv"), REFERENCE / "macro.csv"
+    assert digest(riskcore.read(rows.iloc[::-1, ::-1], macro)) == digest(panel)
+    rows.loc[777, "score"] += 1
+    assert digest(riskcore.read(rows, macro)) != digest(panel)
+
+
+def test_commands_use_the_saved_model_until_told_to_refit(run, tmp_path):
+    saved = tmp_path / "study.json"
+    fitted = run("fit", *PANEL, "--covariates", "score", "--save", saved, "--json")
+    assert run("fit", *PANEL, "--study", saved, "--json") == fitted
+    fewer = [*PANEL, "--study", saved, "--filter", "score>=650", "--json"]
+    assert run("fit", *fewer)["coefficients"] == fitted["coefficients"]
+    assert "data differs" in run("screen", *fewer)["notes"][0]
+    assert run("fit", *fewer, "--refit")["rows"] < fitted["rows"]
+
+
+def test_version_1_files_open_and_give_the_numbers_they_were_saved_with(panel, monkeypatch):
+    forbid_fitting(monkeypatch)
+    study, stored = Study.load(VERSION_1 / "study.json"), riskcore.read(VERSION_1 / "store")
+    expected = json.loads((VERSION_1 / "results.json").read_text())
+    for portfolio in (panel, stored):
+        assert not says(study.model_for(portfolio), "data differs")
+        results = {s.name: study.project(portfolio, s).pd for s in study.compared_scenarios}
+        assert results == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:-200], "damaged"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade riskcore"),
+        (lambda text: text.replace('"estimates": [', '"estimates": [1,'), "not as it was saved"),
+        (lambda text: text.replace('"default_after": 90', '"default_after": "x"'), "default_after"),
+        (lambda text: text.replace('"seed"', '"sead"'), "sead"),
+    ],
+)
+def test_a_damaged_or_newer_study_is_refused(change, message):
+    with pytest.raises(RiskcoreError, match=message):
+        Study.from_json(change((VERSION_1 / "study.json").read_text()))
