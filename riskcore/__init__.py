@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from riskcore.data.definitions import Definitions as Definitions
     from riskcore.data.definitions import Filter as Filter
     from riskcore.data.definitions import Intervention as Intervention
-    from riskcore.data.economy import Economy as Economy
     from riskcore.data.portfolio import Portfolio as Portfolio
     from riskcore.data.reading import import_loans as import_loans
     from riskcore.data.reading import read as read
@@ -36,7 +35,6 @@ if TYPE_CHECKING:
 _MODULES = {
     "cluster": ["connect"],
     "data.definitions": ["Definitions", "Filter", "Intervention"],
-    "data.economy": ["Economy"],
     "data.portfolio": ["Portfolio"],
     "data.reading": ["import_loans", "read"],
     "data.simulation": ["simulate"],

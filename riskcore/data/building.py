@@ -52,7 +52,7 @@ class Builder:
                 f"role to one (--role default=COLUMN): {listing(table.frame.columns, 30)}."
                 " A file of default rates goes under Scenarios, Cohorts (riskcore cohorts)."
             )
-        self.roles, self.shape = roles, shapes.detect_shape(table, roles)
+        self.roles, self.shape = roles, shapes.detect_shape(table, roles, self.definitions)
         self.uses = column_uses(table.frame.columns, roles, self.definitions)
         notes = self.memo.notes
         if self.shape == "cross-section":

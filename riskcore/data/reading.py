@@ -171,7 +171,9 @@ def build_portfolio(
     calendar, levels = builder.calendar, {k: sorted(v) for k, v in builder.levels.items()}
     if files.macro and builder.shape == "cross-section":
         raise RiskcoreError(
-            f"{files.loans.name} has no periods to join macro data to. Load it without macro files."
+            f"{files.loans.name} has no periods to join macro data to. Load it without "
+            "macro files, "
+            "or, if it holds one period's loans, give the length of a period (--frequency)."
         )
     found = builder.macro + [
         series

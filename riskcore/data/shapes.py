@@ -7,6 +7,7 @@ import polars as pl
 
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
+from riskcore.data.definitions import Definitions
 from riskcore.data.files import Table
 from riskcore.data.quality import Quality
 from riskcore.data.sequences import BY_LOAN
@@ -22,7 +23,7 @@ _MOST_EXPANDED_ROWS = 100_000_000
 _period = pl.col(c.PERIOD)
 
 
-def detect_shape(table: Table, roles: Mapping[str, str]) -> Shape:
+def detect_shape(table: Table, roles: Mapping[str, str], definitions: Definitions) -> Shape:
     ids = table.frame[roles["id"]].drop_nulls() if "id" in roles else pl.Series([])
     repeats = ids.n_unique() < 0.9 * len(ids)
     ends = roles.keys() & set(END_ROLES)
@@ -35,7 +36,11 @@ def detect_shape(table: Table, roles: Mapping[str, str]) -> Shape:
             f"{table.name} has several rows per loan, but no column was recognised as the period. "
             "Give one the role (--role period=COLUMN)."
         )
-    return "panel" if "period" in roles and ids.n_unique() < len(ids) else "cross-section"
+    if "period" not in roles or ids.is_empty():
+        return "cross-section"
+    # One period's loans can be projected, once it is said how long a period is.
+    snapshot = definitions.frequency and table.frame[roles["period"]].n_unique() == 1
+    return "panel" if snapshot or ids.n_unique() < len(ids) else "cross-section"
 
 
 def expand(frame: pl.DataFrame, name: str, quality: Quality) -> pl.DataFrame:

@@ -115,6 +115,8 @@ class Timeline:
         found = dates.frequency
         if found is None:
             return Calendar(chosen or self._unit_in_name(self.clock) or self._guess(), dated=False)
+        if self.clock == "period" and chosen and dates.values.n_unique() == 1:
+            return Calendar(chosen, dated=True)
         if self.clock != "period":
             # Event dates fall on any day, so only the finest spacing of all the dates is safe.
             spacings = [self._dates(r).frequency or found for r in _CLOCKS if r in self.roles]

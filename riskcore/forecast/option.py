@@ -194,7 +194,8 @@ class OptionResult:
 def solve_option(terms: OptionTerms, smooth: bool = True) -> OptionResult:
     lattice = Lattice(terms)
     cost, exits, boundary = lattice.decide(smooth)
-    mass, flows = np.zeros(exits.shape[2:]), np.zeros((terms.months, 2))
+    mass: Floats = np.zeros(exits.shape[2:])
+    flows = np.zeros((terms.months, 2))
     mass[lattice.start] = 1
     for month, shares in enumerate(exits):
         mass = lattice.advance(mass)

@@ -190,7 +190,7 @@ def _by_income(chunks: Sequence[Chunk], theta: Floats) -> pd.DataFrame:
         np.concatenate(map_parts(lambda c: c.more[0][::97].ravel(), chunks)), [0.2, 0.4, 0.6, 0.8]
     )
 
-    def add(chunk: Chunk) -> tuple[Floats, Floats]:
+    def add(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
         income = chunk.more[0]
         odds = np.exp(
             np.minimum(

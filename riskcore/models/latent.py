@@ -182,7 +182,9 @@ def _model(
     edge = len(names[0]) + len(names[1])
     extras = np.vstack([[0, 0, 0], fit.estimates[edge:].reshape(-1, 3)])
     kinds = Kinds(
-        *(tuple(each.tolist()) for each in (softmax(extras[:, 2]), extras[:, 0], extras[:, 1]))
+        tuple(softmax(extras[:, 2]).tolist()),
+        tuple(extras[:, 0].tolist()),
+        tuple(extras[:, 1].tolist()),
     )
     others = [f"Class {number} against class 1" for number in range(2, len(extras) + 1)]
     side = np.array([*[0] * len(names[0]), *[1] * len(names[1]), *[0, 1, 2] * len(others)])

@@ -75,7 +75,7 @@ class MixtureModel(Model):
         for shift, prepayment_shift in zip(self.kinds.default, self.kinds.prepayment, strict=True):
             odds = np.exp(np.minimum(default + shift * scale, 30))
             lasts = sum(1 / (1 + odds * income) for income in incomes) / len(incomes)
-            yield 1 - lasts, probability(prepayment + prepayment_shift, "logit")
+            yield np.asarray(1 - lasts), probability(prepayment + prepayment_shift, "logit")
 
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
         """A loan that has lasted is more likely of a kind that lasts."""
