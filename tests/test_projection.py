@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 
 import riskcore
-from riskcore import Economy, LossAssumptions, RiskcoreError, Scenario, Shock
+from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock
 from riskcore.data.calendar import Calendar
-from riskcore.data.economy import Series
+from riskcore.data.economy import Economy, Series
 from riskcore.forecast.var import baseline, fit_var
 from tests.builders import loan, random_loans, read, says
 
