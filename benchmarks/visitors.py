@@ -64,8 +64,7 @@ def main() -> None:
             middle, slow = np.quantile(times, [0.5, 0.95])
             print(
                 f"{VISITORS} visitors, {name}: median {middle:.1f} s a page, 95% within "
-                f"{slow:.1f} s; "
-                f"{server.memory_info().rss / 1e9:.2f} GB; no errors"
+                f"{slow:.1f} s; {server.memory_info().rss / 1e9:.2f} GB; no errors"
             )
 
 

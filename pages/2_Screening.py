@@ -27,14 +27,25 @@ def settings(desk: Desk) -> dict[str, Any]:
     portfolio, spec, key = desk.portfolio, desk.study.spec, desk.key
     with st.expander("Settings"), st.container(horizontal=True):
         threshold = st.number_input(
-            "Least Information Value", 0.0, None, float(spec.min_iv), 0.01, key=key("least iv"),
+            "Least Information Value",
+            0.0,
+            None,
+            float(spec.min_iv),
+            0.01,
+            key=key("least iv"),
             help="The automatic model chooses among the covariates that reach it.",
-        )  # fmt: skip
+        )
         binning = widgets.pick("Bins", _BINNINGS, spec.binning, key("binning"))
         horizon = st.number_input(
-            f"Horizon ({portfolio.calendar.frequency}s)", 1, None, None, key=key("horizon of iv"),
-            placeholder="A year", disabled=not portfolio.timed, persist_state="session",
-        )  # fmt: skip
+            f"Horizon ({portfolio.calendar.frequency}s)",
+            1,
+            None,
+            None,
+            key=key("horizon of iv"),
+            placeholder="A year",
+            disabled=not portfolio.timed,
+            persist_state="session",
+        )
         states = {None: "All"} | {s: state_name(s) for s in range(state_count(portfolio))}
         state = widgets.pick(
             "Starting state", states, None, key("state"), disabled=not portfolio.has_arrears
@@ -54,9 +65,11 @@ def evidence(desk: Desk, ranking: Ranking) -> None:
     spec = desk.study.spec
     if not desk.portfolio.covariates[name].categorical:
         typed = st.text_input(
-            "Your own bin edges", " ".join(map("{:g}".format, spec.bins.get(name, ()))),
-            key=desk.key(f"edges {name}"), placeholder="Such as 620 680 740",
-        )  # fmt: skip
+            "Your own bin edges",
+            " ".join(map("{:g}".format, spec.bins.get(name, ()))),
+            key=desk.key(f"edges {name}"),
+            placeholder="Such as 620 680 740",
+        )
         with guarded():
             edges = parse_numbers(typed, "The bin edges")
             if edges != spec.bins.get(name, ()):

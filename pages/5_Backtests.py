@@ -121,9 +121,8 @@ def prepayment(desk: Desk, review: Review) -> None:
 def tests(desk: Desk, review: Review) -> None:
     st.caption(
         "A small p-value means the PD is too low, the calibration is off, or the AUC has "
-        "fallen. With many loans, "
-        "the tests that take defaults as independent reject for small errors; the correlated "
-        "one does not."
+        "fallen. With many loans, the tests that take defaults as independent reject for small "
+        "errors; the correlated one does not."
     )
     for name in list(review.tests)[:3]:
         st.subheader(name, anchor=False)
@@ -170,14 +169,16 @@ def draw(desk: Desk) -> None:
     desk.portfolio.require_history("Backtests")
     calendar, headline = desk.portfolio.calendar, st.container()
     extra, others = settings(desk)
-    horizons = list(dict.fromkeys(filter(None, [extra, *map(calendar.periods_in, (12, 3))])))
+    horizons = list(dict.fromkeys(filter(None, [extra, *desk.usual_horizons])))
     horizon = st.segmented_control(
-        "Horizon", horizons, default=horizons[0], required=True, format_func=lambda h: (
-f"{h * calendar.months} "
-        "months"
-),
-        key=desk.key(f"shown {horizons}"), persist_state="session",
-    )  # fmt: skip
+        "Horizon",
+        horizons,
+        default=horizons[0],
+        required=True,
+        format_func=lambda h: f"{h * calendar.months} months",
+        key=desk.key(f"shown {horizons}"),
+        persist_state="session",
+    )
     review = desk.reviews(horizons, others)[horizons.index(horizon)]
     with headline:
         widgets.answer(review.verdict[0])

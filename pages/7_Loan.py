@@ -23,9 +23,14 @@ def choose_loan(desk: Desk) -> tuple[str | None, Scenario]:
     scenarios = {each.name: each for each in desk.study.compared_scenarios}
     with st.container(horizontal=True):
         loan = st.selectbox(
-            "Loan", list(largest), None, key=desk.key("loan"), accept_new_options=True,
-            placeholder="The typical loan. Pick another, or type its id", persist_state="session",
-        )  # fmt: skip
+            "Loan",
+            list(largest),
+            None,
+            key=desk.key("loan"),
+            accept_new_options=True,
+            placeholder="The typical loan. Pick another, or type its id",
+            persist_state="session",
+        )
         return loan, scenarios[
             widgets.pick("Scenario", list(scenarios), None, desk.key("loan scenario"))
         ]

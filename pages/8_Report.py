@@ -14,14 +14,14 @@ from riskcore.report.workbook import as_workbook
 
 
 def draw(desk: Desk) -> None:
-    portfolio, year = desk.portfolio, [desk.portfolio.calendar.per_year]
+    portfolio, horizons = desk.portfolio, desk.usual_horizons
     study = desk.study.with_stress(portfolio)
     widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
     report = desk.data.remember(
         "Writing the report",
         (replace(study, fitted=None), desk.model_key),
         lambda progress: build_report(
-            portfolio, study, progress, lambda: desk.reviews(year, study.variants)[0]
+            portfolio, study, progress, lambda: desk.reviews(horizons, study.variants)[0]
         ),
     )
     with st.container(horizontal=True):

@@ -57,9 +57,11 @@ def _details(desk: Desk, result: Comparison, specs: dict[str, Spec]) -> None:
         name = widgets.pick("Model", list(specs), None, desk.key("detail"))
         chosen = replace(desk.study, spec=specs[name])
         st.button(
-            "Use this model on the other pages", on_click=desk.replace_study, args=(chosen,),
+            "Use this model on the other pages",
+            on_click=desk.replace_study,
+            args=(chosen,),
             disabled=chosen.spec == desk.study.spec,
-        )  # fmt: skip
+        )
         cut_off = st.slider(
             "Cut-off (PD, %)", 0.0, 100.0, 5.0, 0.5, key=desk.key("cut"), persist_state="session"
         )

@@ -88,9 +88,14 @@ def model_form(desk: Desk) -> Spec:
             periods["horizon"] = "Horizon"
         for field, label in periods.items():
             choices[field] = st.number_input(
-                f"{label} ({portfolio.calendar.frequency}s)", int(field == "horizon"), 600,
-                getattr(spec, field), key=key(field), placeholder="Automatic", width=170,
-            )  # fmt: skip
+                f"{label} ({portfolio.calendar.frequency}s)",
+                int(field == "horizon"),
+                600,
+                getattr(spec, field),
+                key=key(field),
+                placeholder="Automatic",
+                width=170,
+            )
         if choices["family"] == "transition":
             choices["transition_link"] = pick(
                 "Link", ["logit", "cloglog"], spec.transition_link, key("link"), width=130

@@ -166,6 +166,10 @@ class Desk:
         saved = self.study.saved_for(spec)
         return spec, saved and saved.saved["checksum"]
 
+    @property
+    def usual_horizons(self) -> list[int]:
+        return list(dict.fromkeys(map(self.portfolio.calendar.periods_in, (12, 3))))
+
     def reviews(self, horizons: list[int], others: dict[str, Spec]) -> list[Review]:
         def run(portfolio: Portfolio, *inputs: Any, detail: bool) -> list[Backtest]:
             task = "Running the backtest" if detail else "Backtesting a rival"

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from riskcore.cli import analysis, backtesting, forecasting, launcher, reporting, thin_data
+from riskcore.cli import analysis, backtesting, files, forecasting, launcher, reporting, thin_data
 from riskcore.cli.options import with_option_groups
 from riskcore.messages import RiskcoreError
 
@@ -19,15 +19,17 @@ cli = typer.Typer(
 )
 for command in (
     launcher.app,
+    files.inspect,
+    files.import_files,
     *analysis.ALL,
     backtesting.backtest,
     *forecasting.ALL,
     thin_data.option,
     thin_data.cohorts,
     reporting.report,
+    files.simulate,
 ):
-    cli.command()(with_option_groups(command))
-cli.command("import")(with_option_groups(analysis.import_files))
+    cli.command(command.__name__.removesuffix("_files"))(with_option_groups(command))
 
 
 def main() -> None:

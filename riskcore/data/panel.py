@@ -125,8 +125,7 @@ class PanelReader:
             self.memo.notes.append(
                 Caution(
                     f"'{self.roles['duration']}' is taken as the time to a loan's exit or "
-                    "last report. "
-                    "If it is the contract's length, give it the role 'term'."
+                    "last report. If it is the contract's length, give it the role 'term'."
                 )
             )
         outcomes = outcomes.with_columns(

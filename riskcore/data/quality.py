@@ -59,9 +59,14 @@ class Quality:
         finding.ids += ids.head(MOST_LOANS_LISTED - len(finding.ids)).to_list()
 
     def note(
-        self, frame: pl.DataFrame, where: pl.Expr, topic: str, wording: str, serious: bool = False,
+        self,
+        frame: pl.DataFrame,
+        where: pl.Expr,
+        topic: str,
+        wording: str,
+        serious: bool = False,
         action: Action = "kept",
-    ) -> pl.Series:  # fmt: skip
+    ) -> pl.Series:
         """Record the rows that meet a condition, and return their flags."""
         flags = frame.select(where.fill_null(False)).to_series()
         if flags.any():

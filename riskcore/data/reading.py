@@ -172,8 +172,8 @@ def build_portfolio(
     if files.macro and builder.shape == "cross-section":
         raise RiskcoreError(
             f"{files.loans.name} has no periods to join macro data to. Load it without "
-            "macro files, "
-            "or, if it holds one period's loans, give the length of a period (--frequency)."
+            "macro files, or, if it holds one period's loans, give the length of a period "
+            "(--frequency)."
         )
     found = builder.macro + [
         series

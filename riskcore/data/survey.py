@@ -31,8 +31,7 @@ def read_survey(table: Table, definitions: Definitions, notes: list[str]) -> pl.
         raise RiskcoreError(
             f"{table.name} has no household with an income and a payment. Check the columns."
         )
-    notes.append(
-        f"{table.name}: a survey of {count(usable.height, 'household')}, leaving out "
-        f"{survey.height - usable.height:,} with no year, income or payment."
-    )
+    lost = survey.height - usable.height
+    but = f", leaving out {lost:,} with no year, income or payment" if lost else ""
+    notes.append(f"{table.name}: a survey of {count(usable.height, 'household')}{but}.")
     return usable.sort("year", "payment", "income")

@@ -90,8 +90,7 @@ def fit_lgd(portfolio: Portfolio, assumptions: LossAssumptions) -> Lgd:
         if method == "fitted":
             raise Unsupported(
                 f"A fitted LGD needs {_LEAST_FOR_A_FIT} resolved defaults whose loss "
-                "rises with LTV. "
-                f"The data has {source}. Choose a constant or collateral-based LGD."
+                f"rises with LTV. The data has {source}. Choose a constant or collateral-based LGD."
             )
         method = "collateral" if ltv_name(portfolio) and not usable else "constant"
     constant = Lgd(

@@ -162,8 +162,8 @@ class Projector:
         if not (left := max(self.book.map(longest), default=0)):
             raise Unsupported(
                 f"No loan is still active in {self.calendar.name(self.origin)}, the "
-                "last period, so "
-                "there is nothing to project. Load a file that includes today's loans."
+                "last period, so there is nothing to project. Load a file that includes today's "
+                "loans."
             )
         return int(min(left, LONGEST_LIFE_YEARS * self.calendar.per_year))
 

@@ -129,8 +129,7 @@ def _remarks(model: Model, table: pd.DataFrame, portfolio: Portfolio) -> list[st
     if outside := model.statistics.get("outside_unit_interval"):
         notes.append(
             f"{outside:.1%} of fitted values lie outside 0 to 1, and are cut off there "
-            "in forecasts. "
-            "Read this model as a ranking."
+            "in forecasts. Read this model as a ranking."
         )
     perverse = set(table["term"][table["estimate"] * table["expected_sign"] < 0])
     for encoding in model.encodings if len(table) else ():

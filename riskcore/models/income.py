@@ -89,7 +89,6 @@ def match_incomes(portfolio: Portfolio, notes: list[str]) -> Incomes:
         )
     notes.append(
         f"Income is integrated out: {DRAWS} log incomes per row, from the survey's "
-        "latest year up to "
-        f"the row's, in the same one of {groups} payment quantiles."
+        f"latest year up to the row's, in the same one of {groups} payment quantiles."
     )
     return Incomes(years[0], tuple(edges), tuple(draws))

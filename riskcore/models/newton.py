@@ -40,9 +40,15 @@ class Solution:
         plain, robust = (None if each is None else change @ each @ change.T for each in covariances)
         assert plain is not None
         return Solution(
-            change @ self.estimates, plain, self.log_likelihood, self.aliased, self.separated,
-            self.converged, robust, self.tests,
-        )  # fmt: skip
+            change @ self.estimates,
+            plain,
+            self.log_likelihood,
+            self.aliased,
+            self.separated,
+            self.converged,
+            robust,
+            self.tests,
+        )
 
 
 def prior_precision(unit: Floats) -> Floats:

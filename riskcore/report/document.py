@@ -29,6 +29,14 @@ from riskcore.validation.backtests import backtest_horizons
 from riskcore.validation.comparison import compare
 
 _ESTIMATES = ["term", "estimate", "std_error", "clustered_std_error", "p_value", "sign"]
+_SETTINGS = {
+    "min_iv": "Least Information Value",
+    "lgd": "LGD",
+    "lgd_method": "LGD method",
+    "default_after": "Default after (days past due)",
+    "reentry": "Cured loans re-enter",
+    "follow": "Other series follow",
+}
 _WINDOWS = ["origin", "complete", "loans", "defaults", "observed", "predicted", "light", "auc"]
 
 
@@ -156,6 +164,9 @@ class _Writer:
     def scenarios(self, out: Section) -> None:
         results = [self.projector.project(each) for each in self.study.compared_scenarios]
         out.answer = words.projection_summary(results[0], self.portfolio)
+        for result in results[1:]:
+            change = words.stress_summary(result, results[0], self.portfolio)
+            out.answer += f" {result.scenario.name}: {change}"
         out.notes += [note for result in results for note in result.notes]
         out.tables["Scenarios"] = tables.projections(results)
         out.figures.append(forecast_figures.pd_and_loss(results, self.portfolio))
@@ -196,7 +207,7 @@ class _Writer:
 
 def _settings(values: Mapping[str, Any]) -> pd.DataFrame:
     rows = (
-        (name.replace("_", " ").capitalize(), ", ".join(_spelt(value)))
+        (_SETTINGS.get(name, name.replace("_", " ").capitalize()), ", ".join(_spelt(value)))
         for name, value in values.items()
     )
     return pd.DataFrame([row for row in rows if row[1]], columns=["setting", "value"])

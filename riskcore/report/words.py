@@ -172,8 +172,7 @@ def distribution_summary(result: LossDistribution) -> str:
     worst = result.table.iloc[-1]
     return (
         f"Over nine quarters the baseline loses {money(result.baseline)}. One path in a "
-        "hundred loses "
-        f"more than {money(worst['value_at_risk'])}, and "
+        f"hundred loses more than {money(worst['value_at_risk'])}, and "
         f"{money(worst['expected_shortfall'])} on average."
     )
 

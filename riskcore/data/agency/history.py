@@ -76,10 +76,13 @@ def to_panel(name: str, records: pl.DataFrame, notes: list[str]) -> Table:
         ]
     names = [pl.lit(word, _EXITS) for word in _EXITS.categories]
     exit_ = (
-        pl.when(credit_event | column("repossessed")).then(names[0])
-        .when(column("code") == 1).then(names[1])
-        .when(column("code").is_not_null()).then(names[2])
-    )  # fmt: skip
+        pl.when(credit_event | column("repossessed"))
+        .then(names[0])
+        .when(column("code") == 1)
+        .then(names[1])
+        .when(column("code").is_not_null())
+        .then(names[2])
+    )
     dates = [name for name in records.columns if name == PERIOD or name.endswith("_month")]
     working = "run code repossessed net_costs months_unpaid interest_free "
     working += "months_to_maturity loss_disagrees"

@@ -50,8 +50,7 @@ class Blob:
         if max(done, self.size) > limit:
             raise RiskcoreError(
                 f"{self.name} holds over {limit / 2**30:.3g} GB, the limit for a file "
-                "of its packed "
-                "size. Unpack it if it is packed, and load it with 'riskcore import'."
+                "of its packed size. Unpack it if it is packed, and load it with 'riskcore import'."
             )
 
     def head(self, size: int = 2**17) -> bytes:
