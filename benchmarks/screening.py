@@ -1,5 +1,7 @@
 """Screening against optbinning: python -m benchmarks.screening"""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from optbinning import BinningProcess
@@ -16,7 +18,7 @@ def main() -> None:
     y = (random.logistic(size=ROWS) < x @ np.linspace(0, 0.6, COVARIATES) - 3.5).astype(int)
     x = x.mask(random.random(x.shape) < 0.03)
     portfolio = riskcore.read(x.assign(default=y))
-    ours, ranking = best_time(lambda: riskcore.screen(portfolio))
+    ours, ranking = best_time(lambda: riskcore.screen(replace(portfolio)))  # nothing remembered
     theirs, process = best_time(lambda: BinningProcess(list(x.columns)).fit(x, y), 1)
     share = ranking.table["iv"].sum() / process.summary()["iv"].sum()
     report(

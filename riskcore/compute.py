@@ -22,6 +22,7 @@ Flags = NDArray[np.bool_]
 Part = TypeVar("Part")
 Result = TypeVar("Result")
 
+MANY_PARTS = 64  # from which a search starts on a few of them
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

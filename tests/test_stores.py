@@ -15,7 +15,7 @@ from riskcore import RiskcoreError
 from riskcore.data import batches, partition, portfolio, store, streaming
 from riskcore.data.files import binary, blobs
 from riskcore.data.history import history
-from riskcore.models import equation
+from riskcore.models import equation, sampling, solver
 from tests.builders import says
 from tests.conftest import REFERENCE
 
@@ -45,6 +45,7 @@ def as_if_large(monkeypatch):
         (equation, "_MOST_CELLS_HELD"),
     ]:
         monkeypatch.setattr(module, limit, 0)
+    monkeypatch.setattr(solver, "MANY_PARTS", 4)
     monkeypatch.setattr(batches, "_PARTITIONS_PER_FILE", 2)
     monkeypatch.setattr(portfolio, "_MOST_ROWS_GATHERED", 20_000)
     monkeypatch.setattr(binary, "_PIECE_ROWS", 25_000)
@@ -113,6 +114,16 @@ def test_a_bad_cell_far_down_is_located(source, as_if_large, tmp_path):
     rows.write_csv(tmp_path / "loans.csv")
     with pytest.raises(RiskcoreError, match=r"loans.csv, column 'month', data row 90001"):
         riskcore.import_loans(tmp_path / "loans.csv", out=tmp_path / "store")
+
+
+def test_a_sample_from_some_partitions_stands_for_all(source, as_if_large, tmp_path, monkeypatch):
+    monkeypatch.setattr(sampling, "MANY_PARTS", 4)
+    stored = riskcore.import_loans(source, out=tmp_path)
+    sample = sampling.case_control_sample(
+        stored, equation.PREPAYMENT, lambda r: r.period[None], 150
+    )
+    assert sample.weight.sum() == pytest.approx(stored.rows, rel=0.15)
+    assert sample.weight @ sample.y == pytest.approx(stored.prepayments, rel=0.15)
 
 
 def test_an_agency_file(source, whole, as_if_large, tmp_path):

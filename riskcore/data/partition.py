@@ -90,7 +90,7 @@ class Partition:
     @cached_property
     def starts(self) -> Ints:
         """The first row of each loan."""
-        loan = self.column(c.LOAN).to_physical().to_numpy()
+        loan = self.numbers(c.DRAW)  # as good as the id, and quicker to read from a store
         return np.flatnonzero(np.append(len(loan) > 0, loan[1:] != loan[:-1]))
 
     @cached_property
@@ -105,7 +105,7 @@ class Partition:
 
     @cached_property
     def _key(self) -> Ints:
-        return (self.codes(c.LOAN).astype(np.int64) << 32) + self.period
+        return (self.first_row.astype(np.int64) << 32) + self.period
 
     def earlier(self, index: Ints, periods: int) -> Ints:
         """The same loans' rows `periods` earlier, -1 where a loan was not observed then."""

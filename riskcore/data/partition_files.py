@@ -43,7 +43,8 @@ def from_parquet(columns: Sequence[str], path: str | Path) -> Partition:
     def load(name: str) -> pl.Series:
         try:
             with reading:
-                values = reader().read_column(columns.index(name)).combine_chunks()
+                chunks = reader().read_column(columns.index(name))
+            values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
         except (OSError, pa.ArrowException):
             raise RiskcoreError(
                 f"{path} cannot be read: the store is damaged, was replaced while in use, or is "

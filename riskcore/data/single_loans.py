@@ -104,7 +104,9 @@ def what_if(portfolio: Portfolio, changes: Sequence[Values], loan: str | None = 
     """A portfolio of copies of one loan, or of the typical loan, each with its changes."""
     base, copies = _history(portfolio, loan), []
     for number, values in enumerate(changes):
-        copy = base.with_columns(pl.lit(f"{number:04d}").alias(c.LOAN))
+        copy = base.with_columns(
+            pl.lit(f"{number:04d}").alias(c.LOAN), pl.lit(number / len(changes)).alias(c.DRAW)
+        )
         for given, value in values.items():
             name = match_name("covariate that can be set", given, editable(portfolio))
             copy = copy.with_columns(_changed(portfolio, copy, name, value))

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from riskcore.compute import Floats, map_parts, sum_parts
+from riskcore.compute import Floats, Lazy, map_parts, sum_parts
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.encoding import INTERCEPT, Encoding, column_names, predictor
@@ -40,7 +41,12 @@ def estimate_binary(
     equation = Binary(link, tuple(encodings), tuple(fit.estimates.tolist()))
     result = Estimate.of(equation, outcome.name, column_names(encodings), fit, link != "linear")
     if full:
-        slope, statistics = _describe_fit(chunks, fit.estimates, link)
+        events = chunks
+        if isinstance(chunks, Lazy):
+            events = Lazy(
+                partial(outcome.only_events().chunk, portfolio, encodings), portfolio.partitions
+            )
+        slope, statistics = _describe_fit(chunks, events, fit.estimates, link)
         table = result.table
         table["marginal_effect"] = (slope * table["estimate"]).where(table["term"] != INTERCEPT)
         result.statistics.update(statistics)
@@ -56,7 +62,7 @@ def _as_least_squares(fit: Solution, rows: int) -> Solution:
 
 
 def _describe_fit(
-    chunks: Sequence[Chunk], estimates: Floats, link: Link
+    chunks: Sequence[Chunk], with_events: Sequence[Chunk], estimates: Floats, link: Link
 ) -> tuple[float, dict[str, float]]:
     """The mean slope of the chance in the predictor, and how well the rows are ranked."""
 
@@ -64,7 +70,7 @@ def _describe_fit(
         # Rounded, so that equal rows tie whatever the order of summation.
         return (estimates @ chunk.x).round(9)
 
-    events = np.sort(np.concatenate(map_parts(lambda chunk: scores(chunk)[chunk.y], chunks)))
+    events = np.sort(np.concatenate(map_parts(lambda chunk: scores(chunk)[chunk.y], with_events)))
 
     def add(chunk: Chunk) -> list[float]:
         eta = scores(chunk)

@@ -1,7 +1,8 @@
 """One equation of a model: its outcome, its rows, and its table of results."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -38,11 +39,32 @@ class Outcome:
         index = None if self.exposed is None else np.flatnonzero(self.exposed(part))
         return Rows.history(portfolio, part, index)
 
+    def only_events(self) -> "Outcome":
+        def exposed(part: Partition) -> Flags:
+            return self.happens(part) & (self.exposed(part) if self.exposed else True)
+
+        return replace(self, exposed=exposed)
+
     def size(self, portfolio: Portfolio) -> tuple[int, int]:
         """Rows and events."""
         if self not in portfolio.memory:
             count_outcomes(portfolio, [self])
         return portfolio.memory[self]
+
+    def chunk(
+        self,
+        portfolio: Portfolio,
+        encodings: Sequence[Encoding],
+        part: Partition,
+        more: Callable[[Rows], Any] = lambda rows: None,
+    ) -> Chunk:
+        rows, groups = self.rows(portfolio, part), part.starts
+        if not isinstance(rows.index, slice):
+            groups = np.searchsorted(rows.index, groups)
+            groups = groups[np.diff(groups, append=len(rows.index)) > 0]
+        return Chunk(
+            design(encodings, rows), self.happens(part)[rows.index], None, groups, more(rows)
+        )
 
     def chunks(
         self,
@@ -52,20 +74,15 @@ class Outcome:
     ) -> Sequence[Chunk]:
         """A chunk per partition: kept if they fit in memory, else built again for each pass."""
 
-        def chunk(part: Partition) -> Chunk:
-            rows = self.rows(portfolio, part)
-            groups = part.starts
-            if not isinstance(rows.index, slice):
-                groups = np.unique(np.searchsorted(rows.index, groups))
-                groups = groups[groups < len(rows.index)]
-            return Chunk(
-                design(encodings, rows), self.happens(part)[rows.index], None, groups, more(rows)
-            )
-
+        chunk = partial(self.chunk, portfolio, encodings, more=more)
         width = len(column_names(encodings))
+        held = (
+            portfolio.rows * width <= _MOST_CELLS_HELD
+            or self.size(portfolio)[0] * width <= _MOST_CELLS_HELD
+        )
         # On a cluster the rows stay with the workers.
         remote = cluster.connected() and isinstance(portfolio.partitions, Lazy)
-        if remote or self.size(portfolio)[0] * width > _MOST_CELLS_HELD:
+        if remote or not held:
             return Lazy(chunk, portfolio.partitions)
         return portfolio.map(chunk)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from riskcore.compute import Floats
+from riskcore.compute import MANY_PARTS, Floats, Lazy, map_parts
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
@@ -22,6 +22,14 @@ def case_control_sample(
     rows, events = outcome.size(portfolio)
     shares = np.minimum(1, most / np.maximum([rows - events, events], 1))
 
+    partitions, scale = portfolio.partitions, 1.0
+    if isinstance(partitions, Lazy) and len(partitions) >= MANY_PARTS:
+        # Each partition is a random sample of the loans, so some of them hold enough rows.
+        step = int(np.clip(0.25 / shares.max(), 1, 16))
+        some = Lazy(partitions.__getitem__, range(0, len(partitions), step))
+        partitions, shares = some, shares * len(partitions) / len(some)
+        scale = len(portfolio.partitions) / len(some)
+
     def sample(part: Partition) -> tuple[np.ndarray, ...]:
         happens = outcome.happens(part)
         index = np.arange(len(part))[outcome.rows(portfolio, part).index]
@@ -30,8 +38,8 @@ def case_control_sample(
         turn = part.numbers(c.DRAW)[index] * 1e6 + part.period[index] * _GOLDEN
         chosen = turn - np.floor(turn) < share
         index = index[chosen]
-        return columns(Rows.history(portfolio, part, index)), happens[index], 1 / share[chosen]
+        return columns(Rows.history(portfolio, part, index)), happens[index], scale / share[chosen]
 
-    parts = zip(*portfolio.map(sample), strict=True)
+    parts = zip(*map_parts(sample, partitions), strict=True)
     x, y, weight = (np.concatenate(each, axis=-1) for each in parts)
     return Chunk(x, y, weight)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats, Ints, Lazy, map_parts, sum_parts
+from riskcore.compute import MANY_PARTS, Flags, Floats, Ints, Lazy, map_parts, sum_parts
 from riskcore.models.newton import Solution, climb, global_tests, invert, maximise, prior_precision
 
 Link = Literal["logit", "cloglog", "linear"]
@@ -149,7 +149,9 @@ class Scaling:
     def of(cls, chunks: Sequence[Chunk]) -> "Scaling":
         def thinned(some: Sequence[Chunk]) -> Chunk:
             budget = max(300, _WARM_ROWS // len(some))
-            return _join(map_parts(lambda chunk: _thin(chunk, budget), some))
+            joined = _join(map_parts(lambda chunk: _thin(chunk, budget), some))
+            assert joined.weight is not None
+            return replace(joined, weight=joined.weight * len(chunks) / len(some))
 
         thin = thinned(_some(chunks))
         if len(_some(chunks)) < len(chunks) and min(thin.y.sum(), (~thin.y).sum()) < 1000:
@@ -191,7 +193,9 @@ def solve(
     )
     problem = _Problem(chunks, link, centre)
     if effort != "rough":
-        best = maximise(problem.evaluate, _approach(problem, best), unit, 1e-13 * max(events, 100))
+        # Where passes are dear, the last one is spared; standard errors keep five digits.
+        tolerance = (1e-13 if _some(chunks) is chunks else 1e-11) * max(events, 100)
+        best = maximise(problem.evaluate, _approach(problem, best), unit, tolerance)
     if link == "cloglog" and effort != "rough":
         # Steps use the observed information, which is faster; errors the expected, as is usual.
         problem = replace(problem, expected=True)
@@ -210,7 +214,7 @@ def solve(
 
 def _some(chunks: Sequence[Chunk]) -> Sequence[Chunk]:
     """Each partition is a random sample of the loans, so a few of many make a good start."""
-    if isinstance(chunks, Lazy) and len(chunks) >= 64:
+    if isinstance(chunks, Lazy) and len(chunks) >= MANY_PARTS:
         return Lazy(chunks.__getitem__, range(0, len(chunks), 16))
     return chunks
 

@@ -107,10 +107,11 @@ def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> 
                 found.append(Counter(level_counts([lagged], term.name)))
                 continue
             values = lagged.values(term.name)
-            known = values[~np.isnan(values)]
+            missing = np.isnan(values)
+            known = values[~missing] if missing.any() else values
             extent = [known.min(initial=np.inf), known.max(initial=-np.inf)]
             needs_sample = term.capped or term.shape in ("spline", "segments", "bends", "bins")
-            sample = values[sampled] if needs_sample else values[:0]
+            sample = values[sampled] if needs_sample else np.zeros(0)
             if term.shape == "classes":
                 sample = np.broadcast_to(values, len(part))[part.default]
             squares = ((known - known.mean()) ** 2).sum() if spec.standardise and len(known) else 0

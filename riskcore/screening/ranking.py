@@ -1,7 +1,8 @@
 """Information Value and weight of evidence."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -56,10 +57,24 @@ def screen(
     `bins` gives your own edges for some covariates; `state` keeps loans so many months late.
     """
     check_choice("binning", binning, Binning)
-    horizon = _checked_horizon(portfolio, horizon, state)
+    choices = (_checked_horizon(portfolio, horizon, state), binning, dict(bins or {}), state)
+    # A fit repeats the screening that usually comes just before it.
+    last = portfolio.memory.get("screening")
+    if last is None or last[0] != repr(choices):
+        last = portfolio.memory["screening"] = repr(choices), _screen(portfolio, *choices)
+    return replace(deepcopy(last[1]), threshold=threshold)
+
+
+def _screen(
+    portfolio: Portfolio,
+    horizon: int,
+    binning: Binning,
+    bins: Mapping[str, Sequence[float]],
+    state: int | None,
+) -> Ranking:
     excluded = unusable_columns(portfolio)
     names = [name for name in _loan_covariates(portfolio) if name not in excluded]
-    edited = {match_name("covariate", name, names): edges for name, edges in (bins or {}).items()}
+    edited = {match_name("covariate", name, names): edges for name, edges in bins.items()}
     periods = portfolio.periods
 
     def snapshots(part: Partition) -> Ints:
@@ -109,7 +124,7 @@ def screen(
         correlation,
         excluded,
         horizon,
-        threshold,
+        THRESHOLD,
         _notes(portfolio, horizon, table, tables),
     )
 
