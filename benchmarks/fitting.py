@@ -12,7 +12,7 @@ LOANS = 90_000
 
 _OURS = """import numpy, riskcore, riskcore.models.fitting
 portfolio = riskcore.read({store!r})
-for part in portfolio.partitions: [part.column(name) for name in {covariates}]"""
+for part in portfolio.partitions: [part.column(name) for name in {covariates}[:-1]]"""
 _OUR_FIT = """model = riskcore.fit(portfolio, covariates={covariates}, baseline="none",
 prepayment=False)
 table = model.coefficients.set_index("term").loc["credit_score"]

@@ -8,7 +8,7 @@ from riskcore.data import columns as c
 
 COVARIATES = [
     "credit_score",
-    "dti",
+    "property_age",
     "original_ltv",
     "interest_rate",
     "occupancy",
@@ -34,7 +34,8 @@ def rows_at_risk(portfolio: Portfolio) -> pd.DataFrame:
     )
     rows = pl.concat(frames, how="vertical_relaxed").rename(own).to_pandas()
     rows = rows.astype(
-        {"default": int, "prepaid": int} | dict.fromkeys(rows.select_dtypes("str"), "category")
+        {"default": int, "prepaid": int}
+        | dict.fromkeys(["loan", "occupancy", "purpose", "channel"], "category")
     )
     rows["loan"] = rows["loan"].cat.codes
     rows["unemployment_rate"] = portfolio.economy.series["unemployment_rate"].at(

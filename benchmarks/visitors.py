@@ -66,6 +66,8 @@ def main() -> None:
                 f"{VISITORS} visitors, {name}: median {middle:.1f} s a page, 95% within "
                 f"{slow:.1f} s; {server.memory_info().rss / 1e9:.2f} GB; no errors"
             )
+            medians = zip(MENU, np.median(times, axis=0), strict=True)
+            print("  " + ", ".join(f"{page} {wait:.1f}" for page, wait in medians), flush=True)
 
 
 if __name__ == "__main__":

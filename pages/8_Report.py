@@ -14,15 +14,13 @@ from riskcore.report.workbook import as_workbook
 
 
 def draw(desk: Desk) -> None:
-    portfolio, horizons = desk.portfolio, desk.usual_horizons
+    portfolio = desk.portfolio
     study = desk.study.with_stress(portfolio)
     widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
     report = desk.data.remember(
         "Writing the report",
         (replace(study, fitted=None), desk.model_key),
-        lambda progress: build_report(
-            portfolio, study, progress, lambda: desk.reviews(horizons, study.variants)[0]
-        ),
+        lambda progress: build_report(portfolio, study, progress, desk),
     )
     with st.container(horizontal=True):
         widgets.download(lambda: as_html(report), "Report (HTML)", "report.html", "primary")

@@ -14,6 +14,7 @@ CHROMIUM = os.environ.get("RISKCORE_CHROMIUM") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+LOCAL = ["--server.address=127.0.0.1", "--browser.gatherUsageStats=false"]
 PATIENCE = 120_000
 
 
@@ -32,7 +33,7 @@ def serve(
     if script:
         command, options = (
             (sys.executable, "-m", "streamlit"),
-            ["run", script, f"--server.port={port}", "--server.headless=true"],
+            ["run", script, f"--server.port={port}", "--server.headless=true", *LOCAL],
         )
     server = subprocess.Popen([*command, *options], cwd=folder, stdout=subprocess.DEVNULL)
     try:

@@ -187,6 +187,9 @@ class Desk:
             quick=True,
         )
 
+    def review(self) -> Review:
+        return self.reviews(self.usual_horizons, self.study.variants)[0]
+
     def projector(self) -> Projector:
         model, loss = self.model(), self.study.loss
         return self.data.remember(

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import date
-from functools import cache, cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -13,9 +13,11 @@ from riskcore.data.digest import digest
 from riskcore.data.history import history, long_run_default_rate
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import capital
-from riskcore.forecast.projection import Projector
+from riskcore.forecast.projection import Projection, Projector
 from riskcore.forecast.provisions import provisions
+from riskcore.forecast.scenario import Scenario
 from riskcore.messages import Caution, Progress, RiskcoreError, silent
+from riskcore.models.model import Model
 from riskcore.report import tables, words
 from riskcore.report.figures import backtests as backtest_figures
 from riskcore.report.figures import forecast as forecast_figures
@@ -63,14 +65,51 @@ class Report:
         return list(dict.fromkeys(note for note in notes if isinstance(note, Caution)))
 
 
+class Known(Protocol):
+    """The study's dear results, which the dashboard has worked out already."""
+
+    def model(self) -> Model: ...
+    def projector(self) -> Projector: ...
+    def projection(self, scenario: Scenario | None = None) -> Projection: ...
+    def review(self) -> Review: ...
+
+
+class _Afresh:
+    def __init__(self, portfolio: Portfolio, study: Study) -> None:
+        self.portfolio, self.study = portfolio, study
+
+    @cached_property
+    def _model(self) -> Model:
+        return self.study.model_for(self.portfolio)
+
+    @cached_property
+    def _projector(self) -> Projector:
+        return self.study.projector(self.portfolio, self._model)
+
+    def model(self) -> Model:
+        return self._model
+
+    def projector(self) -> Projector:
+        return self._projector
+
+    def projection(self, scenario: Scenario | None = None) -> Projection:
+        return self._projector.project(scenario)
+
+    def review(self) -> Review:
+        study, year = self.study, [self.portfolio.calendar.per_year]
+        return review(
+            self.portfolio, study.spec, year, study.plan, study.variants, backtest_horizons
+        )[0]
+
+
 def build_report(
     portfolio: Portfolio,
     study: Study,
     progress: Progress = silent,
-    backtest: Callable[[], Review] | None = None,
+    known: Known | None = None,
 ) -> Report:
-    """A section that the data cannot support says why. `backtest` may give a finished one."""
-    writer, sections = _Writer(portfolio, study, backtest), []
+    """A section that the data cannot support says why."""
+    writer, sections = _Writer(portfolio, study, known or _Afresh(portfolio, study)), []
     steps: dict[str, Callable[[Section], None]] = {
         "Data": writer.data,
         "Default definition": writer.definition,
@@ -94,22 +133,11 @@ def build_report(
     return Report(f"Default risk: {portfolio.name}", subtitle, sections)
 
 
+@dataclass(frozen=True, eq=False)
 class _Writer:
-    def __init__(
-        self, portfolio: Portfolio, study: Study, backtest: Callable[[], Review] | None
-    ) -> None:
-        self.portfolio, self.study, self.backtest = portfolio, study, backtest or self._backtest
-        self.model = cache(partial(study.model_for, portfolio))
-
-    @cached_property
-    def projector(self) -> Projector:
-        return self.study.projector(self.portfolio, self.model())
-
-    def _backtest(self) -> Review:
-        study, year = self.study, [self.portfolio.calendar.per_year]
-        return review(
-            self.portfolio, study.spec, year, study.plan, study.variants, backtest_horizons
-        )[0]
+    portfolio: Portfolio
+    study: Study
+    known: Known
 
     def data(self, out: Section) -> None:
         portfolio = self.portfolio
@@ -138,7 +166,7 @@ class _Writer:
         out.workbook_tables = {f"Bins of {name}": bins for name, bins in ranking.bins.items()}
 
     def fit(self, out: Section) -> None:
-        model = self.model()
+        model = self.known.model()
         out.answer, out.notes = words.model_summary(model), list(model.notes)
         for name, table in tables.equations(model).items():
             readable = tables.readable_estimates(model, table)
@@ -154,7 +182,7 @@ class _Writer:
                 ["model", "auc", "ks", "brier", "base_brier"]
             ]
             return
-        found = self.backtest()
+        found = self.known.review()
         out.answer, out.notes = " ".join(found.verdict), list(found.result.notes)
         out.figures.append(backtest_figures.defaults(found))
         windows, year = found.windows, self.portfolio.calendar.per_year
@@ -162,7 +190,7 @@ class _Writer:
         out.workbook_tables = {"All windows": windows, **found.tests}
 
     def scenarios(self, out: Section) -> None:
-        results = [self.projector.project(each) for each in self.study.compared_scenarios]
+        results = [self.known.projection(each) for each in self.study.compared_scenarios]
         out.answer = words.projection_summary(results[0], self.portfolio)
         for result in results[1:]:
             change = words.stress_summary(result, results[0], self.portfolio)
@@ -170,7 +198,7 @@ class _Writer:
         out.notes += [note for result in results for note in result.notes]
         out.tables["Scenarios"] = tables.projections(results)
         out.figures.append(forecast_figures.pd_and_loss(results, self.portfolio))
-        for name in self.projector.series:
+        for name in self.known.projector().series:
             out.figures.append(forecast_figures.macro_path(results, name, self.portfolio))
         for result in results:
             path = result.macro.rename(columns="Series {}".format).reset_index()
@@ -178,12 +206,12 @@ class _Writer:
             out.workbook_tables[f"Macro path: {result.scenario.name}"] = path
 
     def losses(self, out: Section) -> None:
-        projector = self.projector
-        results = [projector.project(each) for each in self.study.weighted_scenarios]
+        projector = self.known.projector()
+        results = [self.known.projection(each) for each in self.study.weighted_scenarios]
         held = provisions(projector, results)
         out.tables["IFRS 9 stages"], out.notes = held.stages, list(held.notes)
         out.answer = words.provisions_summary(held, None)
-        needed = capital(projector, projector.project(), long_run_default_rate(self.portfolio))
+        needed = capital(projector, self.known.projection(), long_run_default_rate(self.portfolio))
         out.answer = words.provisions_summary(held, needed)
         out.tables["Grades"] = needed.grades
         out.notes += needed.notes
