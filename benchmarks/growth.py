@@ -32,7 +32,7 @@ def seconds(*arguments: str) -> float:
 
 def main() -> None:
     print(f"riskcore --help: {min(seconds('--help') for _ in range(3)):.2f} s")
-    loans = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
+    loans = int(sys.argv[1]) if len(sys.argv) > 1 else 3000
     with tempfile.TemporaryDirectory() as folder:
         sources = [
             riskcore.simulate(f"{folder}/{size}", loans=size) for size in (loans, 10 * loans)

@@ -108,14 +108,16 @@ def _on_disk(
     """Neighbouring partitions share their files, which would otherwise be tiny."""
     together = min(partitions, _PARTITIONS_PER_FILE)
     with TemporaryDirectory(prefix="riskcore-") as folder:
-        piles: list[list[Path]] = [[] for _ in range(partitions // together)]
-        for number, chunk in enumerate(gathered(chunks, 3 * PARTITION_ROWS)):
+        piles: dict[Path, list[int]] = {
+            Path(folder) / str(number): [] for number in range(partitions // together)
+        }
+        for chunk in gathered(chunks, 3 * PARTITION_ROWS):
             pieces = scatter(chunk, homes_of(chunk) // together, len(piles))
-            for place, (pile, piece) in enumerate(zip(piles, pieces, strict=True)):
-                pile.append(Path(folder) / f"{place}-{number}")
-                pile[-1].write_bytes(piece.write_ipc(None, compression="lz4").getbuffer())
-        for pile in piles:
-            pieces = [pl.read_ipc(path.read_bytes()) for path in pile]
-            for path in pile:
-                path.unlink()
+            for (path, sizes), piece in zip(piles.items(), pieces, strict=True):
+                with path.open("ab") as file:
+                    sizes.append(file.write(piece.write_ipc(None, compression="lz4").getbuffer()))
+        for path, sizes in piles.items():
+            with path.open("rb") as stored:
+                pieces = [pl.read_ipc(stored.read(size)) for size in sizes]
+            path.unlink()
             yield from _in_memory(pieces, lambda frame: homes_of(frame) % together, together)
