@@ -24,7 +24,7 @@ EXPLANATIONS = {
         "Each covariate is cut into bins. A bin's weight of evidence compares its share *g* of "
         "the loans that did not default with its share *b* of those that did. Information Value "
         "adds the bins up.",
-        r"\mathrm{WoE}_i = \ln\frac{g_i}{b_i} \qquad \mathrm{IV} = \sum_i (g_i - "
+        r"\mathrm{WoE}_i = \ln\frac{b_i}{g_i} \qquad \mathrm{IV} = \sum_i (g_i - "
         r"b_i)\,\mathrm{WoE}_i",
         "Under 0.02 a covariate says little. Above 0.5, ask whether it was really known before "
         "the default. Weights that move one way across the bins are easiest to defend.",
@@ -36,7 +36,8 @@ EXPLANATIONS = {
         r"\ln\frac{d_{it}}{1 - d_{it}} = \alpha(\text{age}_{it}) + \beta^\top x_{it} + "
         r"\gamma^\top z_t",
         "A dot right of zero raises the chance of that equation's event. If its interval crosses "
-        "zero, the data cannot tell the sign. Choose between models on held-out loans.",
+        "zero, the data cannot tell the sign. Choose between models on held-out loans. "
+        "In the two lifetime families, a dot right of zero means a longer life.",
     ),
     "Hazard curves": (
         "Default *d* and prepayment *p* compete: a loan that has prepaid cannot default. "

@@ -26,6 +26,14 @@ MENU = {
     "Report": ("pages/8_Report.py", "description"),
 }
 
+# On a tablet, charts go under one another and controls keep a usable width.
+_NARROW = """<style>@media (max-width: 1000px) {
+  [data-testid=stColumn] { flex: 1 1 0; min-width: 170px }
+  [data-testid=stColumn]:has([data-testid=stPlotlyChart], [data-testid=stMetric]) {
+    flex: 9 1 0; min-width: 320px
+  }
+}</style>"""
+
 
 @contextmanager
 def guarded() -> Iterator[None]:
@@ -49,6 +57,7 @@ def page(title: str, draw: Callable[[Desk], None]) -> None:
     """Every page calls this first, since a deep link runs the page and nothing else."""
     st.set_page_config(f"{title} · riskcore", layout="wide", initial_sidebar_state=220)
     user = admit()
+    st.html(_NARROW)
     with st.sidebar:
         st.header("riskcore", anchor=False)
         for label, (script, icon) in MENU.items():

@@ -80,7 +80,7 @@ def metrics(values: Mapping[str, str | tuple[str, str]]) -> None:
     with st.container(horizontal=True):
         for label, value in values.items():
             figure, change = value if isinstance(value, tuple) else (value, None)
-            st.metric(label, figure, change, "inverse", border=True, height="stretch")
+            st.metric(label, figure, change, "inverse", border=True)
 
 
 def pick(

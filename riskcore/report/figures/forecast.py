@@ -24,18 +24,18 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
     )
     across = {
         "title": {"text": "Years ahead"},
-        "domain": [0.57, 1],
+        "domain": [0.59, 1],
         "anchor": "y2",
         "automargin": True,
     }
     up = {
-        "title": {"text": "Cumulative discounted loss"},
+        "title": {"text": "Cumulative discounted loss", "standoff": 2},
         "anchor": "x2",
         "tickformat": style.MONEY_AXIS,
         "hoverformat": ",.0f",
         "rangemode": "tozero",
     }
-    figure.update_layout(xaxis_domain=[0, 0.43], xaxis2=across, yaxis2=up)
+    figure.update_layout(xaxis_domain=[0, 0.41], xaxis2=across, yaxis2=up)
     for index, (name, result) in enumerate(_named(results)):
         table = result.term_structure.head(_YEARS_SHOWN * per_year)
         years, shade = (table["step"] / per_year).round(2), style.colour(index)
