@@ -53,7 +53,9 @@ def test_simulate_then_stress(run, tmp_path):
 def test_stress_and_provisions_on_the_sample(run):
     result = run("stress", "--scenario", "severe", "--paths", 20, "--target", 5e6, "--json")
     assert result["reverse"]["loss"] == pytest.approx(5e6, rel=1e-4)
-    assert len(result["waterfall"]) == 4
+    assert {"Baseline", "unemployment_rate", "house_price_index"} <= {
+        step["driver"] for step in result["waterfall"]
+    }
     weights = ["--weight", "baseline=0.7", "--weight", "severe=0.3"]
     assert run("provisions", *weights, "--json")["ifrs9"] > run("provisions", "--json")["ifrs9"]
 

@@ -92,7 +92,10 @@ def test_fans_widen_around_the_baseline(projector):
     )
 
 
-def test_an_unfelt_series_matters_only_if_others_follow(projector):
+def test_an_unfelt_series_matters_only_if_others_follow(sample):
+    projector = Projector(
+        riskcore.fit(sample, covariates=["current_ltv", "unemployment_rate"]), sample
+    )
     slump = (Shock("gdp", -4, ramp=6, hold=12, fade=12),)
     alone, followed = (
         projector.project(Scenario(shocks=slump, follow=each)) for each in (False, True)
@@ -143,7 +146,9 @@ def test_reverse_stress_reaches_the_loss_by_the_shortest_way(projector):
     assert result.stress_loss_rate * result.exposure == pytest.approx(
         2 * futures.baseline, rel=1e-4
     )
-    for normals in np.random.default_rng(0).normal(size=(15, 3, 3)).repeat(9, axis=1):
+    for normals in (
+        np.random.default_rng(0).normal(size=(15, 3, len(projector.series))).repeat(9, axis=1)
+    ):
         assert futures.loss(normals * found.distance / np.linalg.norm(normals)) < found.loss
     with pytest.raises(RiskcoreError, match="larger loss"):
         tails.reverse_stress(projector, 1)

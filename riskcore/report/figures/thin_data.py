@@ -13,7 +13,7 @@ from riskcore.report.figures.validation import positions
 
 
 def option_chances(result: OptionResult, column: str, title: str) -> go.Figure:
-    figure = chart("Months ahead", title, ".3~%", 260)
+    figure = chart("Months ahead", title, ".3~p", 260)
     line(
         figure,
         result.by_month["month"],
