@@ -10,6 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.builders import random_loans
 from tests.dashboard import (
     CHROMIUM,
+    PATIENCE,
     QUIET,
     choose,
     errors,
@@ -107,6 +108,7 @@ def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
     page = visit("Scenarios")
 
     def figures():
+        expect(page.get_by_test_id("stMetricValue")).to_have_count(4, timeout=PATIENCE)
         return page.get_by_test_id("stMetricValue").all_inner_texts()
 
     start = figures()
