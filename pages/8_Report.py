@@ -1,7 +1,5 @@
 """Report: the whole study as an HTML file, a workbook and a study file."""
 
-from dataclasses import replace
-
 import streamlit as st
 
 from pages.parts import widgets
@@ -19,7 +17,7 @@ def draw(desk: Desk) -> None:
     widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
     report = desk.data.remember(
         "Writing the report",
-        (replace(study, fitted=None), desk.model_key),
+        (study, desk.model_key),
         lambda progress: build_report(portfolio, study, progress, desk),
     )
     with st.container(horizontal=True):

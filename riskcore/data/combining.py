@@ -59,9 +59,7 @@ def _stack(tables: list[Table]) -> Table:
     every = {name for frame in frames for name in frame.columns}
     for table, frame in zip(tables, frames, strict=True):
         if lacking := sorted(every - set(frame.columns)):
-            notes.append(
-                Caution(f"{table.name} lacks {listing(lacking)}; its rows have blanks there.")
-            )
+            notes.append(lacking_note(table.name, lacking))
     differing = [n for n in every if len({f.schema[n] for f in frames if n in f.columns}) > 1]
     frames = [f.with_columns(as_text(f[n]) for n in differing if n in f.columns) for f in frames]
     places = pl.concat(
@@ -71,6 +69,15 @@ def _stack(tables: list[Table]) -> Table:
     return replace(
         first, name=name, frame=pl.concat(frames, how="diagonal"), notes=tuple(notes), rows=places
     )
+
+
+def lacking_note(file: str, columns: Sequence[str]) -> str:
+    return Caution(f"{file} lacks {listing(columns)}; its rows have blanks there.")
+
+
+def bare_ids(ids: pl.Series) -> pl.Series:
+    """Without leading zeros, which a spreadsheet may have dropped from one file's ids."""
+    return ids.str.strip_chars_start("0")
 
 
 def id_columns(one: Table, other: Table, definitions: Definitions) -> tuple[str, str]:
@@ -106,8 +113,7 @@ def join(history: Table, loans: Table, definitions: Definitions, whole: bool = T
             f"{loans.where(right)}: loan {theirs.filter(theirs.is_duplicated())[0]} has several "
             f"rows. To be joined to {history.name}, a table needs one row per loan."
         )
-    # A spreadsheet may have dropped one file's leading zeros.
-    bare_ours, bare_theirs = (ids.str.strip_chars_start("0") for ids in (ours, theirs))
+    bare_ours, bare_theirs = bare_ids(ours), bare_ids(theirs)
     if bare_theirs.is_unique().all() and bare_ours.n_unique() == ours.n_unique():
         ours, theirs = bare_ours, bare_theirs
     if whole:

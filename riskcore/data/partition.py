@@ -179,9 +179,15 @@ def split(frame: pl.DataFrame) -> list[Partition]:
 
 def merged(partitions: Iterable[Partition]) -> tuple[Partition, ...]:
     """Many small partitions as a few of the usual size."""
-    as_text = pl.selectors.enum().cast(pl.String), pl.selectors.float().cast(pl.Float64)
-    frames = (part.table().with_columns(*as_text) for part in partitions)
+    frames = (to_text(part.table()) for part in partitions)
     return tuple(from_text(frame) for frame in gathered(frames, PARTITION_ROWS // 2))
+
+
+def to_text(frame: pl.DataFrame) -> pl.DataFrame:
+    """In types that all partitions share, so that their rows can be stacked."""
+    return frame.with_columns(
+        pl.selectors.enum().cast(pl.String), pl.selectors.float().cast(pl.Float64)
+    )
 
 
 def from_text(frame: pl.DataFrame) -> Partition:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.partition import Partition, from_text
+from riskcore.data.partition import Partition, from_text, to_text
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import RiskcoreError, Unsupported, match_name
 
@@ -22,10 +22,7 @@ def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
 
     def rows(part: Partition) -> pl.DataFrame:
         index = part.active_at(portfolio.periods[-1])
-        frame = part.table()[index[part.numbers(c.DRAW)[index] < share]]
-        return frame.with_columns(
-            pl.selectors.enum().cast(pl.String), pl.selectors.float().cast(pl.Float64)
-        )
+        return to_text(part.table()[index[part.numbers(c.DRAW)[index] < share]])
 
     active = pl.concat(portfolio.map(rows))
     if active.is_empty():
@@ -80,9 +77,7 @@ def _history(portfolio: Portfolio, loan: str | None) -> pl.DataFrame:
         raise RiskcoreError(
             f"No loan '{loan}' is active in {portfolio.calendar.name(last)}. Check the id."
         )
-    return rows.with_columns(
-        pl.selectors.enum().cast(pl.String), pl.selectors.float().cast(pl.Float64)
-    )
+    return to_text(rows)
 
 
 def quintiles(portfolio: Portfolio, name: str) -> list[float | str]:

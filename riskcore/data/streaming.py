@@ -7,7 +7,16 @@ import polars as pl
 
 from riskcore.compute import read_ahead
 from riskcore.data.batches import LoanFiles, by_whole_loans
-from riskcore.data.combining import alike, combine, id_columns, join, named_like, unmatched_notes
+from riskcore.data.combining import (
+    alike,
+    bare_ids,
+    combine,
+    id_columns,
+    join,
+    lacking_note,
+    named_like,
+    unmatched_notes,
+)
 from riskcore.data.dates import join_year_and_part
 from riskcore.data.definitions import Definitions
 from riskcore.data.files import Blob, Table, tables_of
@@ -17,7 +26,7 @@ from riskcore.data.files.numbers import number_styles, plain_numbers
 from riskcore.data.files.tables import tidy
 from riskcore.data.roles import detect_roles
 from riskcore.data.values import as_text
-from riskcore.messages import Caution, Progress, listing
+from riskcore.messages import Progress, listing
 
 _MOST_ROWS_AT_ONCE = 2_000_000
 _LEAST_BYTES = 2**20
@@ -64,10 +73,6 @@ def _pieces(blob: Blob) -> Iterator[Table]:
         before += piece.frame.height
 
 
-def _bare(ids: pl.Series) -> pl.Series:
-    return as_text(ids).str.strip_chars_start("0")
-
-
 class _Stream:
     """Files laid out like `model` are streamed; others are held, and joined to each batch."""
 
@@ -95,11 +100,12 @@ class _Stream:
             last = self._table(frame)
             if self.others:
                 loans = loans or combine(self.others, definitions)
-                seen.append(_bare(frame[loan].unique()))
+                seen.append(bare_ids(as_text(frame[loan].unique())))
                 last = join(last, loans, definitions, whole=False)
         assert last
         if loans:
-            ids = _bare(loans.frame[id_columns(self.model, loans, definitions)[1]]).unique()
+            key = id_columns(self.model, loans, definitions)[1]
+            ids = bare_ids(as_text(loans.frame[key])).unique()
             notes = unmatched_notes(loans.name, ids, self.model.name, pl.concat(seen))
             last = replace(last, notes=(*last.notes, *notes))
         yield last
@@ -121,8 +127,7 @@ class _Stream:
                 frame = named_like(piece, model)
                 self.notes += piece.notes
                 if lacking := [name for name in model.frame.columns if name not in frame.columns]:
-                    text = f"{blob.name} lacks {listing(lacking)}; its rows have blanks there."
-                    self.notes.append(Caution(text))
+                    self.notes.append(lacking_note(blob.name, lacking))
                 ids = frame.get_column(loan, default=pl.repeat("", frame.height, eager=True))
                 yield frame.with_columns(
                     as_text(ids).alias(_KEY),
