@@ -7,8 +7,11 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from weakref import WeakKeyDictionary
 
 from playwright.sync_api import expect
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 CHROMIUM = os.environ.get("RISKCORE_CHROMIUM") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -49,41 +52,100 @@ def serve(
         server.wait()
 
 
+# Widgets and charts are drawn after the script ends: each kind fetches its code on first use.
+_AT_REST = """() => {
+  const all = selector => [...document.querySelectorAll(selector)];
+  const shown = selector => all(selector).filter(each => each.checkVisibility());
+  const resting = all('[data-test-script-state=notRunning] h1').length
+    && !shown('[data-testid*=Skeleton]').length
+    && shown('[data-testid=stPlotlyChart]').every(chart => chart.querySelector('.main-svg'));
+  const seen = resting ? document.body.innerText : null;
+  if (seen === null || seen !== window.rest?.seen) window.rest = {seen, looks: 0};
+  return ++window.rest.looks > 4;
+}"""
+
+
+class Runs:
+    """The page's runs, read off its socket: the page itself shows a run late, or not at all."""
+
+    def __init__(self):
+        self.finished, self.waiting = 0, False
+
+    def watch(self, connection):
+        connection.on("framesent", self._sent)
+        connection.on("framereceived", self._received)
+
+    def _sent(self, frame):
+        self.waiting |= BackMsg.FromString(frame).HasField("rerun_script")
+
+    def _received(self, frame):
+        message = ForwardMsg.FromString(frame)
+        cut_short = message.script_finished == ForwardMsg.FINISHED_EARLY_FOR_RERUN
+        if message.HasField("script_finished") and not cut_short:
+            self.finished, self.waiting = self.finished + 1, False
+
+
+_runs = WeakKeyDictionary()
+
+
+def watched(page):
+    """A new page, made ready for `rerun` and the actions below."""
+    _runs[page] = Runs()
+    page.on("websocket", _runs[page].watch)
+    page.set_default_timeout(PATIENCE)
+    return page
+
+
+def _wait(page, done):
+    deadline = time.monotonic() + PATIENCE / 1000
+    while not done():
+        assert time.monotonic() < deadline, "the page did not finish its run"
+        page.wait_for_timeout(30)
+
+
 def settle(page):
-    """Wait until the page has run to its end, and stays there."""
-    app, still = page.get_by_test_id("stApp"), 0
-    page.locator("h1").wait_for(timeout=PATIENCE)
-    while still < 3:
-        running = app.get_attribute("data-test-script-state") != "notRunning"
-        still = 0 if running else still + 1
-        expect(app).to_have_attribute("data-test-script-state", "notRunning", timeout=PATIENCE)
-        page.wait_for_timeout(150)
+    """Wait until the page has run to its end, is drawn, and stays as it is."""
+
+    def at_rest():
+        page.evaluate("delete window.rest")
+        page.wait_for_function(_AT_REST, polling=100, timeout=PATIENCE)
+        return not (page in _runs and _runs[page].waiting)
+
+    _wait(page, at_rest)
+
+
+@contextmanager
+def rerun(page):
+    """Wait for the run that an action starts, however late it begins."""
+    before = _runs[page].finished
+    yield
+    _wait(page, lambda: _runs[page].finished > before)
+    settle(page)
 
 
 def go(page, title):
-    page.get_by_test_id("stSidebar").get_by_role("link", name=title).click()
-    expect(page.locator("h1")).to_have_text(title, timeout=PATIENCE)
-    settle(page)
+    with rerun(page):
+        page.get_by_test_id("stSidebar").get_by_role("link", name=title).click()
+    expect(page.locator("h1")).to_have_text(title)
 
 
-def upload(page, files, box=0):
-    with page.expect_response(lambda response: "upload_file" in response.url):
-        page.locator("input[type=file]").nth(box).set_input_files(files)
-    page.wait_for_timeout(500)
-    settle(page)
+def upload(page, files, label="Loan files"):
+    box = page.get_by_test_id("stFileUploader").filter(has_text=label)
+    with rerun(page):
+        box.locator("input[type=file]").set_input_files(files)
 
 
 def choose(page, label, option):
     box = page.get_by_role("combobox", name=label).first
     box.click()
     box.fill(option)
-    page.get_by_role("option", name=option, exact=True).click()
-    settle(page)
+    with rerun(page):
+        page.get_by_role("option", name=option, exact=True).click()
 
 
 def press(page, name):
-    page.get_by_role("button", name=name).click()
-    settle(page)
+    with rerun(page):
+        page.get_by_role("button", name=name).click()
 
 
 def open_tab(page, name):

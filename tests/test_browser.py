@@ -10,17 +10,18 @@ from playwright.sync_api import expect, sync_playwright
 from tests.builders import random_loans
 from tests.dashboard import (
     CHROMIUM,
-    PATIENCE,
     QUIET,
     choose,
     errors,
     go,
     open_tab,
     press,
+    rerun,
     serve,
     settle,
     text,
     upload,
+    watched,
 )
 
 pytestmark = pytest.mark.skipif(
@@ -67,7 +68,7 @@ def visit(browser, address):
     def open_page(path=""):
         contexts.append(browser.new_context(viewport={"width": 1400, "height": 1400}))
         contexts[-1].on("request", lambda request: requests.append(request.url))
-        page = contexts[-1].new_page()
+        page = watched(contexts[-1].new_page())
         page.goto(f"{address}/{path}")
         settle(page)
         return page
@@ -108,13 +109,11 @@ def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
     page = visit("Scenarios")
 
     def figures():
-        expect(page.get_by_test_id("stMetricValue")).to_have_count(4, timeout=PATIENCE)
         return page.get_by_test_id("stMetricValue").all_inner_texts()
 
     start = figures()
-    page.get_by_role("slider").first.press("ArrowRight")
-    page.wait_for_timeout(500)
-    settle(page)
+    with rerun(page):
+        page.get_by_role("slider").first.press("ArrowRight")
     moved = figures()
     assert float(moved[0].rstrip("%")) > float(start[0].rstrip("%"))
     go(page, "Data")
@@ -214,7 +213,8 @@ def test_a_study_saved_in_one_browser_scores_other_loans_in_another(visit, tmp_p
     assert "Default risk: 0.csv" in (tmp_path / "report.html").read_text()
     other = visit("Data")
     upload(other, tmp_path / "1.csv")
-    upload(other, tmp_path / "study.json", -1)
+    open_tab(other, "Study")
+    upload(other, tmp_path / "study.json", "Open a study")
     go(other, "Models")
     assert "data differs" in text(other)
     assert f"{len(random_loans(seed=0)):,} rows with" in text(other)
@@ -224,8 +224,8 @@ def test_a_study_saved_in_one_browser_scores_other_loans_in_another(visit, tmp_p
 
 def test_a_workshop_explains_and_simulates(visit):
     page = visit("Data")
-    page.get_by_text("Explain", exact=True).click()
-    settle(page)
+    with rerun(page):
+        page.get_by_text("Explain", exact=True).click()
     open_tab(page, "Simulate")
     press(page, "Simulate")
     assert "5,000 loans" in text(page)

@@ -5,7 +5,17 @@ from playwright.sync_api import expect, sync_playwright
 
 from pages.parts.shell import MENU
 from riskcore.cli.hosting import Access
-from tests.dashboard import CHROMIUM, PATIENCE, QUIET, errors, free_port, serve, settle, text
+from tests.dashboard import (
+    CHROMIUM,
+    PATIENCE,
+    QUIET,
+    errors,
+    free_port,
+    serve,
+    settle,
+    text,
+    watched,
+)
 from tests.identity_provider import identity_provider
 
 
@@ -46,7 +56,7 @@ def test_every_page_needs_a_login_on_the_allow_list(tmp_path):
         )
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
         with serve("--login", login, "--allow", "@bank.example", port=port) as address:
-            page = browser.new_page()
+            page = watched(browser.new_page())
             for title in reversed(MENU):
                 page.goto(f"{address}/{title.replace(' ', '_').replace('Overview', '')}")
                 settle(page)
@@ -59,7 +69,7 @@ def test_every_page_needs_a_login_on_the_allow_list(tmp_path):
             assert "loans" not in text(page)
 
             claims["email"] = "officer@bank.example"
-            page = browser.new_page()
+            page = watched(browser.new_page())
             page.goto(address)
             page.get_by_role("button", name="Log in").click()
             expect(page.get_by_text("10,000 loans")).to_be_visible(timeout=PATIENCE)
