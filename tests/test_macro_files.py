@@ -97,3 +97,19 @@ def test_numbered_periods_can_be_dated_to_join_macro_files():
         read(loan("a", 5, 6), macro=macro, frequency="quarter")
     rows = all_rows(read(loan("a", 5, 6), macro=macro, frequency="quarter", starts="2013Q1"))
     assert (rows.values("u").tolist(), rows.values("Loan age").tolist()) == ([2, 3], [5, 6])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Series,2012Q4,2013Q1,2013Q2,2013Q3\nUnemployment,3,6,9,\nGDP growth,1,2,1,2\n",
+        ";2012Q4;2013Q1;2013Q2;2013Q3\nUnemployment;3,0;6,0;9,0;..\nGDP growth;1,5;2;1;2\n",
+        "Indicator Name,Unit,Dec-12,Mar-13,Jun-13,Sep-13,\nUnemployment,%,3,6,9,9,\n",
+        "freq,indicator,geo\\TIME_PERIOD\t2012-Q4 \t2013-Q1 \t2013-Q2 \t2013-Q3 \n"
+        "Q,Unemployment,DE\t3 \t6 b\t9 p\t: \nQ,GDP,DE\t1 \t2 \t1 \t2 \n",
+    ],
+)
+def test_periods_may_run_across_the_columns(text):
+    portfolio = with_macro(text)
+    assert values(portfolio, "Unemployment")[0].tolist() == [3, 3, 6, 6, 6, 9, 9]
+    assert says(portfolio, "across the columns")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import RiskcoreError
+from riskcore.data.history import history
 from riskcore.resources import TEMPLATES
 from tests.builders import all_rows, estimates, loan, random_loans, read, says
 
@@ -214,3 +215,35 @@ def test_an_end_date_still_to_come_is_not_history(open_end):
         {"id": ["a", "b"], "origination_date": "2013-01-31", "status": ["Default", "Open"]}
     )
     assert riskcore.read(rows.assign(end_date=["2013-06-30", open_end])).rows == 10
+
+
+MONTH_ENDS = pd.date_range("2012-12-31", periods=25, freq="ME")
+DATED = PANEL.assign(period=MONTH_ENDS[PANEL["period"]], origination="2012-12-15")
+
+
+def test_age_and_origination_stand_in_for_the_period():
+    rows = DATED.assign(months_on_book=PANEL["period"]).drop(columns="period")
+    found = riskcore.read(rows)
+    again = riskcore.read(rows, roles=dict(found.roles))
+    for portfolio in (found, again):
+        assert portfolio.periods == riskcore.read(DATED).periods
+        assert says(portfolio, "'origination' plus 'months_on_book' in months")
+        pd.testing.assert_frame_equal(history(portfolio), history(riskcore.read(DATED)))
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize(("first", "roll"), [(False, "rollforward"), (True, "rollback")])
+def test_reporting_dates_moved_off_a_weekend_stay_in_their_month(as_text, first, roll):
+    dates = MONTH_ENDS.to_period("M").to_timestamp() if first else MONTH_ENDS
+    moved = dates.map(getattr(pd.offsets.BDay(), roll))
+    assert (moved.month != dates.month).any()
+    moved = moved.strftime("%d/%m/%Y") if as_text else moved
+    found = riskcore.read(DATED.assign(period=moved[PANEL["period"]]))
+    pd.testing.assert_frame_equal(history(found), history(riskcore.read(DATED)))
+    assert says(found, "across the turn of a month")
+
+
+def test_two_payment_days_in_a_month_are_left_where_they_are():
+    day = np.where(PANEL["id"] % 3, "-28", "-01")
+    found = riskcore.read(DATED.assign(period=DATED["period"].dt.strftime("%Y-%m") + day))
+    pd.testing.assert_frame_equal(history(found), history(riskcore.read(DATED)))

@@ -98,6 +98,7 @@ class Dates:
     values: pl.Series
     dated: bool
     step: int
+    rolled: int = 0  # distinct dates that were moved to the neighbouring month
 
     @property
     def frequency(self) -> Frequency | None:
@@ -119,14 +120,25 @@ class Dates:
 
 
 def read_dates(
-    table: Table, name: str, day_first: bool | None = None, numbered: bool = False
+    table: Table,
+    name: str,
+    day_first: bool | None = None,
+    numbered: bool = False,
+    reporting: bool = False,
 ) -> Dates:
-    """Read a column by one rule for all its values. `numbered` keeps whole numbers as numbers."""
+    """Read a column by one rule for all its values. `numbered` keeps whole numbers as numbers.
+
+    `reporting` dates may have been moved off a weekend into the neighbouring month.
+    """
     column, where = table.frame[name], table.where(name)
     if column.dtype.is_temporal():
         column = column.set(~column.dt.year().is_between(1901, 2199).fill_null(True), None)
         months = column.dt.year().cast(pl.Int64) * 12 + column.dt.month() - 1
-        return Dates(months, True, 1)
+        distinct = column.drop_nulls().unique().dt.date().unique().to_list() if reporting else []
+        shifts = _unrolled([_Day(each.year * 12 + each.month - 1, each.day) for each in distinct])
+        if any(shifts):
+            months += column.dt.date().replace_strict(distinct, shifts, default=0)
+        return Dates(months, True, 1, sum(map(bool, shifts)))
     text = as_text(column)
     text = text.set(text.str.contains(_NO_DATE).fill_null(False), None)
     spellings = text.drop_nulls().unique(maintain_order=True).to_list()
@@ -141,15 +153,33 @@ def read_dates(
             "2013-01-31, 2013Q1 or 1, 2, 3."
         )
     read = days or [_Day(int(value)) for value in clean]
+    shifts = _unrolled(read) if reporting else [0] * len(read)
 
     def spread(values: list[int]) -> pl.Series:
         return text.replace_strict(spellings, values, default=None, return_dtype=pl.Int64)
 
     return Dates(
-        spread([day.month for day in read]),
+        spread([day.month + shift for day, shift in zip(read, shifts, strict=True)]),
         dated=bool(days),
         step=min((day.step for day in read), default=1),
+        rolled=sum(map(bool, shifts)),
     )
+
+
+def _unrolled(days: list[_Day]) -> list[int]:
+    """Months to add to each date, where all lie around the turn of a month but a few fall on the
+    far side of it, as when 31 March is a Sunday and is written as 1 April.
+    """
+    distinct, unmoved = set(days), [0] * len(days)
+    early, late = (
+        {day for day in distinct if day.day in span} for span in (range(6), range(25, 32))
+    )
+    if not (early and late) or len(early | late) < len(distinct):
+        return unmoved
+    strays, shift = (early, -1) if len(early) < len(late) else (late, 1)
+    months = {day.month + shift * (day in strays) for day in distinct}
+    # Moving them must leave one date in each month, which two payment days in a month would not.
+    return [shift * (day in strays) for day in days] if len(months) == len(distinct) else unmoved
 
 
 @lru_cache(maxsize=4096)
@@ -203,6 +233,10 @@ def _odd_one_out(spellings: list[str], clean: list[str]) -> str:
     readers = (number, _DAY_FIRST, _MONTH_FIRST, *_COMPACT)
     best = max(readers, key=lambda reader: sum(reader(value) is not None for value in clean[:2000]))
     return next((s for s, c in zip(spellings, clean, strict=True) if not best(c)), spellings[0])
+
+
+def unit_in_name(column: str) -> Frequency | None:
+    return next((unit for unit in MONTHS if unit in plain_name(column)), None)
 
 
 def join_year_and_part(table: Table) -> Table:

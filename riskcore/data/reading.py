@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from riskcore.data import agency
+from riskcore.data.ages import with_period_from_age
 from riskcore.data.batches import LoanFiles
 from riskcore.data.building import Builder
 from riskcore.data.calendar import MONTHS, Calendar
@@ -139,7 +140,7 @@ def _open_loans(sources: Sources) -> LoanFiles:
         progress(0.3, "Reading the columns")
         comma = definitions.decimal_comma
         plain = [join_year_and_part(plain_numbers(t, number_styles(t, comma))) for t in tables]
-        yield combine(plain, definitions)
+        yield with_period_from_age(combine(plain, definitions), definitions)
 
     return LoanFiles(listing((table.name for table in tables), 3), batches)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from riskcore.compute import read_ahead
+from riskcore.data.ages import with_period_from_age
 from riskcore.data.batches import LoanFiles, by_whole_loans
 from riskcore.data.combining import (
     alike,
@@ -45,7 +46,8 @@ def open_large(opened: Sequence[Blob | Table]) -> LoanFiles | None:
     model = next(_pieces(blobs[sizes.index(max(sizes))]))
 
     def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
-        yield from _Stream(name, blobs, model, definitions).batches(sum(sizes), progress)
+        for table in _Stream(name, blobs, model, definitions).batches(sum(sizes), progress):
+            yield with_period_from_age(table, definitions)
 
     return LoanFiles(name, batches)
 

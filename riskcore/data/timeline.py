@@ -1,19 +1,18 @@
 """Placing a table's rows in time: its calendar, and each role's dates and spans."""
 
 import math
-import re
 from collections.abc import Mapping
 from functools import cached_property
 
 import polars as pl
 
 from riskcore.data.calendar import MONTHS, Calendar, Frequency
-from riskcore.data.dates import Dates, read_dates, read_period
+from riskcore.data.dates import Dates, read_dates, read_period, unit_in_name
 from riskcore.data.definitions import Definitions
 from riskcore.data.files import Table
 from riskcore.data.memo import Memo
 from riskcore.data.shapes import Shape
-from riskcore.data.values import as_numbers, plain_name
+from riskcore.data.values import as_numbers
 from riskcore.messages import Caution, RiskcoreError
 
 _TYPICAL_TERM_YEARS = 27
@@ -80,8 +79,7 @@ class Timeline:
         return (values * (months / self.calendar.months)).round()
 
     def _unit_in_name(self, role: str) -> Frequency | None:
-        name = plain_name(self.roles.get(role, ""))
-        return next((unit for unit in MONTHS if re.search(unit, name)), None)
+        return unit_in_name(self.roles.get(role, ""))
 
     def _written_periods(self, role: str) -> pl.Series:
         where = self.table.where(self.roles[role])
@@ -98,7 +96,13 @@ class Timeline:
     def _dates(self, role: str, numbered: bool = False) -> Dates:
         if role not in self._read:
             name, day_first = self.roles[role], self.definitions.day_first
-            self._read[role] = read_dates(self.table, name, day_first, numbered)
+            reporting = role == "period" and self.shape == "panel"
+            self._read[role] = read_dates(self.table, name, day_first, numbered, reporting)
+            if self._read[role].rolled:
+                self.memo.notes.append(
+                    f"Some dates in '{name}' fall just across the turn of a month from the others, "
+                    "as after a weekend. They count for the month that would otherwise have none."
+                )
         return self._read[role]
 
     def _calendar(self) -> Calendar:

@@ -13,6 +13,7 @@ from riskcore.data.dates import join_year_and_part, read_dates
 from riskcore.data.definitions import Definitions
 from riskcore.data.files import Table
 from riskcore.data.files.numbers import number_styles, plain_numbers
+from riskcore.data.macro.sideways import upright
 from riskcore.data.roles import LOAN_ROLES, Role, match_roles
 from riskcore.data.values import as_numbers, as_text, holds_numbers, plain_name
 from riskcore.messages import Caution, Question, RiskcoreError, count, listing, match_name
@@ -84,6 +85,7 @@ def from_table(
     numbered: bool = False,
 ) -> list[Observed]:
     """`levels` are the loans' text columns, to one of which regions are joined."""
+    table = upright(table)
     table = _with_period_column(
         plain_numbers(table, number_styles(table, definitions.decimal_comma))
     )
