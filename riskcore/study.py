@@ -124,12 +124,8 @@ class Study:
         """The baseline, the saved scenarios and the one being worked on."""
         named = {each.name: each for each in (Scenario(), *self.scenarios)}
         current = self.scenario or Scenario()
-        twin = named.setdefault(current.name, current)
-        if (twin.paths, [s for s in twin.shocks if s.change]) != (
-            current.paths,
-            [s for s in current.shocks if s.change],
-        ):
-            named["Current"] = replace(current, name=f"{current.name}, changed")
+        if named.setdefault(current.name, current).essence != current.essence:
+            return [*named.values(), replace(current, name=f"{current.name}, changed")]
         return list(named.values())
 
     def to_json(self) -> str:

@@ -109,3 +109,25 @@ def test_version_1_files_open_and_give_the_numbers_they_were_saved_with(panel, m
 def test_a_damaged_or_newer_study_is_refused(change, message):
     with pytest.raises(RiskcoreError, match=message):
         Study.from_json(change((VERSION_1 / "study.json").read_text()))
+
+
+@pytest.mark.parametrize("change", [{"follow": True}, {"policies": {"Ban": True}}])
+def test_any_change_to_a_saved_scenario_is_compared_with_it(change):
+    saved = riskcore.Scenario("Mine", (riskcore.Shock("unemployment", 2),), weight=3)
+    at_rest = replace(saved, weight=1, shocks=(*saved.shocks, riskcore.Shock("gdp", 0)))
+    for current, more in ((at_rest, []), (replace(saved, **change), ["Mine, changed"])):
+        compared = Study(scenario=current, scenarios=(saved,)).compared_scenarios
+        assert [each.name for each in compared] == ["Baseline", "Mine", *more]
+
+
+def test_refits_leave_nothing_more_in_the_portfolio(sample, sample_model):
+    before = len(sample.memory)
+    riskcore.fit(sample, family="transition", covariates=["credit_score"])
+    assert len(sample.memory) == before
+
+
+def test_the_fixed_horizon_logit_is_fitted_at_the_horizon_it_is_judged_at(run, panel):
+    options = ["--model", "fixed-horizon", "--covariates", "score", "--horizon", 3, "--json"]
+    spec = Spec(family="fixed-horizon", covariates=("score",), horizon=3)
+    expected = riskcore.compare(panel, {"it": spec}, horizon=3).table["brier"][0]
+    assert run("compare", *PANEL, *options)["models"][0]["brier"] == pytest.approx(expected, 1e-9)

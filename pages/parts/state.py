@@ -25,6 +25,7 @@ from riskcore.validation.backtests import Backtest, backtest_horizons
 Result = TypeVar("Result")
 
 _LOANS_IN_RESULTS = 5_000_000  # many results hold a row per loan
+_FITTING = "Fitting the model"
 _UNKNOWN = object()
 _starting = threading.Lock()
 
@@ -53,6 +54,10 @@ class Dataset:
     _results: OrderedDict[str, Any] = field(default_factory=OrderedDict)
     _under_way: WeakValueDictionary[str, Any] = field(default_factory=WeakValueDictionary)
     _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def recall(self, task: str, inputs: object) -> Any:
+        """A result that `remember` still holds, or else None."""
+        return self._results.get(repr((task, inputs)))
 
     def remember(
         self, task: str, inputs: object, compute: Callable[[Progress], Result], quick: bool = False
@@ -148,8 +153,13 @@ class Desk:
     def model(self, other: Spec | None = None) -> Model:
         study = replace(self.study, spec=other or self.study.spec)
         return self.data.remember(
-            "Fitting the model", self.key_of(study.spec), partial(study.model_for, self.portfolio)
+            _FITTING, self.key_of(study.spec), partial(study.model_for, self.portfolio)
         )
+
+    def model_at_hand(self) -> Model | None:
+        """The model, if it was fitted here and is still remembered."""
+        saved = self.study.saved_for(self.study.spec)
+        return None if saved else self.data.recall(_FITTING, self.model_key)
 
     def model_tables(self) -> dict[str, Any]:
         model = self.model()
@@ -200,10 +210,7 @@ class Desk:
 
     def projection(self, scenario: Scenario | None = None) -> Projection:
         projector, scenario = self.projector(), scenario or Scenario()
-        # Names, weights and sliders at rest do not change the numbers.
-        essence = replace(
-            scenario, name="", weight=1.0, shocks=tuple(s for s in scenario.shocks if s.change)
-        )
+        essence = scenario.essence
         inputs = (self.model_key, self.study.loss, essence)
         # A progress bar would only flicker.
         quick = projector.book.loans < 10_000 and projector.model.family != "boosted"

@@ -11,11 +11,11 @@ from riskcore import RiskcoreError, Study
 
 
 def save_study(desk: Desk, look: widgets.Look = "tertiary") -> None:
-    study, portfolio = desk.study, desk.portfolio
+    study, portfolio, model = desk.study, desk.portfolio, desk.model_at_hand()
 
     def content() -> str:
         try:
-            return study.with_fit(portfolio).to_json()
+            return study.with_fit(portfolio, model).to_json()
         except RiskcoreError:  # choices are worth keeping even if no model fits yet
             return replace(study, fitted=None).to_json()
 

@@ -88,7 +88,7 @@ def fit(
         from riskcore.report import tables, words
 
         portfolio, study = data.open(progress)
-        study = replace(study, spec=override(terms.spec(study, family), horizon=horizon))
+        study = replace(study, spec=terms.spec(study, family, horizon))
         model = study.model_for(portfolio, progress)
         if save:
             study.with_fit(portfolio, None if study.saved_for(study.spec) else model).save(save)
@@ -134,8 +134,10 @@ def compare(
         from riskcore.validation.comparison import usual_variants
 
         portfolio, study = data.open(progress)
-        specs = {family: terms.spec(study, family) for family in families or ()}
-        specs = specs or usual_variants(portfolio, terms.spec(study, None)) | study.variants
+        specs = {family: terms.spec(study, family, horizon) for family in families or ()}
+        specs = (
+            specs or usual_variants(portfolio, terms.spec(study, None, horizon)) | study.variants
+        )
         options: dict[str, Any] = {"horizon": horizon, "split": split, "repeats": repeats}
         result = riskcore.compare(portfolio, specs, progress=progress, **options)
     output = {"models": result.table, "verdict": words.comparison_summary(result)}

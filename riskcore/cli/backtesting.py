@@ -53,8 +53,8 @@ def backtest(
         from riskcore.validation.backtests import backtest_horizons
 
         portfolio, study = data.open(progress)
-        spec, chosen = terms.spec(study, family), override(study.plan, **vars(plan))
-        others = {name: terms.spec(study, name) for name in against or ()}
+        spec, chosen = terms.spec(study, family, horizon), override(study.plan, **vars(plan))
+        others = {name: terms.spec(study, name, horizon) for name in against or ()}
         run = partial(backtest_horizons, progress=progress)
         (found,) = review(portfolio, spec, [check_horizon(portfolio, horizon)], chosen, others, run)
         result = found.result

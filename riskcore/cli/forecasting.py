@@ -95,11 +95,14 @@ def _prepare(
     family: str | None,
     loss: LossOptions,
     progress: Progress,
+    horizon: int | None = None,
     **more: Any,
 ) -> tuple["Projector", "Study", list[str]]:
     portfolio, study = data.open(progress)
     assumptions = override(study.loss, **vars(loss), **more)
-    study = replace(study, spec=terms.spec(study, family), loss=assumptions)
+    study = replace(
+        study, spec=terms.spec(study, family, None if study.fitted else horizon), loss=assumptions
+    )
     model = study.model_for(portfolio, progress)
     progress(0.9, "Projecting the loans")
     return study.projector(portfolio, model), study, carried(portfolio, model)
@@ -121,7 +124,7 @@ def forecast(
         from riskcore.forecast.breakdown import by_segment
         from riskcore.report import formats, tables, words
 
-        projector, study, notes = _prepare(data, terms, family, loss, progress)
+        projector, study, notes = _prepare(data, terms, family, loss, progress, horizon)
         scenarios = {
             "baseline": riskcore.Scenario(),
             "chosen": future.chosen(study, projector.portfolio),

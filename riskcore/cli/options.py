@@ -229,7 +229,7 @@ class TermOptions:
     classes: Annotated[int | None, Option(help="Latent classes; by BIC unless given.")] = None
     transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
 
-    def spec(self, study: "Study", family: str | None) -> "Spec":
+    def spec(self, study: "Study", family: str | None, horizon: int | None = None) -> "Spec":
         given: dict[str, Any] = vars(self) | {"family": family}
         saved = study.spec
         edges = parse_edges(self.bins)
@@ -242,6 +242,8 @@ class TermOptions:
         )
         if self.covariates is not None:
             given["covariates"] = tuple(filter(None, map(str.strip, self.covariates.split(","))))
+        if (family or saved.family) == "fixed-horizon":
+            given["horizon"] = horizon
         return override(study.spec, **given)
 
 

@@ -77,6 +77,11 @@ class Scenario:
         if not 0 <= self.weight < math.inf:
             raise RiskcoreError(f"The weight of '{self.name}' must be zero or more.")
 
+    @property
+    def essence(self) -> "Scenario":
+        """Without what leaves the numbers alone: its name, its weight and sliders at rest."""
+        return replace(self, name="", weight=1.0, shocks=tuple(s for s in self.shocks if s.change))
+
     def series(self, economy: Economy) -> list[str]:
         """The series it changes."""
         named = [*self.paths, *(shock.series for shock in self.shocks if shock.change)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import cast
 
 import numpy as np
@@ -112,6 +112,7 @@ def _shared(exits: Floats, first: Floats, second: Floats) -> tuple[Floats, Float
     return first * share, second * share
 
 
+@lru_cache(maxsize=4096)  # as for `move_outcomes`
 def _within(outcome: Outcome, horizon: int, last: int) -> Outcome:
     """The event within a horizon, for each active loan once per horizon, in complete windows."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -70,6 +71,7 @@ def suits(portfolio: Portfolio) -> bool:
     return bool(enough and counts[1:, -2].sum() > portfolio.defaults / 2)
 
 
+@cache  # a portfolio remembers its counts by outcome, so they must be the same each time
 def move_outcomes(state: int, states: int) -> dict[str, Outcome]:
     """A loan may roll on; if not, prepay; if not, cure. Each is exposed to what the last left."""
 
