@@ -96,6 +96,7 @@ def _prepare(
     loss: LossOptions,
     progress: Progress,
     horizon: int | None = None,
+    /,
     **more: Any,
 ) -> tuple["Projector", "Study", list[str]]:
     portfolio, study = data.open(progress)
