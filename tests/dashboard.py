@@ -139,8 +139,8 @@ def choose(page, label, option):
     box = page.get_by_role("combobox", name=label).first
     box.click()
     box.fill(option)
-    with rerun(page):
-        page.get_by_role("option", name=option, exact=True).click()
+    page.get_by_role("option", name=option, exact=True).click()
+    settle(page)
 
 
 def press(page, name):

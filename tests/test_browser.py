@@ -79,6 +79,10 @@ def visit(browser, address):
     assert [url for url in requests if not url.startswith((address, "blob:", "data:"))] == []
 
 
+def headlines(page):
+    return page.get_by_test_id("stMetricValue").all_inner_texts()
+
+
 def check(page, title):
     assert errors(page) == []
     assert ANSWERS[title] in text(page)
@@ -107,26 +111,25 @@ def test_the_real_panel_goes_through_every_page(visit, real_file):
 
 def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
     page = visit("Scenarios")
-
-    def figures():
-        return page.get_by_test_id("stMetricValue").all_inner_texts()
-
-    start = figures()
+    start = headlines(page)
     with rerun(page):
         page.get_by_role("slider").first.press("ArrowRight")
-    moved = figures()
+    moved = headlines(page)
     assert float(moved[0].rstrip("%")) > float(start[0].rstrip("%"))
     go(page, "Data")
     go(page, "Scenarios")
-    assert figures() == moved
+    assert headlines(page) == moved
     press(page, "Back to baseline")
     assert "equals the baseline" in text(page)
 
 
 def test_every_scenario_tab_and_a_shared_link(visit, address):
     page = visit("Scenarios")
-    choose(page, "Start from", "Severe recession")
-    severe = page.get_by_test_id("stMetricValue").all_inner_texts()
+    at_first = headlines(page)
+    with rerun(page):
+        choose(page, "Start from", "Mild recession")
+    mild = headlines(page)
+    assert mild != at_first
     for name in (
         "Macro paths",
         "Provisions",
@@ -141,7 +144,7 @@ def test_every_scenario_tab_and_a_shared_link(visit, address):
         assert errors(page) == [], name
     link = page.get_by_test_id("stCode").inner_text().strip()
     other = visit(link.removeprefix(f"{address}/"))
-    assert other.get_by_test_id("stMetricValue").all_inner_texts() == severe
+    assert headlines(other) == mild
 
 
 def test_the_borrowers_option(visit):
