@@ -55,10 +55,12 @@ class Partition:
 
     def codes(self, name: str) -> Ints:
         """Each row's place among `levels(name)`, -1 where blank."""
-        return self.remember(
-            ("codes", name),
-            lambda: self.column(name).to_physical().cast(pl.Int32).fill_null(-1).to_numpy(),
-        )
+
+        def work_out() -> Ints:
+            kind = pl.Int8 if len(self.levels(name)) < 100 else pl.Int32
+            return self.column(name).to_physical().cast(kind).fill_null(-1).to_numpy()
+
+        return self.remember(("codes", name), work_out)
 
     def remember(self, key: Hashable, work_out: Callable[[], Result]) -> Result:
         if key not in self._known:

@@ -36,7 +36,8 @@ def from_parquet(columns: Sequence[str], path: str | Path) -> Partition:
 
     @cache
     def reader() -> Any:
-        opened = ParquetReader()
+        # Arrow's own allocator keeps what it frees, which doubled the memory of a column.
+        opened = ParquetReader(pa.system_memory_pool())
         opened.open(str(path), read_dictionary=range(len(columns)))
         return opened
 

@@ -83,8 +83,9 @@ class Portfolio:
     @cached_property
     def covariates(self) -> dict[str, Covariate]:
         """Everything a model may use: columns, derived covariates and macro series."""
+        first = self.partitions[0]
         return list_covariates(
-            self.partitions[0].table().schema,
+            first.table(name for name in first.columns if not name.startswith(c.PREFIX)).schema,
             self.roles,
             self.economy,
             self.definitions,

@@ -17,9 +17,11 @@ from riskcore.data.rows import Rows
 from riskcore.messages import Caution, listing
 from riskcore.models.encoding import Encoding, column_names, design
 from riskcore.models.newton import Solution
+from riskcore.models.packing import Packed, PackedChunk
 from riskcore.models.solver import Chunk
 
 Z_95 = float(ndtri(0.975))
+_MOST_CELLS_UNPACKED = 20_000_000
 _MOST_CELLS_HELD = 120_000_000
 
 
@@ -76,14 +78,15 @@ class Outcome:
 
         chunk = partial(self.chunk, portfolio, encodings, more=more)
         width = len(column_names(encodings))
-        held = (
-            portfolio.rows * width <= _MOST_CELLS_HELD
-            or self.size(portfolio)[0] * width <= _MOST_CELLS_HELD
-        )
+        cells = portfolio.rows * width
+        if cells > _MOST_CELLS_UNPACKED:
+            cells = self.size(portfolio)[0] * width
         # On a cluster the rows stay with the workers.
         remote = cluster.connected() and isinstance(portfolio.partitions, Lazy)
-        if remote or not held:
+        if remote or cells > _MOST_CELLS_HELD:
             return Lazy(chunk, portfolio.partitions)
+        if cells > _MOST_CELLS_UNPACKED:
+            return Packed(portfolio.map(lambda part: PackedChunk.of(chunk(part))))
         return portfolio.map(chunk)
 
 

@@ -11,10 +11,11 @@ from riskcore.models.newton import Solution, climb, global_tests, invert, maximi
 
 Link = Literal["logit", "cloglog", "linear"]
 
-_BLOCK_BYTES = 900_000  # worked on at a time: few Python steps, yet within the processor's cache
-_STRIP = 512  # rows per matrix product: BLAS has much faster code for small ones
+_BLOCK_BYTES = 1_200_000  # worked on at a time: few Python steps, yet within the processor's cache
+_STRIP = 256  # rows per matrix product: BLAS has much faster code for small ones
 _WARM_ROWS = 120_000
-_WELL_CONDITIONED = 1e4
+_GRADIENT_BLOCK = 16_384
+_MANY_ROWS = 1_000_000  # from which passes are dear enough to be spared
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,6 @@ class _Problem:
     chunks: Sequence[Chunk]
     link: Link
     centre: Floats
-    precision: type = np.float64
     expected: bool = False
 
     def evaluate(self, beta: Floats) -> tuple[float, Floats, Floats]:
@@ -82,14 +82,30 @@ class _Problem:
         likelihood, sums = sum_parts(lambda chunk: self._sums(chunk, beta), self.chunks)
         return float(likelihood), sums[-1], (sums[:-1] + sums[:-1].T) / 2
 
+    def gradient(self, beta: Floats) -> Floats:
+        """At a quarter of the cost of `evaluate`, since it reads the rows where they are."""
+
+        def add(chunk: Chunk) -> tuple[Floats]:
+            total = np.zeros(len(beta))
+            for start in range(0, len(chunk.y), _GRADIENT_BLOCK):
+                block = slice(start, start + _GRADIENT_BLOCK)
+                x, y = chunk.x[:, block], chunk.y[block]
+                eta = beta @ x - beta @ self.centre
+                logit = self.link == "logit"
+                slope = y - probability(eta, "logit") if logit else _row_terms(eta, y, self.link)[1]
+                total += x @ (slope if chunk.weight is None else slope * chunk.weight[block])
+            return (total,)
+
+        (total,) = sum_parts(add, self.chunks)
+        return total - self.centre * total[0]
+
     def _sums(self, chunk: Chunk, beta: Floats) -> tuple[float, Floats]:
         terms, rows = chunk.x.shape
-        strip_bytes = terms * _STRIP * np.dtype(self.precision).itemsize
+        strip_bytes = terms * _STRIP * 8
         strips = max(1, min(_BLOCK_BYTES // strip_bytes, -(-rows // _STRIP)))
         size, centre = strips * _STRIP, self.centre[:, None]
-        centred: Floats = np.zeros((terms, size), self.precision)
-        weighted: Floats = np.zeros((terms + 1, size), self.precision)
-        beta = beta.astype(self.precision)
+        centred = np.zeros((terms, size))
+        weighted = np.zeros((terms + 1, size))
         # One product gives both sums: the weighted terms, and under them the slopes, by the terms.
         left = weighted.reshape(terms + 1, strips, _STRIP).transpose(1, 0, 2)
         right = centred.reshape(terms, strips, _STRIP).transpose(1, 2, 0)
@@ -188,21 +204,18 @@ def solve(
     null = np.zeros(len(centre))
     null[0] = predictor_of(events / thin.weight.sum(), link)
     # The faint prior keeps the start finite where the thinned rows are separated.
-    best = climb(
-        _Problem([thin], link, centre).evaluate, null, prior_precision(unit) / 100, unit, 1e-2
-    )
+    many = thin.weight.sum() > _MANY_ROWS and effort != "rough"
+    warm = _Problem(_pieces(thin, 4 if many else 1), link, centre)
+    best = climb(warm.evaluate, null, prior_precision(unit) / 100, unit, 1e-1 if many else 1e-2)
     problem = _Problem(chunks, link, centre)
-    if effort != "rough":
-        # Where passes are dear, the last one is spared; standard errors keep five digits.
-        tolerance = (1e-13 if _some(chunks) is chunks else 1e-11) * max(events, 100)
-        best = maximise(problem.evaluate, _approach(problem, best), unit, tolerance)
+    if many:
+        best = _maximise_in_few_passes(problem, warm, best, unit, 1e-9 * max(events, 100))
+    elif effort != "rough":
+        best = maximise(problem.evaluate, best.estimates, unit, 1e-13 * max(events, 100))
     if link == "cloglog" and effort != "rough":
         # Steps use the observed information, which is faster; errors the expected, as is usual.
         problem = replace(problem, expected=True)
-        information = problem.evaluate(best.estimates)[2] + np.diag(
-            prior_precision(unit) * best.separated
-        )
-        best = replace(best, covariance=invert(information, ~best.aliased))
+        best = _with_information(best, problem.evaluate(best.estimates)[2], unit)
     if effort == "full":
         meat, clusters, at_null = problem.diagnostics(best.estimates)
         robust = best.covariance @ meat @ best.covariance * clusters / max(clusters - 1, 1)
@@ -219,26 +232,64 @@ def _some(chunks: Sequence[Chunk]) -> Sequence[Chunk]:
     return chunks
 
 
-def _approach(problem: _Problem, warm: Solution) -> Floats:
-    """Newton steps in single precision, at half the cost, where the terms are distinct enough."""
-    size = np.sqrt(np.abs(np.diag(warm.covariance)))
-    if not size.all() or np.linalg.cond(warm.covariance / np.outer(size, size)) > _WELL_CONDITIONED:
+def _maximise_in_few_passes(
+    problem: _Problem, thin: _Problem, warm: Solution, unit: Floats, tolerance: float
+) -> Solution:
+    """The last step is tiny, so the thinned rows tell well enough how it changes the curvature."""
+    passes: list[tuple[Floats, Floats]] = []
+
+    def evaluate(beta: Floats) -> tuple[float, Floats, Floats]:
+        found = problem.evaluate(beta)
+        passes.append((beta, found[2]))
+        return found
+
+    best = maximise(evaluate, _approach(problem, warm, tolerance), unit, tolerance)
+    if not best.converged:
+        return best
+    beta, information = passes[-1]
+    information = information + thin.evaluate(best.estimates)[2] - thin.evaluate(beta)[2]
+    return _with_information(best, information, unit)
+
+
+def _with_information(fit: Solution, information: Floats, unit: Floats) -> Solution:
+    penalty = np.diag(prior_precision(unit) * fit.separated)
+    return replace(fit, covariance=invert(information + penalty, ~fit.aliased))
+
+
+def _approach(problem: _Problem, warm: Solution, tolerance: float) -> Floats:
+    """Cheap steps towards the maximum, for as long as they close in on it quickly."""
+    some = replace(problem, chunks=_some(problem.chunks))
+    held = not isinstance(problem.chunks, Lazy)
+    if not held and some.chunks is problem.chunks:
         return warm.estimates
-    rough = replace(problem, chunks=_some(problem.chunks), precision=np.float32)
-    beta, previous = warm.estimates, np.inf
-    # On few rows the extra passes cost more than they save.
-    while previous > 1e-2 and len(problem.chunks) > 2:
-        beta = beta.astype(np.float32).astype(float)
+
+    def direction(beta: Floats) -> tuple[Floats, Floats]:
+        """Rows in memory spare the curvature; rows that must be built first spare partitions."""
+        if held:
+            return problem.gradient(beta), warm.covariance
+        _, gradient, information = some.evaluate(beta)
+        return gradient, invert(np.nan_to_num(information), ~warm.aliased)
+
+    last = beta = warm.estimates
+    previous = np.inf
+    while True:
         with np.errstate(all="ignore"):
-            _, gradient, information = rough.evaluate(beta)
-        if not np.isfinite(information).all():
-            return warm.estimates
-        step = invert(information) @ gradient
-        gain = float(gradient @ step)
+            gradient, inverse = direction(beta)
+            step = inverse @ gradient
+            gain = float(gradient @ step)
         if not gain < previous / 10:
-            return warm.estimates
-        beta, previous = beta + step, gain
-    return beta
+            return beta if gain < previous else last
+        # The next gain will be smaller by about as much again.
+        coming = gain * gain / previous if previous < np.inf else gain
+        last, beta, previous = beta, beta + step, gain
+        if coming < (tolerance if held else 1e-2):
+            return beta
+
+
+def _pieces(chunk: Chunk, count: int) -> list[Chunk]:
+    assert chunk.weight is not None
+    split = (np.array_split(each, count, axis=-1) for each in (chunk.x, chunk.y, chunk.weight))
+    return [Chunk(*piece) for piece in zip(*split, strict=True)]
 
 
 def _thin(chunk: Chunk, budget: int) -> Chunk:
