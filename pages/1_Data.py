@@ -46,6 +46,8 @@ def draw(desk: Desk) -> None:
     widgets.answer(words.portfolio_summary(portfolio))
     saved = desk.study.fitted
     widgets.warnings([*(saved.differences(portfolio) if saved else ()), *portfolio.notes])
+    if saved and desk.study.saved_for(desk.study.spec):
+        st.success(widgets.plain(f"A study is open, with its model fitted to {saved.data.name}."))
     refit_button(desk)
     widgets.remarks(portfolio.notes, "What was found", expanded=True)
     sections = {

@@ -153,3 +153,9 @@ def test_real_cross_section(real_data):
     assert (portfolio.loans, portfolio.defaults) == (5960, 1189)
     values = riskcore.screen(portfolio).table.set_index("name")["iv"]
     assert values["JOB"] == pytest.approx(0.1237306, abs=1e-7)
+
+
+def test_no_chosen_macro_term_makes_a_recession_look_good(real_data):
+    pair = sorted((real_data / "fannie").glob("*_2007Q3*"))
+    portfolio = riskcore.read(pair, real_data / "macro" / "2026_Final_Historic_Domestic.csv")
+    assert not says(riskcore.fit(portfolio), "opposite sign")

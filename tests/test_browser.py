@@ -142,6 +142,9 @@ def test_every_scenario_tab_and_a_shared_link(visit, address):
     ):
         open_tab(page, name)
         assert errors(page) == [], name
+    press(page, "Save this scenario")
+    expect(page.get_by_label("Weight of Baseline")).to_have_value("1.00")
+    expect(page.get_by_label("Weight of Mild")).to_have_value("0.00")
     link = page.get_by_test_id("stCode").inner_text().strip()
     other = visit(link.removeprefix(f"{address}/"))
     assert headlines(other) == mild
@@ -237,3 +240,21 @@ def test_a_workshop_explains_and_simulates(visit):
     open_tab(page, "Truth")
     assert errors(page) == []
     assert "simulator's own terms" in text(page)
+
+
+def test_macro_files_add_up_across_a_page_switch(visit, tmp_path):
+    random_loans().to_csv(tmp_path / "loans.csv", index=False)
+    for name in ("unemployment", "inflation"):
+        lines = "".join(f"{period},{4 + period % 5}\n" for period in range(1, 25))
+        (tmp_path / f"{name}.csv").write_text(f"period,{name}\n{lines}")
+    page = visit("Data")
+    upload(page, tmp_path / "loans.csv")
+    upload(page, tmp_path / "unemployment.csv", "Macro files")
+    go(page, "Screening")
+    go(page, "Data")
+    upload(page, tmp_path / "inflation.csv", "Macro files")
+    assert "Macro files held: unemployment.csv, inflation.csv" in text(page)
+    expect(page.get_by_role("combobox", name="Unemployment")).to_be_visible()
+    press(page, "Remove them")
+    assert "Macro files held" not in text(page)
+    assert "400 loans" in text(page)

@@ -1,6 +1,7 @@
 """Hazard models against R, and on awkward data."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -9,7 +10,16 @@ from riskcore import RiskcoreError, Term
 from riskcore.data.rows import Rows
 from riskcore.models.solver import Chunk, solve
 from riskcore.validation.metrics import auc
-from tests.builders import all_rows, estimates, forecast_window, loan, random_loans, read, says
+from tests.builders import (
+    all_rows,
+    estimates,
+    forecast_window,
+    loan,
+    random_loans,
+    read,
+    says,
+    until_exit,
+)
 
 COVARIATES = ["score", "ltv", "kind", Term("unemployment", lag=1)]
 
@@ -162,3 +172,20 @@ def test_mistakes_get_a_message(choices, message):
 def test_no_defaults_is_a_message():
     with pytest.raises(RiskcoreError, match="0 of 3 rows"):
         riskcore.fit(read(loan("a", 1, 3)))
+
+
+def test_the_automatic_model_never_lowers_risk_as_ltv_rises():
+    random, loans, periods = np.random.default_rng(2), 6000, 12
+    rows = pd.DataFrame({"id": np.arange(loans).repeat(periods), "origination": 0, "prepaid": 0})
+    rows["period"] = np.tile(np.arange(1, periods + 1), loans)
+    rows["current_ltv"] = random.uniform(40, 160, loans)[rows["id"]] + rows["period"] / 100
+    peaked = -2.5 - 0.04 * np.maximum(140 - rows["current_ltv"], 0)
+    peaked -= 0.15 * np.maximum(rows["current_ltv"] - 140, 0)
+    portfolio = read(
+        until_exit(rows.assign(default=1 * (random.logistic(size=len(rows)) < peaked)))
+    )
+    model, history = riskcore.fit(portfolio, baseline="none"), all_rows(portfolio)
+    hazard = model.hazards(history)[0][np.argsort(history.values("current_ltv"))]
+    assert np.diff(hazard).min() > -1e-12
+    assert hazard[-1] > 10 * hazard[0]
+    assert says(model, "'current_ltv' is held level above")

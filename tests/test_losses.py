@@ -196,3 +196,20 @@ def test_a_risen_pd_triggers_stage_two():
     projector = Projector(riskcore.fit(portfolio, covariates=["score"]), portfolio)
     loans = provisions(projector, [projector.project()]).by_loan
     assert set(loans.loc[loans["stage"] == 2, "loan"]) == set(slipped.astype(str))
+
+
+QUICK = ["--covariates", "credit_score,current_ltv", "--baseline", "log", "--json"]
+
+
+def test_the_baseline_takes_the_weight_that_is_left(run):
+    alone = run("provisions", "--weight", "severe=0.3", *QUICK)
+    assert "Scenario weights: Baseline 70%, Severe 30%." in alone["notes"]
+    assert any("In no stage" in note and "75 loans" in note for note in alone["notes"])
+
+
+def test_settings_that_the_lgd_does_not_read_are_named(run):
+    notes = run("forecast", "--haircut", 0.5, *QUICK)["notes"]
+    assert any("have no effect: haircut" in note for note in notes)
+    assert "time a --shock" in run(
+        "forecast", "--scenario", "severe", "--ramp", 6, *QUICK, status=2
+    )

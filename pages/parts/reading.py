@@ -42,18 +42,35 @@ def uploads(desk: Desk) -> None:
         for column, (name, (label, hint)) in zip(st.columns(2), _BOXES.items(), strict=True)
     )
     new_loans, new_macro = (st.session_state.pop(f"{name} changed", False) for name in _BOXES)
+    in_box = {file.name: file for file in macro}
+    before, st.session_state["macro in box"] = (
+        st.session_state.get("macro in box", ()),
+        list(in_box),
+    )
+    chosen = desk.macro_files
+    if new_macro:
+        chosen = {name: file for name, file in chosen.items() if name not in before} | in_box
+    if desk.macro_files:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(
+                widgets.plain(f"Macro files held: {', '.join(desk.macro_files)}"), width="content"
+            )
+            if st.button("Remove them", type="tertiary"):
+                chosen, new_macro, desk.starts = {}, True, desk.starts + 1
     with guarded():
         if new_loans and loans:
             desk.pending = None
             with working("Opening the files"):
-                files = open_files(loans, macro)
+                files = open_files(loans, list(chosen.values()))
+            desk.macro_files = chosen
             load(desk, files, desk.study.definitions if desk.study.fitted else Definitions())
         elif new_macro:
             files, definitions = desk.draft()
             roles = {role: name for role, name in definitions.roles.items() if role in LOAN_ROLES}
             with working("Opening the files"):
-                sources = files.sources | {"macro": names_of(macro)}
-                files = replace(files, macro=tuple(read_tables(macro)), sources=sources)
+                tables = tuple(read_tables(list(chosen.values())))
+            files = replace(files, macro=tables, sources=files.sources | {"macro": list(chosen)})
+            desk.macro_files = chosen
             load(desk, files, replace(definitions, roles=roles, select={}))
 
 

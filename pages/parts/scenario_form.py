@@ -10,6 +10,7 @@ from pages.parts import widgets
 from pages.parts.shell import guarded
 from pages.parts.state import Desk
 from riskcore import LossAssumptions, Scenario, Shock, read_scenario
+from riskcore.forecast.lgd import COLLATERAL_FIELDS
 from riskcore.forecast.presets import PRESETS, preset
 from riskcore.forecast.scenario import series_name
 from riskcore.forecast.scenario_links import scenario_from_link
@@ -76,7 +77,9 @@ def sliders(desk: Desk, scenario: Scenario) -> Scenario:
     def slider(name: str, hint: str | None = None) -> None:
         shock = current.get(name, Shock(name, 0.0, economy.series[name].compounding))
         scale, limit, step, unit = (
-            (100, 50.0, 1.0, "%") if shock.relative else (1, 10.0, 0.25, "points")
+            (100, 50.0, 1.0, "%")
+            if shock.relative
+            else (1 / economy.point(name), 10.0, 0.25, "points")
         )
         size = round(float(shock.change * scale), 6)
         limit = max(limit, abs(size))
@@ -149,6 +152,8 @@ def loss_assumptions(desk: Desk) -> LossAssumptions:
         choices: dict[str, Any] = {
             "lgd_method": widgets.pick("LGD", _LGD_METHODS, loss.lgd_method, key("lgd method"))
         }
+        # Boxes that are not shown must not keep a value.
+        choices |= {name: getattr(LossAssumptions(), name) for name in ("lgd", *COLLATERAL_FIELDS)}
         if choices["lgd_method"] in ("auto", "constant"):
             choices["lgd"] = share("lgd", "Constant LGD", "From the data")
         if choices["lgd_method"] in ("auto", "collateral"):

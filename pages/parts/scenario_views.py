@@ -73,10 +73,14 @@ def side_by_side(desk: Desk, scenario: Scenario) -> None:
         name = st.text_input(
             "Name", scenario.name, key=desk.key("scenario name"), max_chars=60
         ).strip()
-        if st.button("Save this scenario", disabled=not name):
-            saved = {each.name: each for each in desk.study.scenarios} | {
-                name: replace(scenario, name=name)
-            }
+        taken = name == Scenario().name
+        hint = "Give it a name of its own first." if taken else None
+        if st.button("Save this scenario", help=hint, disabled=taken or not name):
+            saved = {each.name: each for each in desk.study.weighted_scenarios}
+            # Saving a scenario to look at it must not move the provisions.
+            saved[name] = replace(
+                scenario, name=name, weight=saved[name].weight if name in saved else 0.0
+            )
             desk.choose(scenarios=tuple(saved.values()))
             use(desk, saved[name])
             st.rerun()
@@ -102,6 +106,7 @@ def side_by_side(desk: Desk, scenario: Scenario) -> None:
                 for each in desk.study.scenarios
             ]
         desk.choose(scenarios=tuple(weighted))
+        st.caption("Weights count only for provisions. A newly saved scenario has none.")
     results = [desk.projection(each) for each in desk.study.compared_scenarios]
     widgets.chart(
         figures.pd_and_loss(results, desk.portfolio),
@@ -123,9 +128,8 @@ def allowances(desk: Desk, _: Scenario) -> None:
             "Collateral cover": percent(results[0].collateral_cover, 0),
         }
     )
-    st.caption(
-        "Weighted over the scenarios saved under 'Compare'; until some are, the baseline alone."
-    )
+    st.caption(widgets.plain(f"Scenario weights: {held.weights}. Set them under 'Compare'."))
+    widgets.warnings(held.notes)
     widgets.table(held.stages, "Stages")
     widgets.download(
         lambda: as_csv(held.by_loan), "Each loan's stage and allowance", "allowances.csv"

@@ -112,6 +112,7 @@ class Desk:
     study: Study
     pending: Pending | None = None
     cohort_file: Cohorts | None = None
+    macro_files: dict[str, Any] = field(default_factory=dict)  # boxes forget them between pages
     revision: int = 0
     starts: int = 0  # emptying an upload box takes a new key
 
@@ -144,10 +145,13 @@ class Desk:
 
     def discard_pending(self) -> None:
         self.pending, self.starts = None, self.starts + 1
+        loaded = self.data.files.sources.get("macro", ())
+        self.macro_files = {name: file for name, file in self.macro_files.items() if name in loaded}
         self.replace_study(self.study)
 
     def restart(self) -> None:
         self.data, self.study = starting_point()
+        self.macro_files = {}
         self.discard_pending()
 
     def model(self, other: Spec | None = None) -> Model:

@@ -17,7 +17,7 @@ from riskcore.cli.options import (
     pairs_of,
 )
 from riskcore.cli.output import carried, fields, progress_bar, show
-from riskcore.messages import Progress, RiskcoreError, parse_numbers
+from riskcore.messages import Caution, Progress, RiskcoreError, Unsupported, parse_numbers
 
 if TYPE_CHECKING:
     from riskcore import Portfolio, Scenario, Study
@@ -51,6 +51,8 @@ class ScenarioOptions:
     ] = None
 
     def chosen(self, study: "Study", portfolio: "Portfolio") -> "Scenario":
+        if not self.shock and (self.ramp, self.hold, self.fade) != (1, None, 1):
+            raise RiskcoreError("--ramp, --hold and --fade time a --shock. Add one, or drop them.")
         start = find_scenario(self.scenario, study, portfolio) if self.scenario else study.scenario
         start = start or riskcore.Scenario("Shocked" if self.shock or self.policy else "Baseline")
         shocks = (
@@ -188,20 +190,32 @@ def provisions(
             )
             for name, share in pairs_of(weight, "SCENARIO=WEIGHT")
         ]
+        rest = 1 - sum(each.weight for each in weighted)
+        if weighted and rest > 1e-9 and all(each.name != "Baseline" for each in weighted):
+            weighted.insert(0, riskcore.Scenario(weight=rest))
         results = [projector.project(each) for each in weighted or study.weighted_scenarios]
         held = provisions.provisions(projector, results)
-        needed = capital.capital(
-            projector, projector.project(), long_run_default_rate(projector.portfolio)
-        )
-    if out:
-        rated = needed.by_loan.drop(columns=["exposure", "pd"])
-        out.write_bytes(formats.as_csv(held.by_loan.merge(rated, "left", "loan")))
-    output = fields(held, "ifrs9 cecl stages") | fields(
-        needed, "capital risk_weighted_assets grades"
+        notes += [*held.notes, *(note for each in results for note in each.notes)]
+        try:
+            rate = long_run_default_rate(projector.portfolio)
+            needed = capital.capital(projector, projector.project(), rate)
+        except Unsupported as lack:
+            needed = None
+            notes.append(Caution(f"There is no figure for capital. {lack}"))
+    output, shown, by_loan = (
+        fields(held, "ifrs9 cecl stages"),
+        {"Stages": held.stages},
+        held.by_loan,
     )
-    headline = words.provisions_summary(held, needed)
-    notes += [*held.notes, *needed.notes, *(note for each in results for note in each.notes)]
-    show(as_json, output, headline, {"Stages": held.stages, "Grades": needed.grades}, notes)
+    output |= {"capital": None, "risk_weighted_assets": None, "grades": []}
+    if needed:
+        output |= fields(needed, "capital risk_weighted_assets grades")
+        shown["Grades"] = needed.grades
+        by_loan = by_loan.merge(needed.by_loan.drop(columns=["exposure", "pd"]), "left", "loan")
+        notes += needed.notes
+    if out:
+        out.write_bytes(formats.as_csv(by_loan))
+    show(as_json, output, words.provisions_summary(held, needed), shown, notes)
 
 
 def stress(

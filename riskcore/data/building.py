@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from riskcore.data import breaks, shapes, spells
 from riskcore.data import columns as c
-from riskcore.data import shapes, spells
 from riskcore.data.batches import LoanFiles
 from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.definitions import Definitions
@@ -15,7 +15,7 @@ from riskcore.data.files import Table
 from riskcore.data.filters import apply_filters, passes
 from riskcore.data.macro.observed import Observed, from_column, in_loan_file
 from riskcore.data.memo import Memo
-from riskcore.data.outcomes import OUTCOME_ROLES
+from riskcore.data.outcomes import OUTCOME_ROLES, arrears_amounts
 from riskcore.data.panel import PanelReader
 from riskcore.data.partition import Partition, split
 from riskcore.data.plausibility import check_values, placeholders
@@ -61,6 +61,17 @@ class Builder:
                 notes.append(
                     Caution("If rows repeat loans, give the loan id its role (--role id=COLUMN).")
                 )
+        elif "delinquency" not in roles and (amounts := arrears_amounts(table, self.uses)):
+            notes.append(
+                Caution(
+                    f"{listing(amounts)} holds amounts, which play no part in the default "
+                    "definition. For default at so many days past due, add days or months late."
+                )
+            )
+        if self.definitions.forbearance == "excuse" and "forbearance" not in roles:
+            notes.append(
+                Caution("No column has the role 'forbearance', so no arrears are excused.")
+            )
         if self.shape == "survival":
             final = [roles[role] for role in ("balance", "ltv", "remaining") if role in roles]
             final = [name for name in final if name not in self.definitions.uses]
@@ -80,19 +91,33 @@ class Builder:
         reader = PanelReader(table, roles, self.shape, definitions, memo)
         self.calendar = calendar = reader.timeline.calendar
         frame = reader.frame(covariates)
+        # The data then ends there: who is active, in default or resolved is judged at that date.
+        ends = [
+            replace(rule, low=None)
+            for rule in definitions.filters
+            if rule.high is not None
+            and rule.column.casefold() == roles.get("period", "").casefold()
+        ]
+        frame = apply_filters(frame, tuple(ends), roles, calendar, quality)
         if frame.is_empty():
             return frame
         last = memo.once("last period", lambda: frame.select(pl.col(c.PERIOD).max()).item())
         frame = self._take_macro_columns(frame, [n for n in covariates if n not in roles.values()])
+        own_panel = self.shape == "panel" and not self.files.layout
+        if own_panel:
+            breaks.check_arrears(frame, roles, calendar, quality)
+            breaks.check_end(frame, roles, calendar, quality)
         frame = spells.rows_at_risk(frame, roles, definitions, last, quality)
         if self.shape != "cross-section":
             frame = spells.restore_exit_balances(frame, roles, quality)
             spells.describe_coverage(frame, last, quality)
         frame = spells.fill_balances(frame, roles, calendar)
         if not self.files.layout:
-            quality.suspects = memo.once("placeholders", lambda: placeholders(frame))
-        check_values(frame, roles, quality)
+            quality.suspects |= memo.once("placeholders", lambda: placeholders(frame))
+        check_values(frame, roles, memo)
         frame = apply_filters(frame, definitions.filters, roles, calendar, quality)
+        if own_panel:
+            breaks.check_units(frame, roles, calendar, quality)
         for intervention in (each for each in definitions.interventions if each.segment):
             assert intervention.segment
             inside = passes(intervention.segment, frame, roles, calendar)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from riskcore.compute import Floats, Ints
 
+RATE_ROLES = ("unemployment", "market_rate", "gdp")  # written in percent or in fractions
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -60,6 +62,18 @@ class Economy:
     series: Mapping[str, Series] = field(default_factory=dict)
     roles: Mapping[str, str] = field(default_factory=dict)
     policies: Mapping[str, tuple[range, ...]] = field(default_factory=dict)
+
+    def point(self, name: str) -> float:
+        """One percentage point of a series: 0.01 for a known rate that is written in fractions."""
+        series = self.series[name]
+        rate = name in map(self.roles.get, RATE_ROLES)
+        return (
+            0.01
+            if rate
+            and not series.compounding
+            and np.abs(series.values[0, :12]).max(initial=0) < 0.3
+            else 1.0
+        )
 
     def until(self, period: int) -> "Economy":
         return replace(self, series={name: s.until(period) for name, s in self.series.items()})

@@ -10,7 +10,7 @@ from riskcore.data.columns import CLOSED, DAYS_LATE, DEFAULT, PREPAID
 from riskcore.data.files import Table
 from riskcore.data.memo import Memo
 from riskcore.data.values import as_numbers, as_text, plain_name
-from riskcore.messages import Caution, RiskcoreError
+from riskcore.messages import Caution, RiskcoreError, listing
 
 OUTCOME_ROLES = ("default", "delinquency", "event")
 
@@ -20,9 +20,11 @@ ZERO_BALANCE_NAME = r"(zero_bal(ance)?|zb)_(code|cd)"
 _DAYS = r"day|dpd"
 _YES = r"1|y|yes|true|t"
 _NO = r"0|n|no|false|f"
+_ADVERSE = r"sub_?standard|doubtful|loss"  # supervisors' grades of non-performing loans
 _DEFAULTED = (
     r"default(ed)?|d|bad|foreclos\w+|reo|ra|r|(charged?|writ(e|ten))_?off|repossess\w+"
     r"|short_sale|liquidat\w+|npl|non_?performing|credit_event|deed_in_lieu"
+    rf"|{_ADVERSE}"
 )
 _PREPAID = (
     r"prepa(id|y|yment)|p|(paid|pay)_?(off|in_full)|fully_paid|paid|re(paid|deemed"
@@ -32,7 +34,7 @@ _CLOSED = r"matur(ed|ity)|sold|removed|repurchased|transferred|closed"
 _PERFORMING = r"current|c|performing|active|good|ok|open|alive|none|censored|up_to_date|no_event"
 _BEHIND = (
     r"delinquent|(in_)?arrears|late|past_due|overdue|(in_)?grace(_period)?|watch_?(list)?"
-    r"|forbearance"
+    r"|forbearance|special_mention"
 )
 _UNKNOWN = r"x+|unknown|u"
 _BUCKET = re.compile(r"(?:[a-z]+_)*?(?:d|dpd)?(\d+)(?:_(?:to_)?\d+)?(?:_?[a-z_]+)?")
@@ -141,6 +143,18 @@ def is_status(column: pl.Series) -> bool:
     return not money and _mostly(column, _status)
 
 
+def arrears_amounts(table: Table, uses: Mapping[str, str]) -> list[str]:
+    """Covariates that hold the money overdue, where days or months might be expected."""
+    pattern = r"(amount_|total_)?(in_)?(arrears|overdue|past_due)(_(amount|amt|balance|bal))?"
+    return [
+        name
+        for name, use in uses.items()
+        if use == "covariate"
+        and re.fullmatch(pattern, plain_name(name))
+        and as_numbers(table.frame[name]).gt(150).any()
+    ]
+
+
 def is_event_column(column: pl.Series) -> bool:
     return _mostly(column, lambda word: _status(word) if len(word) > 2 or word.isdigit() else None)
 
@@ -211,6 +225,7 @@ def _read_column(table: Table, name: str, role: str, memo: Memo) -> pl.DataFrame
                 "late instead, give it the role 'delinquency'."
             )
         )
+    notes += memo.once(("doubts", name), lambda: _doubts(name, words, meanings))
     exits = all(m.default or m.prepaid or m.closed for m in meanings.values())
     events_only = memo.once(("events only", name), lambda: exits and role != "delinquency")
     if events_only and role == "default" and as_text(text).null_count():
@@ -233,6 +248,14 @@ def _read_column(table: Table, name: str, role: str, memo: Memo) -> pl.DataFrame
         notes.append(
             f"'{name}' is filled in only for late loans, so its blanks are read as current."
         )
+    elif memo.once(("never current", name), lambda: only_late and len(arrears) > 1):
+        notes.append(
+            Caution(
+                f"No row of '{name}' is current. If its lowest value, "
+                f"{min(arrears, default=0):g}, means up to date, "
+                "recode the column so that 0 does: defaults are counted too early as it is."
+            )
+        )
     late = [m.late * days if tracks_arrears and m.late is not None else None for m in standings]
     return pl.DataFrame(
         {
@@ -246,6 +269,21 @@ def _read_column(table: Table, name: str, role: str, memo: Memo) -> pl.DataFrame
             DAYS_LATE: spread(late, 0.0 if blank_is_current else None, pl.Float64),
         }
     )
+
+
+def _doubts(name: str, words: Mapping[str, str], meanings: Mapping[object, _Standing]) -> list[str]:
+    """Words that lenders use in more than one way."""
+    notes: list[str] = []
+    if adverse := [cell for cell, word in words.items() if re.fullmatch(_ADVERSE, word)]:
+        notes.append(Caution(f"In '{name}', {listing(adverse)} counts as default."))
+    if "closed" in words.values() and not any(m.prepaid for m in meanings.values()):
+        notes.append(
+            Caution(
+                f"In '{name}', Closed is read as a removal. If those loans were paid off early, "
+                "write Prepaid, or add a column that flags them."
+            )
+        )
+    return notes
 
 
 def _days_per_unit(name: str, late: list[float], notes: list[str]) -> int:

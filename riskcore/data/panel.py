@@ -1,6 +1,7 @@
 """From a table of cells to typed columns, a row per loan and period, in time order."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -47,7 +48,7 @@ class PanelReader:
 
     def frame(self, covariates: list[str]) -> pl.DataFrame:
         time, quality = self.timeline, self.memo.quality
-        outcomes = read_outcomes(self.table, self.roles, self.memo)
+        outcomes = read_outcomes(self._without_codes("delinquency"), self.roles, self.memo)
         outcomes, end = self._with_event_dates(outcomes)
         period = self._period(end)
         forborne = self.roles.get("forbearance")
@@ -61,7 +62,7 @@ class PanelReader:
             (
                 self._number("rate") * self.memo.once("rate", lambda: self.scale("rate", period))
             ).alias(c.RATE),
-            self._number("lgd" if "lgd" in self.roles else "loss").alias(c.LGD),
+            self._lgd().alias(c.LGD),
             pl.lit(time.periods("resolved")).cast(pl.Float64).alias(c.RESOLVED),
             pl.coalesce(time.periods("maturity") - _period, time.span("remaining")).alias(
                 c.REMAINING
@@ -270,14 +271,41 @@ class PanelReader:
             )
         return pl.lit(self._numbers(name))
 
-    def scale(self, role: str, period: pl.Series) -> int:
-        """100 for a rate or LTV in fractions. The earliest rows decide, so later ones cannot."""
+    def scale(self, role: str, period: pl.Series) -> float:
+        """What turns a rate or LTV into percent. The earliest rows decide, so later ones cannot."""
         values = pl.select(period, value=self._number(role)).filter(pl.col("value") > 0)
         earliest = values.filter(_period == _period.min())["value"].median()
-        if not isinstance(earliest, float) or earliest >= (0.3 if role == "rate" else 3):
+        if not isinstance(earliest, float):
             return 1
-        self.memo.notes.append(f"'{self.roles[role]}' is read as a fraction: 0.05 is 5%.")
-        return 100
+        if earliest < (0.3 if role == "rate" else 3):
+            self.memo.notes.append(f"'{self.roles[role]}' is read as a fraction: 0.05 is 5%.")
+            return 100
+        if earliest > (100 if role == "rate" else 1000):
+            self.memo.notes.append(f"'{self.roles[role]}' is read in basis points: 500 is 5%.")
+            return 0.01
+        return 1
+
+    def _lgd(self) -> pl.Expr:
+        if "lgd" not in self.roles:
+            return self._number("loss")
+
+        def in_percent() -> bool:
+            values = pl.select(self._number("lgd")).to_series()
+            typical = values.filter(values > 0).median()
+            found = isinstance(typical, float) and 3 < typical <= 150
+            self.memo.notes += [f"'{self.roles['lgd']}' is read in percent."] * found
+            return found
+
+        return self._number("lgd") / (100 if self.memo.once("lgd", in_percent) else 1)
+
+    def _without_codes(self, role: str) -> Table:
+        """The table with the values that stand for missing blanked in one role's column."""
+        name = self.roles.get(role, "")
+        if not (codes := self.codes.get(name)):
+            return self.table
+        column = self.table.frame[name]
+        blanked = column.set(as_numbers(column).is_in(codes).fill_null(False), None)
+        return replace(self.table, frame=self.table.frame.with_columns(blanked))
 
 
 def one_row_per_interval(frame: pl.DataFrame, memo: Memo) -> pl.DataFrame:

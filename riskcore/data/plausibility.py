@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.quality import Quality
+from riskcore.data.memo import Memo
 from riskcore.data.values import plain_name
 
 _CODES = (0, -1, -9, -99, -999, -9999, 99, 999, 9999, 99999, 999999)
@@ -42,10 +42,11 @@ def placeholders(frame: pl.DataFrame) -> dict[str, list[float]]:
     return found
 
 
-def check_values(frame: pl.DataFrame, roles: Mapping[str, str], quality: Quality) -> None:
+def check_values(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> None:
     """Report only: what such values mean is for the user to say."""
+    quality = memo.quality
     for name, codes in quality.suspects.items():
-        for code in codes:
+        for code in codes if name in frame.columns else ():
             flags = pl.col(name) == code
             common = frame.select(flags.mean()).item() or 0
             quality.note(
@@ -59,12 +60,15 @@ def check_values(frame: pl.DataFrame, roles: Mapping[str, str], quality: Quality
     for role, (low, high) in _POSSIBLE.items():
         if (name := roles.get(role, "")) in frame.columns:
             value, codes = pl.col(name), quality.suspects.get(name, [])
+            scale = min(memo.decisions.get("ltv" if "ltv" in role else role, 1), 1)
+            flags = ~(value * scale).is_between(low, high) & ~value.is_in(list(map(float, codes)))
             quality.note(
                 frame,
-                ~value.is_between(low, high) & ~value.is_in(list(map(float, codes))),
+                flags,
                 f"Impossible values in '{name}'",
                 f"{{rows}} of {{loans}} are below {low}"
-                + (f" or above {high}." if high < np.inf else "."),
+                + (f" or above {high / scale:g}." if high < np.inf else "."),
+                serious=(frame.select(flags.mean()).item() or 0) > 0.01,
             )
     quality.note(
         frame,

@@ -244,8 +244,7 @@ class Rows:
         return series.at(period) / series.at(np.array(max(self.portfolio.periods[0], series.start)))
 
     def _market_rate(self, name: str, period: Ints) -> Floats:
-        in_fractions = abs(self.economy.series[name].values[0, :1]) < 0.3
-        return self.macro(name, period) * (100 if in_fractions.any() else 1)
+        return self.macro(name, period) / self.economy.point(name)
 
     def _share_of_original(self) -> Floats:
         original = self.portfolio.roles.get("original_balance", "")

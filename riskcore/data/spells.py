@@ -14,6 +14,8 @@ from riskcore.data.quality import Quality
 from riskcore.data.sequences import BY_LOAN
 from riskcore.messages import RiskcoreError
 
+CURED = "Cured loans"
+
 _IN_DEFAULT = "__in_default"
 _AT_RISK = "__at_risk"
 
@@ -101,7 +103,7 @@ def rows_at_risk(
     quality.note(
         frame,
         still_owed & ~pl.col(_IN_DEFAULT) & ~pl.col(_AT_RISK) & defaulted_before,
-        "Cured loans",
+        CURED,
         "{loans} performing again after a default, left out of forecasts unless cured "
         "loans re-enter.",
     )

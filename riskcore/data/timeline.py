@@ -34,6 +34,10 @@ class Timeline:
         self._read: dict[str, Dates] = {}
         self.clock = next((role for role in _CLOCKS if role in roles), None)
         self.written: Calendar = memo.once("calendar", self._calendar)
+        if definitions.starts and self.written.dated:
+            memo.notes.append(
+                Caution("The periods are dated, so the given first date is not used.")
+            )
 
     @cached_property
     def calendar(self) -> Calendar:

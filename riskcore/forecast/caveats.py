@@ -93,14 +93,32 @@ def path_caveats(
                 )
     prices, origin = path.roles.get("house_prices", ""), portfolio.periods[-1]
     if prices in path.series and path.series[prices].end > origin:
-        past, ahead = (
-            path.series[prices].at(np.array(span))
-            for span in (portfolio.periods, range(origin, origin + steps + 1))
+        # A saved model may be scoring a file too short to show what it was trained on.
+        short = len(portfolio.periods) <= portfolio.calendar.per_year
+        first = path.series[prices].start if short else portfolio.periods[0]
+        seen, coming = (
+            _deepest_fall(path, prices, *span)
+            for span in ((first, origin), (origin, origin + steps))
         )
-        seen, coming = (np.nanmax(1 - each / np.fmax.accumulate(each)) for each in (past, ahead))
         if coming > seen + 0.02:
             notes[prices] = Caution(
-                f"House prices fall by {coming:.0%}, outside the range seen in training (at most "
+                f"House prices fall by {coming:.0%}, outside the range seen in the data (at most "
                 f"{seen:.0%}). The result is an extrapolation."
             )
     return list(notes.values())
+
+
+def baseline_caveats(baseline: Economy, origin: int) -> list[str]:
+    prices = baseline.roles.get("house_prices", "")
+    fall = prices and _deepest_fall(baseline, prices, origin, baseline.series[prices].end)
+    if not fall or fall < 0.05:
+        return []
+    return [
+        f"The baseline itself has a downturn, with house prices {fall:.0%} below their peak, as "
+        "the VAR carries on the history's swings. Lifetime figures depend on it."
+    ]
+
+
+def _deepest_fall(economy: Economy, name: str, first: int, last: int) -> float:
+    prices = economy.series[name].at(np.arange(first, last + 1))
+    return float(np.nanmax(1 - prices / np.fmax.accumulate(prices)))

@@ -10,10 +10,11 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.loss import LgdMethod, LossAssumptions, discount_rate
-from riskcore.messages import Caution, Unsupported, count
+from riskcore.messages import Caution, Unsupported, count, listing
 from riskcore.models.solver import Chunk, solve
 
 ASSUMED_LGD = 0.35
+COLLATERAL_FIELDS = ("haircut", "costs", "months_to_sale", "insurance", "cure_rate")
 _ASSUMED_LTV = 0.8
 _LEAST_FOR_A_MEAN, _LEAST_FOR_A_FIT = 10, 50
 
@@ -112,6 +113,22 @@ def fit_lgd(portfolio: Portfolio, assumptions: LossAssumptions) -> Lgd:
         )
     assumed = Caution(f"An LGD of {ASSUMED_LGD:.0%} is assumed.{lack} Set your own figure (--lgd).")
     return constant if usable else replace(constant, level=ASSUMED_LGD, note=assumed)
+
+
+def unused_assumptions(assumptions: LossAssumptions, lgd: Lgd) -> list[str]:
+    """A warning if settings were changed that the LGD in use does not read."""
+    usual, own = LossAssumptions(), {"constant": ("lgd",), "collateral": COLLATERAL_FIELDS}
+    unused = [
+        name
+        for method, names in own.items()
+        for name in names
+        if method != lgd.method and getattr(assumptions, name) != getattr(usual, name)
+    ]
+    note = (
+        f"The LGD method is '{lgd.method}', so these settings have no effect: {listing(unused)}. "
+        "To use them, choose the method they belong to (--lgd-method)."
+    )
+    return [Caution(note)] if unused else []
 
 
 def _collateral_note(portfolio: Portfolio, a: LossAssumptions) -> str:

@@ -59,10 +59,11 @@ def _recession(portfolio: History, size: float) -> dict[str, Floats]:
             series, at = economy.series[name], [0, *map(calendar.periods_in, marks)]
             change = size * np.interp(np.arange(1, at[-1] + 1), at, [0, *marks.values()])
             last = series.values[0, -1]
+            change = change * economy.point(name)
             if role == "gdp" and series.compounding:
                 change = np.cumsum(change) / 100 / calendar.per_year
             elif role == "market_rate":
-                change = np.maximum(change / 100 if last < 0.3 else change, -abs(last) / 2)
+                change = np.maximum(change, -abs(last) / 2)
             paths[name] = last * (1 + change) if series.compounding else last + change
     return paths if economy.roles.keys() & {"unemployment", "house_prices"} else {}
 

@@ -15,7 +15,7 @@ from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.caveats import loan_caveats, path_caveats
+from riskcore.forecast.caveats import baseline_caveats, loan_caveats, path_caveats
 from riskcore.forecast.engine import (
     LONGEST_LIFE_YEARS,
     Flows,
@@ -24,7 +24,7 @@ from riskcore.forecast.engine import (
     macro_series,
     roll,
 )
-from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_of
+from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_of, unused_assumptions
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
 from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.var import baseline
@@ -266,7 +266,10 @@ class Projector:
 
     @cached_property
     def _caveats(self) -> list[str]:
-        return loan_caveats(self.model, self.book, self.portfolio)
+        return [
+            *baseline_caveats(self.baseline, self.origin),
+            *loan_caveats(self.model, self.book, self.portfolio),
+        ]
 
     def _notes(self, scenario: Scenario, path: Economy, priced: bool) -> tuple[str, ...]:
         notes = [
@@ -274,7 +277,7 @@ class Projector:
             if priced
             else Caution("Exposure and loss need a column with the role 'balance'.")
         ]
-        notes += [*self._var_notes, *self._caveats]
+        notes += [*unused_assumptions(self.loss, self.lgd), *self._var_notes, *self._caveats]
         notes += path_caveats(self.model, self.portfolio, self.book.partitions[0], path, self.steps)
         if self.correction:
             notes.append(
@@ -283,6 +286,13 @@ class Projector:
                 "every two years."
             )
         changed = scenario.series(path)
+        if changed and self.model.family == "fixed-horizon":
+            notes.append(
+                Caution(
+                    "The fixed-horizon logit reads its covariates once per horizon, so its first "
+                    "horizon's PD is the same in every scenario. Stress with another family."
+                )
+            )
         unfelt = [] if scenario.follow else [name for name in changed if name not in self.felt]
         unfelt += [name for name in scenario.policies if name not in self.model.covariates]
         if unfelt:

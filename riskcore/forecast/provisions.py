@@ -9,9 +9,10 @@ import pandas as pd
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
+from riskcore.data.spells import CURED
 from riskcore.forecast.engine import chain
 from riskcore.forecast.projection import Projection, Projector, loan_ids
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Caution, RiskcoreError, count
 
 _WEIGHTED = ["pd", "lifetime_pd", "expected_loss", "lifetime_expected_loss"]
 
@@ -21,6 +22,7 @@ class Provisions:
     """`by_loan` holds the active loans and those still in default."""
 
     by_loan: pd.DataFrame
+    weights: str
     notes: tuple[str, ...]
 
     @property
@@ -64,18 +66,28 @@ def provisions(projector: Projector, projections: Sequence[Projection]) -> Provi
     )
     impaired = pd.concat(projector.portfolio.map(lambda part: _impaired(projector, part)))
     mix = ", ".join(
-        f"{each.scenario.name} {w:.0%}" for w, each in zip(weights, projections, strict=True)
+        f"{each.scenario.name} {w:.0%}" for w, each in zip(weights, projections, strict=True) if w
     )
-    notes = (
+    notes = [
         f"Scenario weights: {mix}.",
         f"Stage 2: 30 or more days past due, or a 12-month PD at least {loss.stage_ratio:g} times, "
         f"and {100 * loss.stage_rise:g} points above, that foreseen for today's age when the loan "
         "was first reported, had the economy stood still.",
         "Stage 3: loans that the file still reports in default in its last period, with no loss "
         "recorded, at their LGD when they defaulted. CECL is lifetime loss on all stages.",
-    )
+    ]
+    if cured := projector.portfolio.quality.findings.get(CURED):
+        notes.append(
+            Caution(
+                f"In no stage, and with no allowance: {count(cured.loans, 'loan')} "
+                "performing again "
+                "after a default. To include them, let cured loans re-enter (--reentry)."
+            )
+        )
     return Provisions(
-        pd.concat([loans, impaired], ignore_index=True) if len(impaired) else loans, notes
+        pd.concat([loans, impaired], ignore_index=True) if len(impaired) else loans,
+        mix,
+        tuple(notes),
     )
 
 

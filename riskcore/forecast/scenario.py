@@ -106,6 +106,11 @@ class Scenario:
                     f"The scenario takes '{name}' to zero or below, or leaves it blank. "
                     f"Give an index a change in percent, such as {name}=-30%."
                 )
+            if baseline.point(name) < 1 and np.abs(ahead).max() > 1:
+                raise RiskcoreError(
+                    f"'{name}' is written in fractions, and the scenario takes it beyond 100%. "
+                    f"Write three points as {name}=0.03."
+                )
             changed[name] = series.until(origin).continued(ahead)
         given = [name for name in self.series(baseline) if baseline.series[name].end > origin]
         if self.follow and given:

@@ -8,6 +8,7 @@ import numpy as np
 from riskcore.compute import Floats
 from riskcore.data.calendar import MONTHS
 from riskcore.data.definitions import Definitions
+from riskcore.data.economy import RATE_ROLES
 from riskcore.data.files import Source, read_tables
 from riskcore.data.macro.observed import Observed, from_table
 from riskcore.data.portfolio import Portfolio
@@ -66,6 +67,11 @@ def _joined(observed: Observed, name: str, portfolio: Portfolio) -> Floats:
     if len(values) < 2 and not continues:
         raise RiskcoreError(f"{observed.source} needs at least two periods of '{observed.name}'.")
     last, same = series.at(np.array(origin)).item(), observed.name == name
+    # The table may be in percent where the portfolio's series is in fractions, or the other way.
+    point, in_percent = portfolio.economy.point(name), np.abs(values).max() >= 0.3
+    rate = name in map(portfolio.economy.roles.get, RATE_ROLES) and not series.compounding
+    scale = point / (1 if in_percent else 0.01) if rate else 1.0
+    values, before = values * scale, before * scale
     if _GROWTH.search(plain_name(observed.name)):
         values = _from_growth(values, last, step, series.compounding, same)
     elif not (same and continues):
@@ -74,8 +80,7 @@ def _joined(observed: Observed, name: str, portfolio: Portfolio) -> Floats:
         if series.compounding:
             values = values * last / (before[0] if len(before) else first * first / second)
         else:
-            scale = 0.01 if abs(last) < 0.3 < abs(first) / 5 else 1
-            values = last + scale * (values - (before[0] if len(before) else 2 * first - second))
+            values = last + values - (before[0] if len(before) else 2 * first - second)
             values = np.maximum(values, 0) if series.values[0].min() > 0 else values
     months = np.arange(calendar.months, max(ends[-1], calendar.months) + 1, calendar.months)
     return np.interp(months, np.append(0, ends), np.append(last, values))

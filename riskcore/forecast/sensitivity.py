@@ -36,7 +36,13 @@ def tornado(projector: Projector, progress: Progress = silent) -> pd.DataFrame:
         losses = [
             projector.project(Scenario(shocks=(shock,))).lifetime_expected_loss for shock in shocks
         ]
-        rows.append((name, f"{size:.1%}" if series.compounding else f"{size:.2g} points", *losses))
+        rows.append(
+            (
+                name,
+                f"{size:.1%}" if series.compounding else f"{size / known.point(name):.2g} points",
+                *losses,
+            )
+        )
     table = pd.DataFrame(rows, columns=["series", "moved_by", "loss_if_lower", "loss_if_higher"])
     return table.iloc[
         np.argsort(-(table["loss_if_higher"] - table["loss_if_lower"]).abs())

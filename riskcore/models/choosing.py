@@ -1,6 +1,7 @@
 """The terms of each equation: those named, or those found in the training data."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 from riskcore.data import columns as c
 from riskcore.data.covariates import trend_name
@@ -50,9 +51,9 @@ class TermChooser:
             )
 
     def choose(
-        self, outcome: Outcome, baseline: bool = True, arrears: bool = True
+        self, outcome: Outcome, age: Literal["terms", "own", "none"] = "terms", arrears: bool = True
     ) -> list[Encoding]:
-        """Without `baseline`, the age terms still stand in for a family's own during selection."""
+        """If a family has its "own" effect of age, the age terms stand in for it in selection."""
         offered = self.offered
         if not (arrears or self.automatic) and any(
             has_kind(self.portfolio, e, "arrears") for e in offered
@@ -64,11 +65,11 @@ class TermChooser:
             # Rate incentive is a reason to prepay, and says no more about default than the rate.
             offered = [each for each in offered if not has_kind(self.portfolio, each, "incentive")]
         if self.method != "none" and offered:
-            selector = Selector(
-                self.portfolio, outcome, offered, self.forced + self.baseline, self.automatic
-            )
+            beside = self.forced + self.baseline * (age != "none")
+            selector = Selector(self.portfolio, outcome, offered, beside, self.automatic)
             offered = selector.select(self.method)
-        return offered + self.forced + self.baseline * baseline
+            self.notes += selector.notes
+        return offered + self.forced + self.baseline * (age == "terms")
 
     def _named(self, names: Iterable[Term | str]) -> list[Term]:
         terms = named_terms(self.portfolio, self.spec, names, self.notes)

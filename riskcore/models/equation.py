@@ -109,6 +109,10 @@ DEFAULT = Outcome("default", lambda part: part.default)
 PREPAYMENT = Outcome("prepayment", lambda part: part.prepaid, lambda part: ~part.default, 0)
 # For models in continuous time, where both risks run at once.
 PREPAYMENT_CAUSE = Outcome("prepayment", lambda part: part.prepaid, direction=0)
+NO_PREPAYMENTS = Caution(
+    "The data has no prepayment, so loans are projected never to prepay. If they do, lifetime "
+    "figures are too high: mark prepayments in the file."
+)
 
 
 class Equation(Protocol):
@@ -182,14 +186,21 @@ def solution_notes(equation: str, names: Sequence[str], fit: Solution) -> tuple[
             f"Dropped from the equation for {equation}, as constant or collinear with earlier "
             f"terms: {named(fit.aliased)}."
         )
-    if fit.separated.any():
-        notes.append(
-            Caution(
-                f"Separation in the equation for {equation}: {named(fit.separated)} marks rows "
-                "with only one outcome, so the data gives no finite estimate. A penalty keeps it "
-                "finite; it is not a finding. Pool or remove the term."
+    # A few blanks with no event among them are no cause for alarm, while their effect stays small.
+    blanks = np.array([name.endswith("(missing)") for name in names], bool)
+    harmless = fit.separated & blanks & (np.abs(fit.estimates) < 1)
+    for flags, kind, remedy in (
+        (harmless, str, ""),
+        (fit.separated & ~harmless, Caution, " Pool or remove the term."),
+    ):
+        if flags.any():
+            notes.append(
+                kind(
+                    f"Separation in the equation for {equation}: {named(flags)} marks rows with "
+                    "only one outcome, so the data gives no finite estimate. A penalty keeps it "
+                    f"finite; it is not a finding.{remedy}"
+                )
             )
-        )
     if not fit.converged:
         notes.append(Caution(f"The equation for {equation} did not converge. Remove some terms."))
     return tuple(notes)

@@ -19,6 +19,7 @@ from riskcore.models.cox import Cox, estimate_cox
 from riskcore.models.encoding import Encoding, factors
 from riskcore.models.equation import (
     DEFAULT,
+    NO_PREPAYMENTS,
     PREPAYMENT,
     PREPAYMENT_CAUSE,
     Equation,
@@ -152,10 +153,11 @@ def fit_hazards(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress
                 "The multinomial logit needs prepayments, and there are none. Use the logit."
             )
         outcomes.pop()
-        notes += [
-            "There is no prepayment equation, so loans are projected never to prepay."
-        ] * portfolio.timed
-    terms = [chooser.choose(outcome, baseline=family not in _CONTINUOUS) for outcome in outcomes]
+        never = "There is no prepayment equation, so loans are projected never to prepay."
+        notes += [NO_PREPAYMENTS if spec.prepayment and not prepaid else never] * portfolio.timed
+    terms = [
+        chooser.choose(outcome, "own" if family in _CONTINUOUS else "terms") for outcome in outcomes
+    ]
     if family == "multinomial":
         terms = [list(dict.fromkeys([*terms[0], *terms[1]]))]
     if family == "boosted" and not all(terms):

@@ -16,6 +16,7 @@ from riskcore.models.sampling import case_control_sample
 from riskcore.models.signs import expected_sign
 from riskcore.models.solver import solve
 from riskcore.models.spec import Selection
+from riskcore.screening.bins import short
 
 SIGNIFICANCE = 0.05
 _BEND_CAUTION = 5000
@@ -35,6 +36,7 @@ class Selector:
         automatic: bool,
     ) -> None:
         self.automatic = automatic
+        self.notes: list[str] = []
         self.portfolio, self.outcome, self.offered = portfolio, outcome, offered
         every = [*offered, *forced]
         self.sample = case_control_sample(
@@ -48,7 +50,7 @@ class Selector:
         """
         candidates = self._distinct() if self.automatic else list(range(len(self.offered)))
         if method == "backward":
-            return [self.offered[place] for place in self._backward(candidates)]
+            return self._levelled(self._backward(candidates))
         kept: list[int] = []
         while doubts := {place: self._entry_doubt(kept, place) for place in candidates}:
             best = min(doubts, key=doubts.__getitem__)
@@ -56,7 +58,34 @@ class Selector:
                 break
             candidates.remove(best)
             kept = self._backward([*kept, best]) if method == "stepwise" else [*kept, best]
-        return [self.offered[place] for place in sorted(kept)]
+        return self._levelled(sorted(kept))
+
+    def _levelled(self, kept: list[int]) -> list[Encoding]:
+        """A covariate is held level from any bend beyond which more of it would mean less risk."""
+        chosen = {place: self.offered[place] for place in kept}
+        numbers = {place: each for place, each in chosen.items() if isinstance(each, Numeric)}
+        for place, bends in numbers.items():
+            name = bends.term.name
+            sign = expected_sign(self.portfolio, name) * self.outcome.direction
+            if not (self.automatic and sign and bends.term.shape == "bends" and bends.knots):
+                continue
+            fit, owns = self._fit(kept)
+            lines = [p for p, each in numbers.items() if each.term.name == name and p != place]
+            first = sum(fit.estimates[owns[line]][0] for line in lines)
+            wrong = np.flatnonzero(sign * (first + fit.estimates[owns[place]].cumsum()) < 0)
+            if not len(wrong):
+                continue
+            knot = bends.knots[wrong[0]]
+            limits = ((bends.limits or bends.seen)[0], knot)
+            chosen |= {line: replace(numbers[line], limits=limits) for line in lines}
+            chosen[place] = replace(bends, knots=bends.knots[: wrong[0]], limits=limits)
+            if not wrong[0]:
+                del chosen[place]
+            self.notes.append(
+                f"In the equation for {self.outcome.name}, '{name}' is held level above "
+                f"{short(knot)}, where its estimated effect would turn the wrong way."
+            )
+        return list(chosen.values())
 
     def _fit(self, kept: list[int]) -> tuple[Solution, dict[int, Flags]]:
         """The fit, and which of its columns are each term's."""

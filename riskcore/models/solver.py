@@ -15,6 +15,7 @@ _BLOCK_BYTES = 1_200_000  # worked on at a time: few Python steps, yet within th
 _STRIP = 256  # rows per matrix product: BLAS has much faster code for small ones
 _WARM_ROWS = 120_000
 _GRADIENT_BLOCK = 16_384
+_TINY_STEP = 2e-4
 _MANY_ROWS = 1_000_000  # from which passes are dear enough to be spared
 
 
@@ -244,6 +245,9 @@ def _maximise_in_few_passes(
         return found
 
     best = maximise(evaluate, _approach(problem, warm, tolerance), unit, tolerance)
+    # A rare term can still be moving when the likelihood as a whole is at rest.
+    if best.converged and (np.abs(best.estimates - passes[-1][0]) * unit).max() > _TINY_STEP:
+        best = maximise(evaluate, best.estimates, unit, tolerance)
     if not best.converged:
         return best
     beta, information = passes[-1]

@@ -14,7 +14,7 @@ from riskcore.data.rows import Rows
 from riskcore.messages import Progress, Unsupported, count
 from riskcore.models.binary import Binary, estimate_binary
 from riskcore.models.choosing import TermChooser
-from riskcore.models.equation import Equation, Estimate, Outcome, count_outcomes
+from riskcore.models.equation import NO_PREPAYMENTS, Equation, Estimate, Outcome, count_outcomes
 from riskcore.models.model import Model, results
 from riskcore.models.spec import Spec
 
@@ -192,7 +192,7 @@ def fit_transitions(
                 continue
             encodings = []
             if min(events, rows - events) >= LEAST_EVENTS:
-                encodings = chooser.choose(outcome, baseline=state == 0, arrears=False)
+                encodings = chooser.choose(outcome, "none" if state else "terms", arrears=False)
             else:
                 notes.append(
                     f"'{outcome.name}' has too few cases for covariates, so its rate is constant."
@@ -208,6 +208,8 @@ def fit_transitions(
         raise Unsupported(
             "Every loan in a state makes the same move. Load more loans, or choose another model."
         )
+    if not portfolio.prepayments:
+        notes.append(NO_PREPAYMENTS)
     if unknown := portfolio.rows - int(counts.sum()):
         notes.append(
             f"Left out: {count(unknown, 'row')} whose loan's state the period before is unknown."

@@ -80,6 +80,13 @@ class Review:
             f"was from {origin}, with {percent(worst['predicted'])} predicted and "
             f"{percent(worst['observed'])} observed, mostly due to {cause}.",
         ]
+        low, high = (
+            (done[f"predicted_{side}"] / done["predicted"]).median() for side in ("low", "high")
+        )
+        sentences.append(
+            f"Green is a wide band: it typically takes in {low:.1f} to {high:.1f} times "
+            "the forecast."
+        )
         errors = self.league.set_index("model")["error"].dropna()
         if len(errors) > 1:
             sentences.append(

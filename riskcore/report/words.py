@@ -11,6 +11,7 @@ from riskcore.forecast.capital import Capital
 from riskcore.forecast.option import OptionResult
 from riskcore.forecast.projection import STRESS_MONTHS, Projection
 from riskcore.forecast.provisions import Provisions
+from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.messages import count, listing
 from riskcore.models.model import Model
@@ -135,7 +136,13 @@ def break_summary(found: Break) -> str:
 
 def projection_summary(result: Projection, portfolio: Portfolio) -> str:
     name = portfolio.calendar.horizon_name(result.horizon)
-    text = f"The {count(result.loans, 'active loan')} have a {name} PD of {percent(result.pd)}"
+    plain = result.scenario.essence == Scenario().essence
+    opening = "The" if plain else f"In the scenario '{result.scenario.name}', the"
+    text = (
+        f"{opening} "
+        f"{count(result.loans, 'active loan')} {'has' if result.loans == 1 else 'have'} a {name} "
+        f"PD of {percent(result.pd)}"
+    )
     if math.isnan(result.exposure):
         return f"{text}."
     return (
@@ -165,7 +172,10 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
 
 def provisions_summary(held: Provisions, needed: Capital | None) -> str:
     capital = f"; IRB capital {money(needed.capital)}" if needed else ""
-    return f"IFRS 9 allowance {money(held.ifrs9)}; CECL allowance {money(held.cecl)}{capital}."
+    return (
+        f"IFRS 9 allowance {money(held.ifrs9)}; CECL allowance {money(held.cecl)}{capital}. "
+        f"Scenario weights: {held.weights}."
+    )
 
 
 def distribution_summary(result: LossDistribution) -> str:
@@ -189,7 +199,7 @@ def reverse_summary(result: ReverseStress, portfolio: Portfolio) -> str:
         moves.append(
             f"{name} {far / last - 1:+.0%}"
             if series.compounding
-            else f"{name} {far - last:+.1f} points"
+            else f"{name} {(far - last) / portfolio.economy.point(name):+.1f} points"
         )
     return (
         f"The most likely way to lose {money(result.loss)}: {listing(moves)} from today. That is "

@@ -1,0 +1,112 @@
+"""Units and codes that would give a plausible wrong number are put right or named."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskcore
+from riskcore import RiskcoreError, Scenario, Shock
+from riskcore.messages import Caution
+from riskcore.resources import SAMPLE
+
+NAMED = riskcore.Spec(covariates=("credit_score", "current_ltv", "unemployment_rate", "gdp_growth"))
+MACRO = pd.read_csv(SAMPLE / "macro.csv")
+
+
+@pytest.fixture(scope="module")
+def rows():
+    loans = pd.read_parquet(SAMPLE / "loans.parquet")
+    loans = loans[loans["loan_id"] <= "SIM-0001200"].reset_index(drop=True)
+    return loans.assign(month=pd.to_datetime(loans["month"]), exit=loans["exit"].astype(object))
+
+
+def warnings(rows, **choices):
+    notes = riskcore.read(rows, **choices).notes
+    return " ".join(note for note in notes if isinstance(note, Caution))
+
+
+def loss(rows, macro=MACRO, scenario=lambda _: None):
+    portfolio = riskcore.read(rows, macro)
+    model = riskcore.fit(portfolio, NAMED)
+    return riskcore.project(model, portfolio, scenario(portfolio)).lifetime_expected_loss
+
+
+def test_a_clean_export_has_no_warning(rows):
+    assert warnings(rows) == ""
+
+
+def test_basis_points_and_an_lgd_in_percent_give_the_same_loss(rows):
+    share = rows.assign(lgd=rows["realised_loss"] / rows["balance"]).drop(columns="realised_loss")
+    other = share.assign(lgd=100 * share["lgd"], interest_rate=100 * rows["interest_rate"])
+    assert loss(other) == pytest.approx(loss(share), rel=1e-6)
+    assert warnings(other) == ""
+
+
+TABLE = pd.DataFrame(
+    {
+        "quarter": ["2031Q1", "2031Q2", "2031Q3"],
+        "Unemployment rate": [5, 7, 9],
+        "Real GDP growth": [-2, -6, -1],
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [lambda p: riskcore.preset("Severe", p), lambda p: riskcore.read_scenario(TABLE, p)],
+    ids=["preset", "file"],
+)
+def test_macro_series_in_fractions_are_stressed_alike(rows, scenario):
+    rates = ["unemployment_rate", "gdp_growth", "mortgage_rate"]
+    fractions = MACRO.assign(**MACRO[rates] / 100)
+    assert loss(rows, fractions, scenario) == pytest.approx(loss(rows, MACRO, scenario), rel=1e-5)
+
+
+def test_a_shock_in_points_to_a_series_in_fractions_is_refused(rows):
+    fractions = MACRO.assign(unemployment_rate=MACRO["unemployment_rate"] / 100)
+    with pytest.raises(RiskcoreError, match="written in fractions"):
+        loss(rows, fractions, lambda _: Scenario(shocks=(Shock("unemployment", 3),)))
+
+
+@pytest.mark.parametrize("name", ["current_ltv", "interest_rate", "balance"])
+def test_a_change_of_unit_is_named_with_its_date(rows, name):
+    changed = rows.assign(**{name: rows[name].where(rows["month"] < "2024-07", rows[name] / 100)})
+    assert f"Change of unit in '{name}'" in warnings(changed)
+    assert "2024-07" in warnings(changed)
+
+
+def test_a_placeholder_among_arrears_is_named_and_can_be_declared(rows):
+    late = rows["days_past_due"]
+    coded = rows.assign(days_past_due=late.mask((rows.index % 997 == 5) & (late == 0), 999))
+    assert "--missing days_past_due=999" in warnings(coded)
+    assert riskcore.read(coded).quality.suspects["days_past_due"] == [999]
+    mended = riskcore.read(coded, missing={"days_past_due": (999,)})
+    assert mended.defaults == riskcore.read(rows).defaults < riskcore.read(coded).defaults
+
+
+def test_doubtful_codings_are_named(rows):
+    late, rest = rows["days_past_due"] // 30, rows.drop(columns="days_past_due")
+    assert "No row of 'bucket' is current" in warnings(rest.assign(bucket=late.clip(0, 4) + 1))
+    assert "arrears holds amounts" in warnings(rest.assign(arrears=late * 850))
+    grades = np.array(["Performing", "Special mention", "Special mention", "Substandard"])
+    assert "Substandard counts as default" in warnings(rest.assign(dlq=grades[late.clip(0, 3)]))
+    closed = rows.assign(exit=rows["exit"].replace({"Prepaid": "Closed"}))
+    assert "Closed is read as a removal" in warnings(closed)
+    assert "no arrears are excused" in warnings(rows, forbearance="excuse")
+    assert "first date is not used" in warnings(rows, starts="2010-01")
+
+
+def test_a_stray_date_is_named_and_its_remedy_works(rows):
+    stray = rows.iloc[[rows["month"].argmax()]].assign(month=pd.Timestamp("2025-12-01"))
+    mistyped = pd.concat([rows, stray])
+    assert "add the filter month<=2024-12" in warnings(mistyped)
+    assert warnings(mistyped, filters=(riskcore.Filter.parse("month<=2024-12"),)) == ""
+
+
+def test_an_end_date_gives_the_file_as_it_was_then(rows, run, tmp_path):
+    rows.to_parquet(tmp_path / "all.parquet")
+    rows[rows["month"] <= "2016-06"].to_parquet(tmp_path / "then.parquet")
+    options = ["--covariates", "credit_score", "--json"]
+    cut = run("provisions", tmp_path / "all.parquet", "--filter", "month<=2016-06", *options)
+    assert cut["stages"] == run("provisions", tmp_path / "then.parquet", *options)["stages"]
+    assert cut["stages"][2]["loans"] > 0
