@@ -105,6 +105,19 @@ def read_ahead(items: Iterator[Part]) -> Iterator[Part]:
             yield item
 
 
+def work_ahead(work: Callable[[Part], Result], parts: Iterator[Part]) -> Iterator[Result]:
+    """As `read_ahead` of a map, but the parts are drawn on this thread, which may show progress."""
+    with ThreadPoolExecutor(1) as pool:
+        done = None
+        for part in parts:
+            coming = pool.submit(work, part)
+            if done:
+                yield done.result()
+            done = coming
+        if done:
+            yield done.result()
+
+
 class Lazy(Sequence[Result]):
     """Items made afresh each time they are asked for, so that few are in memory at once."""
 

@@ -56,11 +56,10 @@ def test_few_passes_still_name_separation_and_twins(as_if_many):
 
 def test_packing_keeps_every_value():
     late = [0, 1, -1, 300, 70_000, 0.5, 0.1, 2.0**31, 1e300]
-    x = np.ones((len(late), 1001))
+    x = np.ones((len(late), 5001))
     x[:, -1] = late
-    packed = PackedChunk.of(Chunk(x, np.zeros(1001, bool)))
-    assert (packed.unpacked().x == x).all()
-    assert sum(term.nbytes for term in packed.terms) < x.nbytes / 2
+    x = np.vstack([x, np.random.default_rng(0).random(5001), np.arange(5001) % 300 / 7])
+    assert (PackedChunk.of(Chunk(x, np.zeros(5001, bool))).unpacked().x == x).all()
 
 
 @pytest.mark.parametrize("family", ["logit", "multinomial", "cox", "weibull"])

@@ -22,7 +22,7 @@ _lock = threading.Lock()
 def current_desk(user: str) -> Desk:
     state, cookie = st.session_state, f"riskcore{st.get_option('server.port')}"
     if "desk" not in state:
-        secret, _, held = st.context.cookies.get(cookie, "").partition(".")
+        secret, _, held = str(st.context.cookies.get(cookie, "")).partition(".")
         with _lock:
             _expire()
             earlier = _kept.get((user, secret))

@@ -163,15 +163,16 @@ class Partition:
 def split(frame: pl.DataFrame) -> list[Partition]:
     """A loan's id alone decides its partition, so other loans' rows do not move it."""
 
+    def exact_in_single(values: Floats) -> bool:
+        return not (np.abs(values - values.astype(np.float32)) > 0).any()
+
     def compact(column: pl.Series) -> pl.Series:
         values = column.fill_null(np.nan).to_numpy()
-        head = values[:1000]
-        if np.array_equal(head.astype(np.float32), head, True):
-            single = values.astype(np.float32)
-            values = single if np.array_equal(single, values, True) else values
+        if values.dtype != np.float32 and all(map(exact_in_single, (values[:1000], values))):
+            values = values.astype(np.float32)
         return pl.Series(column.name, values)
 
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         frame = pl.DataFrame([compact(each) if each.dtype.is_float() else each for each in frame])
     # A batch that is one partition already may be somewhat over the size.
     count = partitions_for(frame.height / 1.5)

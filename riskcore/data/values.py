@@ -63,7 +63,11 @@ def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
     levels = [t and spelling[t.lower() if any_case else t] for t in text]
     kind = pl.Enum(sorted(spelling.values()))
     if column.dtype == pl.Categorical:
-        column, cells = column.to_physical(), cells.to_physical()
+        # Looked up by code, with place 0 for blanks.
+        codes = cells.to_physical().cast(pl.Int64).fill_null(-1) + 1
+        by_code = dict(zip(codes, levels, strict=True))
+        lookup = pl.Series(column.name, list(map(by_code.get, range(max(by_code) + 1))), kind)
+        return lookup.gather((column.to_physical() + 1).fill_null(0))
     return column.replace_strict(
         cells, pl.Series(levels, dtype=kind), default=None, return_dtype=kind
     )

@@ -6,7 +6,7 @@ from itertools import chain
 
 import polars as pl
 
-from riskcore.compute import read_ahead
+from riskcore.compute import read_ahead, work_ahead
 from riskcore.data.agency import fannie, freddie
 from riskcore.data.agency.fields import LOAN, PERIOD, AgencyFile, Layout, first_record
 from riskcore.data.agency.history import ROLES, to_panel
@@ -46,13 +46,17 @@ def open_agency(files: Sequence[AgencyFile]) -> LoanFiles:
         if loans is not None:
             loans = loans.unique(LOAN, keep="last", maintain_order=True)
         seen, last = [], None
-        for batch in by_whole_loans(chunks, LOAN, rows, progress):
-            if last:
-                yield last
+
+        def panel(batch: pl.DataFrame) -> Table:
             if loans is not None:
                 seen.append(batch[LOAN].unique())
                 batch = batch.join(loans, LOAN, "left")
-            last = to_panel(names, batch, notes)
+            return to_panel(names, batch, notes)
+
+        for table in work_ahead(panel, by_whole_loans(chunks, LOAN, rows, progress)):
+            if last:
+                yield last
+            last = table
         assert last
         if loans is not None:
             unmatched = unmatched_notes(

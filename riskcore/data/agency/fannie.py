@@ -23,12 +23,13 @@ _PERFORMANCE = (
 )  # fmt: skip
 
 Position = Callable[[int], int]
+Month = Callable[[int], pl.Expr]
 
 
-def _origination(at: Position) -> dict[str, pl.Expr]:
+def _origination(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
     return {
         LOAN: f.text(at(2)),
-        "origination_month": f.month(at(14)),
+        "origination_month": month(at(14)),
         "term_months": f.whole(at(13)),
         "original_balance": f.number(at(10)),
         "original_rate": f.number(at(8)),
@@ -50,21 +51,21 @@ def _origination(at: Position) -> dict[str, pl.Expr]:
     }
 
 
-def _performance(at: Position) -> dict[str, pl.Expr]:
-    disposed = f.month(at(53))
+def _performance(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
+    disposed = month(at(53))
     costs = f.total(*map(at, (54, 55, 56, 57, 58, 64))) - f.total(*map(at, (59, 60, 61, 62)))
     return {
         LOAN: f.text(at(2)),
-        PERIOD: f.month(at(3)),
+        PERIOD: month(at(3)),
         "interest_rate": f.number(at(9)),
         "balance": pl.coalesce(f.number(at(12), 0), f.number(at(46), 0)),
-        "maturity_month": f.month(at(19)),
+        "maturity_month": month(at(19)),
         **status(at(40), at(44)),
         "modified": f.flag(at(42), "Y"),
         "forbearance": f.flag(at(102), "F"),
         "resolution_month": disposed,
         "net_costs": pl.when(disposed.is_not_null()).then(costs),
-        "months_unpaid": (disposed - f.month(at(51))).cast(pl.Int16),
+        "months_unpaid": (disposed - month(at(51))).cast(pl.Int16),
         "interest_free": f.whole(at(63)),
     }
 
@@ -80,7 +81,8 @@ def recognise(fields: list[str]) -> Layout | None:
             f"The file has {width} fields; the known layouts have 108, 110, 113 or 114. "
             "Any fields added at the end are ignored."
         )
-        columns = _origination(int) | _performance(int)
+        month = f.month if "/" in fields[13] + fields[18] else f.plain_month
+        columns = _origination(int, month) | _performance(int, month)
         cautions = () if width in _WIDTHS or (width - 1 in _WIDTHS and not fields[-1]) else (wider,)
         return Layout("fannie-mae", "Fannie Mae", columns, False, NOTES, cautions)
     slashed = r"\d\d?/(\d\d?/)?\d{4}"

@@ -26,7 +26,6 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
         "title": {"text": "Years ahead"},
         "domain": [0.59, 1],
         "anchor": "y2",
-        "automargin": True,
     }
     up = {
         "title": {"text": "Cumulative discounted loss", "standoff": 2},
@@ -35,7 +34,14 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
         "hoverformat": ",.0f",
         "rangemode": "tozero",
     }
-    figure.update_layout(xaxis_domain=[0, 0.41], xaxis2=across, yaxis2=up)
+    # Fixed margins, since a browser finds automatic ones by drawing the chart again.
+    figure.update_layout(
+        xaxis={"domain": [0, 0.41], "automargin": False},
+        yaxis_automargin=False,
+        xaxis2=across,
+        yaxis2=up,
+        margin={"l": 64, "b": 48, "autoexpand": len(results) > 2},
+    )
     for index, (name, result) in enumerate(_named(results)):
         table = result.term_structure.head(_YEARS_SHOWN * per_year)
         years, shade = (table["step"] / per_year).round(2), style.colour(index)
