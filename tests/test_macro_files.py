@@ -113,3 +113,8 @@ def test_periods_may_run_across_the_columns(text):
     portfolio = with_macro(text)
     assert values(portfolio, "Unemployment")[0].tolist() == [3, 3, 6, 6, 6, 9, 9]
     assert says(portfolio, "across the columns")
+
+
+def test_rows_of_one_name_are_not_averaged():
+    with pytest.raises(RiskcoreError, match="does not tell the rows apart"):
+        with_macro("Series,2012Q4,2013Q1,2013Q2,2013Q3\nRate,3,6,9,9\nRate,1,2,1,2\n")

@@ -30,6 +30,7 @@ pre { font-size: 10.5px; white-space: pre-wrap; background: #f5f5f5; padding: .8
 .number { text-align: right }
 .warning { border-left: 4px solid #E69F00; background: #fdf6e7; padding: .4rem .8rem }
 .quiet { color: #555; font-size: 12.5px }
+@page { margin: 15mm }
 @media print { body { margin: 0; padding: 0 } .modebar { display: none } }
 """
 _DRAW = """for (const box of document.querySelectorAll('figure')) {

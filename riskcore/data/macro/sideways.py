@@ -29,6 +29,10 @@ def upright(table: Table) -> Table:
     body = frame if table.headed else frame[1:]
     names = unique_names(table.name, [header[0] or "Series", *header[1:first]])
     labels = pl.DataFrame([as_text(body[:, place]).alias(name) for place, name in enumerate(names)])
+    if labels.n_unique() < labels.height:
+        raise RiskcoreError(
+            f"{table.where(names[0])} does not tell the rows apart. Give each series its own name."
+        )
     if packed := _EUROSTAT.fullmatch(names[0]):
         keys = packed[1].split(",")
         labels = (

@@ -28,7 +28,7 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
         "anchor": "y2",
     }
     up = {
-        "title": {"text": "Cumulative discounted loss", "standoff": 2},
+        "title": {"text": "Cumulative discounted loss", "standoff": 8},
         "anchor": "x2",
         "tickformat": style.MONEY_AXIS,
         "hoverformat": ",.0f",

@@ -1,5 +1,7 @@
 """Figures of the data itself: its history and its covariates."""
 
+import re
+
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -71,7 +73,9 @@ def weight_of_evidence(name: str, bins: pd.DataFrame) -> go.Figure:
         text=[f"{rate:.1%}" for rate in bins["default_rate"]],
         hovertemplate="Weight of evidence %{y:.3f}<br>Default rate %{text}<extra></extra>",
     )
-    return figure.update_xaxes(type="category")
+    # Each bin starts where the last one ends, so the axis needs only the ends.
+    ends = [text(re.sub(r"^(over \S+|up) to ", "\u2264 ", label)) for label in bins["bin"]]
+    return figure.update_xaxes(type="category", tickvals=list(range(len(ends))), ticktext=ends)
 
 
 def correlation(matrix: pd.DataFrame) -> go.Figure:
