@@ -1,11 +1,9 @@
 """Screening: which covariates tell defaulting loans from the rest."""
 
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
-import riskcore
 from pages.parts import widgets
 from pages.parts.shell import guarded, page
 from pages.parts.state import Desk
@@ -23,7 +21,7 @@ _BINNINGS: dict = {
 }
 
 
-def settings(desk: Desk) -> dict[str, Any]:
+def settings(desk: Desk) -> None:
     portfolio, spec, key = desk.portfolio, desk.study.spec, desk.key
     with st.expander("Settings"), st.container(horizontal=True):
         threshold = st.number_input(
@@ -36,22 +34,28 @@ def settings(desk: Desk) -> dict[str, Any]:
             help="The automatic model chooses among the covariates that reach it.",
         )
         binning = widgets.pick("Bins", _BINNINGS, spec.binning, key("binning"))
-        horizon = st.number_input(
+        horizon = widgets.optional_number(
             f"Horizon ({portfolio.calendar.frequency}s)",
             1,
             None,
-            None,
+            desk.study.screening_horizon,
             key=key("horizon of iv"),
             placeholder="A year",
             disabled=not portfolio.timed,
-            persist_state="session",
         )
         states = {None: "All"} | {s: state_name(s) for s in range(state_count(portfolio))}
         state = widgets.pick(
-            "Starting state", states, None, key("state"), disabled=not portfolio.has_arrears
+            "Starting state",
+            states,
+            desk.study.screening_state,
+            key("state"),
+            disabled=not portfolio.has_arrears,
         )
-    desk.choose(spec=replace(spec, min_iv=threshold, binning=binning))
-    return {"binning": binning, "bins": spec.bins, "horizon": horizon, "state": state}
+    desk.choose(
+        spec=replace(spec, min_iv=threshold, binning=binning),
+        screening_horizon=horizon,
+        screening_state=state,
+    )
 
 
 def evidence(desk: Desk, ranking: Ranking) -> None:
@@ -69,6 +73,7 @@ def evidence(desk: Desk, ranking: Ranking) -> None:
             " ".join(map("{:g}".format, spec.bins.get(name, ()))),
             key=desk.key(f"edges {name}"),
             placeholder="Such as 620 680 740",
+            help="To use them in a model too, pick this covariate under 'In bins' on Models.",
         )
         with guarded():
             edges = parse_numbers(typed, "The bin edges")
@@ -81,9 +86,11 @@ def evidence(desk: Desk, ranking: Ranking) -> None:
 
 def draw(desk: Desk) -> None:
     portfolio, headline = desk.portfolio, st.container()
-    options = settings(desk)
+    settings(desk)
+    study, state = desk.study, desk.study.screening_state
+    options = (study.spec.binning, study.spec.bins, study.screening_horizon, state)
     ranking = desk.data.remember(
-        "Screening the covariates", options, lambda _: riskcore.screen(portfolio, **options)
+        "Screening the covariates", options, lambda _: study.screen(portfolio)
     )
     ranking = replace(ranking, threshold=desk.study.spec.min_iv)
     with headline:
@@ -111,7 +118,6 @@ def draw(desk: Desk) -> None:
             "Each series against the next period's default rate, or the starting state's "
             "roll rate, with Newey-West errors."
         )
-        state = options["state"]
         widgets.table(
             desk.data.remember(
                 "Testing macro series", state, lambda _: screen_macro(portfolio, state)

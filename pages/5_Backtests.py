@@ -40,7 +40,7 @@ _SHOWN = [
 ]
 
 
-def settings(desk: Desk) -> tuple[int | None, dict[str, Spec]]:
+def settings(desk: Desk) -> dict[str, Spec]:
     plan, portfolio, key = desk.study.plan, desk.portfolio, desk.key
     unit, choices = portfolio.calendar.frequency, dict[str, Any]()
     labels = [str(portfolio.calendar.label(period)) for period in portfolio.periods]
@@ -54,7 +54,7 @@ def settings(desk: Desk) -> tuple[int | None, dict[str, Spec]]:
                 ("refit_every", "Refit every", "A year"),
                 ("window", "Training window", "Expanding"),
             ):
-                choices[field] = st.number_input(
+                choices[field] = widgets.optional_number(
                     f"{label} ({unit}s)",
                     1,
                     None,
@@ -62,13 +62,13 @@ def settings(desk: Desk) -> tuple[int | None, dict[str, Spec]]:
                     key=key(field),
                     placeholder=blank,
                 )
-            horizon = st.number_input(
+            horizon = widgets.optional_number(
                 f"Another horizon ({unit}s)",
                 1,
-                len(labels),
-                None,
+                max(len(labels), desk.study.backtest_horizon or 0),
+                desk.study.backtest_horizon,
                 key=key("another"),
-                persist_state="session",
+                help="The report then uses it in place of a year.",
             )
         with st.container(horizontal=True):
             for field, (label, options) in _CHOICES.items():
@@ -86,8 +86,8 @@ def settings(desk: Desk) -> tuple[int | None, dict[str, Spec]]:
                 key=key("correlation"),
             )
         others = desk.study.variants | with_families(desk, "Other models", "backtest rivals")
-    desk.choose(plan=replace(plan, **choices))
-    return horizon, others
+    desk.choose(plan=replace(plan, **choices), backtest_horizon=horizon)
+    return others
 
 
 def forecasts(desk: Desk, review: Review) -> None:
@@ -168,8 +168,7 @@ _VIEWS = {
 def draw(desk: Desk) -> None:
     desk.portfolio.require_history("Backtests")
     calendar, headline = desk.portfolio.calendar, st.container()
-    extra, others = settings(desk)
-    horizons = list(dict.fromkeys(filter(None, [extra, *desk.usual_horizons])))
+    others, horizons = settings(desk), desk.horizons
     horizon = st.segmented_control(
         "Horizon",
         horizons,

@@ -20,7 +20,9 @@ _LISTED = 500
 
 def choose_loan(desk: Desk) -> tuple[str | None, Scenario]:
     largest = desk.projection().by_loan.nlargest(_LISTED, "lifetime_expected_loss")["loan"]
-    scenarios = {each.name: each for each in desk.study.compared_scenarios}
+    scenarios = {
+        each.name: each for each in desk.study.with_stress(desk.portfolio).compared_scenarios
+    }
     with st.container(horizontal=True):
         loan = st.selectbox(
             "Loan",

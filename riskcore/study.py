@@ -24,6 +24,7 @@ from riskcore.models.fitting import fit
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.resources import version
+from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.backtests import BacktestPlan
 
 FORMAT = "riskcore study"
@@ -62,6 +63,9 @@ class Study:
     seed: int = 0
     loss: LossAssumptions = field(default_factory=LossAssumptions)
     plan: BacktestPlan = field(default_factory=BacktestPlan)
+    backtest_horizon: int | None = None
+    screening_horizon: int | None = None
+    screening_state: int | None = None
     fitted: Annotated[Fitted | None, _KEPT_APART] = field(default=None, compare=False, repr=False)
 
     def with_fit(self, portfolio: Portfolio, model: Model | None = None) -> "Study":
@@ -86,6 +90,17 @@ class Study:
             return replace(self, scenario=preset("Severe", portfolio))
         except RiskcoreError:
             return replace(self, scenario=Scenario())
+
+    def screen(self, portfolio: Portfolio) -> Ranking:
+        spec = self.spec
+        return screen(
+            portfolio,
+            horizon=self.screening_horizon,
+            threshold=spec.min_iv,
+            binning=spec.binning,
+            bins=spec.bins,
+            state=self.screening_state,
+        )
 
     def saved_for(self, spec: Spec) -> Fitted | None:
         return self.fitted if self.fitted and self.fitted.model.spec == spec else None

@@ -153,6 +153,13 @@ def open_tab(page, name):
     settle(page)
 
 
+def unfold(page, label):
+    fold = page.locator("details").filter(has=page.locator("summary", has_text=label)).first
+    if fold.get_attribute("open") is None:
+        fold.locator("summary").first.click()
+    settle(page)
+
+
 def text(page):
     return page.get_by_test_id("stMain").inner_text().replace("\u2060", "")
 

@@ -7,6 +7,8 @@ import sys
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from riskcore import Scenario, Shock
+from riskcore.forecast.scenario_links import scenario_link
 from tests.builders import random_loans
 from tests.dashboard import (
     CHROMIUM,
@@ -20,6 +22,7 @@ from tests.dashboard import (
     serve,
     settle,
     text,
+    unfold,
     upload,
     watched,
 )
@@ -258,3 +261,42 @@ def test_macro_files_add_up_across_a_page_switch(visit, tmp_path):
     press(page, "Remove them")
     assert "Macro files held" not in text(page)
     assert "400 loans" in text(page)
+
+
+def test_a_choice_can_be_undone_after_a_page_switch(visit, tmp_path):
+    random_loans().to_csv(tmp_path / "loans.csv", index=False)
+    page = visit("Data")
+    upload(page, tmp_path / "loans.csv")
+    go(page, "Models")
+    unfold(page, "Settings")
+    at_first, lag = page.locator("strong").first.inner_text(), page.get_by_label("Macro lag").first
+    with rerun(page):
+        choose(page, "Train until", "12")
+    assert page.locator("strong").first.inner_text() != at_first
+    with rerun(page):
+        lag.fill("2")
+        lag.press("Enter")
+    go(page, "Data")
+    go(page, "Models")
+    unfold(page, "Settings")
+    expect(lag).to_have_value("2")
+    expect(page.get_by_role("combobox", name="Selection")).to_have_value("Automatic")
+    with rerun(page):
+        lag.fill("")
+        lag.press("Enter")
+    expect(lag).to_have_value("")
+    with rerun(page):
+        choose(page, "Train until", "The last period")
+    assert page.locator("strong").first.inner_text() == at_first
+
+
+def test_a_link_for_other_data_waits_for_it(visit, tmp_path):
+    rows = random_loans()
+    rows.assign(jobless=4 + rows["period"] % 5).to_csv(tmp_path / "loans.csv", index=False)
+    link = scenario_link(Scenario("Theirs", (Shock("jobless", 2),)))
+    page = visit(f"Scenarios?scenario={link}")
+    assert "made for other data" in text(page)
+    go(page, "Data")
+    upload(page, tmp_path / "loans.csv")
+    go(page, "Scenarios")
+    expect(page.get_by_role("combobox", name="Start from")).to_have_value("Theirs")

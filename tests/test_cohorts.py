@@ -3,11 +3,12 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import riskcore
-from riskcore.cohorts.forecasting import backtest_cohorts, forecast_cohorts, mean_miss
+from riskcore.cohorts.forecasting import backtest_cohorts, forecast_cohorts, mean_miss, translated
 from riskcore.cohorts.panel import COHORT, LOANS, RATE, from_loans, read_cohorts
 from riskcore.cohorts.regression import CohortSpec, fit_cohorts
 from riskcore.data.columns import PERIOD
@@ -80,3 +81,15 @@ def test_scenarios_and_backtests(request, name, method):
     )
     assert severe > 1.2 * calm > 0
     assert np.isfinite(mean_miss(backtest_cohorts(data, spec)))
+
+
+def test_a_monthly_scenario_reaches_a_quarterly_file(sample):
+    quarters = np.arange(40)
+    rates = {"quarter": quarters + 1, "default_rate": 0.01 + quarters % 3 / 1000}
+    data = read_cohorts(pd.DataFrame(rates | {"unemployment": 0.08 - quarters / 1000}))
+    today = sample.economy.series["unemployment_rate"].values[0, -1]
+    rising = {"unemployment_rate": tuple(today + np.arange(1, 7) / 2)}
+    shock = riskcore.Shock("unemployment", 2, ramp=12, hold=6, fade=24)
+    found = translated(riskcore.Scenario("Mine", (shock,), rising), sample, data)
+    assert found.paths["unemployment"] == pytest.approx((0.041 + 0.015, 0.041 + 0.03))
+    assert found.shocks == (riskcore.Shock("unemployment", 0.02, ramp=4, hold=2, fade=8),)

@@ -189,3 +189,37 @@ def test_the_automatic_model_never_lowers_risk_as_ltv_rises():
     assert np.diff(hazard).min() > -1e-12
     assert hazard[-1] > 10 * hazard[0]
     assert says(model, "'current_ltv' is held level above")
+
+
+def test_period_effects_leave_no_national_series_to_extrapolate(sample):
+    terms = ["credit_score", "unemployment_rate"]
+    model = riskcore.fit(sample, covariates=terms, period_effects=True, prepayment=False)
+    assert "unemployment_rate" not in model.covariates
+    assert says(model, "Period effects", "unemployment_rate")
+
+
+def test_selection_keeps_the_main_effects_of_an_interaction(panel):
+    model = riskcore.fit(panel, interactions=(("score", "ltv"),))
+    assert {"score", "ltv", "score \u00d7 ltv"} <= set(estimates(model).index)
+
+
+def test_separation_by_a_sparse_number_is_named():
+    rows = random_loans(2000)
+    safe = rows.index[rows["default"] == 0][::4000]
+    rows["rare"] = np.where(rows.index.isin(safe), rows["score"], 0)
+    model = riskcore.fit(read(rows), covariates=["score", "rare"], baseline="none")
+    assert says(model, "Separation", "'rare'")
+    assert abs(estimates(model)["rare"] * 700) < 5
+
+
+def test_an_intervention_still_to_come_and_idle_settings_are_named():
+    portfolio = read(random_loans(), interventions=(riskcore.Intervention.parse("Ban=30..32"),))
+    model = riskcore.fit(portfolio, covariates=["score", "Ban"], classes=3)
+    assert says(model, "'Ban' does not vary")
+    assert says(model, "no effect here: classes")
+
+
+def test_the_balance_does_not_give_a_later_default_threshold_away():
+    late = riskcore.read(default_after=180)
+    rows = Rows.history(late, late.partitions[0])
+    assert np.nanmax(rows.values("Balance over schedule")[rows.partition.default]) < 0.01

@@ -142,3 +142,12 @@ def test_values_come_close_to_optimal_binning(real_data):
     best |= {"LOAN": 0.197, "NINQ": 0.173, "JOB": 0.123}
     values = riskcore.screen(riskcore.read(real_data / "cross_section" / "hmeq.csv")).table
     assert (values.set_index("name")["iv"][list(best)] >= 0.9 * pd.Series(best)).all()
+
+
+def test_a_loans_first_period_is_kept_out_however_periods_are_counted():
+    rows = random_loans(1000)
+    rows = rows[rows["period"] > rows["id"] % 7]
+    rows["first_time"] = rows.groupby("id")["period"].transform("min")
+    for starts in (None, "2000-04"):
+        portfolio = riskcore.read(rows, frequency="month", starts=starts)
+        assert riskcore.screen(portfolio).excluded["first_time"] == "a date"

@@ -131,3 +131,16 @@ def test_the_fixed_horizon_logit_is_fitted_at_the_horizon_it_is_judged_at(run, p
     spec = Spec(family="fixed-horizon", covariates=("score",), horizon=3)
     expected = riskcore.compare(panel, {"it": spec}, horizon=3).table["brier"][0]
     assert run("compare", *PANEL, *options)["models"][0]["brier"] == pytest.approx(expected, 1e-9)
+
+
+def test_a_studys_horizons_reach_the_commands_and_the_report(run, panel, tmp_path):
+    spec, file = Spec(covariates=("score",)), tmp_path / "study.json"
+    spec = replace(spec, train_until=panel.calendar.label(panel.periods[-8]))
+    Study(spec=spec, backtest_horizon=2, screening_horizon=3).save(file)
+    options = [*PANEL, "--study", file, "--json"]
+    assert run("screen", *options)["horizon"] == 3
+    tested = run("backtest", *options)
+    assert tested["horizon"] == 2
+    assert f"but none after {spec.train_until}" in " ".join(tested["notes"])
+    sections = run("report", *options, "--out", tmp_path / "report.html")["sections"]
+    assert sections["Validation"] == " ".join(tested["verdict"])

@@ -61,9 +61,7 @@ def cohort_view(desk: Desk, scenario: Scenario) -> None:
         spec,
         lambda _: panel.from_loans(portfolio, spec.grid, spec.covariates, spec.by_balance),
     )
-    own = (
-        forecasting.translated(scenario, portfolio.economy, data) if desk.cohort_file else scenario
-    )
+    own = forecasting.translated(scenario, portfolio, data) if desk.cohort_file else scenario
     model, year = regression.fit_cohorts(data, spec), data.calendar.per_year
     curves = {
         f"Cohorts, {name}": forecasting.forecast_cohorts(model, data, each)
@@ -86,6 +84,14 @@ def cohort_view(desk: Desk, scenario: Scenario) -> None:
             f"{words.cohort_summary(curves['Cohorts, scenario'], windows, year, loans)}"
         )
         widgets.warnings(data.notes)
+        if scenario.series(portfolio.economy) and not set(own.series(data.economy)) & set(
+            model.macro
+        ):
+            st.warning(
+                "The scenario changes none of this model's macro series, so it equals "
+                "the baseline.",
+                icon=":material/warning:",
+            )
     left, right = st.columns(2)
     with left:
         widgets.chart(

@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from pages.parts.state import Desk
-from pages.parts.widgets import pick
+from pages.parts.widgets import optional_number, pick
 from riskcore import Spec, Term
 from riskcore.report.words import FAMILY_NAMES
 
@@ -87,7 +87,7 @@ def model_form(desk: Desk) -> Spec:
         if choices["family"] == "fixed-horizon":
             periods["horizon"] = "Horizon"
         for field, label in periods.items():
-            choices[field] = st.number_input(
+            choices[field] = optional_number(
                 f"{label} ({portfolio.calendar.frequency}s)",
                 int(field == "horizon"),
                 600,
@@ -96,6 +96,12 @@ def model_form(desk: Desk) -> Spec:
                 placeholder="Automatic",
                 width=170,
             )
+        if portfolio.timed:
+            labels = [*map(portfolio.calendar.label, portfolio.periods), spec.train_until]
+            ends = {None: "The last period"} | {str(x): str(x) for x in labels if x is not None}
+            until = None if spec.train_until is None else str(spec.train_until)
+            if (end := pick("Train until", ends, until, key("train until"), width=170)) != until:
+                choices["train_until"] = end
         if choices["family"] == "transition":
             choices["transition_link"] = pick(
                 "Link", ["logit", "cloglog"], spec.transition_link, key("link"), width=130
@@ -113,7 +119,7 @@ def model_form(desk: Desk) -> Spec:
                 width=200,
             )
         if choices["family"] == "latent-class":
-            choices["classes"] = st.number_input(
+            choices["classes"] = optional_number(
                 "Classes", 1, 8, spec.classes, key=key("classes"), placeholder="By BIC", width=150
             )
         for field, label in _SWITCHES.items():

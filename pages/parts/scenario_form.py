@@ -9,7 +9,7 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.shell import guarded
 from pages.parts.state import Desk
-from riskcore import LossAssumptions, Scenario, Shock, read_scenario
+from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, read_scenario
 from riskcore.forecast.lgd import COLLATERAL_FIELDS
 from riskcore.forecast.presets import PRESETS, preset
 from riskcore.forecast.scenario import series_name
@@ -51,9 +51,21 @@ def current_scenario(desk: Desk) -> Scenario:
     """
     if link := st.query_params.pop("scenario", None):
         with guarded():
-            shared = scenario_from_link(link)
-            desk.projector().path(shared)
-            use(desk, shared)
+            desk.linked = scenario_from_link(link)
+    if desk.linked:
+        try:
+            desk.projector().path(desk.linked)
+        except RiskcoreError as error:
+            st.info(
+                widgets.plain(
+                    "The link's scenario was made for other data, and waits until you load that "
+                    f"on the Data page. {error}"
+                )
+            )
+            st.button("Discard the link", on_click=setattr, args=(desk, "linked", None))
+        else:
+            use(desk, desk.linked)
+            desk.linked = None
     desk.study = desk.study.with_stress(desk.portfolio)
     return desk.study.scenario or Scenario()
 
@@ -121,13 +133,16 @@ def sliders(desk: Desk, scenario: Scenario) -> Scenario:
     )
     timing: dict[str, Any] = {name: getattr(usual, name) for name in ("ramp", "hold", "fade")}
     if (fold := widgets.fold(f"Timing ({calendar.frequency}s)")).open:
-        timing = {
-            "ramp": fold.number_input("Builds up over", 1, None, usual.ramp, key=desk.key("ramp")),
-            "hold": fold.number_input(
-                "Stays for", 0, None, usual.hold, key=desk.key("hold"), placeholder="For good"
-            ),
-            "fade": fold.number_input("Recovers over", 1, None, usual.fade, key=desk.key("fade")),
-        }
+        with fold:
+            timing = {
+                "ramp": st.number_input(
+                    "Builds up over", 1, None, usual.ramp, key=desk.key("ramp")
+                ),
+                "hold": widgets.optional_number(
+                    "Stays for", 0, None, usual.hold, key=desk.key("hold"), placeholder="For good"
+                ),
+                "fade": st.number_input("Recovers over", 1, None, usual.fade, key=desk.key("fade")),
+            }
     retimed = any(value != getattr(usual, name) for name, value in timing.items())
     timed = (
         replace(s, **timing) if retimed or name not in current else s for name, s in shocks.items()
@@ -141,9 +156,11 @@ def loss_assumptions(desk: Desk) -> LossAssumptions:
     def share(field: str, label: str, blank: str | None = None) -> float | None:
         value = getattr(loss, field)
         start = None if value is None else round(100.0 * value, 8)
-        given = st.number_input(
-            f"{label} (%)", 0.0, 100.0, start, 1.0, key=key(field), placeholder=blank
-        )
+        box = (f"{label} (%)", 0.0, 100.0, start)
+        if blank:
+            given = widgets.optional_number(*box, key(field), step=1.0, placeholder=blank)
+        else:
+            given = st.number_input(*box, 1.0, key=key(field))
         return value if given == start else None if given is None else given / 100
 
     if not (fold := widgets.fold("Loss assumptions")).open:

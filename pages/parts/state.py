@@ -113,6 +113,7 @@ class Desk:
     pending: Pending | None = None
     cohort_file: Cohorts | None = None
     macro_files: dict[str, Any] = field(default_factory=dict)  # boxes forget them between pages
+    linked: Scenario | None = None  # from a shared link, until the data suits it
     revision: int = 0
     starts: int = 0  # emptying an upload box takes a new key
 
@@ -181,8 +182,9 @@ class Desk:
         return spec, saved and saved.saved["checksum"]
 
     @property
-    def usual_horizons(self) -> list[int]:
-        return list(dict.fromkeys(map(self.portfolio.calendar.periods_in, (12, 3))))
+    def horizons(self) -> list[int]:
+        usual = map(self.portfolio.calendar.periods_in, (12, 3))
+        return list(dict.fromkeys(filter(None, [self.study.backtest_horizon, *usual])))
 
     def reviews(self, horizons: list[int], others: dict[str, Spec]) -> list[Review]:
         def run(portfolio: Portfolio, *inputs: Any, detail: bool) -> list[Backtest]:
@@ -202,7 +204,7 @@ class Desk:
         )
 
     def review(self) -> Review:
-        return self.reviews(self.usual_horizons, self.study.variants)[0]
+        return self.reviews(self.horizons, self.study.variants)[0]
 
     def projector(self) -> Projector:
         model, loss = self.model(), self.study.loss

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -14,6 +14,7 @@ from riskcore.report.formats import as_csv, describe
 Option = TypeVar("Option")
 Look = Literal["primary", "secondary", "tertiary"]
 
+_NONE = "\0"
 _MOST_ROWS_SHOWN = 2000
 
 
@@ -92,11 +93,21 @@ def pick(
 ) -> Option:
     """A select box that starts from `current` and keeps its value across pages."""
     names = options if isinstance(options, Mapping) else {option: str(option) for option in options}
-    values = list(names)
-    index = values.index(current) if current in values else 0
-    return st.selectbox(
-        label, values, index, names.__getitem__, key, persist_state="session", **more
+    # Streamlit takes None for no selection when it restores a box, so another value stands in.
+    shown: dict[Any, str] = {
+        _NONE if value is None else value: name for value, name in names.items()
+    }
+    index = list(names).index(current) if current in list(names) else 0
+    chosen = st.selectbox(
+        label, list(shown), index, shown.__getitem__, key, persist_state="session", **more
     )
+    return cast(Option, None if chosen == _NONE else chosen)
+
+
+def optional_number(label: str, low: Any, high: Any, current: Any, key: str, **more: Any) -> Any:
+    """A number box that starts from `current`. Only one declared as empty can be emptied again."""
+    st.session_state.setdefault(key, current)
+    return st.number_input(label, low, high, None, key=key, **more)
 
 
 def open_tab(names: list[str], key: str) -> Iterator[str]:

@@ -39,15 +39,8 @@ def screen(
             study.spec, binning=binning, min_iv=min_iv, bins=study.spec.bins | parse_edges(bins)
         )
         progress(0.5, "Screening the covariates")
-        ranking = riskcore.screen(
-            portfolio,
-            horizon=horizon,
-            threshold=spec.min_iv,
-            binning=spec.binning,
-            bins=spec.bins,
-            state=state,
-        )
-        macro = screen_macro(portfolio, state)
+        study = override(study, spec=spec, screening_horizon=horizon, screening_state=state)
+        ranking, macro = study.screen(portfolio), screen_macro(portfolio, study.screening_state)
     covariates = [
         row | {"bins": ranking.bins[row["name"]]} for row in ranking.table.to_dict("records")
     ]

@@ -53,10 +53,11 @@ def backtest(
         from riskcore.validation.backtests import backtest_horizons
 
         portfolio, study = data.open(progress)
+        judged = check_horizon(portfolio, study.backtest_horizon if horizon is None else horizon)
         spec, chosen = terms.spec(study, family, horizon), override(study.plan, **vars(plan))
         others = {name: terms.spec(study, name, horizon) for name in against or ()}
         run = partial(backtest_horizons, progress=progress)
-        (found,) = review(portfolio, spec, [check_horizon(portfolio, horizon)], chosen, others, run)
+        (found,) = review(portfolio, spec, [judged], chosen, others, run)
         result = found.result
         output: dict[str, Any] = fields(
             result, "horizon error ratio ratio_margin mean_auc segments"

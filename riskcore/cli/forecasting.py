@@ -53,6 +53,10 @@ class ScenarioOptions:
     def chosen(self, study: "Study", portfolio: "Portfolio") -> "Scenario":
         if not self.shock and (self.ramp, self.hold, self.fade) != (1, None, 1):
             raise RiskcoreError("--ramp, --hold and --fade time a --shock. Add one, or drop them.")
+        if self.fade != 1 and self.hold is None:
+            raise RiskcoreError(
+                "A shock stays for good unless --hold ends it. Add --hold to --fade."
+            )
         start = find_scenario(self.scenario, study, portfolio) if self.scenario else study.scenario
         start = start or riskcore.Scenario("Shocked" if self.shock or self.policy else "Baseline")
         shocks = (

@@ -1,5 +1,6 @@
 """Cohort models under a scenario, and their backtest."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,9 @@ import pandas as pd
 from riskcore.cohorts.panel import COHORT, PREPAYMENT_RATE, RATE, SIZE, Cohorts
 from riskcore.cohorts.regression import CohortModel, CohortSpec, fit_cohorts
 from riskcore.data import columns as c
-from riskcore.data.economy import Economy
 from riskcore.forecast.engine import chain
-from riskcore.forecast.presets import PRESETS, preset
-from riskcore.forecast.scenario import Scenario, series_name
+from riskcore.forecast.presets import PRESETS, History, preset
+from riskcore.forecast.scenario import Scenario, Shock, series_name
 from riskcore.forecast.var import baseline
 from riskcore.messages import RiskcoreError
 
@@ -74,14 +74,43 @@ def backtest_cohorts(data: Cohorts, spec: CohortSpec, horizon: int = 0) -> pd.Da
     return pd.DataFrame(rows, columns=["origin", "observed", "predicted"])
 
 
-def translated(scenario: Scenario, source: Economy, data: Cohorts) -> Scenario:
-    """A loan portfolio's scenario for other data: its preset, and its shocks matched by role."""
-    roles = {name: role for role, name in source.roles.items() if role in data.economy.roles}
-    start = preset(scenario.name, data) if scenario.name in PRESETS else Scenario(scenario.name)
-    named = ((series_name(source, shock.series), shock) for shock in scenario.shocks)
-    return replace(
-        start,
-        shocks=tuple(replace(shock, series=roles[name]) for name, shock in named if name in roles),
+def translated(scenario: Scenario, source: History, data: Cohorts) -> Scenario:
+    """A loan portfolio's scenario for other data, with series matched by role.
+
+    A path keeps its changes from today, and everything keeps its timing in months.
+    """
+    theirs, ours = source.economy, data.economy
+    twins = {name: ours.roles[role] for role, name in theirs.roles.items() if role in ours.roles}
+    twins = {
+        a: b for a, b in twins.items() if theirs.series[a].compounding == ours.series[b].compounding
+    }
+    months, own_months = source.calendar.months, data.calendar.months
+
+    def moved_path(name: str, path: Sequence[float]) -> tuple[float, ...]:
+        series, twin = theirs.series[name], twins[name]
+        start = float(series.at(np.array(source.periods[-1])))
+        last = float(ours.series[twin].at(np.array(data.periods[-1])))
+        ahead = np.arange(own_months, max(len(path) * months, own_months) + 1, own_months)
+        values = np.interp(ahead, np.arange(len(path) + 1) * months, [start, *path])
+        if series.compounding:
+            return tuple((values * last / start).tolist())
+        return tuple((last + (values - start) * ours.point(twin) / theirs.point(name)).tolist())
+
+    def moved_shock(name: str, shock: Shock) -> Shock:
+        unit = 1 if shock.relative else ours.point(twins[name]) / theirs.point(name)
+        ramp, hold, fade = (
+            each and max(round(each * months / own_months), 1)
+            for each in (shock.ramp, shock.hold, shock.fade)
+        )
+        return Shock(twins[name], shock.change * unit, shock.relative, ramp or 1, hold, fade or 1)
+
+    paths = ((series_name(theirs, name), path) for name, path in scenario.paths.items())
+    shocks = ((series_name(theirs, shock.series), shock) for shock in scenario.shocks)
+    own = tuple(moved_shock(name, shock) for name, shock in shocks if name in twins)
+    if scenario.name in PRESETS:
+        return replace(preset(scenario.name, data), shocks=own)
+    return Scenario(
+        scenario.name, own, {twins[n]: moved_path(n, p) for n, p in paths if n in twins}
     )
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 from riskcore.data import columns as c
 from riskcore.data.covariates import trend_name
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Caution, RiskcoreError
+from riskcore.messages import Caution, RiskcoreError, listing
 from riskcore.models.encoding import Encoding, Product, factors
 from riskcore.models.equation import Outcome
 from riskcore.models.selection import SIGNIFICANCE, Selector
@@ -32,6 +32,8 @@ class TermChooser:
         wanted = {"all": (True, False), "loan": (False,), "macro": (True,)}[spec.scope]
         terms = [t for t in terms if portfolio.covariates[t.name].is_macro in wanted]
         terms = [shaped(portfolio, spec, term) for term in terms]
+        if spec.period_effects or any(term.name == c.CALENDAR_PERIOD for term in terms):
+            terms = self._without_national(terms)
         effects = {c.VINTAGE: spec.vintage_effects, c.CALENDAR_PERIOD: spec.period_effects}
         classes = self._named(name for name, asked in effects.items() if asked)
         classes = [shaped(portfolio, spec, term) for term in classes]
@@ -40,8 +42,16 @@ class TermChooser:
         baseline = baseline_terms(portfolio, spec)
         every = [*terms, *classes, *baseline, *(term for pair in pairs for term in pair)]
         encoded = learn_encodings(portfolio, spec, every)
-        self.offered: list[Encoding] = [encoded[term] for term in dict.fromkeys(terms)]
-        self.forced: list[Encoding] = [Product(encoded[a], encoded[b]) for a, b in pairs]
+        # Selection must not take a main effect from under its interaction.
+        mains = dict.fromkeys(
+            t
+            for pair in pairs
+            for t in pair
+            if self.method != "none" and (self.automatic or t in terms)
+        )
+        self.offered: list[Encoding] = [encoded[t] for t in dict.fromkeys(terms) if t not in mains]
+        self.forced: list[Encoding] = [encoded[term] for term in mains]
+        self.forced += [Product(encoded[a], encoded[b]) for a, b in pairs]
         self.forced += [encoded[term] for term in classes]
         self.baseline: list[Encoding] = [encoded[term] for term in baseline]
         if self.method != "none":
@@ -70,6 +80,25 @@ class TermChooser:
             offered = selector.select(self.method)
             self.notes += selector.notes
         return offered + self.forced + self.baseline * (age == "terms")
+
+    def _without_national(self, terms: list[Term]) -> list[Term]:
+        """Pooled periods hide the collinearity, and such a term would rest on a few rows."""
+        portfolio = self.portfolio
+
+        def national(name: str) -> bool:
+            each = portfolio.covariates[name]
+            if each.kind == "policy":
+                return each.source not in portfolio.partitions[0].columns
+            return each.is_macro and portfolio.economy.series[each.source].by is None
+
+        if dropped := list(dict.fromkeys(t.name for t in terms if national(t.name))):
+            self.notes.append(
+                Caution(
+                    "Period effects take up whatever is the same for all loans in a period, so "
+                    f"these are dropped, and scenarios cannot act through them: {listing(dropped)}."
+                )
+            )
+        return [term for term in terms if term.name not in dropped]
 
     def _named(self, names: Iterable[Term | str]) -> list[Term]:
         terms = named_terms(self.portfolio, self.spec, names, self.notes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Caution, Progress, RiskcoreError, count, silent
+from riskcore.messages import Caution, Progress, RiskcoreError, count, listing, silent
 from riskcore.models import transition
 from riskcore.models.encoding import Categorical, Numeric
 from riskcore.models.hazard import fit_hazards
@@ -24,6 +24,13 @@ _FITTERS: dict[str, Callable[[Portfolio, Spec, bool, Progress], Model]] = {
     "transition": transition.fit_transitions,
     "heterogeneity": fit_heterogeneity,
     "latent-class": fit_latent_classes,
+}
+_FOR_ONE_FAMILY = {
+    "transition_link": "transition",
+    "borrower_effect": "heterogeneity",
+    "income": "heterogeneity",
+    "classes": "latent-class",
+    "horizon": "fixed-horizon",
 }
 _EVENTS_PER_TERM = 10
 _LAG_MONTHS = {"macro_lag": (0, 1, 2, 3, 6, 9, 12), "behaviour_lag": (12, 18, 24)}
@@ -64,7 +71,9 @@ def fit_model(
         settled, lags["Lags by AIC"] = _best_lags(portfolio, settled, progress)
     model = _fit_family(portfolio, settled, full, progress)
     table = _with_expected_signs(model, portfolio)
-    notes = tuple(dict.fromkeys([*model.notes, *_remarks(model, table, portfolio)]))
+    notes = tuple(
+        dict.fromkeys([*model.notes, *_remarks(model, table, portfolio), *_unused(settled)])
+    )
     return replace(model, spec=spec, table=table, notes=notes, tables={**model.tables, **lags})
 
 
@@ -116,6 +125,16 @@ def _with_expected_signs(model: Model, portfolio: Portfolio) -> pd.DataFrame:
     )
 
 
+def _unused(spec: Spec) -> list[str]:
+    usual = Spec()
+    unused = [
+        name
+        for name, family in _FOR_ONE_FAMILY.items()
+        if family != spec.family and getattr(spec, name) != getattr(usual, name)
+    ]
+    return [f"Settings of other families, with no effect here: {listing(unused)}."] * bool(unused)
+
+
 def _remarks(model: Model, table: pd.DataFrame, portfolio: Portfolio) -> list[str]:
     notes: list[str] = []
     terms = len(model.coefficients)
@@ -134,6 +153,13 @@ def _remarks(model: Model, table: pd.DataFrame, portfolio: Portfolio) -> list[st
     perverse = set(table["term"][table["estimate"] * table["expected_sign"] < 0])
     for encoding in model.encodings if len(table) else ():
         label = encoding.term.label
+        if encoding.term.name in portfolio.economy.policies and label not in set(table["term"]):
+            notes.append(
+                Caution(
+                    f"'{label}' does not vary in the training data, so it has no effect "
+                    "on forecasts."
+                )
+            )
         if isinstance(encoding, Categorical):
             pooled = f", with {count(len(encoding.pooled), 'rare level')} pooled" * bool(
                 encoding.pooled

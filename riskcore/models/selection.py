@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from riskcore.compute import Flags, Floats
 from riskcore.data.portfolio import Portfolio
-from riskcore.models.encoding import Encoding, Numeric, column_slices, design
+from riskcore.models.encoding import Encoding, Numeric, column_slices, design, factors
 from riskcore.models.equation import Outcome
 from riskcore.models.newton import Solution, invert
 from riskcore.models.sampling import case_control_sample
@@ -38,6 +38,7 @@ class Selector:
         self.automatic = automatic
         self.notes: list[str] = []
         self.portfolio, self.outcome, self.offered = portfolio, outcome, offered
+        self.forced = {each.term.name for each in factors(forced)}
         every = [*offered, *forced]
         self.sample = case_control_sample(
             portfolio, outcome, partial(design, every), _ROWS_PER_OUTCOME
@@ -68,6 +69,8 @@ class Selector:
             name = bends.term.name
             sign = expected_sign(self.portfolio, name) * self.outcome.direction
             if not (self.automatic and sign and bends.term.shape == "bends" and bends.knots):
+                continue
+            if name in self.forced:
                 continue
             fit, owns = self._fit(kept)
             lines = [p for p, each in numbers.items() if each.term.name == name and p != place]

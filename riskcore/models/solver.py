@@ -176,6 +176,9 @@ class Scaling:
         centre = np.average(thin.x, axis=1, weights=thin.weight)
         binary = np.all((thin.x == 0) | (thin.x == 1), axis=1)
         spread = 2 * thin.x.std(axis=1)
+        # A term that is nearly always zero is measured where it is not.
+        share = np.count_nonzero(thin.x, axis=1) / len(thin.y)
+        spread = np.where(share < 0.02, spread / 2 / np.sqrt(np.maximum(share, 1e-12)), spread)
         unit = np.where(binary | (spread == 0), 1.0, spread)
         centre[0] = unit[0] = 0
         return cls(centre, unit, thin)

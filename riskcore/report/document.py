@@ -13,7 +13,7 @@ from riskcore.data.digest import digest
 from riskcore.data.history import history, long_run_default_rate
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import capital
-from riskcore.forecast.projection import Projection, Projector
+from riskcore.forecast.projection import Projection, Projector, check_horizon
 from riskcore.forecast.provisions import provisions
 from riskcore.forecast.scenario import Scenario
 from riskcore.messages import Caution, Progress, RiskcoreError, silent
@@ -25,7 +25,6 @@ from riskcore.report.figures import portfolio as portfolio_figures
 from riskcore.report.review import Review, review
 from riskcore.report.script import script
 from riskcore.resources import version
-from riskcore.screening.ranking import screen
 from riskcore.study import Study
 from riskcore.validation.backtests import backtest_horizons
 from riskcore.validation.comparison import compare
@@ -96,9 +95,9 @@ class _Afresh:
         return self._projector.project(scenario)
 
     def review(self) -> Review:
-        study, year = self.study, [self.portfolio.calendar.per_year]
+        study, horizon = self.study, check_horizon(self.portfolio, self.study.backtest_horizon)
         return review(
-            self.portfolio, study.spec, year, study.plan, study.variants, backtest_horizons
+            self.portfolio, study.spec, [horizon], study.plan, study.variants, backtest_horizons
         )[0]
 
 
@@ -157,10 +156,7 @@ class _Writer:
         out.tables["Definitions"] = _settings(asdict(self.portfolio.definitions))
 
     def screening(self, out: Section) -> None:
-        spec = self.study.spec
-        ranking = screen(
-            self.portfolio, threshold=spec.min_iv, binning=spec.binning, bins=spec.bins
-        )
+        ranking = self.study.screen(self.portfolio)
         out.answer, out.notes = words.ranking_summary(ranking), list(ranking.notes)
         out.tables = {"Information Value": ranking.table, "Kept out": tables.excluded(ranking)}
         out.workbook_tables = {f"Bins of {name}": bins for name, bins in ranking.bins.items()}
@@ -221,7 +217,7 @@ class _Writer:
         out.answer = "The settings behind these results. Those not listed were left automatic."
         out.tables = {
             "Model": _settings(asdict(study.spec)),
-            "Backtest": _settings(asdict(study.plan)),
+            "Backtest": _settings({"horizon": study.backtest_horizon} | asdict(study.plan)),
             "Losses": _settings(asdict(study.loss)),
         }
         for scenario in study.compared_scenarios[1:]:

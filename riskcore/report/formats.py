@@ -1,6 +1,7 @@
 """How each column is named and written, for pages, the terminal and files alike."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -119,7 +120,7 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
     """A result column's heading and number style."""
     if name in _COLUMNS:
         return _COLUMNS[name]
-    label = name.replace("_low", " (low)").replace("_high", " (high)").replace("_", " ")
+    label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")
     label = (label[:1].upper() + label[1:]).replace("kaplan meier", "Kaplan-Meier")
     if values.dtype.kind not in "iuf" or name in ("period", "origin", "trained_until"):
         return label, None

@@ -69,9 +69,12 @@ class Review:
             else "the credit model"
         )
         cause = cause if result.plan.macro_path == "forecast" else "the credit model"
+        hindsight = " with the macro path that really followed" * (
+            result.plan.macro_path == "actual"
+        )
         lights = done["light"].value_counts()
         sentences = [
-            f"Over {count(len(done), 'complete window')}, {name} forecasts averaged "
+            f"Over {count(len(done), 'complete window')}, {name} forecasts{hindsight} averaged "
             f"{result.ratio:.2f} times the "
             f"observed default rate{margin} and missed it by {result.error:.0%}; mean AUC "
             f"{result.mean_auc:.3f}.",

@@ -31,10 +31,7 @@ def script(portfolio: Portfolio, study: Study) -> str:
         *files,
         "    definitions=study.definitions,",
         ")",
-        "spec = study.spec",
-        "ranking = riskcore.screen(",
-        "    portfolio, threshold=spec.min_iv, binning=spec.binning, bins=spec.bins",
-        ")",
+        "ranking = study.screen(portfolio)",
         "model = study.model_for(portfolio)",
         "print(ranking.table, model.table)",
     ]
@@ -42,6 +39,7 @@ def script(portfolio: Portfolio, study: Study) -> str:
         lines += [
             "for scenario in study.compared_scenarios:",
             "    print(study.project(portfolio, scenario, model))",
-            "print(riskcore.backtest(portfolio, spec, **vars(study.plan)).windows)",
+            "plan = vars(study.plan) | {'horizon': study.backtest_horizon}",
+            "print(riskcore.backtest(portfolio, study.spec, **plan).windows)",
         ]
     return "\n".join([*lines, 'riskcore.write_report(portfolio, study, "reproduced.html")', ""])

@@ -167,6 +167,8 @@ def stress_summary(stressed: Projection, baseline: Projection, portfolio: Portfo
 def against(value: float, baseline: float, write: Callable[[float], str]) -> tuple[str, str]:
     """A figure, and how far it is from the baseline's."""
     moved = baseline > 0 and value != baseline
+    if moved and value > 100 * baseline:
+        return write(value), f"up from {write(baseline)}"
     return write(value), f"{value / baseline - 1:+.0%} on {write(baseline)}" if moved else ""
 
 

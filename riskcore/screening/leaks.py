@@ -56,9 +56,21 @@ def unusable_columns(portfolio: Portfolio, among: Collection[str] | None = None)
             reasons[suspect.name] = "an identifier"
         elif any(_reveals(values, exit_, suspect.categorical) for exit_ in (defaulted, prepaid)):
             reasons[suspect.name] = f"{AFTER_OUTCOME}: a loan's last row gives its exit away"
-        elif _DATE_NAME.search(plain) or (np.ptp(entered) and np.mean(values == entered) > 0.95):
+        elif _DATE_NAME.search(plain) or _follows(values, entered):
             reasons[suspect.name] = "a date"
     return reasons
+
+
+def _follows(values: Floats, entered: Floats) -> bool:
+    """Whether it is each loan's first period, counted from any start."""
+    gaps = np.nan_to_num(values - entered, nan=np.inf)
+    usual = np.sort(gaps)[len(gaps) // 2]
+    spread = np.mean(entered == np.sort(entered)[len(entered) // 2]) < 0.9
+    return bool(
+        np.isfinite(usual)
+        and np.mean(gaps == usual) > 0.95
+        and (spread or (not usual and np.ptp(entered)))
+    )
 
 
 def _identifies(values: Floats, categorical: bool, loans: int) -> bool:

@@ -189,7 +189,7 @@ def backtest_horizons(
                 result.add(origin, refit, by_path, keep=origin in apart[result.horizon])
     if not results[0].rows:
         raise RiskcoreError("No loan is active at any origin. Choose an earlier first origin.")
-    notes = _notes(portfolio, plan, every, models)
+    notes = _notes(portfolio, spec, plan, every, models)
     return [
         Backtest(
             r.horizon,
@@ -315,7 +315,7 @@ class _Collector:
 
 
 def _notes(
-    portfolio: Portfolio, plan: BacktestPlan, every: int, models: Mapping[int, Model]
+    portfolio: Portfolio, spec: Spec, plan: BacktestPlan, every: int, models: Mapping[int, Model]
 ) -> tuple[str, ...]:
     span = portfolio.calendar.span
     macro = (
@@ -324,6 +324,7 @@ def _notes(
         else "what really followed"
     )
     data = f"the last {span(plan.window)}" if plan.window else "all earlier data"
+    data += f", but none after {spec.train_until}" * (spec.train_until is not None)
     notes = [
         f"The model is refitted every {span(every)} on {data}, with any automatic choice made "
         f"again. Macro paths come from {macro}.",
