@@ -61,11 +61,8 @@ def draw(desk: Desk) -> None:
         "Simulate": simulate,
         "Study": study_file,
     }
-    for tab, section in zip(
-        st.tabs(list(sections), key="data section"), sections.values(), strict=True
-    ):
-        with tab:
-            section(desk)
+    for name in widgets.open_tab(list(sections), "data section"):
+        sections[name](desk)
     st.button("Start again", on_click=desk.restart, help="Forget uploads and choices.")
 
 

@@ -9,6 +9,10 @@ from hypothesis import settings
 import riskcore
 from riskcore.cli import main
 
+# For the test processes, which share the cores: these libraries' idle threads would spin on them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 

@@ -60,30 +60,71 @@ def address(tmp_path_factory):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"])
+
+
+def new_visitor(browser, address, path, requests):
+    context = browser.new_context(viewport={"width": 1200, "height": 800}, reduced_motion="reduce")
+    context.on("request", lambda request: requests.append(request.url))
+    page = watched(context.new_page())
+    page.goto(f"{address}/{path}")
+    settle(page)
+    return page
+
+
+@pytest.fixture(scope="module")
+def all_requests():
+    return []
 
 
 @pytest.fixture
-def visit(browser, address):
-    """Opens a page as a new visitor, and checks afterwards that no request left the host."""
-    contexts, requests = [], []
+def requests(all_requests, address):
+    """Checks after each test that no request has left the host."""
+    yield all_requests
+    assert all_requests
+    assert [url for url in all_requests if not url.startswith((address, "blob:", "data:"))] == []
+
+
+@pytest.fixture
+def visit(browser, address, requests):
+    """Opens a page as a new visitor."""
+    pages = []
 
     def open_page(path=""):
-        contexts.append(browser.new_context(viewport={"width": 1400, "height": 1400}))
-        contexts[-1].on("request", lambda request: requests.append(request.url))
-        page = watched(contexts[-1].new_page())
-        page.goto(f"{address}/{path}")
-        settle(page)
-        return page
+        pages.append(new_visitor(browser, address, path, requests))
+        return pages[-1]
 
     yield open_page
-    for context in contexts:
-        context.close()
-    assert [url for url in requests if not url.startswith((address, "blob:", "data:"))] == []
+    for page in pages:
+        page.context.close()
+
+
+@pytest.fixture(scope="module")
+def regular(browser, address, all_requests):
+    return new_visitor(browser, address, "Data", all_requests)
+
+
+@pytest.fixture
+def page(regular, requests):
+    """The Data page, started again. Loading the dashboard afresh takes a browser some seconds."""
+    go(regular, "Data")
+    press(regular, "Start again")
+    open_tab(regular, "Roles")
+    return regular
+
+
+@pytest.fixture
+def loans(tmp_path):
+    random_loans().to_csv(tmp_path / "private.csv", index=False)
+    return tmp_path / "private.csv"
 
 
 def headlines(page):
     return page.get_by_test_id("stMetricValue").all_inner_texts()
+
+
+def answer(page):
+    return page.locator("strong").first.inner_text()
 
 
 def check(page, title):
@@ -100,8 +141,7 @@ def test_a_deep_link_shows_a_result_with_no_clicks(visit, title):
     assert "Simulated" in text(page)
 
 
-def test_the_real_panel_goes_through_every_page(visit, real_file):
-    page = visit("Data")
+def test_the_real_panel_goes_through_every_page(page, real_file):
     upload(page, real_file)
     assert "2,484 loans over 30,177 loan-quarters" in text(page)
     press(page, "Confirm roles and frequency")
@@ -112,8 +152,8 @@ def test_the_real_panel_goes_through_every_page(visit, real_file):
     assert "392 active loans" in text(page)
 
 
-def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
-    page = visit("Scenarios")
+def test_a_slider_moves_the_loss_and_survives_a_page_switch(page):
+    go(page, "Scenarios")
     start = headlines(page)
     with rerun(page):
         page.get_by_role("slider").first.press("ArrowRight")
@@ -126,8 +166,8 @@ def test_a_slider_moves_the_loss_and_survives_a_page_switch(visit):
     assert "equals the baseline" in text(page)
 
 
-def test_every_scenario_tab_and_a_shared_link(visit, address):
-    page = visit("Scenarios")
+def test_every_scenario_tab_and_a_shared_link(page, visit, address):
+    go(page, "Scenarios")
     at_first = headlines(page)
     with rerun(page):
         choose(page, "Start from", "Mild recession")
@@ -153,25 +193,24 @@ def test_every_scenario_tab_and_a_shared_link(visit, address):
     assert headlines(other) == mild
 
 
-def test_the_borrowers_option(visit):
-    page = visit("Loan")
+def test_the_borrowers_option(page):
+    go(page, "Loan")
     open_tab(page, "By the borrower's option")
     assert errors(page) == []
     assert "cheapest course" in text(page)
 
 
-def test_every_backtest_tab(visit):
-    page = visit("Backtests")
+def test_every_backtest_tab(page):
+    go(page, "Backtests")
     for name in ("Misses", "Prepayment", "Tests", "Stability", "Run-off"):
         open_tab(page, name)
         assert errors(page) == [], name
 
 
-def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(visit, tmp_path):
+def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(page, tmp_path):
     name = "**$a$** <b>x</b> ![i](http://127.0.0.1:9/i.png) :smile:"
     rows = random_loans().rename(columns={"default": "zz", "score": name})
     rows.to_csv(tmp_path / "mine.csv", index=False)
-    page = visit("Data")
     upload(page, tmp_path / "mine.csv")
     assert "no column was recognised" in errors(page)[0]
     assert "still show Simulated sample" in text(page)
@@ -183,25 +222,24 @@ def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(visit, tmp_
     expect(page.locator(".ytick", has_text="<b>x</b>").first).to_be_visible()
 
 
-def test_a_failed_upload_leaves_the_portfolio_in_place(visit, tmp_path):
+def test_a_failed_upload_leaves_the_portfolio_in_place(page, tmp_path):
     (tmp_path / "broken.parquet").write_bytes(b"PAR1 and nothing")
-    page = visit("Data")
     upload(page, tmp_path / "broken.parquet")
     assert "broken.parquet" in errors(page)[0]
     assert "10,000 loans" in text(page)
 
 
-def test_an_upload_survives_a_reload_and_no_one_else_sees_it(visit, tmp_path):
-    random_loans().to_csv(tmp_path / "private.csv", index=False)
+def test_an_upload_survives_a_reload_and_no_one_else_sees_it(visit, loans):
     page = visit("Data")
-    upload(page, tmp_path / "private.csv")
-    go(page, "Models")
-    before = text(page)
+    upload(page, loans)
+    open_tab(page, "Definitions")
+    page.get_by_label("Filters, one a line").fill("id=1,2,3")
+    press(page, "Apply the definitions")
     page.reload()
     settle(page)
-    assert "private.csv" in before
-    assert text(page) == before
-    assert "private.csv" not in text(visit("Models"))
+    assert "Data: private.csv" in text(page)
+    assert answer(page).startswith("3 loans over")
+    assert "private.csv" not in text(visit("Data"))
     (cookie,) = (each for each in page.context.cookies() if each["name"].startswith("riskcore"))
     page.context.add_cookies([cookie | {"value": "forgotten.own"}])
     page.reload()
@@ -209,10 +247,9 @@ def test_an_upload_survives_a_reload_and_no_one_else_sees_it(visit, tmp_path):
     assert "no longer held" in text(page)
 
 
-def test_a_study_saved_in_one_browser_scores_other_loans_in_another(visit, tmp_path):
+def test_a_saved_study_scores_other_loans(page, tmp_path):
     for seed in (0, 1):
         random_loans(seed=seed).to_csv(tmp_path / f"{seed}.csv", index=False)
-    page = visit("Data")
     upload(page, tmp_path / "0.csv")
     go(page, "Report")
     for label in ("Report (HTML)", "Workbook (Excel)", "Save the study"):
@@ -220,19 +257,19 @@ def test_a_study_saved_in_one_browser_scores_other_loans_in_another(visit, tmp_p
             page.get_by_role("button", name=label).click()
         download.value.save_as(tmp_path / download.value.suggested_filename)
     assert "Default risk: 0.csv" in (tmp_path / "report.html").read_text()
-    other = visit("Data")
-    upload(other, tmp_path / "1.csv")
-    open_tab(other, "Study")
-    upload(other, tmp_path / "study.json", "Open a study")
-    go(other, "Models")
-    assert "data differs" in text(other)
-    assert f"{len(random_loans(seed=0)):,} rows with" in text(other)
-    press(other, "Refit to this data")
-    assert f"{len(random_loans(seed=1)):,} rows with" in text(other)
+    go(page, "Data")
+    press(page, "Start again")
+    upload(page, tmp_path / "1.csv")
+    open_tab(page, "Study")
+    upload(page, tmp_path / "study.json", "Open a study")
+    go(page, "Models")
+    assert "data differs" in text(page)
+    assert f"{len(random_loans(seed=0)):,} rows with" in text(page)
+    press(page, "Refit to this data")
+    assert f"{len(random_loans(seed=1)):,} rows with" in text(page)
 
 
-def test_a_workshop_explains_and_simulates(visit):
-    page = visit("Data")
+def test_a_workshop_explains_and_simulates(page):
     with rerun(page):
         page.get_by_text("Explain", exact=True).click()
     open_tab(page, "Simulate")
@@ -243,15 +280,15 @@ def test_a_workshop_explains_and_simulates(visit):
     open_tab(page, "Truth")
     assert errors(page) == []
     assert "simulator's own terms" in text(page)
+    with rerun(page):
+        page.get_by_text("Explain", exact=True).click()
 
 
-def test_macro_files_add_up_across_a_page_switch(visit, tmp_path):
-    random_loans().to_csv(tmp_path / "loans.csv", index=False)
+def test_macro_files_add_up_across_a_page_switch(page, loans, tmp_path):
     for name in ("unemployment", "inflation"):
         lines = "".join(f"{period},{4 + period % 5}\n" for period in range(1, 25))
         (tmp_path / f"{name}.csv").write_text(f"period,{name}\n{lines}")
-    page = visit("Data")
-    upload(page, tmp_path / "loans.csv")
+    upload(page, loans)
     upload(page, tmp_path / "unemployment.csv", "Macro files")
     go(page, "Screening")
     go(page, "Data")
@@ -263,16 +300,14 @@ def test_macro_files_add_up_across_a_page_switch(visit, tmp_path):
     assert "400 loans" in text(page)
 
 
-def test_a_choice_can_be_undone_after_a_page_switch(visit, tmp_path):
-    random_loans().to_csv(tmp_path / "loans.csv", index=False)
-    page = visit("Data")
-    upload(page, tmp_path / "loans.csv")
+def test_a_choice_can_be_undone_after_a_page_switch(page, loans):
+    upload(page, loans)
     go(page, "Models")
     unfold(page, "Settings")
-    at_first, lag = page.locator("strong").first.inner_text(), page.get_by_label("Macro lag").first
+    at_first, lag = answer(page), page.get_by_label("Macro lag").first
     with rerun(page):
         choose(page, "Train until", "12")
-    assert page.locator("strong").first.inner_text() != at_first
+    assert answer(page) != at_first
     with rerun(page):
         lag.fill("2")
         lag.press("Enter")
@@ -287,7 +322,7 @@ def test_a_choice_can_be_undone_after_a_page_switch(visit, tmp_path):
     expect(lag).to_have_value("")
     with rerun(page):
         choose(page, "Train until", "The last period")
-    assert page.locator("strong").first.inner_text() == at_first
+    assert answer(page) == at_first
 
 
 def test_a_link_for_other_data_waits_for_it(visit, tmp_path):

@@ -183,7 +183,9 @@ def test_every_family_copes_with_awkward_columns(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_forecasts_and_backtests_the_sample(sample, family):
-    result = riskcore.backtest(sample, Spec(family=family), first_origin="2023-09", refit_every=24)
+    # Integrating income out is slow, and has tests of its own.
+    spec = Spec(family=family, income=False)
+    result = riskcore.backtest(sample, spec, first_origin="2023-09", refit_every=24)
     assert 0.7 < result.ratio < 1.3
     assert result.mean_auc > 0.62
 

@@ -69,7 +69,6 @@ DATES = [
 ]
 
 
-@settings(max_examples=60)
 @given(
     separator=st.sampled_from(",;\t|"),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),

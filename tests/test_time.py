@@ -34,7 +34,11 @@ def scrambled_after(frame, month, keep):
 
 
 SPECS = [
-    *(Spec(family=family) for family in get_args(Family) if family not in ("logit", "cloglog")),
+    *(
+        Spec(family=family, classes=2)
+        for family in get_args(Family)
+        if family not in ("logit", "cloglog")
+    ),
     Spec(family="logit", baseline="polynomial"),
     Spec(
         family="cloglog",
@@ -44,17 +48,24 @@ SPECS = [
 ]
 
 
-@pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.family)
-def test_nothing_after_an_origin_moves_its_forecast(simulated, spec):
+@pytest.fixture(scope="module")
+def worlds(simulated):
     loans, macro = simulated
     cut = pl.date(2023, 6, 1)
-    worlds = [
-        (loans, macro),
-        (scrambled_after(loans, cut, ["loan_id", "month"]), scrambled_after(macro, cut, ["month"])),
-        (loans.filter(pl.col("month") <= cut), macro.filter(pl.col("month") <= cut)),
+    return [
+        riskcore.read(loans, macro),
+        riskcore.read(
+            scrambled_after(loans, cut, ["loan_id", "month"]),
+            scrambled_after(macro, cut, ["month"]),
+        ),
+        riskcore.read(loans.filter(pl.col("month") <= cut), macro.filter(pl.col("month") <= cut)),
     ]
+
+
+@pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec.family)
+def test_nothing_after_an_origin_moves_its_forecast(worlds, spec):
     true, scrambled, truncated = (
-        riskcore.backtest(riskcore.read(*world), spec, first_origin="2023-04", refit_every=24)
+        riskcore.backtest(world, spec, first_origin="2023-04", refit_every=24)
         .windows["predicted"]
         .tolist()
         for world in worlds
