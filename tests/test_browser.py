@@ -325,6 +325,19 @@ def test_a_choice_can_be_undone_after_a_page_switch(page, loans):
     assert answer(page) == at_first
 
 
+def test_a_constant_lgd_can_be_set_and_taken_back(page):
+    go(page, "Scenarios")
+    unfold(page, "Loss assumptions")
+    seen, lgd = [headlines(page)], page.get_by_label("Constant LGD").first
+    for typed in ("60", ""):
+        with rerun(page):
+            lgd.fill(typed)
+            lgd.press("Enter")
+        assert errors(page) == []
+        seen.append(headlines(page))
+    assert seen[0] == seen[2] != seen[1]
+
+
 def test_a_link_for_other_data_waits_for_it(visit, tmp_path):
     rows = random_loans()
     rows.assign(jobless=4 + rows["period"] % 5).to_csv(tmp_path / "loans.csv", index=False)

@@ -222,4 +222,4 @@ def test_an_intervention_still_to_come_and_idle_settings_are_named():
 def test_the_balance_does_not_give_a_later_default_threshold_away():
     late = riskcore.read(default_after=180)
     rows = Rows.history(late, late.partitions[0])
-    assert np.nanmax(rows.values("Balance over schedule")[rows.partition.default]) < 0.01
+    assert np.nanmax(rows.values("Balance over schedule")[rows.partition.default]) == 0

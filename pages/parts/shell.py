@@ -78,5 +78,6 @@ def page(title: str, draw: Callable[[Desk], None]) -> None:
     with guarded():
         with st.container():
             desk = current_desk(user)
+        desk.page = title
         source.caption(f"Data: {plain(desk.portfolio.name)}")
         draw(desk)

@@ -114,6 +114,7 @@ class Desk:
     cohort_file: Cohorts | None = None
     macro_files: dict[str, Any] = field(default_factory=dict)  # boxes forget them between pages
     linked: Scenario | None = None  # from a shared link, until the data suits it
+    page: str = ""
     revision: int = 0
     starts: int = 0  # emptying an upload box takes a new key
 
@@ -122,8 +123,8 @@ class Desk:
         return self.data.portfolio
 
     def key(self, name: str) -> str:
-        """A widget key that lapses when the data or the whole study is replaced."""
-        return f"{name}#{self.revision}"
+        """A widget key for this page, which lapses when the data or the study is replaced."""
+        return f"{self.page}: {name}#{self.revision}"
 
     def choose(self, **choices: Any) -> None:
         self.study = replace(self.study, **choices)

@@ -229,7 +229,9 @@ class Rows:
         )
         owed = self._recorded(c.BALANCE)
         gap = np.maximum(owed - lately, 0) + np.minimum(owed - due, 0)
-        return np.clip(100 * gap / np.where(due > 0, due, np.nan), -10, 10)
+        share = np.clip(100 * gap / np.where(due > 0, due, np.nan), -10, 10)
+        # Rounding to cents would mark the rows at the very edge of the slack: the defaults.
+        return np.where(np.abs(share) < 0.01, 0, share)
 
     def _negative_equity(self, ltv: Floats) -> Floats:
         """A house strays from the index by a random walk that starts at origination."""
