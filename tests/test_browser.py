@@ -7,8 +7,9 @@ import sys
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from riskcore import Scenario, Shock
+from riskcore import Scenario, Shock, Study
 from riskcore.forecast.scenario_links import scenario_link
+from riskcore.validation.backtests import BacktestPlan
 from tests.builders import random_loans
 from tests.dashboard import (
     CHROMIUM,
@@ -53,7 +54,11 @@ def address(tmp_path_factory):
         "-m",
         "riskcore",
     ]
-    with serve(command=command, folder=tmp_path_factory.mktemp("elsewhere")) as url:
+    folder = tmp_path_factory.mktemp("elsewhere")
+    # The sample, with a backtest of five years in place of fifteen.
+    plan = BacktestPlan(first_origin="2020-01")
+    Study(plan=plan).save(folder / "study.json")
+    with serve("--study", folder / "study.json", command=command, folder=folder) as url:
         yield url
 
 

@@ -57,7 +57,8 @@ def test_stress_and_provisions_on_the_sample(run):
         step["driver"] for step in result["waterfall"]
     }
     weights = ["--weight", "baseline=0.7", "--weight", "severe=0.3"]
-    assert run("provisions", *weights, "--json")["ifrs9"] > run("provisions", "--json")["ifrs9"]
+    quick = ["provisions", "--covariates", "current_ltv", "--json"]
+    assert run(*quick, *weights)["ifrs9"] > run(*quick)["ifrs9"]
 
 
 def test_a_study_gives_the_librarys_numbers(run, panel, tmp_path):
