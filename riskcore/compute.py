@@ -118,7 +118,7 @@ def work_ahead(work: Callable[[Part], Result], parts: Iterator[Part]) -> Iterato
             yield done.result()
 
 
-class Lazy(Sequence[Result]):
+class OnDemand(Sequence[Result]):
     """Items made afresh each time they are asked for, so that few are in memory at once."""
 
     def __init__(self, make: Callable[[Any], Result], sources: Sequence[Any]) -> None:
@@ -129,3 +129,7 @@ class Lazy(Sequence[Result]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._make(self._sources[index])
+
+
+class Lazy(OnDemand[Result]):
+    """Items made from files: dear to make, and made by the cluster if one is connected."""

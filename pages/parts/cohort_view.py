@@ -9,11 +9,15 @@ from pages.parts import widgets
 from pages.parts.state import Desk
 from riskcore import Scenario
 from riskcore.cohorts import forecasting, panel, regression
+from riskcore.messages import Caution
 from riskcore.report import words
 from riskcore.report.figures import thin_data as figures
 from riskcore.screening.segments import segment_choices
 
 _METHODS: dict[Any, str] = {"log-odds": "Log odds", "linear": "Linear", "tobit": "Tobit"}
+_UNFELT = Caution(
+    "The scenario changes none of this model's macro series, so it equals the baseline."
+)
 
 
 def _settings(desk: Desk) -> regression.CohortSpec:
@@ -84,14 +88,9 @@ def cohort_view(desk: Desk, scenario: Scenario) -> None:
             f"{words.cohort_summary(curves['Cohorts, scenario'], windows, year, loans)}"
         )
         widgets.warnings(data.notes)
-        if scenario.series(portfolio.economy) and not set(own.series(data.economy)) & set(
-            model.macro
-        ):
-            st.warning(
-                "The scenario changes none of this model's macro series, so it equals "
-                "the baseline.",
-                icon=":material/warning:",
-            )
+        felt = set(own.series(data.economy)) & set(model.macro)
+        if scenario.series(portfolio.economy) and not felt:
+            widgets.warnings([_UNFELT])
     left, right = st.columns(2)
     with left:
         widgets.chart(

@@ -54,8 +54,6 @@ def list_covariates(
     prices = tuple(filter(None, [economy.roles.get("house_prices")]))
     found = []
     for name, dtype in schema.items():
-        if name.startswith(c.PREFIX):
-            continue
         if name == roles.get("balance"):
             found.append(Covariate(name, "balance", name))
         elif name == roles.get("ltv"):

@@ -114,3 +114,7 @@ class Definitions:
             raise RiskcoreError("Default needs at least 1 day past due; 90 is usual.")
         if not 0 < self.price_volatility <= 1:
             raise RiskcoreError("House price volatility must be a fraction above 0, such as 0.1.")
+
+    @property
+    def default_after_months(self) -> int:
+        return -(-self.default_after // 30)

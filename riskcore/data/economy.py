@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskcore.compute import Floats, Ints
 
-RATE_ROLES = ("unemployment", "market_rate", "gdp")  # written in percent or in fractions
+_RATE_ROLES = ("unemployment", "market_rate", "gdp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +63,14 @@ class Economy:
     roles: Mapping[str, str] = field(default_factory=dict)
     policies: Mapping[str, tuple[range, ...]] = field(default_factory=dict)
 
+    def is_rate(self, name: str) -> bool:
+        """Whether its role says that a series is written in percent or in fractions."""
+        return name in map(self.roles.get, _RATE_ROLES) and not self.series[name].compounding
+
     def point(self, name: str) -> float:
         """One percentage point of a series: 0.01 for a known rate that is written in fractions."""
-        series = self.series[name]
-        rate = name in map(self.roles.get, RATE_ROLES)
-        return (
-            0.01
-            if rate
-            and not series.compounding
-            and np.abs(series.values[0, :12]).max(initial=0) < 0.3
-            else 1.0
-        )
+        small = np.abs(self.series[name].values[0, :12]).max(initial=0) < 0.3
+        return 0.01 if self.is_rate(name) and small else 1.0
 
     def until(self, period: int) -> "Economy":
         return replace(self, series={name: s.until(period) for name, s in self.series.items()})

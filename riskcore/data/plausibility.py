@@ -61,14 +61,15 @@ def check_values(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> N
         if (name := roles.get(role, "")) in frame.columns:
             value, codes = pl.col(name), quality.suspects.get(name, [])
             scale = min(memo.decisions.get("ltv" if "ltv" in role else role, 1), 1)
-            flags = ~(value * scale).is_between(low, high) & ~value.is_in(list(map(float, codes)))
+            outside = ~(value * scale).is_between(low, high) & ~value.is_in(list(map(float, codes)))
+            impossible = frame.select(outside).to_series()
             quality.note(
                 frame,
-                flags,
+                pl.lit(impossible),
                 f"Impossible values in '{name}'",
                 f"{{rows}} of {{loans}} are below {low}"
                 + (f" or above {high / scale:g}." if high < np.inf else "."),
-                serious=(frame.select(flags.mean()).item() or 0) > 0.01,
+                serious=impossible.sum() > 0.01 * impossible.count(),
             )
     quality.note(
         frame,

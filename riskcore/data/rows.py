@@ -215,14 +215,11 @@ class Rows:
         return self.partition.period[self.index] - self.own(c.AGE).astype(int)
 
     def _over_schedule(self, original: str) -> Floats:
-        """In percent, within 10 either way, and without the part that the missed months up to
-        default
-        explain.
-        """
+        """In percent, within 10 either way, less what the missed months up to default explain."""
         age = np.maximum(self._recorded(c.AGE), 0)
         rate = np.nan_to_num(self._recorded(c.RATE)) / 100 / self.portfolio.calendar.per_year
         term = np.maximum(age + self._recorded(c.REMAINING), 1)
-        slack = max(_MONTHS_OF_SLACK, -(-self.portfolio.definitions.default_after // 30))
+        slack = max(_MONTHS_OF_SLACK, self.portfolio.definitions.default_after_months)
         earlier = np.maximum(age - slack / self.portfolio.calendar.months, 0)
         due, lately = (
             self.own(original) * share_outstanding(rate, term, paid) for paid in (age, earlier)

@@ -8,7 +8,6 @@ import numpy as np
 from riskcore.compute import Floats
 from riskcore.data.calendar import MONTHS
 from riskcore.data.definitions import Definitions
-from riskcore.data.economy import RATE_ROLES
 from riskcore.data.files import Source, read_tables
 from riskcore.data.macro.observed import Observed, from_table
 from riskcore.data.portfolio import Portfolio
@@ -69,8 +68,7 @@ def _joined(observed: Observed, name: str, portfolio: Portfolio) -> Floats:
     last, same = series.at(np.array(origin)).item(), observed.name == name
     # The table may be in percent where the portfolio's series is in fractions, or the other way.
     point, in_percent = portfolio.economy.point(name), np.abs(values).max() >= 0.3
-    rate = name in map(portfolio.economy.roles.get, RATE_ROLES) and not series.compounding
-    scale = point / (1 if in_percent else 0.01) if rate else 1.0
+    scale = point / (1 if in_percent else 0.01) if portfolio.economy.is_rate(name) else 1.0
     values, before = values * scale, before * scale
     if _GROWTH.search(plain_name(observed.name)):
         values = _from_growth(values, last, step, series.compounding, same)

@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from riskcore.compute import Floats, Lazy, map_parts, sum_parts
+from riskcore.compute import Floats, Lazy, OnDemand, map_parts, sum_parts
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.encoding import INTERCEPT, Encoding, column_names, predictor
 from riskcore.models.equation import Estimate, Outcome
 from riskcore.models.newton import Solution
-from riskcore.models.packing import Packed
 from riskcore.models.solver import Chunk, Link, probability, solve
 
 
@@ -43,7 +42,7 @@ def estimate_binary(
     result = Estimate.of(equation, outcome.name, column_names(encodings), fit, link != "linear")
     if full:
         events = chunks
-        if isinstance(chunks, Lazy | Packed):
+        if isinstance(chunks, OnDemand):
             events = Lazy(
                 partial(outcome.only_events().chunk, portfolio, encodings), portfolio.partitions
             )

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from riskcore import cluster
-from riskcore.compute import Flags, Floats, Lazy, sum_parts
+from riskcore.compute import Flags, Floats, Lazy, OnDemand, sum_parts
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, listing
 from riskcore.models.encoding import Encoding, column_names, design
 from riskcore.models.newton import Solution
-from riskcore.models.packing import Packed, PackedChunk
+from riskcore.models.packing import PackedChunk
 from riskcore.models.solver import Chunk
 
 Z_95 = float(ndtri(0.975))
@@ -86,7 +86,9 @@ class Outcome:
         if remote or cells > _MOST_CELLS_HELD:
             return Lazy(chunk, portfolio.partitions)
         if cells > _MOST_CELLS_UNPACKED:
-            return Packed(portfolio.map(lambda part: PackedChunk.of(chunk(part))))
+            return OnDemand(
+                PackedChunk.unpacked, portfolio.map(lambda part: PackedChunk.of(chunk(part)))
+            )
         return portfolio.map(chunk)
 
 

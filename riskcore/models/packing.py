@@ -1,9 +1,8 @@
 """A large design held in a fraction of its size, and unpacked a chunk at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,14 +47,3 @@ def _packed(values: Floats) -> Unpack:
     # Terms in age or in macro series have only a value per period.
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     return partial(distinct.take, codes.astype(np.min_scalar_type(len(distinct))))
-
-
-class Packed(Sequence[Chunk]):
-    def __init__(self, chunks: Sequence[PackedChunk]) -> None:
-        self._chunks = chunks
-
-    def __len__(self) -> int:
-        return len(self._chunks)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._chunks[index].unpacked()

@@ -207,9 +207,9 @@ def solve(
     events = float(thin.weight @ thin.y)
     null = np.zeros(len(centre))
     null[0] = predictor_of(events / thin.weight.sum(), link)
-    # The faint prior keeps the start finite where the thinned rows are separated.
     many = thin.weight.sum() > _MANY_ROWS and effort != "rough"
     warm = _Problem(_pieces(thin, 4 if many else 1), link, centre)
+    # The faint prior keeps the start finite where the thinned rows are separated.
     best = climb(warm.evaluate, null, prior_precision(unit) / 100, unit, 1e-1 if many else 1e-2)
     problem = _Problem(chunks, link, centre)
     if many:

@@ -23,7 +23,7 @@ LEAST_EVENTS = 30  # for an equation to have covariates
 
 def state_count(portfolio: Portfolio) -> int:
     """The states short of default: current, one month late, and so on."""
-    return min(-(-portfolio.definitions.default_after // 30), 12)
+    return min(portfolio.definitions.default_after_months, 12)
 
 
 def state_name(state: int) -> str:
