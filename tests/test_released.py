@@ -1,0 +1,152 @@
+"""What a release has promised: stored formats, calls, flags, JSON keys and page addresses.
+
+reference/version_1 and reference/released.json were written by the release itself. They may gain
+files and entries, and are never regenerated.
+"""
+
+import inspect
+import json
+import re
+from pkgutil import resolve_name
+
+import pytest
+import typer
+
+import riskcore
+from riskcore import Scenario, Shock, Study
+from riskcore.cli import cli
+from riskcore.forecast.provisions import provisions
+from riskcore.forecast.scenario_links import scenario_from_link
+from riskcore.resources import APP
+from tests.builders import says
+from tests.conftest import REFERENCE
+
+VERSION_1 = REFERENCE / "version_1"
+RELEASED = json.loads((REFERENCE / "released.json").read_text())
+RESULTS = json.loads((VERSION_1 / "family_results.json").read_text())
+SLUMP = Scenario(
+    "Slump",
+    (Shock("unemployment", 3, ramp=6, hold=12, fade=12), Shock("house_prices", -0.2, True, 12)),
+    {"mortgage_rate": (4.5, 4.25, 4.0)},
+    follow=True,
+    policies={"Relief": True},
+    weight=0.2,
+)
+
+
+def saved_study(name):
+    return Study.load(VERSION_1 / "families" / f"{name}.json")
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return riskcore.read(VERSION_1 / "simulated", definitions=saved_study("logit").definitions)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_version_1_study_gives_the_numbers_it_was_saved_with(name, simulated, monkeypatch):
+    monkeypatch.setattr("riskcore.study.fit", lambda *_, **__: pytest.fail("it was refitted"))
+    expected = RESULTS[name]
+    study = Study.from_json(saved_study(name).to_json())
+    model = study.model_for(simulated)
+    assert not says(model, "data differs")
+    assert len(model.table) == expected["terms"]
+    if expected["log_likelihood"] is not None:
+        assert model.log_likelihood == expected["log_likelihood"]
+    projector = study.projector(simulated, model)
+    results = [projector.project(scenario) for scenario in study.scenarios]
+    for result in results:
+        figures = expected["scenarios"][result.scenario.name]
+        assert {key: getattr(result, key) for key in figures} == pytest.approx(figures, rel=1e-5)
+    assert provisions(projector, results).ifrs9 == pytest.approx(expected["ifrs9"], rel=1e-5)
+
+
+def holds(now, then):
+    """Whether every value of an earlier JSON document is still in its place."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_version_1_study_keeps_every_choice_and_note(name):
+    then = json.loads((VERSION_1 / "families" / f"{name}.json").read_text())
+    study = saved_study(name)
+    now = json.loads(study.to_json())
+    for key in then.keys() - {"version", "product", "fitted"}:
+        assert holds(now[key], then[key]), key
+    notes = then["fitted"]["model"]["notes"]
+    texts = [note["warning"] if isinstance(note, dict) else note for note in notes]
+    assert list(study.fitted.model.notes) == texts
+
+
+def test_a_version_1_store_opens_whole():
+    stored = riskcore.read(VERSION_1 / "simulated_store")
+    counts = (stored.loans, stored.rows, stored.defaults, stored.prepayments)
+    assert counts == (282, 14_430, 21, 180)
+    assert stored.simulated
+    assert stored.survey.height == 6000
+    assert len(stored.notes) == 9
+    assert {"Relief", "Instalment"} <= stored.covariates.keys()
+    assert saved_study("incomes").project(stored).pd == pytest.approx(0.0114861523, rel=1e-6)
+
+
+def test_a_version_1_link_opens():
+    assert scenario_from_link((VERSION_1 / "scenario_link.txt").read_text().strip()) == SLUMP
+
+
+def test_the_simulator_writes_the_files_it_did(tmp_path):
+    riskcore.simulate(tmp_path, loans=1500, seed=3, crisis=1.5, heterogeneity=0.5)
+    then = VERSION_1 / "simulated"
+    assert holds(*(json.loads((folder / "truth.json").read_text()) for folder in (tmp_path, then)))
+    study = saved_study("logit")
+    again = riskcore.read(tmp_path, definitions=study.definitions)
+    assert not says(study.model_for(again), "data differs")
+
+
+@pytest.mark.parametrize("path", RELEASED["calls"])
+def test_a_released_call_takes_its_arguments(path):
+    """In the record, `name=` is an argument by keyword only."""
+    call, released = resolve_name(path), RELEASED["calls"][path].split()
+    assert callable(call)
+    if not released:
+        return
+    signature = inspect.signature(call)
+    positional = [name for name in released if name.isidentifier()]
+    assert list(signature.parameters)[: len(positional)] == positional
+    assert {name.strip("*=") for name in released} <= signature.parameters.keys()
+    signature.bind(*positional, **{name[:-1]: None for name in released if name.endswith("=")})
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_a_released_command_takes_its_flags(command):
+    options = typer.main.get_command(cli).commands[command].params
+    flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
+    assert set(RELEASED["flags"][command].split()) - flags == set()
+
+
+def key_paths(value, above=""):
+    if isinstance(value, list):
+        return key_paths(value[0], above) if value else set()
+    if not isinstance(value, dict):
+        return set()
+    below = (key_paths(item, f"{above}{key}.") for key, item in value.items())
+    return {above + key for key in value}.union(*below)
+
+
+@pytest.mark.parametrize("line", RELEASED["json"], ids=lambda line: line.split()[0])
+def test_a_released_command_prints_its_json_keys(line, run, tmp_path):
+    arguments = [
+        word.replace("LOANS", str(VERSION_1 / "simulated")).replace("OUT", str(tmp_path))
+        for word in line.split()
+    ]
+    printed = key_paths(run(*arguments, "--json"))
+    assert set(RELEASED["json"][line].split(" | ")) - printed == set()
+
+
+def test_released_pages_keep_their_addresses():
+    """Streamlit takes a page's address from its file's name, less the leading number."""
+    addresses = {re.sub(r"^\d+_", "", page.stem) for page in (APP.parent / "pages").glob("*.py")}
+    assert set(RELEASED["pages"]) <= addresses
