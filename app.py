@@ -4,35 +4,35 @@ import streamlit as st
 
 import riskcore
 from pages.parts import widgets
+from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from pages.parts.state import Desk
 from riskcore.data.columns import VINTAGE
 from riskcore.data.history import history
 from riskcore.report import words
+from riskcore.report.figures import curves as curve_figures
 from riskcore.report.figures import portfolio as portfolio_figures
-from riskcore.report.figures import validation
 from riskcore.report.formats import money, percent
 
 
-def draw(desk: Desk) -> None:
-    portfolio, calendar = desk.portfolio, desk.portfolio.calendar
+def draw(session: Session) -> None:
+    portfolio, calendar = session.portfolio, session.portfolio.calendar
     if not portfolio.timed:
         widgets.answer(words.portfolio_summary(portfolio))
         st.page_link("pages/2_Screening.py", label="See which covariates tell them apart")
         st.page_link("pages/3_Models.py", label="Fit and compare models")
     portfolio.require_history("Default rates over time, PDs and losses")
     headline = st.container()
-    record = desk.data.remember("Adding up the history", (), lambda _: history(portfolio))
+    record = session.data.remember("Adding up the history", (), lambda _: history(portfolio))
     left, right = st.columns(2)
     with left:
         st.subheader("Default rate", anchor=False)
         widgets.chart(portfolio_figures.default_rate(record, calendar), "Default rate over time")
     with right:
         st.subheader("Vintage curves", anchor=False)
-        vintages = desk.data.remember(
+        vintages = session.data.remember(
             "Following the vintages", (), lambda _: riskcore.hazard_curves(portfolio, by=VINTAGE)
         )
-        figure = validation.curves(vintages, "cumulative_default", calendar, False, 340)
+        figure = curve_figures.curves(vintages, "cumulative_default", calendar, False, 340)
         widgets.chart(figure, "Cumulative default by vintage")
     st.subheader("Size of the book", anchor=False)
     st.caption(widgets.plain(words.portfolio_summary(portfolio)))
@@ -42,7 +42,7 @@ def draw(desk: Desk) -> None:
 
     # Last, so that the charts are up while the model is fitted.
     with headline, guarded():
-        result = desk.projection()
+        result = session.projection()
         widgets.answer(words.projection_summary(result, portfolio))
         widgets.metrics(
             {
@@ -53,7 +53,7 @@ def draw(desk: Desk) -> None:
                 "Lifetime expected loss": money(result.lifetime_expected_loss),
             }
         )
-        notes = [*portfolio.notes, *desk.model().notes, *result.notes]
+        notes = [*portfolio.notes, *session.model().notes, *result.notes]
         widgets.warnings(notes)
         widgets.remarks(result.notes)
 

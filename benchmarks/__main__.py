@@ -10,7 +10,7 @@ NAMES = (
     "reading",
     "screening",
     "projection",
-    "thin_data",
+    "option_and_mixtures",
     "dashboard",
     "visitors",
     "growth",

@@ -11,7 +11,7 @@ import pandas as pd
 
 import riskcore
 from riskcore import Portfolio, Spec
-from riskcore.validation.rivals import LAST_YEAR, TEXTBOOK, league, textbook, with_rivals
+from riskcore.validation.rivals import LAST_YEAR, TEXTBOOK, side_by_side, textbook, with_rivals
 
 SEEDS = (11, 12, 13, 14)
 
@@ -21,7 +21,7 @@ def score(name: str, portfolio: Portfolio, **plan: Any) -> pd.DataFrame:
         riskcore.backtest(portfolio, spec, **plan) for spec in (Spec(), textbook(portfolio))
     )
     others = {TEXTBOOK: plain}
-    table = league(with_rivals(portfolio, ours, others), ours, others).set_index("model")
+    table = side_by_side(with_rivals(portfolio, ours, others), ours, others).set_index("model")
     table["actual macro"] = [
         *(each.error_of("predicted_with_hindsight") for each in (ours, plain)),
         None,

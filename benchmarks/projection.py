@@ -4,8 +4,8 @@ import tempfile
 
 import riskcore
 from benchmarks.harness import best_time
-from riskcore.forecast.presets import preset
 from riskcore.forecast.projection import Projector
+from riskcore.scenarios.presets import preset
 
 
 def main() -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from benchmarks import agency_file
 from benchmarks.harness import isolated, report
-from riskcore.data.agency import recognise
-from riskcore.data.files import unpack
+from riskcore.readers.agency import recognise
+from riskcore.readers.formats import unpack
 
 ROWS = 5_000_000
 

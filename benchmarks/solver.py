@@ -9,8 +9,8 @@ from statsmodels.discrete.discrete_model import Logit
 
 from benchmarks.harness import best_time, report
 from riskcore.compute import Flags, Floats
-from riskcore.data.batches import PARTITION_ROWS
-from riskcore.models.solver import Chunk, solve
+from riskcore.data.partition import PARTITION_ROWS
+from riskcore.models.estimation.solver import Chunk, solve
 
 
 def problem(rows: int, columns: int) -> tuple[Floats, Flags]:

@@ -15,7 +15,7 @@ from websockets.asyncio.client import ClientConnection, connect
 
 from pages.parts.shell import MENU
 from riskcore import Scenario, Shock
-from riskcore.forecast.scenario_links import scenario_link
+from riskcore.scenarios.links import scenario_link
 from tests.dashboard import serve
 
 VISITORS = 20

@@ -5,10 +5,10 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from pages.parts.state import Desk
 from riskcore.messages import parse_numbers
-from riskcore.models.transition import state_count, state_name
+from riskcore.models.families.transition import state_count, state_name
 from riskcore.report import tables, words
 from riskcore.report.figures import portfolio as figures
 from riskcore.screening.macro import screen_macro
@@ -21,8 +21,8 @@ _BINNINGS: dict = {
 }
 
 
-def settings(desk: Desk) -> None:
-    portfolio, spec, key = desk.portfolio, desk.study.spec, desk.key
+def settings(session: Session) -> None:
+    portfolio, spec, key = session.portfolio, session.study.spec, session.key
     with st.expander("Settings"), st.container(horizontal=True):
         threshold = st.number_input(
             "Least Information Value",
@@ -38,7 +38,7 @@ def settings(desk: Desk) -> None:
             f"Horizon ({portfolio.calendar.frequency}s)",
             1,
             None,
-            desk.study.screening_horizon,
+            session.study.screening_horizon,
             key=key("horizon of iv"),
             placeholder="A year",
             disabled=not portfolio.timed,
@@ -47,31 +47,31 @@ def settings(desk: Desk) -> None:
         state = widgets.pick(
             "Starting state",
             states,
-            desk.study.screening_state,
+            session.study.screening_state,
             key("state"),
             disabled=not portfolio.has_arrears,
         )
-    desk.choose(
+    session.choose(
         spec=replace(spec, min_iv=threshold, binning=binning),
         screening_horizon=horizon,
         screening_state=state,
     )
 
 
-def evidence(desk: Desk, ranking: Ranking) -> None:
+def evidence(session: Session, ranking: Ranking) -> None:
     name = widgets.pick(
         "Covariate",
         sorted(ranking.bins, key=list(ranking.table["name"]).index),
         None,
-        desk.key("woe"),
+        session.key("woe"),
     )
     widgets.chart(figures.weight_of_evidence(name, ranking.bins[name]), "Weight of evidence")
-    spec = desk.study.spec
-    if not desk.portfolio.covariates[name].categorical:
+    spec = session.study.spec
+    if not session.portfolio.covariates[name].categorical:
         typed = st.text_input(
             "Your own bin edges",
             " ".join(map("{:g}".format, spec.bins.get(name, ()))),
-            key=desk.key(f"edges {name}"),
+            key=session.key(f"edges {name}"),
             placeholder="Such as 620 680 740",
             help="To use them in a model too, pick this covariate under 'In bins' on Models.",
         )
@@ -79,20 +79,20 @@ def evidence(desk: Desk, ranking: Ranking) -> None:
             edges = parse_numbers(typed, "The bin edges")
             if edges != spec.bins.get(name, ()):
                 bins = {n: e for n, e in (spec.bins | {name: edges}).items() if e}
-                desk.choose(spec=replace(spec, bins=bins))
+                session.choose(spec=replace(spec, bins=bins))
                 st.rerun()
     widgets.table(ranking.bins[name], "Bins")
 
 
-def draw(desk: Desk) -> None:
-    portfolio, headline = desk.portfolio, st.container()
-    settings(desk)
-    study, state = desk.study, desk.study.screening_state
+def draw(session: Session) -> None:
+    portfolio, headline = session.portfolio, st.container()
+    settings(session)
+    study, state = session.study, session.study.screening_state
     options = (study.spec.binning, study.spec.bins, study.screening_horizon, state)
-    ranking = desk.data.remember(
+    ranking = session.data.remember(
         "Screening the covariates", options, lambda _: study.screen(portfolio)
     )
-    ranking = replace(ranking, threshold=desk.study.spec.min_iv)
+    ranking = replace(ranking, threshold=session.study.spec.min_iv)
     with headline:
         widgets.answer(words.ranking_summary(ranking))
         widgets.warnings(ranking.notes)
@@ -102,7 +102,7 @@ def draw(desk: Desk) -> None:
             widgets.chart(figures.information_values(ranking), "Information Value by covariate")
             st.caption("Under 0.02 is useless, to 0.1 weak, to 0.3 medium, and above that strong.")
         with right:
-            evidence(desk, ranking)
+            evidence(session, ranking)
     ranked, correlation, macro, kept_out = st.tabs(
         ["Ranking", "Correlation", "Macro series", "Kept out"]
     )
@@ -119,7 +119,7 @@ def draw(desk: Desk) -> None:
             "roll rate, with Newey-West errors."
         )
         widgets.table(
-            desk.data.remember(
+            session.data.remember(
                 "Testing macro series", state, lambda _: screen_macro(portfolio, state)
             ),
             "Macro tests",

@@ -7,13 +7,13 @@ import streamlit as st
 
 import riskcore
 from pages.parts import widgets
-from pages.parts.comparing import with_families
+from pages.parts.models.comparison import with_families
+from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from pages.parts.state import Desk
 from riskcore import Spec
 from riskcore.data.single_loans import editable
 from riskcore.report import words
-from riskcore.report.figures.validation import LEAST_AT_RISK, MEASURES, curves, what_if
+from riskcore.report.figures.curves import LEAST_AT_RISK, MEASURES, curves, what_if
 from riskcore.screening.segments import ALL_LOANS, segment_choices
 from riskcore.validation.curves import what_if_curves
 
@@ -27,14 +27,14 @@ _MEANINGS = {
 _AXES: dict[Any, str] = {"age": "Loan age", "period": "Calendar time"}
 
 
-def borrowers(desk: Desk) -> None:
+def borrowers(session: Session) -> None:
     st.subheader("What if the borrower were different?", anchor=False)
-    portfolio, model = desk.portfolio, desk.model()
+    portfolio, model = session.portfolio, session.model()
     names = sorted(editable(portfolio), key=lambda name: name not in model.covariates)
-    name = widgets.pick("Covariate", names, None, desk.key("what if"), width=300)
-    table = desk.data.remember(
+    name = widgets.pick("Covariate", names, None, session.key("what if"), width=300)
+    table = session.data.remember(
         "Projecting typical loans",
-        (desk.model_key, name),
+        (session.model_key, name),
         lambda _: what_if_curves(model, portfolio, name),
     )
     widgets.chart(what_if(table, name, portfolio.calendar), "Cumulative PD by quintile")
@@ -48,26 +48,26 @@ def borrowers(desk: Desk) -> None:
     )
 
 
-def draw(desk: Desk) -> None:
-    portfolio = desk.portfolio
+def draw(session: Session) -> None:
+    portfolio = session.portfolio
     portfolio.require_history("Curves by loan age")
     headline = st.container()
     with st.container(horizontal=True):
-        measure = widgets.pick("Curve", MEASURES, None, desk.key("measure"))
-        axis = widgets.pick("Against", _AXES, None, desk.key("axis"))
+        measure = widgets.pick("Curve", MEASURES, None, session.key("measure"))
+        axis = widgets.pick("Against", _AXES, None, session.key("axis"))
         segments = {None: ALL_LOANS} | {name: name for name in segment_choices(portfolio)}
-        by = widgets.pick("Segment by", segments, None, desk.key("segment"))
-        others = with_families(desk, "Overlay families", "overlay")
+        by = widgets.pick("Segment by", segments, None, session.key("segment"))
+        others = with_families(session, "Overlay families", "overlay")
 
     def life_table(spec: Spec) -> pd.DataFrame:
-        model = desk.model(spec)
-        return desk.data.remember(
+        model = session.model(spec)
+        return session.data.remember(
             "Drawing up the life table",
-            (desk.key_of(spec), by, axis),
+            (session.key_of(spec), by, axis),
             lambda _: riskcore.hazard_curves(portfolio, model, by=by, axis=axis),
         )
 
-    table = life_table(desk.study.spec)
+    table = life_table(session.study.spec)
     with headline:
         widgets.answer(words.curves_summary(table, portfolio))
     overlays = {name: life_table(spec) for name, spec in others.items()}
@@ -82,7 +82,7 @@ def draw(desk: Desk) -> None:
     shown = [measure, f"{measure}_low", f"{measure}_high", f"fitted_{measure}"]
     widgets.table(table, "Life table", counts + shown)
     with guarded():
-        borrowers(desk)
+        borrowers(session)
 
 
 page("Hazard curves", draw)

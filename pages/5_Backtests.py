@@ -6,16 +6,16 @@ from typing import Any
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.comparing import with_families
+from pages.parts.models.comparison import with_families
+from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from pages.parts.state import Desk
 from riskcore import Spec
 from riskcore.report import words
 from riskcore.report.figures import backtests as figures
-from riskcore.report.review import Review
 from riskcore.screening.segments import segment_choices
 from riskcore.validation import stability
 from riskcore.validation.backtests import GRADE, STATE
+from riskcore.validation.review import Review
 
 _CHOICES: dict[str, tuple[str, dict]] = {
     "macro_path": (
@@ -40,8 +40,8 @@ _SHOWN = [
 ]
 
 
-def settings(desk: Desk) -> dict[str, Spec]:
-    plan, portfolio, key = desk.study.plan, desk.portfolio, desk.key
+def settings(session: Session) -> dict[str, Spec]:
+    plan, portfolio, key = session.study.plan, session.portfolio, session.key
     unit, choices = portfolio.calendar.frequency, dict[str, Any]()
     labels = [str(portfolio.calendar.label(period)) for period in portfolio.periods]
     with st.expander("Settings"):
@@ -65,8 +65,8 @@ def settings(desk: Desk) -> dict[str, Spec]:
             horizon = widgets.optional_number(
                 f"Another horizon ({unit}s)",
                 1,
-                max(len(labels), desk.study.backtest_horizon or 0),
-                desk.study.backtest_horizon,
+                max(len(labels), session.study.backtest_horizon or 0),
+                session.study.backtest_horizon,
                 key=key("another"),
                 help="The report then uses it in place of a year.",
             )
@@ -85,20 +85,20 @@ def settings(desk: Desk) -> dict[str, Spec]:
                 0.01,
                 key=key("correlation"),
             )
-        others = desk.study.variants | with_families(desk, "Other models", "backtest rivals")
-    desk.choose(plan=replace(plan, **choices), backtest_horizon=horizon)
+        others = session.study.variants | with_families(session, "Other models", "backtest rivals")
+    session.choose(plan=replace(plan, **choices), backtest_horizon=horizon)
     return others
 
 
-def forecasts(desk: Desk, review: Review) -> None:
+def forecasts(session: Session, review: Review) -> None:
     widgets.chart(figures.defaults(review), "Observed and predicted default rates")
-    widgets.table(review.league, "Models side by side")
+    widgets.table(review.side_by_side, "Models side by side")
     widgets.table(review.windows, "Backtest", _SHOWN)
     if not review.result.segments.empty:
         widgets.table(review.result.segments, "Backtest by segment", ["segment", *_SHOWN])
 
 
-def misses(desk: Desk, review: Review) -> None:
+def misses(session: Session, review: Review) -> None:
     widgets.chart(figures.misses(review), "Each miss by its cause")
     st.caption(
         "The macro part is what changes when the forecast is run again with the path that "
@@ -109,7 +109,7 @@ def misses(desk: Desk, review: Review) -> None:
         widgets.table(review.tests[name], name)
 
 
-def prepayment(desk: Desk, review: Review) -> None:
+def prepayment(session: Session, review: Review) -> None:
     widgets.chart(figures.prepayments(review), "Observed and predicted prepayment rates")
     widgets.table(
         review.windows,
@@ -118,7 +118,7 @@ def prepayment(desk: Desk, review: Review) -> None:
     )
 
 
-def tests(desk: Desk, review: Review) -> None:
+def tests(session: Session, review: Review) -> None:
     st.caption(
         "A small p-value means the PD is too low, the calibration is off, or the AUC has "
         "fallen. With many loans, the tests that take defaults as independent reject for small "
@@ -129,27 +129,27 @@ def tests(desk: Desk, review: Review) -> None:
         widgets.table(review.tests[name], name)
 
 
-def drift(desk: Desk, review: Review) -> None:
-    model, table = desk.model(), stability.coefficient_drift(desk.portfolio, review.result)
-    found = desk.data.remember(
+def drift(session: Session, review: Review) -> None:
+    model, table = session.model(), stability.coefficient_drift(session.portfolio, review.result)
+    found = session.data.remember(
         "Testing for a break",
-        desk.model_key,
-        lambda _: stability.structural_break(model, desk.portfolio),
+        session.model_key,
+        lambda _: stability.structural_break(model, session.portfolio),
     )
     widgets.answer(words.break_summary(found))
     if not table.empty:
         terms = list(table["term"].value_counts(sort=False).nlargest(40).index)
         term = widgets.pick(
-            "Term", sorted(terms, key="Intercept".__eq__), None, desk.key("drift"), width=360
+            "Term", sorted(terms, key="Intercept".__eq__), None, session.key("drift"), width=360
         )
         widgets.chart(figures.drift(table[table["term"] == term]), "The estimate at each refit")
         widgets.table(table, "Coefficient drift")
 
 
-def run_off(desk: Desk, review: Review) -> None:
-    portfolio = desk.portfolio
+def run_off(session: Session, review: Review) -> None:
+    portfolio = session.portfolio
     refits = {period: str(portfolio.calendar.label(period)) for period in review.result.models}
-    origin = widgets.pick("The loans active in", refits, None, desk.key("run-off"), width=220)
+    origin = widgets.pick("The loans active in", refits, None, session.key("run-off"), width=220)
     table = stability.run_off(portfolio, review.result, origin)
     widgets.chart(figures.run_off(table, portfolio.calendar), "A past portfolio run forward")
     widgets.table(table, "Run-off")
@@ -165,26 +165,26 @@ _VIEWS = {
 }
 
 
-def draw(desk: Desk) -> None:
-    desk.portfolio.require_history("Backtests")
-    calendar, headline = desk.portfolio.calendar, st.container()
-    others, horizons = settings(desk), desk.horizons
+def draw(session: Session) -> None:
+    session.portfolio.require_history("Backtests")
+    calendar, headline = session.portfolio.calendar, st.container()
+    others, horizons = settings(session), session.horizons
     horizon = st.segmented_control(
         "Horizon",
         horizons,
         default=horizons[0],
         required=True,
         format_func=lambda h: f"{h * calendar.months} months",
-        key=desk.key(f"shown {horizons}"),
+        key=session.key(f"shown {horizons}"),
         persist_state="session",
     )
-    review = desk.reviews(horizons, others)[horizons.index(horizon)]
+    review = session.reviews(horizons, others)[horizons.index(horizon)]
     with headline:
-        widgets.answer(review.verdict[0])
-        st.markdown(widgets.plain(" ".join(review.verdict[1:])))
+        widgets.answer(words.backtest_verdict(review)[0])
+        st.markdown(widgets.plain(" ".join(words.backtest_verdict(review)[1:])))
     for name in widgets.open_tab(list(_VIEWS), "backtest view"):
         with guarded():
-            _VIEWS[name](desk, review)
+            _VIEWS[name](session, review)
     widgets.remarks(review.result.notes)
 
 

@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from pages.parts import scenario_form, widgets
-from pages.parts.scenario_views import VIEWS
+from pages.parts import widgets
+from pages.parts.outlook import scenario_form
+from pages.parts.outlook.scenario_views import VIEWS
+from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from pages.parts.state import Desk
 from riskcore import Scenario
 from riskcore.report import words
 from riskcore.report.formats import money, percent
@@ -18,25 +19,25 @@ _HEADLINES = (
 )
 
 
-def draw(desk: Desk) -> None:
-    desk.portfolio.require_history("Scenarios")
+def draw(session: Session) -> None:
+    session.portfolio.require_history("Scenarios")
     controls, main = st.columns([1, 3.4], gap="medium")
     with controls:
         levers = st.container()
-        desk.choose(loss=scenario_form.loss_assumptions(desk))
-        scenario = scenario_form.current_scenario(desk)
+        session.choose(loss=scenario_form.loss_assumptions(session))
+        scenario = scenario_form.current_scenario(session)
         with levers:
-            if desk.portfolio.economy.series or desk.portfolio.economy.policies:
-                scenario_form.starting_point(desk, scenario)
-                scenario = scenario_form.sliders(desk, scenario)
-                desk.choose(scenario=scenario)
+            if session.portfolio.economy.series or session.portfolio.economy.policies:
+                scenario_form.starting_point(session, scenario)
+                scenario = scenario_form.sliders(session, scenario)
+                session.choose(scenario=scenario)
             else:
                 st.info("There is no macro series to change. Load a macro file on the Data page.")
-        scenario_form.scenario_file(desk)
-        st.button("Back to baseline", on_click=scenario_form.use, args=(desk, Scenario()))
+        scenario_form.scenario_file(session)
+        st.button("Back to baseline", on_click=scenario_form.use, args=(session, Scenario()))
     with main:
-        baseline, stressed = desk.projection(), desk.projection(scenario)
-        widgets.answer(words.stress_summary(stressed, baseline, desk.portfolio))
+        baseline, stressed = session.projection(), session.projection(scenario)
+        widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
         widgets.metrics(
             {
                 label: words.against(getattr(stressed, name), getattr(baseline, name), write)
@@ -45,8 +46,8 @@ def draw(desk: Desk) -> None:
         )
         for name in widgets.open_tab(list(VIEWS), "scenario view"):
             with guarded():
-                VIEWS[name](desk, scenario)
-        widgets.warnings([*desk.model().notes, *stressed.notes])
+                VIEWS[name](session, scenario)
+        widgets.warnings([*session.model().notes, *stressed.notes])
         widgets.remarks(stressed.notes)
 
 

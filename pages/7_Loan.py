@@ -3,9 +3,9 @@
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.option_view import option_view
+from pages.parts.outlook.option_view import option_view
+from pages.parts.session import Session
 from pages.parts.shell import page
-from pages.parts.state import Desk
 from riskcore import Scenario
 from riskcore.data.single_loans import Values, loan_values, used_values
 from riskcore.forecast import breakdown
@@ -18,36 +18,36 @@ from riskcore.report.formats import money, percent
 _LISTED = 500
 
 
-def choose_loan(desk: Desk) -> tuple[str | None, Scenario]:
-    largest = desk.projection().by_loan.nlargest(_LISTED, "lifetime_expected_loss")["loan"]
+def choose_loan(session: Session) -> tuple[str | None, Scenario]:
+    largest = session.projection().by_loan.nlargest(_LISTED, "lifetime_expected_loss")["loan"]
     scenarios = {
-        each.name: each for each in desk.study.with_stress(desk.portfolio).compared_scenarios
+        each.name: each for each in session.study.with_stress(session.portfolio).compared_scenarios
     }
     with st.container(horizontal=True):
         loan = st.selectbox(
             "Loan",
             list(largest),
             None,
-            key=desk.key("loan"),
+            key=session.key("loan"),
             accept_new_options=True,
             placeholder="The typical loan. Pick another, or type its id",
             persist_state="session",
         )
         return loan, scenarios[
-            widgets.pick("Scenario", list(scenarios), None, desk.key("loan scenario"))
+            widgets.pick("Scenario", list(scenarios), None, session.key("loan scenario"))
         ]
 
 
-def edit(desk: Desk, loan: str | None, values: Values) -> Values:
+def edit(session: Session, loan: str | None, values: Values) -> Values:
     """The values that the visitor has changed."""
     typed: dict[str, float | str | None] = {}
     with st.expander("Change its values"), st.container(horizontal=True):
         for name, value in values.items():
-            label, key = widgets.plain(name), desk.key(f"value {loan} {name}")
-            covariate = desk.portfolio.covariates.get(name)
+            label, key = widgets.plain(name), session.key(f"value {loan} {name}")
+            covariate = session.portfolio.covariates.get(name)
             if covariate and covariate.categorical:
                 levels = list(
-                    dict.fromkeys([value, *desk.portfolio.partitions[0].levels(name)[:500]])
+                    dict.fromkeys([value, *session.portfolio.partitions[0].levels(name)[:500]])
                 )
                 typed[name] = widgets.pick(label, levels, value, key, width=190)
             else:
@@ -58,20 +58,20 @@ def edit(desk: Desk, loan: str | None, values: Values) -> Values:
     return {name: value for name, value in typed.items() if value != values[name]}
 
 
-def fitted(desk: Desk) -> None:
-    desk.portfolio.require_history("A loan's PD and loss")
-    projector, calendar, headline = desk.projector(), desk.portfolio.calendar, st.container()
-    loan, scenario = choose_loan(desk)
-    names = used_values(desk.portfolio, projector.model.covariates)
+def fitted(session: Session) -> None:
+    session.portfolio.require_history("A loan's PD and loss")
+    projector, calendar, headline = session.projector(), session.portfolio.calendar, st.container()
+    loan, scenario = choose_loan(session)
+    names = used_values(session.portfolio, projector.model.covariates)
     values, typical = (
         {n: v for n, v in loan_values(projector.book, each).items() if n in names}
         for each in (loan, None)
     )
-    changes = edit(desk, loan, values)
+    changes = edit(session, loan, values)
     table = breakdown.schedule(projector, scenario, loan, changes)
     year = table.head(calendar.per_year).iloc[-1]
     with headline:
-        widgets.answer(words.loan_summary(table, loan, bool(changes), desk.projection(scenario)))
+        widgets.answer(words.loan_summary(table, loan, bool(changes), session.projection(scenario)))
         widgets.metrics(
             {
                 "12-month PD": percent(year["cumulative_pd"]),
@@ -97,10 +97,10 @@ def fitted(desk: Desk) -> None:
     widgets.table(table, "Loan schedule")
 
 
-def draw(desk: Desk) -> None:
+def draw(session: Session) -> None:
     views = {"By the fitted model": fitted, "By the borrower's option": option_view}
     for name in widgets.open_tab(list(views), "loan view"):
-        views[name](desk)
+        views[name](session)
 
 
 page("Loan", draw)

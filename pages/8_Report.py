@@ -3,29 +3,29 @@
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.data.study_file import save_study
+from pages.parts.session import Session
 from pages.parts.shell import page
-from pages.parts.state import Desk
-from pages.parts.study_file import save_study
 from riskcore.report.document import build_report
-from riskcore.report.page import as_html
+from riskcore.report.html import as_html
 from riskcore.report.workbook import as_workbook
 
 
-def draw(desk: Desk) -> None:
-    portfolio = desk.portfolio
-    study = desk.study.with_stress(portfolio)
+def draw(session: Session) -> None:
+    portfolio = session.portfolio
+    study = session.study.with_stress(portfolio)
     widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
-    report = desk.data.remember(
+    report = session.data.remember(
         "Writing the report",
-        (study, desk.model_key),
-        lambda progress: build_report(portfolio, study, progress, desk),
+        (study, session.model_key),
+        lambda progress: build_report(portfolio, study, progress, session),
     )
     with st.container(horizontal=True):
         widgets.download(lambda: as_html(report), "Report (HTML)", "report.html", "primary")
         widgets.download(
             lambda: as_workbook(report), "Workbook (Excel)", "report.xlsx", "secondary"
         )
-        save_study(desk, "secondary")
+        save_study(session, "secondary")
     *results, _, script = report.sections
     for section in results:
         st.markdown(f"**{section.title}.** {widgets.plain(section.answer)}")

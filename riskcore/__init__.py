@@ -9,23 +9,23 @@ if TYPE_CHECKING:
     from riskcore.data.definitions import Filter as Filter
     from riskcore.data.definitions import Intervention as Intervention
     from riskcore.data.portfolio import Portfolio as Portfolio
-    from riskcore.data.reading import import_loans as import_loans
-    from riskcore.data.reading import read as read
-    from riskcore.data.simulation import simulate as simulate
     from riskcore.forecast.loss import LossAssumptions as LossAssumptions
-    from riskcore.forecast.presets import preset as preset
     from riskcore.forecast.projection import Projection as Projection
     from riskcore.forecast.projection import project as project
-    from riskcore.forecast.scenario import Scenario as Scenario
-    from riskcore.forecast.scenario import Shock as Shock
-    from riskcore.forecast.scenario_file import read_scenario as read_scenario
     from riskcore.messages import RiskcoreError as RiskcoreError
     from riskcore.models.fitting import fit as fit
     from riskcore.models.model import Model as Model
     from riskcore.models.spec import Spec as Spec
     from riskcore.models.spec import Term as Term
+    from riskcore.readers.reading import import_loans as import_loans
+    from riskcore.readers.reading import read as read
     from riskcore.report.writing import write_report as write_report
+    from riskcore.scenarios.files import read_scenario as read_scenario
+    from riskcore.scenarios.presets import preset as preset
+    from riskcore.scenarios.scenario import Scenario as Scenario
+    from riskcore.scenarios.scenario import Shock as Shock
     from riskcore.screening.ranking import screen as screen
+    from riskcore.simulation import simulate as simulate
     from riskcore.study import Study as Study
     from riskcore.validation.backtests import backtest as backtest
     from riskcore.validation.comparison import compare as compare
@@ -36,13 +36,13 @@ _MODULES = {
     "cluster": ["connect"],
     "data.definitions": ["Definitions", "Filter", "Intervention"],
     "data.portfolio": ["Portfolio"],
-    "data.reading": ["import_loans", "read"],
-    "data.simulation": ["simulate"],
+    "readers.reading": ["import_loans", "read"],
+    "simulation": ["simulate"],
     "forecast.loss": ["LossAssumptions"],
-    "forecast.presets": ["preset"],
+    "scenarios.presets": ["preset"],
     "forecast.projection": ["Projection", "project"],
-    "forecast.scenario": ["Scenario", "Shock"],
-    "forecast.scenario_file": ["read_scenario"],
+    "scenarios.scenario": ["Scenario", "Shock"],
+    "scenarios.files": ["read_scenario"],
     "messages": ["RiskcoreError"],
     "models.fitting": ["fit"],
     "models.model": ["Model"],

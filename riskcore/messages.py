@@ -1,16 +1,100 @@
 """What the library tells its users: errors, notes and progress."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass
 from difflib import get_close_matches
-from typing import get_args
+from typing import Any, Literal, Self, get_args
 
 Progress = Callable[[float, str], None]
 """Called with the share of the work done and what is being done."""
 
 
+Kind = Literal[
+    "simulated",  # the data is not real
+    "default definition",
+    "reading",  # how a file, a column or a word was understood
+    "left out",  # rows, loans, columns or terms that are not used
+    "changed",  # values that were filled in, converted or replaced
+    "suspect data",  # values that look wrong, and are used as they are
+    "other data",  # a saved model meets data that it was not fitted to
+    "method",  # how a result was worked out
+    "assumption",  # what stands in for something that the data does not say
+    "weak estimate",  # too few events, separation, no convergence, or an unexpected sign
+    "extrapolation",
+    "no effect",  # a setting or a shock that changes nothing
+    "unavailable",  # a result that the data cannot give
+    "unclassified",  # stored by a release whose notes had no kind
+]
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """The setting that puts something right. Pages offer its control; commands name its flag.
+
+    `setting` is the command line's option without its dashes, such as "missing" or "lgd-method",
+    and `value` what to give it, such as "dti=999", if that is known.
+    """
+
+    setting: str
+    value: str = ""
+
+
+class Note(str):
+    """Something that a reader should know. It prints as its text, which code never inspects.
+
+    `subject` names the column, series, term or file that it concerns, if there is one. If there
+    is a `remedy`, the text ends on a sentence that says it in words, with no flag or page in it.
+    """
+
+    severity = "note"
+    kind: Kind
+    subject: str
+    remedy: Remedy | None
+
+    def __new__(
+        cls, text: str, kind: Kind = "unclassified", subject: str = "", remedy: Remedy | None = None
+    ) -> Self:
+        note = super().__new__(cls, text)
+        note.kind = kind
+        note.subject = subject
+        note.remedy = remedy
+        return note
+
+    def as_dict(self) -> dict[str, Any]:
+        """As plain JSON values, which `note_from` reads back."""
+        return {
+            "severity": self.severity,
+            "kind": self.kind,
+            "subject": self.subject,
+            "text": str(self),
+            "remedy": asdict(self.remedy) if self.remedy else None,
+        }
+
+
+class Caution(Note):
+    """A warning: a note on something that can move a headline figure, and travels with it."""
+
+    severity = "warning"
+
+
+def note_from(saved: str | Mapping[str, Any]) -> Note:
+    """A stored note. Version 1 formats wrote its text, or {"warning": text}."""
+    if isinstance(saved, str):
+        return Note(saved, "unclassified")
+    if "warning" in saved:
+        return Caution(saved["warning"], "unclassified")
+    remedy = Remedy(**saved["remedy"]) if saved["remedy"] else None
+    cls = Caution if saved["severity"] == Caution.severity else Note
+    return cls(saved["text"], saved["kind"], saved["subject"], remedy)
+
+
 class RiskcoreError(ValueError):
-    """A problem the user can put right. The message names the cause and the remedy."""
+    """A problem the user can put right. The message names the cause, and ends on the remedy."""
+
+    def __init__(self, message: str, remedy: Remedy | None = None) -> None:
+        super().__init__(message)
+        self.remedy = remedy
 
 
 class NotLoans(RiskcoreError):
@@ -21,19 +105,17 @@ class Unsupported(RiskcoreError):
     """The data is sound, but lacks what this result needs."""
 
 
-class Caution(str):
-    """A note that may change a reader's trust in the result. Shown before plain notes."""
-
-
 def silent(share: float, task: str) -> None:
     """Report no progress."""
 
 
 def count(number: int, noun: str) -> str:
+    """As in "1 loan" and "1,200 loans"."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
@@ -67,8 +149,9 @@ class Question(RiskcoreError):
     """A file offers several series, and the user must choose among the `options` for `key`."""
 
     def __init__(self, message: str, key: str, options: Iterable[str]) -> None:
-        super().__init__(message)
-        self.key, self.options = key, list(options)
+        self.key = key
+        self.options = list(options)
+        super().__init__(message, Remedy("select", f"{key}={self.options[0]}"))
 
 
 def parse_numbers(text: str, what: str) -> tuple[float, ...]:

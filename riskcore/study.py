@@ -16,14 +16,14 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.fitted import DataRecord, Fitted
 from riskcore.forecast.lgd import fit_lgd, ltv_name
 from riskcore.forecast.loss import LossAssumptions
-from riskcore.forecast.presets import preset
 from riskcore.forecast.projection import Projection, Projector
-from riskcore.forecast.scenario import Scenario
 from riskcore.messages import Progress, RiskcoreError, Unsupported, silent
 from riskcore.models.fitting import fit
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.resources import version
+from riskcore.scenarios.presets import preset
+from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.backtests import BacktestPlan
 
@@ -139,7 +139,7 @@ class Study:
         """The baseline, the saved scenarios and the one being worked on."""
         named = {each.name: each for each in (Scenario(), *self.scenarios)}
         current = self.scenario or Scenario()
-        if named.setdefault(current.name, current).essence != current.essence:
+        if named.setdefault(current.name, current).canonical != current.canonical:
             return [*named.values(), replace(current, name=f"{current.name}, changed")]
         return list(named.values())
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from riskcore.models.heterogeneity import INCOME, SPREAD
+from riskcore.models.families.heterogeneity import INCOME, SPREAD
 from tests.builders import until_exit
 
 

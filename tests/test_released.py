@@ -16,8 +16,8 @@ import riskcore
 from riskcore import Scenario, Shock, Study
 from riskcore.cli import cli
 from riskcore.forecast.provisions import provisions
-from riskcore.forecast.scenario_links import scenario_from_link
 from riskcore.resources import APP
+from riskcore.scenarios.links import scenario_from_link
 from tests.builders import says
 from tests.conftest import REFERENCE
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import Spec
-from riskcore.data import batches
+from riskcore.data import partition
 from riskcore.data.rows import Rows
 from riskcore.models.spec import Family
 from tests.builders import all_rows, forecast_window, loan, random_loans, read, says
@@ -156,7 +156,7 @@ def test_partitioning_changes_no_result(monkeypatch):
         ]
 
     one, whole = results()
-    monkeypatch.setattr(batches, "PARTITION_ROWS", 2000)
+    monkeypatch.setattr(partition, "PARTITION_ROWS", 2000)
     many, parted = results()
     assert (one, many) == (1, 8)
     for a, b in zip(whole, parted, strict=True):

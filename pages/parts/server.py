@@ -12,7 +12,7 @@ from streamlit.web.cli import main
 def warm_up() -> None:
     # A failure shows when the page tries again.
     with suppress(Exception):
-        from pages.parts.state import starting_point
+        from pages.parts.session import starting_point
 
         starting_point()
 

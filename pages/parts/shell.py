@@ -8,8 +8,8 @@ import streamlit as st
 
 from pages.parts.access import admit
 from pages.parts.explanations import explain
-from pages.parts.state import Desk
-from pages.parts.visits import current_desk
+from pages.parts.session import Session
+from pages.parts.visits import current_session
 from pages.parts.widgets import plain
 from riskcore import RiskcoreError
 from riskcore.messages import Unsupported
@@ -53,7 +53,7 @@ def guarded() -> Iterator[None]:
         )
 
 
-def page(title: str, draw: Callable[[Desk], None]) -> None:
+def page(title: str, draw: Callable[[Session], None]) -> None:
     """Every page calls this first, since a deep link runs the page and nothing else."""
     st.set_page_config(f"{title} · riskcore", layout="wide", initial_sidebar_state=220)
     user = admit()
@@ -77,7 +77,7 @@ def page(title: str, draw: Callable[[Desk], None]) -> None:
             explain(title)
     with guarded():
         with st.container():
-            desk = current_desk(user)
-        desk.page = title
-        source.caption(f"Data: {plain(desk.portfolio.name)}")
-        draw(desk)
+            session = current_session(user)
+        session.page = title
+        source.caption(f"Data: {plain(session.portfolio.name)}")
+        draw(session)

@@ -1,4 +1,4 @@
-"""Finding a visitor's desk again after a reload, by a secret in a cookie. All is in memory."""
+"""Finding a visitor's session again after a reload, by a secret in a cookie. All is in memory."""
 
 import secrets
 import threading
@@ -8,29 +8,32 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.parts.state import Desk, starting_point, working
+from pages.parts.session import Session, starting_point, working
 
-_MOST_DESKS = 100
+_MOST_SESSIONS = 100
 _MOST_ROWS = 30_000_000
 _HOURS_KEPT = 2
 _OWN_DATA = "own"
 
-_kept: OrderedDict[tuple[str, str], tuple[float, Desk]] = OrderedDict()
+_kept: OrderedDict[tuple[str, str], tuple[float, Session]] = OrderedDict()
 _lock = threading.Lock()
 
 
-def current_desk(user: str) -> Desk:
+def current_session(user: str) -> Session:
     state, cookie = st.session_state, f"riskcore{st.get_option('server.port')}"
-    if "desk" not in state:
+    if "session" not in state:
         secret, _, held = str(st.context.cookies.get(cookie, "")).partition(".")
         with _lock:
             _expire()
             earlier = _kept.get((user, secret))
         if earlier:
-            state["desk"], state["secret"] = replace(earlier[1]), secret
+            state["session"], state["secret"] = replace(earlier[1]), secret
         else:
             with working("Reading the loans"):
-                state["desk"], state["secret"] = Desk(*starting_point()), secrets.token_hex(24)
+                state["session"], state["secret"] = (
+                    Session(*starting_point()),
+                    secrets.token_hex(24),
+                )
             if held == _OWN_DATA:
                 st.warning(
                     "The files you loaded are no longer held: the server has restarted, or let "
@@ -38,30 +41,30 @@ def current_desk(user: str) -> Desk:
                     "the Data page.",
                     icon=":material/history:",
                 )
-    desk, secret = state["desk"], state["secret"]
+    session, secret = state["session"], state["secret"]
     with _lock:
-        _kept[user, secret] = (time.monotonic(), desk)
+        _kept[user, secret] = (time.monotonic(), session)
         _kept.move_to_end((user, secret))
         _expire()
-    value = f"{secret}.{_OWN_DATA if _own_rows(desk) else ''}"
+    value = f"{secret}.{_OWN_DATA if _own_rows(session) else ''}"
     st.sidebar.html(
         f"<script>document.cookie = '{cookie}={value}; path=/; SameSite=Strict'"
         " + (location.protocol == 'https:' ? '; Secure' : '')</script>",
         unsafe_allow_javascript=True,
     )
-    return desk
+    return session
 
 
-def _own_rows(desk: Desk) -> int:
-    return 0 if desk.data.shared else desk.portfolio.rows
+def _own_rows(session: Session) -> int:
+    return 0 if session.data.shared else session.portfolio.rows
 
 
 def _expire() -> None:
-    """The desk used last stays, however large."""
+    """The session used last stays, however large."""
     while _kept:
         used, _ = next(iter(_kept.values()))
-        rows = sum(_own_rows(desk) for _, desk in _kept.values())
-        crowded = len(_kept) > _MOST_DESKS or (rows > _MOST_ROWS and len(_kept) > 1)
+        rows = sum(_own_rows(session) for _, session in _kept.values())
+        crowded = len(_kept) > _MOST_SESSIONS or (rows > _MOST_ROWS and len(_kept) > 1)
         if not crowded and time.monotonic() - used < 3600 * _HOURS_KEPT:
             return
         _kept.popitem(last=False)

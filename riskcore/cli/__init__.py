@@ -5,7 +5,16 @@ import sys
 
 import typer
 
-from riskcore.cli import analysis, backtesting, files, forecasting, launcher, reporting, thin_data
+from riskcore.cli import (
+    backtesting,
+    cohorts,
+    files,
+    forecasting,
+    launcher,
+    modelling,
+    option,
+    reporting,
+)
 from riskcore.cli.options import with_option_groups
 from riskcore.messages import RiskcoreError
 
@@ -21,11 +30,11 @@ for command in (
     launcher.app,
     files.inspect,
     files.import_files,
-    *analysis.ALL,
+    *modelling.ALL,
     backtesting.backtest,
     *forecasting.ALL,
-    thin_data.option,
-    thin_data.cohorts,
+    option.option,
+    cohorts.cohorts,
     reporting.report,
     files.simulate,
 ):

@@ -48,9 +48,10 @@ def backtest(
     """Forecast from each past origin with what was known then, and compare with what happened."""
     with progress_bar() as progress:
         from riskcore.forecast.projection import check_horizon
-        from riskcore.report.review import review
+        from riskcore.report import words
         from riskcore.validation import stability
         from riskcore.validation.backtests import backtest_horizons
+        from riskcore.validation.review import review
 
         portfolio, study = data.open(progress)
         judged = check_horizon(portfolio, study.backtest_horizon if horizon is None else horizon)
@@ -62,9 +63,13 @@ def backtest(
         output: dict[str, Any] = fields(
             result, "horizon error ratio ratio_margin mean_auc segments"
         )
-        output |= {"windows": found.windows, "models": found.league, "verdict": found.verdict}
+        output |= {
+            "windows": found.windows,
+            "models": found.side_by_side,
+            "verdict": words.backtest_verdict(found),
+        }
         columns = ["origin", "complete", "loans", "observed", "predicted", "light", "auc", "brier"]
-        shown = {"Windows": found.windows[columns], "Side by side": found.league}
+        shown = {"Windows": found.windows[columns], "Side by side": found.side_by_side}
         if not result.segments.empty:
             shown["By segment"] = result.segments[["segment", *columns]]
         if tests:
@@ -78,4 +83,10 @@ def backtest(
                 output["break"] = asdict(
                     stability.structural_break([*result.models.values()][-1], portfolio)
                 )
-    show(as_json, output, " ".join(found.verdict), shown, [*carried(portfolio), *result.notes])
+    show(
+        as_json,
+        output,
+        " ".join(words.backtest_verdict(found)),
+        shown,
+        [*carried(portfolio), *result.notes],
+    )

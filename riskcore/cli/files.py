@@ -16,7 +16,7 @@ from riskcore.messages import NotLoans, Question, RiskcoreError
 
 def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None:
     """Files with no loan id and no outcome may be macro files."""
-    from riskcore.data.reading import read_economy
+    from riskcore.readers.reading import read_economy
     from riskcore.report import tables
 
     try:

@@ -14,7 +14,7 @@ from riskcore.messages import Progress, RiskcoreError, parse_numbers
 
 if TYPE_CHECKING:
     from riskcore import Portfolio, Spec, Study
-    from riskcore.data.reading import Files
+    from riskcore.readers.reading import Files
 
 Choices = TypeVar("Choices")
 
@@ -173,8 +173,8 @@ class DataOptions:
 
     def open_files(self, progress: Progress) -> tuple["Files", "Portfolio", "Study"]:
         from riskcore import cluster
-        from riskcore.data.reading import build_portfolio, open_files
-        from riskcore.data.store import is_store
+        from riskcore.readers.reading import build_portfolio, open_files
+        from riskcore.readers.store import is_store
 
         study = self.choices()
         if self.scheduler:

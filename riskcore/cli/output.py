@@ -87,7 +87,7 @@ def fields(result: object, names: str) -> dict[str, Any]:
 
 def carried(*results: "Portfolio | Model") -> list[str]:
     """What an earlier step said that still bears on a later result."""
-    from riskcore.data.reading import SIMULATED
+    from riskcore.readers.reading import SIMULATED
 
     notes = (note for result in results for note in result.notes)
     return [note for note in notes if isinstance(note, Caution) or note == SIMULATED]

@@ -10,10 +10,10 @@ from riskcore.cohorts.panel import COHORT, PREPAYMENT_RATE, RATE, SIZE, Cohorts
 from riskcore.cohorts.regression import CohortModel, CohortSpec, fit_cohorts
 from riskcore.data import columns as c
 from riskcore.forecast.engine import chain
-from riskcore.forecast.presets import PRESETS, History, preset
-from riskcore.forecast.scenario import Scenario, Shock, series_name
-from riskcore.forecast.var import baseline
 from riskcore.messages import RiskcoreError
+from riskcore.scenarios.presets import PRESETS, History, preset
+from riskcore.scenarios.scenario import Scenario, Shock, series_name
+from riskcore.scenarios.var import baseline
 
 
 def forecast_cohorts(

@@ -9,19 +9,20 @@ import pandas as pd
 
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
-from riskcore.data.dates import join_year_and_part, read_dates
+from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
-from riskcore.data.files import Sources, Table, read_tables
-from riskcore.data.files.numbers import number_styles, plain_numbers
-from riskcore.data.macro.alignment import aligned, build_economy
-from riskcore.data.macro.observed import Observed, from_table
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.roles import LOAN_ROLES, MACRO_ROLES, match_roles
 from riskcore.data.rows import Rows
-from riskcore.data.values import as_numbers, as_text, is_numeric, plain_name
 from riskcore.messages import Caution, RiskcoreError, count, match_name
+from riskcore.readers.formats import Sources, Table, read_tables
+from riskcore.readers.formats.cells import as_numbers, as_text, is_numeric
+from riskcore.readers.formats.dates import join_year_and_part, read_dates
+from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.loans.roles import LOAN_ROLES, MACRO_ROLES, match_roles
+from riskcore.readers.macro.alignment import aligned, build_economy
+from riskcore.readers.macro.observed import Observed, from_table
 from riskcore.screening.segments import ALL_LOANS, segmenter
 
 COHORT, LOANS, SIZE, RATE, PREPAYMENT_RATE = (

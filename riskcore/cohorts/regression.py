@@ -12,9 +12,9 @@ from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
 from riskcore.messages import RiskcoreError, check_choice, count, listing, match_name
-from riskcore.models.encoding import INTERCEPT
-from riskcore.models.equation import coefficient_table, solution_notes
-from riskcore.models.newton import Solution, climb, independent_columns, invert
+from riskcore.models.estimation.equation import coefficient_table, solution_notes
+from riskcore.models.estimation.newton import Solution, climb, independent_columns, invert
+from riskcore.models.terms.encoding import INTERCEPT
 
 Method = Literal["linear", "tobit", "log-odds"]
 _SIGNS = {"unemployment": 1, "house_prices": -1}

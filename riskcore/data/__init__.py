@@ -1,1 +1,1 @@
-"""From files to a Portfolio and its Economy."""
+"""The portfolio, its rows and its economy. Nothing here knows a file format."""

@@ -1,4 +1,6 @@
-"""The columns that every partition of a Portfolio holds beside the user's own."""
+"""Column names: those that riskcore adds to every partition, and users' in a plain spelling."""
+
+import re
 
 PREFIX = "__"
 
@@ -36,3 +38,9 @@ REMAINING_TERM = "Remaining term"
 VINTAGE = "Vintage"
 REAL_BALANCE = "Real balance"
 REAL_ORIGINAL_BALANCE = "Real original balance"
+
+
+def plain_name(name: str) -> str:
+    """'CurrentLTV (%)' becomes 'current_ltv', for matching against known names."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})", "_", name)
+    return re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")

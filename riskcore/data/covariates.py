@@ -1,17 +1,17 @@
 """The covariates a portfolio offers, each with its way forward in a projection."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
 
 from riskcore.data import columns as c
+from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.data.derived import derived_names
 from riskcore.data.economy import Economy
-from riskcore.data.values import plain_name
+from riskcore.messages import RiskcoreError, match_name
 
 Kind = Literal[
     "recorded", "arrears", "age", "remaining", "balance", "ltv", "indexed ltv", "incentive",
@@ -23,6 +23,38 @@ Kind = Literal[
 ]  # fmt: skip
 
 _ARREARS_NAME = re.compile(r"arrear|delinq|dlq|dpd|past_due|overdue|(^|_)late($|_)|bucket|missed")
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """`needs` lists roles; of those joined by 'or', one is enough."""
+
+    meaning: str
+    needs: tuple[str, ...]
+
+
+_TERM, _BALANCE = "maturity or term or remaining", "balance or original_balance"
+_ARREARS = "delinquency or event"
+DERIVATIONS = {
+    c.NEGATIVE_EQUITY: Derivation(
+        "the chance that the house is worth less than the loan",
+        ("ltv or original_ltv", "house_prices"),
+    ),
+    c.ORIGINATION_SPREAD: Derivation(
+        "the first rate less the market rate at origination", ("rate", "market_rate")
+    ),
+    c.INSTALMENT: Derivation("the level payment per period", (_BALANCE, "rate", _TERM)),
+    c.ARREARS_RATIO: Derivation(
+        "missed instalments as a percentage of the original balance",
+        (_ARREARS, "original_balance", "rate", _TERM),
+    ),
+    c.PERIODS_IN_ARREARS: Derivation("a running count of periods in arrears", (_ARREARS,)),
+    c.REMAINING_TERM: Derivation("periods to maturity", (_TERM,)),
+    c.REAL_BALANCE: Derivation("the balance in the first period's prices", (_BALANCE, "inflation")),
+    c.REAL_ORIGINAL_BALANCE: Derivation(
+        "the amount lent, in the first period's prices", ("original_balance", "inflation")
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -104,3 +136,20 @@ def _optional(
         Covariate(c.REAL_BALANCE, "real balance", c.BALANCE, (inflation,)),
         Covariate(c.REAL_ORIGINAL_BALANCE, "real original", lent),
     ]
+
+
+def unmet_needs(name: str, roles: Collection[str]) -> list[str]:
+    return [need for need in DERIVATIONS[name].needs if not set(need.split(" or ")) & set(roles)]
+
+
+def derived_names(chosen: Collection[str]) -> list[str]:
+    return [match_name("derived covariate", name, DERIVATIONS) for name in chosen]
+
+
+def check_needs(names: Collection[str], roles: Collection[str]) -> None:
+    for name in names:
+        if unmet := unmet_needs(name, roles):
+            raise RiskcoreError(
+                f"'{name}' needs a column or series with the role {', and '.join(unmet)}. "
+                "Give the role, or do not derive it."
+            )

@@ -1,18 +1,20 @@
 """The rows of some whole loans: the unit of work of every method."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 import polars as pl
 
 from riskcore.compute import Flags, Floats, Ints, map_parts
 from riskcore.data import columns as c
-from riskcore.data.batches import PARTITION_ROWS, gathered, homes, partitions_for, scatter
 
 Result = TypeVar("Result")
 Event = Literal["default", "prepaid"]
+PARTITION_ROWS = 320_000
+_HOME = "__home"
 
 
 class Partition:
@@ -207,3 +209,41 @@ def from_text(frame: pl.DataFrame) -> Partition:
 def period_range(partitions: Sequence[Partition]) -> range:
     ends = np.array(map_parts(lambda part: (part.period.min(), part.period.max()), partitions))
     return range(int(ends.min()), int(ends.max()) + 1)
+
+
+def draws(loans: pl.Series) -> Floats:
+    """For each row, a number in [0, 1) that depends on its loan's id and on nothing else."""
+    runs = loans.rle().struct.unnest()
+    ids = runs["value"].cast(pl.String).fill_null("").to_numpy()
+    hashes = pd.util.hash_array(ids, categorize=False)
+    return np.repeat((hashes >> np.uint64(11)) / 2.0**53, runs["len"].to_numpy())
+
+
+def partitions_for(rows: float) -> int:
+    return 1 << (max(int(rows) - 1, 0) // PARTITION_ROWS).bit_length()
+
+
+def homes(draw: Floats, partitions: int) -> Ints:
+    """By the draw's low digits, since hold-outs and samples use its high ones."""
+    return (draw * 2**20).astype(np.int64) % partitions
+
+
+def scatter(frame: pl.DataFrame, home: Ints, partitions: int) -> list[pl.DataFrame]:
+    """A frame's rows by partition, in their order."""
+    if partitions == 1:
+        return [frame]
+    groups = frame.with_columns(pl.Series(_HOME, home)).partition_by(
+        _HOME, include_key=False, as_dict=True
+    )
+    return [groups.get((number,), frame.clear()) for number in range(partitions)]
+
+
+def gathered(chunks: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
+    waiting: list[pl.DataFrame] = []
+    for chunk in chunks:
+        waiting.append(chunk)
+        if sum(map(len, waiting)) >= rows:
+            yield pl.concat(waiting, how="diagonal_relaxed", rechunk=True)
+            waiting = []
+    if waiting:
+        yield pl.concat(waiting, how="diagonal_relaxed", rechunk=True)

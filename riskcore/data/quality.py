@@ -12,6 +12,7 @@ from riskcore.messages import Caution, count, listing
 Action = Literal["left out", "changed", "kept"]
 
 MOST_LOANS_LISTED = 10_000
+CURED = "Cured loans"
 
 
 @dataclass

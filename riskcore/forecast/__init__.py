@@ -1,1 +1,1 @@
-"""Macro forecasts, scenarios and the projection of loans under them."""
+"""Loans projected under a macro path: PD, loss, allowances, capital and tails."""

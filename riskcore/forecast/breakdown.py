@@ -9,7 +9,7 @@ from riskcore.data.single_loans import Values, what_if
 from riskcore.forecast.engine import Flows
 from riskcore.forecast.loss import discount, exposure
 from riskcore.forecast.projection import Projection, Projector, loan_ids
-from riskcore.forecast.scenario import Scenario
+from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.segments import segmenter
 
 

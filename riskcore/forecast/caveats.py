@@ -8,8 +8,8 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import ASSUMED_LEAST_YEARS_LEFT, ASSUMED_TERM_YEARS, Rows
 from riskcore.messages import Caution, listing
-from riskcore.models.encoding import Categorical, Numeric
 from riskcore.models.model import Model
+from riskcore.models.terms.encoding import Categorical, Numeric
 
 
 def way_forward(portfolio: Portfolio, name: str) -> str:

@@ -11,7 +11,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.loss import LgdMethod, LossAssumptions, discount_rate
 from riskcore.messages import Caution, Unsupported, count, listing
-from riskcore.models.solver import Chunk, solve
+from riskcore.models.estimation.solver import Chunk, solve
 
 ASSUMED_LGD = 0.35
 COLLATERAL_FIELDS = ("haircut", "costs", "months_to_sale", "insurance", "cure_rate")

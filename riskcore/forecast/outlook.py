@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 from riskcore.data.economy import Series
 from riskcore.data.history import history
 from riskcore.forecast.projection import Projector
-from riskcore.forecast.var import fit_var, levels
 from riskcore.messages import Unsupported
+from riskcore.scenarios.var import fit_var, levels
 
 DEFAULT_RATE = "Default rate"
 _QUANTILES = {"lowest": 0.05, "low": 0.25, "median": 0.5, "high": 0.75, "highest": 0.95}

@@ -26,11 +26,11 @@ from riskcore.forecast.engine import (
 )
 from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_of, unused_assumptions
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
-from riskcore.forecast.scenario import Scenario
-from riskcore.forecast.var import baseline
 from riskcore.messages import Caution, RiskcoreError, Unsupported, listing
 from riskcore.models.correction import corrections
 from riskcore.models.model import Model
+from riskcore.scenarios.scenario import Scenario
+from riskcore.scenarios.var import baseline
 
 Table: TypeAlias = pd.DataFrame
 
@@ -168,7 +168,7 @@ class Projector:
         return int(min(left, LONGEST_LIFE_YEARS * self.calendar.per_year))
 
     @property
-    def felt(self) -> list[str]:
+    def macro_drivers(self) -> list[str]:
         """The series that move PD or LGD."""
         return (
             macro_series(self.model, self.portfolio)
@@ -286,18 +286,20 @@ class Projector:
                 "every two years."
             )
         changed = scenario.series(path)
-        if changed and self.model.family == "fixed-horizon":
+        if changed and "horizon" in self.model.traits.settings:
             notes.append(
                 Caution(
                     "The fixed-horizon logit reads its covariates once per horizon, so its first "
                     "horizon's PD is the same in every scenario. Stress with another family."
                 )
             )
-        unfelt = [] if scenario.follow else [name for name in changed if name not in self.felt]
+        unfelt = (
+            [] if scenario.follow else [name for name in changed if name not in self.macro_drivers]
+        )
         unfelt += [name for name in scenario.policies if name not in self.model.covariates]
         if unfelt:
             note = f"The model does not use {listing(unfelt)}, so changing it has no effect."
-            notes.append(note if set(changed) & set(self.felt) else Caution(note))
+            notes.append(note if set(changed) & set(self.macro_drivers) else Caution(note))
         return tuple(notes)
 
 
@@ -305,7 +307,7 @@ def check_covariates(model: Model, portfolio: Portfolio) -> None:
     """For a model that was fitted to other data."""
     known = portfolio.covariates
     missing = [name for name in model.covariates if name not in known]
-    missing += [c.MONTHS_LATE] * (model.family == "transition" and not portfolio.has_arrears)
+    missing += [c.MONTHS_LATE] * (model.traits.by_state and not portfolio.has_arrears)
     if missing:
         raise RiskcoreError(
             f"The model uses {listing(missing)}, which {portfolio.name} lacks. Add them, or "

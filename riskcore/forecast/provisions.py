@@ -8,8 +8,8 @@ import pandas as pd
 
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition
+from riskcore.data.quality import CURED
 from riskcore.data.rows import Rows
-from riskcore.data.spells import CURED
 from riskcore.forecast.engine import chain
 from riskcore.forecast.projection import Projection, Projector, loan_ids
 from riskcore.messages import Caution, RiskcoreError, count

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from riskcore.forecast.projection import Projector
-from riskcore.forecast.scenario import Scenario, Shock
 from riskcore.messages import Progress, silent
+from riskcore.scenarios.scenario import Scenario, Shock
 
 
 def tornado(projector: Projector, progress: Progress = silent) -> pd.DataFrame:
@@ -20,8 +20,8 @@ def tornado(projector: Projector, progress: Progress = silent) -> pd.DataFrame:
         projector.portfolio.economy.until(projector.origin),
         [],
     )
-    for done, name in enumerate(projector.felt):
-        progress(done / len(projector.felt), f"Moving {name}")
+    for done, name in enumerate(projector.macro_drivers):
+        progress(done / len(projector.macro_drivers), f"Moving {name}")
         series = known.series[name]
         level = np.log(series.values[0]) if series.compounding else series.values[0]
         size = (
@@ -55,13 +55,13 @@ def waterfall(
     """From the baseline's lifetime loss to the scenario's, adding one driver at a time."""
     ahead = (
         projector.path(scenario).table(
-            projector.origin + 1, projector.baseline.series[projector.felt[0]].end
+            projector.origin + 1, projector.baseline.series[projector.macro_drivers[0]].end
         )
-        if projector.felt
+        if projector.macro_drivers
         else {}
     )
     steps = {"Baseline": Scenario()}
-    for name in projector.felt:
+    for name in projector.macro_drivers:
         so_far = [*steps.values()][-1]
         steps[name] = replace(so_far, paths=so_far.paths | {name: tuple(ahead[name])})
     if scenario.policies:

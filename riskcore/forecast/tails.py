@@ -11,9 +11,9 @@ from riskcore.data.economy import Economy
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows
 from riskcore.forecast.projection import STRESS_MONTHS, Projector
-from riskcore.forecast.scenario import Scenario
-from riskcore.forecast.var import extended, fit_var
 from riskcore.messages import Progress, RiskcoreError, Unsupported, silent
+from riskcore.scenarios.scenario import Scenario
+from riskcore.scenarios.var import extended, fit_var
 
 _SAMPLE_LOANS = 1500
 _BLOCKS = 3
@@ -24,7 +24,7 @@ class _Futures:
     """The loss along any path of standard normal surprises, steps by series."""
 
     def __init__(self, projector: Projector) -> None:
-        if not projector.felt:
+        if not projector.macro_drivers:
             raise Unsupported(
                 "The loss depends on no macro series. Load a macro file, or add one to the model."
             )

@@ -10,15 +10,15 @@ import pandas as pd
 from riskcore.data.dates import read_period
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Caution, Progress, RiskcoreError, count, listing, silent
-from riskcore.models import transition
-from riskcore.models.encoding import Categorical, Numeric
-from riskcore.models.hazard import fit_hazards
-from riskcore.models.heterogeneity import fit_heterogeneity
-from riskcore.models.latent import fit_latent_classes
+from riskcore.models.families import transition
+from riskcore.models.families.hazard import fit_hazards
+from riskcore.models.families.heterogeneity import fit_heterogeneity
+from riskcore.models.families.latent import fit_latent_classes
 from riskcore.models.model import Model
-from riskcore.models.signs import expected_sign
 from riskcore.models.spec import Spec
-from riskcore.models.terms import is_behaviour
+from riskcore.models.terms.encoding import Categorical, Numeric
+from riskcore.models.terms.learning import is_behaviour
+from riskcore.models.terms.signs import expected_sign
 
 _FITTERS: dict[str, Callable[[Portfolio, Spec, bool, Progress], Model]] = {
     "transition": transition.fit_transitions,

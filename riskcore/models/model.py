@@ -11,9 +11,10 @@ import pandas as pd
 from riskcore.compute import Floats
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.models.encoding import Simple, factors
-from riskcore.models.equation import Equation, Estimate
-from riskcore.models.spec import Family, Spec
+from riskcore.models import families
+from riskcore.models.estimation.equation import Equation, Estimate
+from riskcore.models.spec import Spec
+from riskcore.models.terms.encoding import Simple, factors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -26,7 +27,7 @@ class Model(ABC):
     """
 
     spec: Spec
-    family: Family
+    family: str
     table: pd.DataFrame
     likelihood: str
     log_likelihood: float
@@ -39,6 +40,17 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<Model {self.family}: {self.rows:,} rows, {self.events:,} defaults>"
+
+    @property
+    def traits(self) -> families.Family:
+        """Its family's line of the table."""
+        return families.FAMILIES[self.family]
+
+    @property
+    def ratio(self) -> str:
+        """What the exponential of an estimate is a ratio of: "odds", "hazard" or "time"."""
+        link = self.spec.transition_link if self.traits.by_state else self.family
+        return families.FAMILIES[link].ratio
 
     @abstractmethod
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:

@@ -10,10 +10,10 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from riskcore.messages import Caution
-from riskcore.models.hazard import HazardModel
-from riskcore.models.mixture import MixtureModel
+from riskcore.models.families.hazard import HazardModel
+from riskcore.models.families.mixture import MixtureModel
+from riskcore.models.families.transition import TransitionModel
 from riskcore.models.model import Model
-from riskcore.models.transition import TransitionModel
 
 _KINDS: dict[str, type[Model]] = {
     "hazards": HazardModel,

@@ -72,7 +72,7 @@ class Spec:
     train_until: the last period used, as the file writes it.
     """
 
-    family: Family = "auto"
+    family: str = "auto"
     covariates: tuple[Term | str, ...] | None = None
     scope: Scope = "all"
     min_iv: float = THRESHOLD

@@ -15,19 +15,19 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import capital
 from riskcore.forecast.projection import Projection, Projector, check_horizon
 from riskcore.forecast.provisions import provisions
-from riskcore.forecast.scenario import Scenario
 from riskcore.messages import Caution, Progress, RiskcoreError, silent
 from riskcore.models.model import Model
 from riskcore.report import tables, words
 from riskcore.report.figures import backtests as backtest_figures
 from riskcore.report.figures import forecast as forecast_figures
 from riskcore.report.figures import portfolio as portfolio_figures
-from riskcore.report.review import Review, review
 from riskcore.report.script import script
 from riskcore.resources import version
+from riskcore.scenarios.scenario import Scenario
 from riskcore.study import Study
 from riskcore.validation.backtests import backtest_horizons
 from riskcore.validation.comparison import compare
+from riskcore.validation.review import Review, review
 
 _ESTIMATES = ["term", "estimate", "std_error", "clustered_std_error", "p_value", "sign"]
 _SETTINGS = {
@@ -179,10 +179,13 @@ class _Writer:
             ]
             return
         found = self.known.review()
-        out.answer, out.notes = " ".join(found.verdict), list(found.result.notes)
+        out.answer, out.notes = " ".join(words.backtest_verdict(found)), list(found.result.notes)
         out.figures.append(backtest_figures.defaults(found))
         windows, year = found.windows, self.portfolio.calendar.per_year
-        out.tables = {"Side by side": found.league, "One window a year": windows[_WINDOWS][::year]}
+        out.tables = {
+            "Side by side": found.side_by_side,
+            "One window a year": windows[_WINDOWS][::year],
+        }
         out.workbook_tables = {"All windows": windows, **found.tests}
 
     def scenarios(self, out: Section) -> None:

@@ -11,31 +11,18 @@ from riskcore.forecast.capital import Capital
 from riskcore.forecast.option import OptionResult
 from riskcore.forecast.projection import STRESS_MONTHS, Projection
 from riskcore.forecast.provisions import Provisions
-from riskcore.forecast.scenario import Scenario
 from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.messages import count, listing
+from riskcore.models.families import FAMILIES
 from riskcore.models.model import Model
-from riskcore.models.spec import Family
 from riskcore.report.formats import money, percent
+from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking
 from riskcore.validation.comparison import Comparison
+from riskcore.validation.review import Review
 from riskcore.validation.stability import Break
 
-FAMILY_NAMES: dict[Family, str] = {
-    "auto": "Automatic",
-    "logit": "Logit",
-    "cloglog": "Cloglog",
-    "transition": "Arrears transitions",
-    "multinomial": "Multinomial logit",
-    "fixed-horizon": "Fixed-horizon logit",
-    "linear": "Linear probability",
-    "cox": "Cox",
-    "loglogistic": "Log-logistic lifetime",
-    "weibull": "Weibull lifetime",
-    "boosted": "Boosted trees",
-    "heterogeneity": "Hidden borrower differences",
-    "latent-class": "Latent classes",
-}
+_TELLING_Z = 3
 
 
 def portfolio_summary(portfolio: Portfolio) -> str:
@@ -69,7 +56,7 @@ def ranking_summary(ranking: Ranking) -> str:
 
 def model_summary(model: Model) -> str:
     return (
-        f"{FAMILY_NAMES[model.family]}, with {count(model.parameters, 'term')}, fitted to "
+        f"{FAMILIES[model.family].title}, with {count(model.parameters, 'term')}, fitted to "
         f"{count(model.rows, 'row')} with {count(model.events, 'default')}."
     )
 
@@ -136,7 +123,7 @@ def break_summary(found: Break) -> str:
 
 def projection_summary(result: Projection, portfolio: Portfolio) -> str:
     name = portfolio.calendar.horizon_name(result.horizon)
-    plain = result.scenario.essence == Scenario().essence
+    plain = result.scenario.canonical == Scenario().canonical
     opening = "The" if plain else f"In the scenario '{result.scenario.name}', the"
     text = (
         f"{opening} "
@@ -248,3 +235,44 @@ def cohort_summary(
         f"{percent(forecast['cumulative_pd'].iloc[year - 1])}{beside}. "
         f"In its backtest it missed the default rate by {percent(mean_miss(windows), 0)}."
     )
+
+
+def backtest_verdict(review: Review) -> list[str]:
+    """A few plain sentences on where the model held and where it failed."""
+    result = review.result
+    calendar = review.portfolio.calendar
+    name = calendar.horizon_name(result.horizon)
+    if math.isnan(result.error):
+        return [f"No complete {name} window has a default. Choose an earlier first origin."]
+    done = result.complete
+    margin = "" if math.isnan(result.ratio_margin) else f" (give or take {result.ratio_margin:.2f})"
+    with_hindsight = result.plan.macro_path == "actual"
+    hindsight = " with the macro path that really followed" if with_hindsight else ""
+    worst = done.loc[(done["predicted"] - done["observed"]).abs().idxmax()]
+    origin = worst["origin"] if calendar.dated else calendar.name(worst["origin"])
+    macro_missed_more = abs(worst["miss_from_macro"]) > abs(worst["miss_from_model"])
+    cause = "the macro forecast" if macro_missed_more and not with_hindsight else "the credit model"
+    lights = done["light"].value_counts()
+    low = (done["predicted_low"] / done["predicted"]).median()
+    high = (done["predicted_high"] / done["predicted"]).median()
+    sentences = [
+        f"Over {count(len(done), 'complete window')}, {name} forecasts{hindsight} averaged "
+        f"{result.ratio:.2f} times the observed default rate{margin} and missed it by "
+        f"{result.error:.0%}; mean AUC {result.mean_auc:.3f}.",
+        f"The light was green in {lights.get('green', 0)} windows and red in "
+        f"{lights.get('red', 0)}. The largest miss was from {origin}, with "
+        f"{percent(worst['predicted'])} predicted and {percent(worst['observed'])} observed, "
+        f"mostly due to {cause}.",
+        f"Green is a wide band: it typically takes in {low:.1f} to {high:.1f} times the forecast.",
+    ]
+    errors = review.side_by_side.set_index("model")["error"].dropna()
+    if len(errors) > 1:
+        misses = "; ".join(f"{model} {error:.0%}" for model, error in errors.items())
+        sentences.append(f"On the same windows, the misses were: {misses}.")
+    for row in review.worst_segments.head(1).itertuples():
+        if abs(row.z) > _TELLING_Z:
+            sentences.append(
+                f"It did worst for {row.name} {row.segment}: {row.defaults:,.0f} defaults "
+                f"against {row.expected:,.0f} expected."
+            )
+    return sentences

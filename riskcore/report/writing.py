@@ -6,7 +6,7 @@ from pathlib import Path
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Progress, RiskcoreError, silent
 from riskcore.report.document import Report, build_report
-from riskcore.report.page import as_html
+from riskcore.report.html import as_html
 from riskcore.report.workbook import as_workbook
 from riskcore.study import Study
 

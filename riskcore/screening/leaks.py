@@ -6,10 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from riskcore.compute import Flags, Floats
-from riskcore.data.columns import DRAW
+from riskcore.data.columns import DRAW, plain_name
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.values import plain_name
 
 AFTER_OUTCOME = "known only after the outcome"
 

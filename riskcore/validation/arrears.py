@@ -6,7 +6,7 @@ import pandas as pd
 from riskcore.compute import Floats, sum_parts
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
-from riskcore.models.transition import move_counts, move_outcomes, state_count, state_name
+from riskcore.models.families.transition import move_counts, move_outcomes, state_count, state_name
 
 
 def roll_rates(portfolio: Portfolio) -> pd.DataFrame:

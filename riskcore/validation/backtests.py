@@ -15,11 +15,11 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import GRADES, grade_of
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Caution, Progress, RiskcoreError, check_choice, count, silent
-from riskcore.models.equation import Z_95
+from riskcore.models.estimation.equation import Z_95
+from riskcore.models.families.transition import state_name
 from riskcore.models.fitting import fit_model
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
-from riskcore.models.transition import state_name
 from riskcore.screening.segments import Segmenter, segment_choices, segmenter
 from riskcore.validation import significance
 from riskcore.validation.metrics import auc, brier, rate_interval

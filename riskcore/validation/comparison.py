@@ -10,11 +10,11 @@ import pandas as pd
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Progress, RiskcoreError, check_choice, count, silent
-from riskcore.models.equation import Z_95
+from riskcore.models.estimation.equation import Z_95
+from riskcore.models.families.transition import state_name, suits
 from riskcore.models.fitting import fit_model
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
-from riskcore.models.transition import state_name, suits
 from riskcore.validation import metrics
 from riskcore.validation.windows import MacroPath, Window, cross_section_window, forecast_origins
 

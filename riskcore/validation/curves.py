@@ -14,7 +14,7 @@ from riskcore.data.single_loans import quintiles, what_if
 from riskcore.forecast.engine import chain
 from riskcore.forecast.projection import Projector
 from riskcore.messages import RiskcoreError, check_choice
-from riskcore.models.equation import Z_95
+from riskcore.models.estimation.equation import Z_95
 from riskcore.models.model import Model
 from riskcore.screening.segments import segmenter
 from riskcore.validation.metrics import rate_interval

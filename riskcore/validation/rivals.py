@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from riskcore.data.columns import plain_name
 from riskcore.data.covariates import trend_name
 from riskcore.data.dates import read_period
 from riskcore.data.history import forward_rates
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.values import plain_name
 from riskcore.forecast.lgd import ltv_name
 from riskcore.models.spec import Spec, Term
 from riskcore.validation.backtests import Backtest
@@ -58,7 +58,9 @@ def with_rivals(
     return windows.assign(**forecasts, **{LAST_YEAR: 1 - (1 - yearly) ** (result.horizon / year)})
 
 
-def league(windows: pd.DataFrame, result: Backtest, others: Mapping[str, Backtest]) -> pd.DataFrame:
+def side_by_side(
+    windows: pd.DataFrame, result: Backtest, others: Mapping[str, Backtest]
+) -> pd.DataFrame:
     """All on the complete windows for which every one has a forecast."""
     columns = {"Current model": "predicted"} | {name: name for name in (*others, LAST_YEAR)}
     usable = [column for column in columns.values() if windows[column].notna().any()]
@@ -74,3 +76,6 @@ def league(windows: pd.DataFrame, result: Backtest, others: Mapping[str, Backtes
         misses = (shared[column] - shared["observed"]).abs().sum(min_count=1)
         rows.append((name, misses / observed, shared[column].sum(min_count=1) / observed, *scores))
     return pd.DataFrame(rows, columns=["model", "error", "ratio", "auc", "brier"])
+
+
+league = side_by_side  # its name in the first release

@@ -14,11 +14,11 @@ from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, roll
 from riskcore.messages import Unsupported
 from riskcore.models.correction import corrections
-from riskcore.models.encoding import factors
-from riskcore.models.equation import DEFAULT
+from riskcore.models.estimation.equation import DEFAULT
+from riskcore.models.estimation.newton import invert
+from riskcore.models.estimation.solver import Chunk, probability, solve
 from riskcore.models.model import Model
-from riskcore.models.newton import invert
-from riskcore.models.solver import Chunk, probability, solve
+from riskcore.models.terms.encoding import factors
 from riskcore.validation.backtests import Backtest
 from riskcore.validation.windows import macro_for
 

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.simulation.truth import TRUTH
 from riskcore.messages import Progress, Unsupported, silent
 from riskcore.models.fitting import fit
 from riskcore.models.spec import Spec
+from riskcore.simulation.truth import TRUTH
 
 EXPLANATION = (
     "The transition model with the simulator's own terms. Most estimates should lie within two "

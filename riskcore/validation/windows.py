@@ -14,9 +14,9 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, blocks, forecast_series, roll_block
 from riskcore.forecast.loss import balance
-from riskcore.forecast.var import baseline
 from riskcore.models.correction import corrections
 from riskcore.models.model import Model
+from riskcore.scenarios.var import baseline
 from riskcore.screening.segments import Segmenter
 
 MacroPath = Literal["forecast", "actual"]

@@ -4,11 +4,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from riskcore.data.calendar import Calendar
-from riskcore.models.equation import Z_95
+from riskcore.models.estimation.equation import Z_95
 from riskcore.report.figures import style
+from riskcore.report.figures.curves import positions
 from riskcore.report.figures.style import band, chart, line, text
-from riskcore.report.figures.validation import positions
-from riskcore.report.review import Review
+from riskcore.validation.review import Review
 from riskcore.validation.rivals import LAST_YEAR
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from riskcore.data.calendar import Calendar
-from riskcore.models.encoding import INTERCEPT
-from riskcore.models.equation import Z_95
+from riskcore.models.estimation.equation import Z_95
+from riskcore.models.terms.encoding import INTERCEPT
 from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import chart, line, text

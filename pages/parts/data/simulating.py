@@ -1,0 +1,57 @@
+"""A visitor's own simulated portfolio, and its estimates beside the truth."""
+
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+
+import streamlit as st
+
+import riskcore
+from pages.parts import widgets
+from pages.parts.data.uploads import load
+from pages.parts.session import Session, working
+from riskcore.readers.reading import open_files
+from riskcore.validation.truth import EXPLANATION, against_truth
+
+_MOST_LOANS = 25_000  # few enough to be read whole before their folder goes
+
+
+def simulate(session: Session) -> None:
+    st.caption(
+        "Draw loans from known parameters. On the Models page, Truth sets the estimates "
+        "beside them."
+    )
+    with st.form("simulate", border=False):
+        with st.container(horizontal=True):
+            loans = st.number_input("Loans", 500, _MOST_LOANS, 5000, 500)
+            crisis = st.number_input(
+                "Crisis depth", 0.0, 3.0, 1.0, 0.25, help="0 is none; the sample has 1."
+            )
+            hidden = st.number_input(
+                "Hidden heterogeneity",
+                0.0,
+                3.0,
+                0.0,
+                0.25,
+                help="The standard deviation of a borrower effect that is in no file.",
+            )
+            seed = st.number_input("Seed", 0, 10**6, 1)
+        if not st.form_submit_button("Simulate"):
+            return
+    with TemporaryDirectory() as folder, working("Simulating loans") as progress:
+        riskcore.simulate(
+            folder, loans=loans, seed=seed, crisis=crisis, heterogeneity=hidden, progress=progress
+        )
+        files = open_files(folder)
+    name = f"Simulated loans (crisis {crisis:g}, heterogeneity {hidden:g}, seed {seed})"
+    recipe = {"loans": loans, "seed": seed, "crisis": crisis, "heterogeneity": hidden}
+    files = replace(files, loans=replace(files.loans, name=name), sources={"simulation": recipe})
+    session.choose(fitted=None)
+    load(session, files, riskcore.Definitions())
+
+
+def truth(session: Session) -> None:
+    table = session.data.remember(
+        "Fitting the true terms", (), lambda p: against_truth(session.portfolio, p)
+    )
+    st.caption(widgets.plain(EXPLANATION))
+    widgets.table(table, "Estimates and the simulated truth")

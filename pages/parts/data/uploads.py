@@ -1,0 +1,117 @@
+"""The Data page's uploads, and what happens when files or definitions change."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from pages.parts import widgets
+from pages.parts.session import Pending, Session, working
+from pages.parts.shell import guarded
+from riskcore import Definitions, RiskcoreError, Study
+from riskcore.readers.formats import read_tables
+from riskcore.readers.loans.roles import LOAN_ROLES
+from riskcore.readers.reading import Files, names_of, open_files
+from riskcore.resources import TEMPLATES
+
+_TEMPLATES = {
+    "panel": "A row per loan and period",
+    "survival": "A row per loan, with dates",
+    "time_varying": "Dates and time-varying rows",
+    "cross_section": "A row per loan, outcome only",
+    "macro": "Macro series",
+}
+_BOXES = {
+    "loans": (
+        "Loan files",
+        "CSV, Excel, Parquet, SAS or Stata, packed or not; agency files as downloaded.",
+    ),
+    "macro": (
+        "Macro files (optional)",
+        "Federal Reserve, FRED, FHFA, Eurostat, or any wide or long table.",
+    ),
+}
+
+
+def _changed(name: str) -> None:
+    st.session_state[f"{name} changed"] = True
+
+
+def uploads(session: Session) -> None:
+    loans, macro = (
+        column.file_uploader(label, None, True, f"{name} {session.starts}", hint, _changed, (name,))
+        for column, (name, (label, hint)) in zip(st.columns(2), _BOXES.items(), strict=True)
+    )
+    new_loans, new_macro = (st.session_state.pop(f"{name} changed", False) for name in _BOXES)
+    in_box = {file.name: file for file in macro}
+    before, st.session_state["macro in box"] = (
+        st.session_state.get("macro in box", ()),
+        list(in_box),
+    )
+    chosen = session.macro_files
+    if new_macro:
+        chosen = {name: file for name, file in chosen.items() if name not in before} | in_box
+    if session.macro_files:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(
+                widgets.plain(f"Macro files held: {', '.join(session.macro_files)}"),
+                width="content",
+            )
+            if st.button("Remove them", type="tertiary"):
+                chosen, new_macro, session.starts = {}, True, session.starts + 1
+    with guarded():
+        if new_loans and loans:
+            session.pending = None
+            with working("Opening the files"):
+                files = open_files(loans, list(chosen.values()))
+            session.macro_files = chosen
+            load(
+                session, files, session.study.definitions if session.study.fitted else Definitions()
+            )
+        elif new_macro:
+            files, definitions = session.draft()
+            roles = {role: name for role, name in definitions.roles.items() if role in LOAN_ROLES}
+            with working("Opening the files"):
+                tables = tuple(read_tables(list(chosen.values())))
+            files = replace(files, macro=tables, sources=files.sources | {"macro": list(chosen)})
+            session.macro_files = chosen
+            load(session, files, replace(definitions, roles=roles, select={}))
+
+
+def load(session: Session, files: Files, definitions: Definitions) -> None:
+    """Choices made for other loans carry over only with a saved model, which is there to score
+    them.
+
+    Files that fail wait for a correction.
+    """
+    lasting = session.study.fitted or files.loans is session.data.files.loans
+    study = session.study if lasting else Study()
+    try:
+        session.load(files, replace(study, definitions=definitions))
+    except RiskcoreError as error:
+        if files is session.data.files:
+            raise
+        session.pending = Pending(files, definitions, error)
+        session.replace_study(session.study)
+    st.rerun()
+
+
+def templates() -> None:
+    st.caption("Each is a few invented rows in a shape that riskcore reads.")
+    for name, label in _TEMPLATES.items():
+        widgets.download((TEMPLATES / f"{name}.csv").read_bytes, label, f"{name}_template.csv")
+
+
+def survey(session: Session) -> None:
+    st.caption(
+        "For the model of hidden differences: a row per household, with year, income and payment."
+    )
+    if session.portfolio.survey is not None:
+        st.write(f"{session.portfolio.survey.height:,} households are loaded.")
+    if file := st.file_uploader("Household survey", key=session.key("survey")):
+        with guarded():
+            files = session.data.files
+            sources = files.sources | {"survey": names_of(file)}
+            session.load(
+                replace(files, survey=read_tables(file)[0], sources=sources), session.study
+            )
+            st.rerun()

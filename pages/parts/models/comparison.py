@@ -1,0 +1,88 @@
+"""The Models page's comparison."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+import riskcore
+from pages.parts import widgets
+from pages.parts.session import Session
+from riskcore import Spec
+from riskcore.models.families import family_titles
+from riskcore.report import words
+from riskcore.report.figures import models as figures
+from riskcore.validation.comparison import Comparison, Split, usual_variants
+
+_SPLITS: dict[Split, str] = {"loan": "By loan, 70/30", "date": "By date, 70/30"}
+
+
+def with_families(session: Session, label: str, key: str) -> dict[str, Spec]:
+    """The current model's settings in the other families that the visitor picks."""
+    families = [family for family in family_titles() if family != "auto"]
+    chosen = st.multiselect(
+        label,
+        families,
+        format_func=family_titles().__getitem__,
+        key=session.key(key),
+        persist_state="session",
+    )
+    return {
+        family_titles()[family]: replace(session.study.spec, family=family) for family in chosen
+    }
+
+
+def _settings(session: Session) -> tuple[dict[str, Spec], dict]:
+    study = session.study
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        added = with_families(session, "Add families", "rivals")
+        split = widgets.pick("Hold out", _SPLITS, None, session.key("split"), width=170)
+        repeats = st.number_input(
+            "Splits", 1, 20, 1, key=session.key("repeats"), width=120, persist_state="session"
+        )
+        if (
+            st.button("Keep this model for comparison")
+            and study.spec not in study.variants.values()
+        ):
+            name = f"Kept {len(study.variants) + 1} ({study.spec.family})"
+            session.choose(variants=study.variants | {name: study.spec})
+        if session.study.variants:
+            st.button("Forget kept models", on_click=lambda: session.choose(variants={}))
+    specs = usual_variants(session.portfolio, study.spec) | session.study.variants | added
+    return specs, {"split": split, "repeats": repeats}
+
+
+def _details(session: Session, result: Comparison, specs: dict[str, Spec]) -> None:
+    left, right = st.columns(2)
+    with left:
+        widgets.chart(figures.roc_curves(result), "ROC curves")
+        name = widgets.pick("Model", list(specs), None, session.key("detail"))
+        chosen = replace(session.study, spec=specs[name])
+        st.button(
+            "Use this model on the other pages",
+            on_click=session.replace_study,
+            args=(chosen,),
+            disabled=chosen.spec == session.study.spec,
+        )
+        cut_off = st.slider(
+            "Cut-off (PD, %)", 0.0, 100.0, 5.0, 0.5, key=session.key("cut"), persist_state="session"
+        )
+    with right:
+        widgets.chart(figures.calibration_curves(result), "Calibration")
+        widgets.table(result.confusion(name, cut_off / 100), "Confusion table")
+    if not result.by_state.empty:
+        st.subheader("By starting state", anchor=False)
+        widgets.table(result.by_state, "Scores by starting state")
+
+
+def comparison(session: Session) -> None:
+    st.subheader("Models side by side", anchor=False)
+    specs, options = _settings(session)
+    result = session.data.remember(
+        "Comparing the models",
+        (specs, options),
+        lambda progress: riskcore.compare(session.portfolio, specs, progress=progress, **options),
+    )
+    widgets.answer(words.comparison_summary(result))
+    widgets.table(result.table, "Comparison")
+    st.caption(widgets.plain(" ".join(result.notes)))
+    _details(session, result, specs)

@@ -1,0 +1,127 @@
+"""The Models page's settings."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import streamlit as st
+
+from pages.parts.session import Session
+from pages.parts.widgets import optional_number, pick
+from riskcore import Spec, Term
+from riskcore.models.families import family_titles
+
+_CHOICES: dict[str, tuple[str, dict]] = {
+    "family": ("Model", family_titles()),
+    "scope": ("Covariates to keep", {"all": "All", "loan": "Loan only", "macro": "Macro only"}),
+    "selection": (
+        "Selection",
+        {
+            None: "Automatic",
+            "none": "None",
+            "backward": "Backward",
+            "forward": "Forward",
+            "stepwise": "Stepwise",
+        },
+    ),
+    "recalibrate": (
+        "Correct by recent errors",
+        {None: "If chosen automatically", True: "Yes", False: "No"},
+    ),
+    "baseline": (
+        "Age baseline",
+        {
+            "spline": "Spline",
+            "polynomial": "Four terms (t, t², ln t, ln² t)",
+            "log": "ln t",
+            "bins": "Bins",
+            "none": "None",
+        },
+    ),
+}
+_SWITCHES = {
+    "choose_lags": "Choose lags by AIC",
+    "standardise": "Standardise",
+    "vintage_effects": "Vintage classes",
+    "period_effects": "Period effects",
+}
+_SHAPES = {"spline": "As splines", "bins": "In bins"}
+
+
+def model_form(session: Session) -> Spec:
+    spec, portfolio, key = session.study.spec, session.portfolio, session.key
+    choices: dict[str, Any] = {}
+    with st.container(horizontal=True):
+        for field, (label, options) in _CHOICES.items():
+            choices[field] = pick(label, options, getattr(spec, field), key(field))
+    terms = {(t.name if isinstance(t, Term) else t): t for t in spec.covariates or ()}
+    names = st.multiselect(
+        "Covariates",
+        list(dict.fromkeys([*portfolio.covariates, *terms])),
+        list(terms),
+        key=key("covariates"),
+        placeholder="Chosen automatically",
+        help="Those you name enter linearly and in their own units, unless shaped below.",
+    )
+    if names != list(terms):
+        choices["covariates"] = tuple(terms.get(name, name) for name in names) or None
+    offered = names or list(portfolio.covariates)[:40]
+    numeric = [
+        n for n in offered if n in portfolio.covariates and not portfolio.covariates[n].categorical
+    ]
+    choices["shapes"] = {name: shape for name, shape in spec.shapes.items() if shape not in _SHAPES}
+    with st.container(horizontal=True):
+        for shape, label in _SHAPES.items():
+            now = [name for name, each in spec.shapes.items() if each == shape]
+            chosen = st.multiselect(
+                label, list(dict.fromkeys([*numeric, *now])), now, key=key(shape)
+            )
+            choices["shapes"] |= dict.fromkeys(chosen, shape)
+        pairs = list(dict.fromkeys([*combinations(offered, 2), *spec.interactions]))
+        chosen_pairs = st.multiselect(
+            "Interactions", pairs, list(spec.interactions), " \u00d7 ".join, key("pairs")
+        )
+        choices["interactions"] = tuple(chosen_pairs)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        periods = {"macro_lag": "Macro lag", "behaviour_lag": "Behaviour lag"}
+        if choices["family"] == "fixed-horizon":
+            periods["horizon"] = "Horizon"
+        for field, label in periods.items():
+            choices[field] = optional_number(
+                f"{label} ({portfolio.calendar.frequency}s)",
+                int(field == "horizon"),
+                600,
+                getattr(spec, field),
+                key=key(field),
+                placeholder="Automatic",
+                width=170,
+            )
+        if portfolio.timed:
+            labels = [*map(portfolio.calendar.label, portfolio.periods), spec.train_until]
+            ends = {None: "The last period"} | {str(x): str(x) for x in labels if x is not None}
+            until = None if spec.train_until is None else str(spec.train_until)
+            if (end := pick("Train until", ends, until, key("train until"), width=170)) != until:
+                choices["train_until"] = end
+        if choices["family"] == "transition":
+            choices["transition_link"] = pick(
+                "Link", ["logit", "cloglog"], spec.transition_link, key("link"), width=130
+            )
+        if choices["family"] == "heterogeneity":
+            effects = {"plain": "Lasting", "ltv": "Scaled by initial LTV", "none": "None"}
+            choices["borrower_effect"] = pick(
+                "Borrower effect", effects, spec.borrower_effect, key("effect"), width=200
+            )
+            choices["income"] = pick(
+                "Income",
+                {None: "If there is a survey", False: "Left out"},
+                spec.income,
+                key("income"),
+                width=200,
+            )
+        if choices["family"] == "latent-class":
+            choices["classes"] = optional_number(
+                "Classes", 1, 8, spec.classes, key=key("classes"), placeholder="By BIC", width=150
+            )
+        for field, label in _SWITCHES.items():
+            choices[field] = st.toggle(label, getattr(spec, field), key(field))
+    return replace(spec, **choices)

@@ -1,0 +1,235 @@
+"""The Scenarios page's controls."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from pages.parts import widgets
+from pages.parts.session import Session
+from pages.parts.shell import guarded
+from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, read_scenario
+from riskcore.forecast.lgd import COLLATERAL_FIELDS
+from riskcore.scenarios.links import scenario_from_link
+from riskcore.scenarios.presets import PRESETS, preset
+from riskcore.scenarios.scenario import series_name
+
+_PRESET_NAMES = dict(
+    zip(
+        PRESETS,
+        ("Baseline", "Mild recession", "Severe recession", "Replay the worst years"),
+        strict=True,
+    )
+)
+_LGD_METHODS = {
+    "auto": "Automatic",
+    "constant": "Constant",
+    "collateral": "From the collateral",
+    "fitted": "Fitted to resolved defaults",
+}
+_EXPOSURES = {
+    "level": "Level payments",
+    "interest-only": "Interest only",
+    "instalments": "Instalments still due",
+}
+_COLLATERAL = {
+    "haircut": "Haircut",
+    "costs": "Costs",
+    "insurance": "Insurance",
+    "cure_rate": "Cures",
+}
+
+
+def use(session: Session, scenario: Scenario) -> None:
+    session.replace_study(replace(session.study, scenario=scenario))
+
+
+def current_scenario(session: Session) -> Scenario:
+    """That of a shared link, once; else the study's; else a severe recession, if the data
+    allows.
+    """
+    if link := st.query_params.pop("scenario", None):
+        with guarded():
+            session.linked = scenario_from_link(link)
+    if session.linked:
+        try:
+            session.projector().path(session.linked)
+        except RiskcoreError as error:
+            st.info(
+                widgets.plain(
+                    "The link's scenario was made for other data, and waits until you load that "
+                    f"on the Data page. {error}"
+                )
+            )
+            st.button("Discard the link", on_click=setattr, args=(session, "linked", None))
+        else:
+            use(session, session.linked)
+            session.linked = None
+    session.study = session.study.with_stress(session.portfolio)
+    return session.study.scenario or Scenario()
+
+
+def starting_point(session: Session, scenario: Scenario) -> None:
+    known = _PRESET_NAMES | {each.name: each.name for each in session.study.scenarios}
+    names = known | {scenario.name: known.get(scenario.name, scenario.name)}
+    chosen = widgets.pick("Start from", names, scenario.name, session.key("preset"))
+    if chosen != scenario.name:
+        with guarded():
+            saved = {each.name: each for each in session.study.scenarios}
+            use(session, saved.get(chosen) or preset(chosen, session.portfolio))
+            st.rerun()
+
+
+def sliders(session: Session, scenario: Scenario) -> Scenario:
+    economy, calendar, felt = (
+        session.portfolio.economy,
+        session.portfolio.calendar,
+        session.projector().macro_drivers,
+    )
+    current = {series_name(economy, shock.series): shock for shock in scenario.shocks}
+    shocks = dict(current)
+
+    def slider(name: str, hint: str | None = None) -> None:
+        shock = current.get(name, Shock(name, 0.0, economy.series[name].compounding))
+        scale, limit, step, unit = (
+            (100, 50.0, 1.0, "%")
+            if shock.relative
+            else (1 / economy.point(name), 10.0, 0.25, "points")
+        )
+        size = round(float(shock.change * scale), 6)
+        limit = max(limit, abs(size))
+        label = widgets.plain(f"{name} ({unit})")
+        shocks[name] = replace(
+            shock,
+            change=st.slider(
+                label, -limit, limit, size, step, "%+g", session.key(f"shock {name}"), hint
+            )
+            / scale,
+        )
+
+    st.caption("Further change at the peak")
+    for name in felt:
+        slider(name)
+    unfelt = [name for name in economy.series if name not in felt]
+    if unfelt and (fold := widgets.fold("Series the model cannot feel")).open:
+        with fold:
+            st.caption("These move the result only if the other series follow them.")
+            for name in unfelt:
+                slider(name)
+    follow = st.toggle(
+        "Other series follow",
+        scenario.follow,
+        session.key("follow"),
+        "Those with no path or change move as the VAR implies.",
+    )
+    policies = {}
+    for name, spans in economy.policies.items():
+        dated = any(session.portfolio.periods[-1] + 1 in span for span in spans)
+        if (
+            on := st.toggle(
+                widgets.plain(name),
+                scenario.policies.get(name, dated),
+                session.key(f"policy {name}"),
+            )
+        ) != dated:
+            policies[name] = on
+    usual = next(
+        iter(scenario.shocks), Shock("", 0.0, False, *map(calendar.periods_in, (12, 12, 36)))
+    )
+    timing: dict[str, Any] = {name: getattr(usual, name) for name in ("ramp", "hold", "fade")}
+    if (fold := widgets.fold(f"Timing ({calendar.frequency}s)")).open:
+        with fold:
+            timing = {
+                "ramp": st.number_input(
+                    "Builds up over", 1, None, usual.ramp, key=session.key("ramp")
+                ),
+                "hold": widgets.optional_number(
+                    "Stays for",
+                    0,
+                    None,
+                    usual.hold,
+                    key=session.key("hold"),
+                    placeholder="For good",
+                ),
+                "fade": st.number_input(
+                    "Recovers over", 1, None, usual.fade, key=session.key("fade")
+                ),
+            }
+    retimed = any(value != getattr(usual, name) for name, value in timing.items())
+    timed = (
+        replace(s, **timing) if retimed or name not in current else s for name, s in shocks.items()
+    )
+    return replace(scenario, shocks=tuple(timed), follow=follow, policies=policies)
+
+
+def loss_assumptions(session: Session) -> LossAssumptions:
+    loss, key = session.study.loss, session.key
+
+    def share(field: str, label: str, blank: str | None = None) -> float | None:
+        value = getattr(loss, field)
+        start = None if value is None else round(100.0 * value, 8)
+        box = (f"{label} (%)", 0.0, 100.0, start)
+        if blank:
+            given = widgets.optional_number(*box, key(field), step=1.0, placeholder=blank)
+        else:
+            given = st.number_input(*box, 1.0, key=key(field))
+        return value if given == start else None if given is None else given / 100
+
+    if not (fold := widgets.fold("Loss assumptions")).open:
+        return loss
+    with fold:
+        choices: dict[str, Any] = {
+            "lgd_method": widgets.pick("LGD", _LGD_METHODS, loss.lgd_method, key("lgd method"))
+        }
+        # Boxes that are not shown must not keep a value.
+        choices |= {name: getattr(LossAssumptions(), name) for name in ("lgd", *COLLATERAL_FIELDS)}
+        if choices["lgd_method"] in ("auto", "constant"):
+            choices["lgd"] = share("lgd", "Constant LGD", "From the data")
+        if choices["lgd_method"] in ("auto", "collateral"):
+            choices |= {field: share(field, label) for field, label in _COLLATERAL.items()}
+            choices["months_to_sale"] = st.number_input(
+                "Months to sale", 0, 120, loss.months_to_sale, key=key("sale")
+            )
+        choices["exposure"] = widgets.pick("Exposure", _EXPOSURES, loss.exposure, key("exposure"))
+        choices["discount_rate"] = share("discount_rate", "Discount rate", "Each loan's rate")
+        choices["stage_ratio"] = st.number_input(
+            "Stage 2: PD multiple", 1.0, None, float(loss.stage_ratio), 0.5, key=key("ratio")
+        )
+        choices["stage_rise"] = share("stage_rise", "Stage 2: least PD rise")
+        choices["downturn_fall"] = share("downturn_fall", "Downturn fall in prices")
+    return replace(loss, **choices)
+
+
+def scenario_file(session: Session) -> None:
+    hint = "A Federal Reserve scenario as downloaded, or a table of future values."
+    if not (fold := widgets.fold("Scenario file")).open:
+        return
+    with fold:
+        if file := st.file_uploader(
+            "Scenario file",
+            key=session.key("scenario file"),
+            help=hint,
+            label_visibility="collapsed",
+        ):
+            with guarded():
+                use(session, read_scenario(file, session.portfolio))
+                st.rerun()
+
+
+def path_editor(session: Session, scenario: Scenario, path: pd.DataFrame) -> None:
+    """Edited values become the scenario's path, with the sliders' changes folded in."""
+    shown = path.head(5 * session.portfolio.calendar.per_year)
+    with st.form(session.key("path form"), border=False):
+        required = {
+            name: st.column_config.NumberColumn(required=True, format="%.2f") for name in shown
+        }
+        edited = st.data_editor(
+            shown, column_config=required, disabled=["period"], key=session.key("path editor")
+        )
+        if st.form_submit_button("Use the edited path"):
+            paths = {name: tuple(edited[name].fillna(shown[name])) for name in edited}
+            changed = replace(scenario, name="Edited path", shocks=(), paths=paths)
+            session.projector().path(changed)
+            use(session, changed)
+            st.rerun()

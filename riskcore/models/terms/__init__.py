@@ -1,0 +1,1 @@
+"""Which covariates enter a model, and in what shape."""

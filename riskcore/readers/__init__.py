@@ -1,0 +1,1 @@
+"""From files to a Portfolio and its Economy, and to and from a store."""

@@ -1,0 +1,65 @@
+"""Cells as text or numbers."""
+
+import polars as pl
+
+_BLANKS = ["", ".", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Trimmed text, null where the cell is blank or a usual word for blank."""
+    if column.dtype.is_float():
+        column = column.fill_nan(None)
+        if (column == column.round()).all():
+            column = column.cast(pl.Int64, strict=False)
+    text = column.cast(pl.String).str.strip_chars()
+    return text.set(text.is_in(_BLANKS).fill_null(False), None)
+
+
+def as_numbers(column: pl.Series) -> pl.Series:
+    """Finite floats, null where the cell is blank or no number."""
+    if not (column.dtype.is_numeric() or column.dtype == pl.Boolean):
+        column = column.cast(pl.String).str.strip_chars()
+    numbers = column.cast(pl.Float64, strict=False)
+    if numbers.is_finite().all():
+        return numbers
+    return numbers.set(numbers.is_finite().not_().fill_null(False), None)
+
+
+def is_numeric(column: pl.Series, share: float = 0.9) -> bool:
+    """Whether nearly all filled cells are numbers. Codes with leading zeros are not."""
+    if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+        return True
+    if column.dtype.is_temporal() or column.dtype in (pl.Categorical, pl.Enum):
+        return False
+    text = as_text(column.gather_every(1 + len(column) // 20_000)).drop_nulls()
+    if text.is_empty():
+        text = as_text(column).drop_nulls()
+    if text.str.contains(r"^0\d+$").any():
+        return False
+    return as_numbers(text).count() >= share * len(text)
+
+
+def holds_numbers(column: pl.Series) -> bool:
+    """For a column whose name promises numbers: stray cells are reported, not decisive."""
+    return is_numeric(column, 0.5)
+
+
+def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
+    """Text stored once per distinct value, in sorted order; with `any_case`, CA and ca are one."""
+    if column.dtype.is_float() or column.null_count() == len(column):
+        column = as_text(column)
+    # Each distinct cell is cleaned once.
+    cells = column.filter(column.ne_missing(column.shift())).unique()
+    text = as_text(cells).to_list()
+    spelling = {(t.lower() if any_case else t): t for t in sorted(filter(None, text), reverse=True)}
+    levels = [t and spelling[t.lower() if any_case else t] for t in text]
+    kind = pl.Enum(sorted(spelling.values()))
+    if column.dtype == pl.Categorical:
+        # Looked up by code, with place 0 for blanks.
+        codes = cells.to_physical().cast(pl.Int64).fill_null(-1) + 1
+        by_code = dict(zip(codes, levels, strict=True))
+        lookup = pl.Series(column.name, list(map(by_code.get, range(max(by_code) + 1))), kind)
+        return lookup.gather((column.to_physical() + 1).fill_null(0))
+    return column.replace_strict(
+        cells, pl.Series(levels, dtype=kind), default=None, return_dtype=kind
+    )

@@ -1,0 +1,1 @@
+"""From a lender's own tables to the rows at risk."""

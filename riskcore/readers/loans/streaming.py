@@ -1,0 +1,145 @@
+"""Loan tables too large to read at once, as batches of whole loans."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from riskcore.compute import read_ahead
+from riskcore.data.definitions import Definitions
+from riskcore.messages import Progress, listing
+from riskcore.readers.formats import Blob, Table, tables_of
+from riskcore.readers.formats.binary import PARQUET, is_binary, parquet_in_pieces, parquet_rows
+from riskcore.readers.formats.cells import as_text
+from riskcore.readers.formats.dates import join_year_and_part
+from riskcore.readers.formats.delimited import read_in_pieces, whole_lines
+from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.tables import tidy
+from riskcore.readers.loans.batches import LoanFiles, by_whole_loans
+from riskcore.readers.loans.combining import (
+    alike,
+    bare_ids,
+    combine,
+    id_columns,
+    join,
+    lacking_note,
+    named_like,
+    unmatched_notes,
+)
+from riskcore.readers.loans.roles import detect_roles
+from riskcore.readers.loans.timeline import with_period_from_age
+
+_MOST_ROWS_AT_ONCE = 2_000_000
+_LEAST_BYTES = 2**20
+_KEY, _FILE, _ROW = "__loan key", "__file", "__file row"
+
+
+def open_large(opened: Sequence[Blob | Table]) -> LoanFiles | None:
+    """None if the files are small enough to read whole."""
+    blobs = [each for each in opened if isinstance(each, Blob)]
+    if len(blobs) < len(opened) or sum(blob.size for blob in blobs) < _LEAST_BYTES:
+        return None
+    sizes = list(map(_estimated_rows, blobs))
+    if sum(sizes) <= _MOST_ROWS_AT_ONCE:
+        return None
+    name = listing((blob.name for blob in blobs), 3)
+    model = next(_pieces(blobs[sizes.index(max(sizes))]))
+
+    def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
+        for table in _Stream(name, blobs, model, definitions).batches(sum(sizes), progress):
+            yield with_period_from_age(table, definitions)
+
+    return LoanFiles(name, batches)
+
+
+def _estimated_rows(blob: Blob) -> float:
+    if blob.head(4) == PARQUET:
+        return parquet_rows(blob)
+    if is_binary(blob):
+        return blob.size / 100
+    head = next(whole_lines(blob, float("inf")), b"")
+    return head.count(b"\n") * max(1, blob.size / max(len(head), 1))
+
+
+def _pieces(blob: Blob) -> Iterator[Table]:
+    if blob.head(4) == PARQUET:
+        pieces = parquet_in_pieces(blob)
+    elif is_binary(blob):
+        yield from tables_of(blob)
+        return
+    else:
+        pieces = read_in_pieces(blob)
+    before = 0
+    for piece in pieces:
+        yield replace(tidy(replace(piece, rows=piece.row_numbers() + before)), name=blob.name)
+        before += piece.frame.height
+
+
+class _Stream:
+    """Files laid out like `model` are streamed; others are held, and joined to each batch."""
+
+    def __init__(
+        self, name: str, blobs: Sequence[Blob], model: Table, definitions: Definitions
+    ) -> None:
+        self.name, self.blobs, self.model, self.definitions = name, blobs, model, definitions
+        self.notes: list[str] = []
+        self.others: list[Table] = []
+        self.styles = number_styles(model, definitions.decimal_comma)
+
+    def batches(self, rows: float, progress: Progress) -> Iterator[Table]:
+        definitions = self.definitions
+        loan = detect_roles(combine([self._plain(self.model)], definitions), definitions, {}).get(
+            "id"
+        )
+        if loan is None:
+            pieces = (self._plain(piece) for blob in self.blobs for piece in _pieces(blob))
+            yield combine(list(pieces), definitions)
+            return
+        loans, seen, last = None, [], None
+        for frame in by_whole_loans(read_ahead(self._chunks(loan)), _KEY, rows, progress):
+            if last:
+                yield last
+            last = self._table(frame)
+            if self.others:
+                loans = loans or combine(self.others, definitions)
+                seen.append(bare_ids(as_text(frame[loan].unique())))
+                last = join(last, loans, definitions, whole=False)
+        assert last
+        if loans:
+            key = id_columns(self.model, loans, definitions)[1]
+            ids = bare_ids(as_text(loans.frame[key])).unique()
+            notes = unmatched_notes(loans.name, ids, self.model.name, pl.concat(seen))
+            last = replace(last, notes=(*last.notes, *notes))
+        yield last
+
+    def _plain(self, piece: Table) -> Table:
+        comma = self.definitions.decimal_comma
+        # A piece may lack the cells that settled how its file writes numbers.
+        if comma is None and piece.name == self.model.name and self.styles:
+            comma = any(self.styles.values())
+        return join_year_and_part(plain_numbers(piece, number_styles(piece, comma)))
+
+    def _chunks(self, loan: str) -> Iterator[pl.DataFrame]:
+        model = self._plain(self.model)
+        for place, blob in enumerate(self.blobs):
+            for piece in map(self._plain, _pieces(blob)):
+                if not alike(piece, model):
+                    self.others.append(piece)
+                    continue
+                frame = named_like(piece, model)
+                self.notes += piece.notes
+                if lacking := [name for name in model.frame.columns if name not in frame.columns]:
+                    self.notes.append(lacking_note(blob.name, lacking))
+                ids = frame.get_column(loan, default=pl.repeat("", frame.height, eager=True))
+                yield frame.with_columns(
+                    as_text(ids).alias(_KEY),
+                    piece.row_numbers().alias(_ROW),
+                    pl.lit(place, pl.Int16).alias(_FILE),
+                )
+
+    def _table(self, frame: pl.DataFrame) -> Table:
+        rows, files = frame[_ROW], frame[_FILE]
+        if len(self.blobs) > 1:
+            rows = rows.cast(pl.String) + " of " + pl.Series([b.name for b in self.blobs])[files]
+        notes = tuple(dict.fromkeys(self.notes))
+        return replace(self.model, frame=frame.drop(_KEY, _FILE, _ROW), notes=notes, rows=rows)

@@ -1,0 +1,66 @@
+"""Macro tables with a row per series and a column per period."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from riskcore.messages import RiskcoreError
+from riskcore.readers.formats import Table
+from riskcore.readers.formats.cells import as_text
+from riskcore.readers.formats.dates import read_dates
+from riskcore.readers.formats.tables import unique_names
+
+_LEAST_PERIODS = 4
+_EUROSTAT = re.compile(r"(.+)\\time(_period)?", re.IGNORECASE)
+
+
+def upright(table: Table) -> Table:
+    """With a row per series and period, if the header holds periods; otherwise as it is."""
+    frame = table.frame
+    # A header of dates looks like data, so it may have been read as the first row.
+    header = frame.columns if table.headed else [str(cell or "").strip() for cell in frame.row(0)]
+    first = next((place for place, cell in enumerate(header) if _are_dates([cell])), 0)
+    periods = {
+        name: cell for name, cell in zip(frame.columns[first:], header[first:], strict=True) if cell
+    }
+    if not first or len(periods) < _LEAST_PERIODS or not _are_dates(list(periods.values())):
+        return table
+    body = frame if table.headed else frame[1:]
+    names = unique_names(table.name, [header[0] or "Series", *header[1:first]])
+    labels = pl.DataFrame([as_text(body[:, place]).alias(name) for place, name in enumerate(names)])
+    if labels.n_unique() < labels.height:
+        raise RiskcoreError(
+            f"{table.where(names[0])} does not tell the rows apart. Give each series its own name."
+        )
+    if packed := _EUROSTAT.fullmatch(names[0]):
+        keys = packed[1].split(",")
+        labels = (
+            labels[:, 0]
+            .str.split_exact(",", len(keys) - 1)
+            .struct.rename_fields(keys)
+            .struct.unnest()
+        )
+    pieces = (
+        labels.with_columns(
+            pl.lit(period).alias("time_period"),
+            # Eurostat writes : for no value, and puts flags such as p after a value.
+            body[name]
+            .cast(pl.String)
+            .str.replace(r"^\s*(:|\.\.).*|\s+[a-z]{1,3}\s*$", "")
+            .alias("value"),
+        )
+        for name, period in periods.items()
+    )
+    note = f"{table.name} has its periods across the columns, and a series in each row."
+    return replace(
+        table, frame=pl.concat(pieces), rows=None, headed=True, notes=(*table.notes, note)
+    )
+
+
+def _are_dates(cells: list[str]) -> bool:
+    try:
+        column = Table("", pl.DataFrame({"period": cells}))
+        return read_dates(column, "period", day_first=True).dated
+    except RiskcoreError:
+        return False

@@ -1,0 +1,245 @@
+"""From loan files and macro files to a Portfolio."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from riskcore.data.calendar import MONTHS, Calendar
+from riskcore.data.covariates import check_needs, derived_names
+from riskcore.data.dates import read_period
+from riskcore.data.definitions import Definitions
+from riskcore.data.economy import Economy
+from riskcore.data.partition import Partition, period_range
+from riskcore.data.portfolio import Portfolio
+from riskcore.messages import Caution, Progress, RiskcoreError, listing, silent
+from riskcore.readers import agency
+from riskcore.readers.formats import Sources, Table, open_sources, read_tables, several, tables_of
+from riskcore.readers.formats.dates import join_year_and_part
+from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.loans.batches import LoanFiles
+from riskcore.readers.loans.building import Builder
+from riskcore.readers.loans.combining import combine
+from riskcore.readers.loans.streaming import open_large
+from riskcore.readers.loans.timeline import with_period_from_age
+from riskcore.readers.macro.alignment import aligned, build_economy
+from riskcore.readers.macro.observed import from_table
+from riskcore.readers.store import is_store, open_store, write_store
+from riskcore.readers.survey import read_survey
+from riskcore.resources import SAMPLE
+from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
+
+SIMULATED = "These loans and their economy are simulated."
+
+
+@dataclass(frozen=True, eq=False)
+class Files:
+    """Opened files, before any role or definition is applied."""
+
+    loans: LoanFiles
+    macro: tuple[Table, ...] = ()
+    simulated: bool = False
+    survey: Table | None = None
+    stored: Portfolio | None = None  # if they are a store, which is read already
+    sources: dict[str, Any] = field(default_factory=dict)
+
+
+def read(
+    loans: Sources = None,
+    macro: Sources = None,
+    *,
+    survey: Sources = None,
+    definitions: Definitions | None = None,
+    progress: Progress = silent,
+    **choices: Any,
+) -> Portfolio:
+    """Read loan files, a store, or the simulated sample if none is given.
+
+    `survey` is a table of households' years, incomes and payments.
+    `choices` are fields of `Definitions`, such as `roles`, `frequency` and `default_after`.
+    """
+    progress(0.0, "Opening the files")
+    files = open_files(loans, macro, survey)
+    return build_portfolio(files, replace(definitions or Definitions(), **choices), progress)
+
+
+def import_loans(
+    loans: Sources,
+    macro: Sources = None,
+    *,
+    out: str | PathLike[str],
+    survey: Sources = None,
+    definitions: Definitions | None = None,
+    progress: Progress = silent,
+    **choices: Any,
+) -> Portfolio:
+    """As `read`, but into a store in the folder `out`, which `read(out)` opens from then on."""
+    progress(0.0, "Opening the files")
+    files, chosen = (
+        open_files(loans, macro, survey),
+        replace(definitions or Definitions(), **choices),
+    )
+    if files.stored:
+        raise RiskcoreError(f"{files.stored.name} is a store already. Give the original files.")
+    write_store(Path(out), lambda keep: build_portfolio(files, chosen, progress, keep))
+    return open_store(Path(out))
+
+
+def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) -> Files:
+    given = {"loans": loans, "macro": macro, "survey": survey}
+    return replace(_open(loans, macro, survey), sources={k: names_of(v) for k, v in given.items()})
+
+
+def names_of(sources: Sources) -> list[str]:
+    """Paths as they were given, and uploads by their names."""
+    return [
+        str(each) if isinstance(each, str | PathLike) else str(getattr(each, "name", "data frame"))
+        for each in several(sources)
+    ]
+
+
+def _open(loans: Sources, macro: Sources, survey: Sources) -> Files:
+    sources = several(loans) or [SAMPLE]
+    folder = Path(sources[0]) if isinstance(sources[0], str | PathLike) else None
+    if folder and is_store(folder):
+        if len(sources) > 1 or several(macro) or several(survey):
+            raise RiskcoreError(
+                f"The store {folder} is opened on its own. To add files, import them together."
+            )
+        stored = open_store(folder)
+        return Files(LoanFiles(stored.name, lambda *_: iter(())), stored=stored)
+    if folder and len(sources) == 1 and (folder / TRUTH_FILE).is_file():
+        name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
+        own = [folder / SURVEY_FILE] * (folder / SURVEY_FILE).is_file()
+        files = _open(
+            folder / LOANS_FILE, several(macro) or folder / MACRO_FILE, several(survey) or own
+        )
+        return replace(files, loans=replace(files.loans, name=name), simulated=True)
+    return Files(
+        _open_loans(sources),
+        tuple(read_tables(macro)),
+        survey=next(iter(read_tables(survey)), None),
+    )
+
+
+def _open_loans(sources: Sources) -> LoanFiles:
+    opened = open_sources(sources)
+    published = list(map(agency.recognise, opened))
+    if any(published):
+        if others := [each.name for each, file in zip(opened, published, strict=True) if not file]:
+            raise RiskcoreError(
+                f"{listing(others)} is not in the agency layout of the other files. Load it apart, "
+                "or as a macro file (--macro)."
+            )
+        return agency.open_agency([file for file in published if file])
+    if streamed := open_large(opened):
+        return streamed
+    tables = [table for each in opened for table in tables_of(each)]
+
+    def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
+        progress(0.3, "Reading the columns")
+        comma = definitions.decimal_comma
+        plain = [join_year_and_part(plain_numbers(t, number_styles(t, comma))) for t in tables]
+        yield with_period_from_age(combine(plain, definitions), definitions)
+
+    return LoanFiles(listing((table.name for table in tables), 3), batches)
+
+
+def build_portfolio(
+    files: Files,
+    definitions: Definitions,
+    progress: Progress = silent,
+    keep: Callable[[Iterable[Partition]], Sequence[Partition]] = tuple,
+) -> Portfolio:
+    """`keep` takes the partitions as they are built, and holds them in memory or on disk."""
+    if files.stored:
+        imported = files.stored.definitions
+        spelt_out = replace(imported, frequency=files.stored.calendar.frequency)
+        if definitions not in (Definitions(), imported, spelt_out) or files.macro or files.survey:
+            raise RiskcoreError(
+                f"{files.stored.name} is a store, whose files, roles and definitions were fixed "
+                "on import. To change them, run 'riskcore import' again."
+            )
+        return files.stored
+    builder = Builder(files.loans, definitions)
+    partitions = keep(builder.partitions(progress))
+    quality, notes = builder.memo.quality, builder.memo.notes
+    if not partitions:
+        reasons = " ".join(f.note for f in quality.findings.values() if f.action == "left out")
+        raise RiskcoreError(
+            f"{files.loans.name} has no row left to use. {reasons} Check the roles and filters."
+        )
+    calendar, levels = builder.calendar, {k: sorted(v) for k, v in builder.levels.items()}
+    if files.macro and builder.shape == "cross-section":
+        raise RiskcoreError(
+            f"{files.loans.name} has no periods to join macro data to. Load it without "
+            "macro files, or, if it holds one period's loans, give the length of a period "
+            "(--frequency)."
+        )
+    found = builder.macro + [
+        series
+        for table in files.macro
+        for series in from_table(table, definitions, notes, levels, numbered=not calendar.dated)
+    ]
+    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
+    periods = period_range(partitions)
+    economy = build_economy(found, calendar, periods, levels, definitions, notes)
+    economy = replace(economy, policies=_policies(definitions, calendar))
+    own = partitions[0].columns
+    if clash := sorted((economy.series.keys() | economy.policies.keys()) & set(own)):
+        raise RiskcoreError(
+            f"{listing(clash)} is both a column of {files.loans.name} and a macro series or "
+            "intervention. Rename one, or ignore the column."
+        )
+    if not any(part.default.any() for part in partitions):
+        notes.append(Caution("No loan defaults. Check the roles and the default definition."))
+    survey = read_survey(files.survey, definitions, notes) if files.survey else None
+    roles = builder.roles | dict(economy.roles)
+    check_needs(derived_names(definitions.derived), roles)
+    notes = [SIMULATED] * files.simulated + notes + [f.note for f in quality.findings.values()]
+    return Portfolio(
+        partitions=partitions,
+        calendar=calendar,
+        periods=periods,
+        roles=roles,
+        uses=builder.uses,
+        economy=economy,
+        definitions=definitions,
+        quality=quality,
+        notes=tuple(dict.fromkeys(notes)),
+        name=files.loans.name,
+        layout=files.loans.layout or builder.shape,
+        simulated=files.simulated,
+        survey=survey,
+        sources=files.sources,
+        rate_unit=100 / builder.memo.decisions["rate"],
+        ltv_unit=100 / builder.memo.decisions["ltv"],
+    )
+
+
+def _policies(definitions: Definitions, calendar: Calendar) -> dict[str, tuple[range, ...]]:
+    policies: dict[str, tuple[range, ...]] = {}
+    for each in definitions.interventions:
+        where = f"The intervention '{each.name}'"
+        start = read_period(each.start, calendar, where)
+        end = 2**30 if each.end is None else read_period(each.end, calendar, where)
+        if end < start:
+            raise RiskcoreError(f"{where} ends before it starts. Swap its dates.")
+        policies[each.name] = (range(start, end + 1),)
+    return policies
+
+
+def read_economy(
+    files: Sources, definitions: Definitions | None = None
+) -> tuple[Economy, Calendar, list[str]]:
+    """Macro files on their own, on the calendar of the fastest series, with notes."""
+    definitions, notes = definitions or Definitions(), list[str]()
+    found = [s for table in read_tables(files) for s in from_table(table, definitions, notes)]
+    spacings = [series.frequency for series in found if series.frequency]
+    if len(spacings) < len(found) or any(len(series.values) < 2 for series in found):
+        raise RiskcoreError("On their own, macro series need dates.")
+    frequency = definitions.frequency or min(spacings, key=MONTHS.__getitem__, default="month")
+    calendar = Calendar(frequency, dated=True)
+    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
+    return build_economy(found, calendar, None, {}, definitions, notes), calendar, notes

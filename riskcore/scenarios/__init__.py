@@ -1,0 +1,1 @@
+"""The economy's baseline path, and scenarios that change it."""

@@ -1,0 +1,162 @@
+"""Scenarios: changes to the baseline macro path."""
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from riskcore.compute import Floats
+from riskcore.data.calendar import Calendar
+from riskcore.data.economy import Economy, Series
+from riskcore.messages import RiskcoreError, match_name
+from riskcore.scenarios.var import fit_var, levels, stationary
+
+_REJOIN_MONTHS = 36
+
+
+@dataclass(frozen=True)
+class Shock:
+    """Adds `change` to a series, or with `relative` scales it by 1 + `change`.
+
+    The shock builds up over `ramp` periods and stays for `hold` periods, then fades over `fade`.
+    With `hold` None it stays for good.
+    """
+
+    series: str
+    change: float
+    relative: bool = False
+    ramp: int = 1
+    hold: int | None = None
+    fade: int = 1
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.change) or (self.relative and self.change <= -1):
+            raise RiskcoreError(f"The shock to '{self.series}' must be a number above -100%.")
+        if min(self.ramp, self.fade) < 1 or (self.hold or 0) < 0:
+            raise RiskcoreError("A shock takes at least one period to build up and to fade.")
+
+    @classmethod
+    def parse(cls, text: str) -> "Shock":
+        """From SERIES=CHANGE, where a change that ends in % is relative."""
+        match = re.fullmatch(r"(.+)=\s*([+-]?(?:\d+\.?\d*|\.\d+))\s*(%?)\s*", text)
+        if match is None:
+            raise RiskcoreError(
+                f"'{text}' is not a shock. Write SERIES=CHANGE, such as unemployment=3 or "
+                "house_prices=-30%."
+            )
+        return cls(match[1].strip(), float(match[2]) / (100 if match[3] else 1), bool(match[3]))
+
+    def strength(self, steps: int) -> Floats:
+        ahead = np.arange(1, steps + 1)
+        rising = np.minimum(ahead / self.ramp, 1)
+        if self.hold is None:
+            return rising
+        return rising * np.clip(1 - (ahead - self.ramp - self.hold) / self.fade, 0, 1)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`paths` replace the baseline from the first projected period; `shocks` come on top.
+
+    A series is named as in the data or by its role, such as "house_prices".
+    follow: the series it leaves alone move with the others, as the VAR implies.
+    policies: interventions switched on or off from the first projected period.
+    weight: its share when scenarios are averaged, relative to the others'.
+    """
+
+    name: str = "Baseline"
+    shocks: tuple[Shock, ...] = ()
+    paths: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    follow: bool = False
+    policies: dict[str, bool] = field(default_factory=dict)
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shocks", tuple(self.shocks))
+        if not 0 <= self.weight < math.inf:
+            raise RiskcoreError(f"The weight of '{self.name}' must be zero or more.")
+
+    @property
+    def canonical(self) -> "Scenario":
+        """Without what leaves the numbers alone: its name, its weight and sliders at rest."""
+        return replace(self, name="", weight=1.0, shocks=tuple(s for s in self.shocks if s.change))
+
+    def series(self, economy: Economy) -> list[str]:
+        """The series it changes."""
+        named = [*self.paths, *(shock.series for shock in self.shocks if shock.change)]
+        return list(dict.fromkeys(series_name(economy, name) for name in named))
+
+    def apply(self, baseline: Economy, calendar: Calendar, origin: int) -> Economy:
+        """Change the periods after the origin, in the series that have any."""
+        paths = {series_name(baseline, name): path for name, path in self.paths.items()}
+        changed = dict(baseline.series)
+        for name in self.series(baseline):
+            series = baseline.series[name]
+            if series.end <= origin:
+                continue
+            ahead = series.at(np.arange(origin + 1, series.end + 1))
+            if name in paths:
+                ahead = _follow(series, ahead, np.array(paths[name]), calendar)
+            for shock in (s for s in self.shocks if series_name(baseline, s.series) == name):
+                size = shock.change * shock.strength(len(ahead))
+                ahead = ahead * (1 + size) if shock.relative else ahead + size
+            if not np.isfinite(ahead).all() or (series.compounding and ahead.min() <= 0):
+                raise RiskcoreError(
+                    f"The scenario takes '{name}' to zero or below, or leaves it blank. "
+                    f"Give an index a change in percent, such as {name}=-30%."
+                )
+            if baseline.point(name) < 1 and np.abs(ahead).max() > 1:
+                raise RiskcoreError(
+                    f"'{name}' is written in fractions, and the scenario takes it beyond 100%. "
+                    f"Write three points as {name}=0.03."
+                )
+            changed[name] = series.until(origin).continued(ahead)
+        given = [name for name in self.series(baseline) if baseline.series[name].end > origin]
+        if self.follow and given:
+            changed |= _with_followers(baseline, changed, given, calendar, origin)
+        policies = dict(baseline.policies)
+        for given_name, in_force in self.policies.items():
+            name = match_name("intervention", given_name, policies)
+            past = (range(span.start, min(span.stop, origin + 1)) for span in policies[name])
+            policies[name] = (*past, *[range(origin + 1, 2**30)] * in_force)
+        return replace(baseline, series=changed, policies=policies)
+
+
+def series_name(economy: Economy, name: str) -> str:
+    if name in economy.series:
+        return name
+    if name in economy.roles:
+        return economy.roles[name]
+    return match_name("macro series", name, economy.series)
+
+
+def _follow(series: Series, baseline: Floats, path: Floats, calendar: Calendar) -> Floats:
+    """After the path, an index grows as in the baseline, and a rate drifts back to it."""
+    given = min(len(path), len(baseline))
+    if not given:
+        return baseline
+    last, rest = given - 1, baseline[given:]
+    if series.compounding:
+        return np.concatenate([path[:given], rest * path[last] / baseline[last]])
+    fading = np.clip(1 - np.arange(1, len(rest) + 1) / calendar.periods_in(_REJOIN_MONTHS), 0, 1)
+    return np.concatenate([path[:given], rest + (path[last] - baseline[last]) * fading])
+
+
+def _with_followers(
+    baseline: Economy, changed: dict[str, Series], given: list[str], calendar: Calendar, origin: int
+) -> dict[str, Series]:
+    """The other forecast series, moved as the VAR says they move with the given ones."""
+    names = [name for name, series in baseline.series.items() if series.end > origin]
+    var = fit_var(baseline.until(origin), names, calendar)
+    steps = baseline.series[names[0]].end - origin
+    distances = {
+        names.index(name): (stationary(changed[name]) - stationary(baseline.series[name]))[-steps:]
+        for name in given
+    }
+    followers = {}
+    for name, distance in zip(names, var.implied(distances).T, strict=True):
+        path = stationary(baseline.series[name])[-steps:] + distance
+        known = baseline.until(origin)
+        followers[name] = known.series[name].continued(levels(known, name, path))
+    return {name: series for name, series in followers.items() if name not in given}

@@ -1,0 +1,355 @@
+"""Every page in Chromium."""
+
+import os
+import shlex
+import sys
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from riskcore import Scenario, Shock, Study
+from riskcore.scenarios.links import scenario_link
+from riskcore.validation.backtests import BacktestPlan
+from tests.builders import random_loans
+from tests.dashboard import (
+    CHROMIUM,
+    QUIET,
+    choose,
+    errors,
+    go,
+    open_tab,
+    press,
+    rerun,
+    serve,
+    settle,
+    text,
+    unfold,
+    upload,
+    watched,
+)
+
+pytestmark = pytest.mark.skipif(
+    CHROMIUM is None and not os.environ.get("CI"),
+    reason="no Chromium on PATH; set RISKCORE_CHROMIUM to a browser",
+)
+
+ANSWERS = {
+    "Data": "prepayments.",
+    "Screening": "The strongest",
+    "Models": "It drives every other page",
+    "Hazard curves": "had defaulted",
+    "Backtests": "complete windows",
+    "Scenarios": "takes the 12-month PD",
+    "Loan": "lifetime PD",
+    "Report": "IFRS 9 allowance",
+    "Overview": "12-month expected loss",
+}
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    """RISKCORE_COMMAND names an installed riskcore to test in place of the checkout."""
+    command = shlex.split(os.environ.get("RISKCORE_COMMAND", "")) or [
+        sys.executable,
+        "-m",
+        "riskcore",
+    ]
+    folder = tmp_path_factory.mktemp("elsewhere")
+    # The sample, with a backtest of five years in place of fifteen.
+    plan = BacktestPlan(first_origin="2020-01")
+    Study(plan=plan).save(folder / "study.json")
+    with serve("--study", folder / "study.json", command=command, folder=folder) as url:
+        yield url
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"])
+
+
+def new_visitor(browser, address, path, requests):
+    context = browser.new_context(viewport={"width": 1200, "height": 800}, reduced_motion="reduce")
+    context.on("request", lambda request: requests.append(request.url))
+    page = watched(context.new_page())
+    page.goto(f"{address}/{path}")
+    settle(page)
+    return page
+
+
+@pytest.fixture(scope="module")
+def all_requests():
+    return []
+
+
+@pytest.fixture
+def requests(all_requests, address):
+    """Checks after each test that no request has left the host."""
+    yield all_requests
+    assert all_requests
+    assert [url for url in all_requests if not url.startswith((address, "blob:", "data:"))] == []
+
+
+@pytest.fixture
+def visit(browser, address, requests):
+    """Opens a page as a new visitor."""
+    pages = []
+
+    def open_page(path=""):
+        pages.append(new_visitor(browser, address, path, requests))
+        return pages[-1]
+
+    yield open_page
+    for page in pages:
+        page.context.close()
+
+
+@pytest.fixture(scope="module")
+def regular(browser, address, all_requests):
+    return new_visitor(browser, address, "Data", all_requests)
+
+
+@pytest.fixture
+def page(regular, requests):
+    """The Data page, started again. Loading the dashboard afresh takes a browser some seconds."""
+    go(regular, "Data")
+    press(regular, "Start again")
+    open_tab(regular, "Roles")
+    return regular
+
+
+@pytest.fixture
+def loans(tmp_path):
+    random_loans().to_csv(tmp_path / "private.csv", index=False)
+    return tmp_path / "private.csv"
+
+
+def headlines(page):
+    return page.get_by_test_id("stMetricValue").all_inner_texts()
+
+
+def answer(page):
+    return page.locator("strong").first.inner_text()
+
+
+def check(page, title):
+    assert errors(page) == []
+    assert ANSWERS[title] in text(page)
+    if title not in ("Data", "Models", "Report"):
+        expect(page.locator(".js-plotly-plot").first).to_be_visible()
+
+
+@pytest.mark.parametrize("title", ANSWERS)
+def test_a_deep_link_shows_a_result_with_no_clicks(visit, title):
+    page = visit("" if title == "Overview" else title.replace(" ", "_"))
+    check(page, title)
+    assert "Simulated" in text(page)
+
+
+def test_the_real_panel_goes_through_every_page(page, real_file):
+    upload(page, real_file)
+    assert "2,484 loans over 30,177 loan-quarters" in text(page)
+    press(page, "Confirm roles and frequency")
+    assert "Confirm the frequency" not in text(page)
+    for title in ANSWERS:
+        go(page, title)
+        check(page, title)
+    assert "392 active loans" in text(page)
+
+
+def test_a_slider_moves_the_loss_and_survives_a_page_switch(page):
+    go(page, "Scenarios")
+    start = headlines(page)
+    with rerun(page):
+        page.get_by_role("slider").first.press("ArrowRight")
+    moved = headlines(page)
+    assert float(moved[0].rstrip("%")) > float(start[0].rstrip("%"))
+    go(page, "Data")
+    go(page, "Scenarios")
+    assert headlines(page) == moved
+    press(page, "Back to baseline")
+    assert "equals the baseline" in text(page)
+
+
+def test_every_scenario_tab_and_a_shared_link(page, visit, address):
+    go(page, "Scenarios")
+    at_first = headlines(page)
+    with rerun(page):
+        choose(page, "Start from", "Mild recession")
+    mild = headlines(page)
+    assert mild != at_first
+    for name in (
+        "Macro paths",
+        "Provisions",
+        "Capital",
+        "Segments",
+        "Drivers",
+        "Tail risk",
+        "Cohorts",
+        "Compare",
+    ):
+        open_tab(page, name)
+        assert errors(page) == [], name
+    press(page, "Save this scenario")
+    expect(page.get_by_label("Weight of Baseline")).to_have_value("1.00")
+    expect(page.get_by_label("Weight of Mild")).to_have_value("0.00")
+    link = page.get_by_test_id("stCode").inner_text().strip()
+    other = visit(link.removeprefix(f"{address}/"))
+    assert headlines(other) == mild
+
+
+def test_the_borrowers_option(page):
+    go(page, "Loan")
+    open_tab(page, "By the borrower's option")
+    assert errors(page) == []
+    assert "cheapest course" in text(page)
+
+
+def test_every_backtest_tab(page):
+    go(page, "Backtests")
+    for name in ("Misses", "Prepayment", "Tests", "Stability", "Run-off"):
+        open_tab(page, name)
+        assert errors(page) == [], name
+
+
+def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(page, tmp_path):
+    name = "**$a$** <b>x</b> ![i](http://127.0.0.1:9/i.png) :smile:"
+    rows = random_loans().rename(columns={"default": "zz", "score": name})
+    rows.to_csv(tmp_path / "mine.csv", index=False)
+    upload(page, tmp_path / "mine.csv")
+    assert "no column was recognised" in errors(page)[0]
+    assert "still show Simulated sample" in text(page)
+    choose(page, "Default flag", "zz")
+    press(page, "Confirm roles and frequency")
+    assert "400 loans" in text(page)
+    go(page, "Screening")
+    assert f"The strongest: {name}" in text(page)
+    expect(page.locator(".ytick", has_text="<b>x</b>").first).to_be_visible()
+
+
+def test_a_failed_upload_leaves_the_portfolio_in_place(page, tmp_path):
+    (tmp_path / "broken.parquet").write_bytes(b"PAR1 and nothing")
+    upload(page, tmp_path / "broken.parquet")
+    assert "broken.parquet" in errors(page)[0]
+    assert "10,000 loans" in text(page)
+
+
+def test_an_upload_survives_a_reload_and_no_one_else_sees_it(visit, loans):
+    page = visit("Data")
+    upload(page, loans)
+    open_tab(page, "Definitions")
+    page.get_by_label("Filters, one a line").fill("id=1,2,3")
+    press(page, "Apply the definitions")
+    page.reload()
+    settle(page)
+    assert "Data: private.csv" in text(page)
+    assert answer(page).startswith("3 loans over")
+    assert "private.csv" not in text(visit("Data"))
+    (cookie,) = (each for each in page.context.cookies() if each["name"].startswith("riskcore"))
+    page.context.add_cookies([cookie | {"value": "forgotten.own"}])
+    page.reload()
+    settle(page)
+    assert "no longer held" in text(page)
+
+
+def test_a_saved_study_scores_other_loans(page, tmp_path):
+    for seed in (0, 1):
+        random_loans(seed=seed).to_csv(tmp_path / f"{seed}.csv", index=False)
+    upload(page, tmp_path / "0.csv")
+    go(page, "Report")
+    for label in ("Report (HTML)", "Workbook (Excel)", "Save the study"):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=label).click()
+        download.value.save_as(tmp_path / download.value.suggested_filename)
+    assert "Default risk: 0.csv" in (tmp_path / "report.html").read_text()
+    go(page, "Data")
+    press(page, "Start again")
+    upload(page, tmp_path / "1.csv")
+    open_tab(page, "Study")
+    upload(page, tmp_path / "study.json", "Open a study")
+    go(page, "Models")
+    assert "data differs" in text(page)
+    assert f"{len(random_loans(seed=0)):,} rows with" in text(page)
+    press(page, "Refit to this data")
+    assert f"{len(random_loans(seed=1)):,} rows with" in text(page)
+
+
+def test_a_workshop_explains_and_simulates(page):
+    with rerun(page):
+        page.get_by_text("Explain", exact=True).click()
+    open_tab(page, "Simulate")
+    press(page, "Simulate")
+    assert "5,000 loans" in text(page)
+    go(page, "Models")
+    expect(page.locator(".katex")).to_be_visible()
+    open_tab(page, "Truth")
+    assert errors(page) == []
+    assert "simulator's own terms" in text(page)
+    with rerun(page):
+        page.get_by_text("Explain", exact=True).click()
+
+
+def test_macro_files_add_up_across_a_page_switch(page, loans, tmp_path):
+    for name in ("unemployment", "inflation"):
+        lines = "".join(f"{period},{4 + period % 5}\n" for period in range(1, 25))
+        (tmp_path / f"{name}.csv").write_text(f"period,{name}\n{lines}")
+    upload(page, loans)
+    upload(page, tmp_path / "unemployment.csv", "Macro files")
+    go(page, "Screening")
+    go(page, "Data")
+    upload(page, tmp_path / "inflation.csv", "Macro files")
+    assert "Macro files held: unemployment.csv, inflation.csv" in text(page)
+    expect(page.get_by_role("combobox", name="Unemployment")).to_be_visible()
+    press(page, "Remove them")
+    assert "Macro files held" not in text(page)
+    assert "400 loans" in text(page)
+
+
+def test_a_choice_can_be_undone_after_a_page_switch(page, loans):
+    upload(page, loans)
+    go(page, "Models")
+    unfold(page, "Settings")
+    at_first, lag = answer(page), page.get_by_label("Macro lag").first
+    with rerun(page):
+        choose(page, "Train until", "12")
+    assert answer(page) != at_first
+    with rerun(page):
+        lag.fill("2")
+        lag.press("Enter")
+    go(page, "Data")
+    go(page, "Models")
+    unfold(page, "Settings")
+    expect(lag).to_have_value("2")
+    expect(page.get_by_role("combobox", name="Selection")).to_have_value("Automatic")
+    with rerun(page):
+        lag.fill("")
+        lag.press("Enter")
+    expect(lag).to_have_value("")
+    with rerun(page):
+        choose(page, "Train until", "The last period")
+    assert answer(page) == at_first
+
+
+def test_a_constant_lgd_can_be_set_and_taken_back(page):
+    go(page, "Scenarios")
+    unfold(page, "Loss assumptions")
+    seen, lgd = [headlines(page)], page.get_by_label("Constant LGD").first
+    for typed in ("60", ""):
+        with rerun(page):
+            lgd.fill(typed)
+            lgd.press("Enter")
+        assert errors(page) == []
+        seen.append(headlines(page))
+    assert seen[0] == seen[2] != seen[1]
+
+
+def test_a_link_for_other_data_waits_for_it(visit, tmp_path):
+    rows = random_loans()
+    rows.assign(jobless=4 + rows["period"] % 5).to_csv(tmp_path / "loans.csv", index=False)
+    link = scenario_link(Scenario("Theirs", (Shock("jobless", 2),)))
+    page = visit(f"Scenarios?scenario={link}")
+    assert "made for other data" in text(page)
+    go(page, "Data")
+    upload(page, tmp_path / "loans.csv")
+    go(page, "Scenarios")
+    expect(page.get_by_role("combobox", name="Start from")).to_have_value("Theirs")
