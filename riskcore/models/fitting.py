@@ -62,10 +62,7 @@ def fit_model(
             f"{portfolio.rows:,} rows up to {portfolio.calendar.name(portfolio.periods[-1])} have "
             "one. Check the default definition, or use a longer history."
         )
-    settled = spec
-    if spec.family == "auto":
-        moves = spec.covariates is None and transition.suits(portfolio)
-        settled = replace(spec, family="transition" if moves else "logit")
+    settled = replace(spec, family=resolved_family(portfolio, spec))
     lags = {}
     if spec.choose_lags:
         settled, lags["Lags by AIC"] = _best_lags(portfolio, settled, progress)
@@ -75,6 +72,13 @@ def fit_model(
         dict.fromkeys([*model.notes, *_remarks(model, table, portfolio), *_unused(settled)])
     )
     return replace(model, spec=spec, table=table, notes=notes, tables={**model.tables, **lags})
+
+
+def resolved_family(portfolio: Portfolio, spec: Spec) -> str:
+    """The family that is fitted: the one named, or what "auto" becomes on this portfolio."""
+    if spec.family != "auto":
+        return spec.family
+    return "transition" if spec.covariates is None and transition.suits(portfolio) else "logit"
 
 
 def _fit_family(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress = silent) -> Model:
