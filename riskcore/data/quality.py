@@ -7,17 +7,24 @@ import pandas as pd
 import polars as pl
 
 from riskcore.data.columns import LOAN
-from riskcore.messages import Caution, count, listing
+from riskcore.messages import Caution, Kind, Note, Remedy, count, listing
 
 Action = Literal["left out", "changed", "kept"]
 
 MOST_LOANS_LISTED = 10_000
 CURED = "Cured loans"
 
+_EXAMPLE_LOANS = 3
+
 
 @dataclass
 class Finding:
-    """`wording` may use {rows} and {loans}; `ids` are the first of the loans concerned."""
+    """One thing found in the rows, with how many rows and loans it concerns.
+
+    `wording` may use {rows} and {loans}; `ids` are the first of the loans concerned. With a
+    `remedy`, the last sentence of `wording` says it in words. Without a `kind`, the note's kind
+    follows from the action.
+    """
 
     topic: str
     action: Action
@@ -26,34 +33,71 @@ class Finding:
     rows: int = 0
     loans: int = 0
     ids: list[str] = field(default_factory=list)
+    subject: str = ""
+    remedy: Remedy | None = None
+    kind: Kind | None = None
 
     @property
     def detail(self) -> str:
+        """The wording, with its counts filled in."""
         text = self.wording.replace("{rows}", count(self.rows, "row"))
         return text.replace("{loans}", count(self.loans, "loan"))
 
     @property
-    def note(self) -> str:
-        examples = f" Example loans: {listing(self.ids[:3])}." if self.ids else ""
-        text = f"{self.topic}: {self.detail}{examples}"
-        return Caution(text) if self.serious else text
+    def examples(self) -> str:
+        """The first few loan ids, separated by commas."""
+        return listing(self.ids[:_EXAMPLE_LOANS])
+
+    @property
+    def note(self) -> Note:
+        """The finding as it travels with results: a warning if it is serious."""
+        severity = Caution if self.serious else Note
+        text = f"{self.topic}: {self._detail_with_examples()}"
+        return severity(text, self.kind or self._kind_of_action(), self.subject, self.remedy)
+
+    def _detail_with_examples(self) -> str:
+        if not self.ids:
+            return self.detail
+        examples = f"Example loans: {self.examples}."
+        if self.remedy is None:
+            return f"{self.detail} {examples}"
+        found, full_stop, remedy = self.detail.rpartition(". ")
+        return f"{found}{full_stop}{examples} {remedy}"
+
+    def _kind_of_action(self) -> Kind:
+        if self.action != "kept":
+            return self.action
+        return "suspect data" if self.serious else "reading"
 
 
 @dataclass
 class Quality:
-    """Filled in batch by batch while a portfolio is read."""
+    """The findings by topic, filled in batch by batch while a portfolio is read."""
 
     rows_read: int = 0
     findings: dict[str, Finding] = field(default_factory=dict)
     suspects: dict[str, list[float]] = field(default_factory=dict)  # likely codes for missing
 
     def record(
-        self, topic: str, action: Action, loans: pl.Series, wording: str, serious: bool = False
+        self,
+        topic: str,
+        action: Action,
+        loans: pl.Series,
+        wording: str,
+        serious: bool = False,
+        *,
+        subject: str = "",
+        remedy: Remedy | None = None,
+        kind: Kind | None = None,
     ) -> None:
-        """`loans` has the loan id of each row concerned."""
+        """Add to a topic's counts. `loans` has the loan id of each row concerned."""
         if loans.is_empty():
             return
-        finding = self.findings.setdefault(topic, Finding(topic, action, wording, serious))
+        if topic not in self.findings:
+            self.findings[topic] = Finding(
+                topic, action, wording, serious, subject=subject, remedy=remedy, kind=kind
+            )
+        finding = self.findings[topic]
         ids = loans.drop_nulls().unique().cast(pl.String).sort()
         finding.rows += len(loans)
         finding.loans += len(ids)
@@ -67,29 +111,59 @@ class Quality:
         wording: str,
         serious: bool = False,
         action: Action = "kept",
+        *,
+        subject: str = "",
+        remedy: Remedy | None = None,
+        kind: Kind | None = None,
     ) -> pl.Series:
         """Record the rows that meet a condition, and return their flags."""
         flags = frame.select(where.fill_null(False)).to_series()
         if flags.any():
-            self.record(topic, action, frame[LOAN].filter(flags), wording, serious)
+            loans = frame[LOAN].filter(flags)
+            self.record(
+                topic, action, loans, wording, serious, subject=subject, remedy=remedy, kind=kind
+            )
         return flags
 
     def leave_out(
-        self, frame: pl.DataFrame, where: pl.Expr, topic: str, wording: str, serious: bool = False
+        self,
+        frame: pl.DataFrame,
+        where: pl.Expr,
+        topic: str,
+        wording: str,
+        serious: bool = False,
+        *,
+        subject: str = "",
+        remedy: Remedy | None = None,
+        kind: Kind | None = None,
     ) -> pl.DataFrame:
-        flags = self.note(frame, where, topic, wording, serious, "left out")
+        """Record the rows that meet a condition, and return the others."""
+        flags = self.note(
+            frame,
+            where,
+            topic,
+            wording,
+            serious,
+            "left out",
+            subject=subject,
+            remedy=remedy,
+            kind=kind,
+        )
         return frame.filter(~flags) if flags.any() else frame
 
     def table(self) -> pd.DataFrame:
+        """A row per finding, with its counts and example loans."""
         return pd.DataFrame(
             [
-                (f.topic, f.action, f.rows, f.loans, listing(f.ids[:3]), f.detail)
-                for f in self.findings.values()
+                (each.topic, each.action, each.rows, each.loans, each.examples, each.detail)
+                for each in self.findings.values()
             ],
             columns=["finding", "action", "rows", "loans", "examples", "detail"],
         )
 
     def loans(self) -> pd.DataFrame:
         """A row per finding and loan."""
-        rows = [(f.topic, f.action, loan) for f in self.findings.values() for loan in f.ids]
+        rows = [
+            (each.topic, each.action, loan) for each in self.findings.values() for loan in each.ids
+        ]
         return pd.DataFrame(rows, columns=["finding", "action", "loan"])
