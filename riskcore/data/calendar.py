@@ -19,10 +19,12 @@ class Calendar:
 
     @property
     def months(self) -> int:
+        """The length of one period: 1, 3 or 12."""
         return MONTHS[self.frequency]
 
     @property
     def per_year(self) -> int:
+        """Periods in a year: 12, 4 or 1."""
         return 12 // self.months
 
     def periods_in(self, months: int) -> int:
@@ -30,6 +32,7 @@ class Calendar:
         return max(1, round(months / self.months))
 
     def label(self, period: int) -> str | int:
+        """The period as a table shows it: 2013-01, 2013Q1, 2013, or its number."""
         if not self.dated:
             return int(period)
         year, within = divmod(int(period), self.per_year)
@@ -49,6 +52,7 @@ class Calendar:
         return date(year, month + 1, 1)
 
     def span(self, periods: int) -> str:
+        """A length of time in words, such as '3 quarters'."""
         return count(periods, self.frequency)
 
     def horizon_name(self, periods: int) -> str:
@@ -59,5 +63,6 @@ class Calendar:
         """The name of a run of years, each counted as `period // per_year`."""
         if self.dated:
             return str(first) if first == last else f"{first} to {last}"
-        start, stop = first * self.per_year, (last + 1) * self.per_year - 1
+        start = first * self.per_year
+        stop = (last + 1) * self.per_year - 1
         return f"{self.frequency}s {start} to {stop}" if start < stop else self.name(start)

@@ -7,56 +7,67 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 from riskcore.data.calendar import Calendar
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Remedy, RiskcoreError
 
 _MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR = r"(?P<y>(?:19|20|21)\d\d)"
 _ANY_YEAR = r"(?P<y>(?:19|20|21)?\d\d)"
 _CLOCK = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
-_EXCEL_EPOCH = date(1899, 12, 30)
+_DAY_ZERO = date(1899, 12, 30)  # of dates that are written as a count of days
+_FIRST_SHORT_YEAR = 70  # 70 is 1970, and 69 is 2069
 
 
 @dataclass(frozen=True)
 class Day:
+    """A date as it was written, which may name only a month, a quarter or a year."""
+
     month: int  # counted from the start of year 0
     day: int = 1
     step: int = 1  # months between neighbours, where the spelling tells
 
+    @classmethod
+    def of(cls, day: date) -> "Day":
+        """From a calendar date."""
+        return cls(day.year * 12 + day.month - 1, day.day)
 
-_Reader = Callable[[str], Day | None]
+
+Spelling = Callable[[str], Day | None]
+"""One way to write dates. It gives None for text that is not written that way."""
 
 
-def _pattern(*patterns: str) -> _Reader:
+def _pattern(*patterns: str) -> Spelling:
+    """From patterns with the groups y, and q or m and d. The first that matches decides."""
     compiled = [re.compile(pattern) for pattern in patterns]
 
     def read(text: str) -> Day | None:
-        match = next(filter(None, (pattern.fullmatch(text) for pattern in compiled)), None)
-        if match is None:
-            return None
-        part = match.groupdict()
-        year = int(part["y"])
-        if year < 100:
-            year += 1900 if year >= 70 else 2000
-        if "q" in part:
-            return Day(year * 12 + 3 * int(part["q"]) - 3, step=3)
-        if "m" not in part:
-            return Day(year * 12, step=12)
-        name = part["m"][:3]
-        month = _MONTH_NAMES.index(name) + 1 if name in _MONTH_NAMES else part["m"]
-        try:
-            day = date(year, int(month), int(part.get("d") or 1))
-        except ValueError:
-            return None
-        return Day(year * 12 + day.month - 1, day.day)
+        for pattern in compiled:
+            if match := pattern.fullmatch(text):
+                return _from_parts(match.groupdict())
+        return None
 
     return read
 
 
-def _excel_serial(text: str) -> Day | None:
+def _from_parts(part: dict[str, str]) -> Day | None:
+    year = int(part["y"])
+    if year < 100:
+        year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
+    if "q" in part:
+        return Day(year * 12 + 3 * (int(part["q"]) - 1), step=3)
+    if "m" not in part:
+        return Day(year * 12, step=12)
+    name = part["m"][:3]
+    month = _MONTH_NAMES.index(name) + 1 if name in _MONTH_NAMES else part["m"]
+    try:
+        return Day.of(date(year, int(month), int(part.get("d") or 1)))
+    except ValueError:
+        return None
+
+
+def _day_count(text: str) -> Day | None:
     if not re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):
         return None
-    day = _EXCEL_EPOCH + timedelta(int(float(text)))
-    return Day(day.year * 12 + day.month - 1, day.day)
+    return Day.of(_DAY_ZERO + timedelta(int(float(text))))
 
 
 _PLAIN = (
@@ -72,16 +83,17 @@ _PLAIN = (
     rf"(?P<m>[a-z]{{3,9}})\.?[-/ ]?{_ANY_YEAR}",
     rf"{_YEAR}[-/ ](?P<m>[a-z]{{3,9}})(?:[-/ ](?P<d>\d\d?))?",
 )
-_DAY_FIRST = _pattern(*_PLAIN, rf"(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.]{_ANY_YEAR}")
-_MONTH_FIRST = _pattern(*_PLAIN, rf"(?P<m>\d\d?)[-/.](?P<d>\d\d?)[-/.]{_ANY_YEAR}")
+DAY_FIRST = _pattern(*_PLAIN, rf"(?P<d>\d\d?)[-/.](?P<m>\d\d?)[-/.]{_ANY_YEAR}")
+MONTH_FIRST = _pattern(*_PLAIN, rf"(?P<m>\d\d?)[-/.](?P<d>\d\d?)[-/.]{_ANY_YEAR}")
 _COLON_QUARTER = _pattern(rf"{_YEAR}:(?P<q>[1-4])")
 _YEARS = _pattern(_YEAR)
-_COMPACT: tuple[_Reader, ...] = (
+# Dates that look like plain numbers.
+COMPACT: tuple[Spelling, ...] = (
     _pattern(rf"{_YEAR}(?P<m>\d\d)"),
     _pattern(rf"(?P<m>\d\d?){_YEAR}"),
     _pattern(rf"(?P<m>\d\d?)\.{_YEAR}"),
     _pattern(rf"{_YEAR}(?P<q>[1-4])"),
-    _excel_serial,
+    _day_count,
 )
 
 
@@ -102,7 +114,7 @@ def read_period(value: str | int, calendar: Calendar, where: str) -> int:
 
 
 def bare_date(text: str) -> str:
-    """In lower case, without a time of day or a spreadsheet's trailing .0."""
+    """In lower case, without a time of day or a trailing .0."""
     return re.sub(r"\.0+$", "", _CLOCK.sub("", text.strip().lower()))
 
 
@@ -112,39 +124,42 @@ def is_whole_number(text: str) -> bool:
 
 
 def read_days(texts: list[str], where: str, day_first: bool | None) -> list[Day] | None:
-    def attempt(reader: _Reader) -> list[Day] | None:
-        days = []
-        for text in texts:
-            if (day := reader(text)) is None:
-                return None
-            days.append(day)
-        return days
-
-    for reader in (_YEARS, _COLON_QUARTER, *_COMPACT):
-        if days := attempt(reader):
+    """Bare dates read by one spelling that fits them all, or None if there is none."""
+    for spelling in (_YEARS, _COLON_QUARTER, *COMPACT):
+        if days := _read_all(texts, spelling):
             return days
-    european, american = attempt(_DAY_FIRST), attempt(_MONTH_FIRST)
+    european = _read_all(texts, DAY_FIRST)
+    american = _read_all(texts, MONTH_FIRST)
     if not european or not american or european == american:
         return european or american
     if day_first is None:
-        # Reporting dates share their day of the month, which tells the two orders apart.
-        steady = [len({day.day for day in days}) == 1 for days in (european, american)]
-        if all(steady):
-            steady = [days[0].day == 1 for days in (european, american)]
-        if steady[0] == steady[1]:
-            example = next(t for t, a, b in zip(texts, european, american, strict=True) if a != b)
-            raise RiskcoreError(
-                f"{where} has dates such as {example}, which could be day first or month first. "
-                "Say which under 'Date order' (--day-first or --month-first)."
-            )
-        day_first = steady[0]
+        day_first = _is_day_first(european, american)
+    if day_first is None:
+        example = next(text for text in texts if DAY_FIRST(text) != MONTH_FIRST(text))
+        raise RiskcoreError(
+            f"{where} has dates such as {example}, which could be day first or month first. "
+            "Say which.",
+            Remedy("day-first"),
+        )
     return european if day_first else american
 
 
-def odd_one_out(spellings: list[str], clean: list[str]) -> str:
-    def number(value: str) -> Day | None:
-        return Day(0) if is_whole_number(value) else None
+def _read_all(texts: list[str], spelling: Spelling) -> list[Day] | None:
+    days = []
+    for text in texts:
+        if (day := spelling(text)) is None:
+            return None
+        days.append(day)
+    return days
 
-    readers = (number, _DAY_FIRST, _MONTH_FIRST, *_COMPACT)
-    best = max(readers, key=lambda reader: sum(reader(value) is not None for value in clean[:2000]))
-    return next((s for s, c in zip(spellings, clean, strict=True) if not best(c)), spellings[0])
+
+def _is_day_first(european: list[Day], american: list[Day]) -> bool | None:
+    """Reporting dates share their day of the month, most often the 1st. None if that is no help."""
+    european_days = {each.day for each in european}
+    american_days = {each.day for each in american}
+    european_fits = len(european_days) == 1
+    american_fits = len(american_days) == 1
+    if european_fits and american_fits:
+        european_fits = european_days == {1}
+        american_fits = american_days == {1}
+    return None if european_fits == american_fits else european_fits

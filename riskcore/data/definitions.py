@@ -1,5 +1,6 @@
 """The user's choices about how files are read."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Literal
@@ -10,6 +11,8 @@ from riskcore.messages import RiskcoreError, check_choice
 Use = Literal["covariate", "outcome", "ignore"]
 Forbearance = Literal["count", "excuse"]
 Alignment = Literal["repeat", "interpolate"]
+
+_DAYS_PER_INSTALMENT = 30
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Filter:
 
     @classmethod
     def parse(cls, text: str) -> "Filter":
+        """From COLUMN=A,B or COLUMN>=VALUE or COLUMN<=VALUE."""
         match = re.fullmatch(r"(.+?)\s*(>=|<=|=)\s*(.+)", text)
         if match is None:
             raise RiskcoreError(
@@ -38,8 +42,11 @@ class Filter:
 
     def __str__(self) -> str:
         parts = [f"{self.column}={','.join(self.levels)}"] if self.levels else []
-        bounds = ((">=", self.low), ("<=", self.high))
-        return "\n".join(parts + [f"{self.column}{r}{v}" for r, v in bounds if v is not None])
+        if self.low is not None:
+            parts.append(f"{self.column}>={self.low}")
+        if self.high is not None:
+            parts.append(f"{self.column}<={self.high}")
+        return "\n".join(parts)
 
 
 @dataclass(frozen=True)
@@ -53,15 +60,15 @@ class Intervention:
 
     @classmethod
     def parse(cls, text: str) -> "Intervention":
+        """From NAME=START or NAME=START..END, which ' if ' and a filter may follow."""
         match = re.fullmatch(r"(.+?)=(.+?)(?:\.\.(.+?))?(?: if (.+))?", text)
         if match is None:
             raise RiskcoreError(
                 f"'{text}' is not an intervention. Write NAME=START, NAME=START..END, or either "
                 "followed by ' if COLUMN=A,B'."
             )
-        return cls(
-            match[1].strip(), match[2], match[3], Filter.parse(match[4]) if match[4] else None
-        )
+        name, start, end, segment = match.groups()
+        return cls(name.strip(), start, end, Filter.parse(segment) if segment else None)
 
     def __str__(self) -> str:
         end = "" if self.end is None else f"..{self.end}"
@@ -117,4 +124,5 @@ class Definitions:
 
     @property
     def default_after_months(self) -> int:
-        return -(-self.default_after // 30)
+        """The missed monthly instalments that make a default: 3 for 90 days."""
+        return math.ceil(self.default_after / _DAYS_PER_INSTALMENT)

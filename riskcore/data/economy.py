@@ -10,6 +10,9 @@ import pandas as pd
 from riskcore.compute import Floats, Ints
 
 _RATE_ROLES = ("unemployment", "market_rate", "gdp")
+# A rate that stays below this size in its first values is written in fractions.
+_LARGEST_FRACTION = 0.3
+_FIRST_VALUES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class Series:
 
     @property
     def end(self) -> int:
+        """The last period with a value."""
         return self.start + self.values.shape[1] - 1
 
     def at(self, period: Ints, row: Ints | int = 0) -> Floats:
@@ -46,6 +50,7 @@ class Series:
         return np.array([*(place.get(region.lower(), 0) for region in regions), 0])
 
     def until(self, period: int) -> "Series":
+        """Without the values after a period."""
         return replace(self, values=self.values[:, : max(0, period - self.start + 1)])
 
     def continued(self, national: Floats) -> "Series":
@@ -69,13 +74,16 @@ class Economy:
 
     def point(self, name: str) -> float:
         """One percentage point of a series: 0.01 for a known rate that is written in fractions."""
-        small = np.abs(self.series[name].values[0, :12]).max(initial=0) < 0.3
+        first_values = self.series[name].values[0, :_FIRST_VALUES]
+        small = np.abs(first_values).max(initial=0) < _LARGEST_FRACTION
         return 0.01 if self.is_rate(name) and small else 1.0
 
     def until(self, period: int) -> "Economy":
+        """As it was known at the end of a period."""
         return replace(self, series={name: s.until(period) for name, s in self.series.items()})
 
     def national(self) -> "Economy":
+        """With every loan on the national values, whatever its region."""
         return replace(self, series={name: replace(s, by=None) for name, s in self.series.items()})
 
     def table(self, first: int, last: int) -> pd.DataFrame:

@@ -10,9 +10,15 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Unsupported
 
+_THIN_PERIOD = 10  # a period with this many times fewer loans than the fullest is left out
+
 
 def history(portfolio: Portfolio) -> pd.DataFrame:
-    """Per period: loans at risk, exits, closing exposure, and yearly rates over the past year."""
+    """Per period: loans at risk, exits, closing exposure, and yearly rates over the past year.
+
+    A yearly rate is 1 - (1 - h)^n, with h the past year's events per loan-period at risk and n
+    the periods in a year.
+    """
     active = ~(pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED))
     table = portfolio.totals(
         [pl.col(c.PERIOD)],
@@ -32,10 +38,12 @@ def history(portfolio: Portfolio) -> pd.DataFrame:
 
 
 def forward_rates(portfolio: Portfolio, by_balance: bool = False) -> pd.DataFrame:
-    """Per period with a year after it: the active loans, and the share that defaulted in that
-    year.
+    """Per period with a full year after it, the share of active loans that default in that year.
+
+    `size` is their number, or their balance if `by_balance`; `rate` is the share of it.
     """
-    year, periods = portfolio.calendar.per_year, portfolio.periods
+    year = portfolio.calendar.per_year
+    periods = portfolio.periods
 
     def add(part: Partition) -> list[np.ndarray]:
         index = np.flatnonzero(part.active & (part.period + year <= periods[-1]))
@@ -45,10 +53,8 @@ def forward_rates(portfolio: Portfolio, by_balance: bool = False) -> pd.DataFram
             else np.ones(len(index))
         )
         place = part.period[index] - periods[0]
-        return [
-            np.bincount(place, w, len(periods))
-            for w in (size * part.within("default", index, year), size)
-        ]
+        defaulted = size * part.within("default", index, year)
+        return [np.bincount(place, weights, len(periods)) for weights in (defaulted, size)]
 
     defaulted, size = sum_parts(add, portfolio.partitions)
     table = pd.DataFrame({"size": size, "rate": defaulted / np.where(size > 0, size, 1)}, periods)
@@ -60,4 +66,5 @@ def long_run_default_rate(portfolio: Portfolio) -> float:
     table = forward_rates(portfolio)
     if table.empty:
         raise Unsupported("A long-run default rate needs more than a year of history. Load more.")
-    return float(table["rate"][table["size"] >= table["size"].max() / 10].mean())
+    full_enough = table["size"] >= table["size"].max() / _THIN_PERIOD
+    return float(table["rate"][full_enough].mean())

@@ -1,4 +1,4 @@
-"""The rows of some whole loans: the unit of work of every method."""
+"""The rows of some whole loans, the unit of work of every method, and which loans go where."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -14,7 +14,15 @@ from riskcore.data import columns as c
 Result = TypeVar("Result")
 Event = Literal["default", "prepaid"]
 PARTITION_ROWS = 320_000
+
 _HOME = "__home"
+_OVERSIZE = 1.5  # a batch that is one partition already may be so many times the usual size
+_MOST_BYTE_LEVELS = 100  # fewer levels than this are coded in one byte
+_PERIOD_BITS = 32  # a row's key has its loan above these bits, and its period in them
+_AFTER_ALL_KEYS = 2**62
+_FLOAT_BITS = 53  # the precision of a double
+_HOME_BITS = 20
+_FIRST_LOOK = 1000  # values that are tried before a whole column is
 
 
 class Partition:
@@ -22,20 +30,24 @@ class Partition:
 
     def __init__(self, columns: Sequence[str], load: Callable[[str], pl.Series]) -> None:
         """A column is loaded when it is first used."""
-        self.columns, self._load = columns, load
+        self.columns = columns
+        self._load = load
         self._known: dict[Hashable, Any] = {}
 
     @classmethod
     def of(cls, frame: pl.DataFrame) -> "Partition":
+        """From rows in memory that are sorted and typed already."""
         return cls(frame.columns, frame.rechunk().get_column)
 
     def __len__(self) -> int:
         return len(self.period)
 
     def column(self, name: str) -> pl.Series:
+        """A column as it is stored, loaded once."""
         return self.remember(("column", name), lambda: self._load(name).rechunk())
 
     def table(self, names: Iterable[str] | None = None) -> pl.DataFrame:
+        """The named columns, or all of them."""
         return pl.DataFrame([self.column(name) for name in names or self.columns])
 
     def where(self, kept: Flags, known_at: int | None = None) -> "Partition":
@@ -52,38 +64,43 @@ class Partition:
         return Partition(self.columns, load)
 
     def numbers(self, name: str) -> Floats:
-        """In single precision where that is exact."""
+        """A value per row, NaN where blank; in single precision where that is exact."""
         return self.remember(("numbers", name), lambda: self.column(name).to_numpy())
 
     def codes(self, name: str) -> Ints:
         """Each row's place among `levels(name)`, -1 where blank."""
 
         def work_out() -> Ints:
-            kind = pl.Int8 if len(self.levels(name)) < 100 else pl.Int32
+            kind = pl.Int8 if len(self.levels(name)) < _MOST_BYTE_LEVELS else pl.Int32
             return self.column(name).to_physical().cast(kind).fill_null(-1).to_numpy()
 
         return self.remember(("codes", name), work_out)
 
     def remember(self, key: Hashable, work_out: Callable[[], Result]) -> Result:
+        """The result of `work_out`, kept under `key` for as long as the partition lives."""
         if key not in self._known:
             self._known[key] = work_out()
         return self._known[key]
 
     def levels(self, name: str) -> list[str]:
+        """The distinct values of a text column. Each partition has its own."""
         return self.remember(
             ("levels", name), lambda: cast(pl.Enum, self.column(name).dtype).categories.to_list()
         )
 
     @cached_property
     def period(self) -> Ints:
+        """Each row's period, as the portfolio's Calendar counts them."""
         return self.column(c.PERIOD).to_numpy()
 
     @cached_property
     def default(self) -> Flags:
+        """Whether the loan defaults in the row's period."""
         return self.column(c.DEFAULT).to_numpy()
 
     @cached_property
     def prepaid(self) -> Flags:
+        """Whether the loan prepays in the row's period."""
         return self.column(c.PREPAID).to_numpy()
 
     @cached_property
@@ -109,7 +126,8 @@ class Partition:
 
     @cached_property
     def _key(self) -> Ints:
-        return (self.first_row.astype(np.int64) << 32) + self.period
+        """A rising number per row. Within a loan, keys differ as periods do."""
+        return (self.first_row.astype(np.int64) << _PERIOD_BITS) + self.period
 
     def earlier(self, index: Ints, periods: int) -> Ints:
         """The same loans' rows `periods` earlier, -1 where a loan was not observed then."""
@@ -121,12 +139,17 @@ class Partition:
         return np.where(self._key[found] == wanted, found, -1)
 
     def wait(self, event: Event, index: Ints | slice) -> Ints:
-        """Periods from each row to its loan's next such event; a vast number if there is none."""
-        events = self.remember(event, lambda: np.append(self._key[getattr(self, event)], 2**62))
+        """Periods from each row to its loan's next such event.
+
+        If there is none, the count runs on to a later loan's key, and so exceeds any horizon.
+        """
+        happens = self.default if event == "default" else self.prepaid
+        events = self.remember(event, lambda: np.append(self._key[happens], _AFTER_ALL_KEYS))
         start = self._key[index]
         return events[np.searchsorted(events, start, side="right")] - start
 
     def within(self, event: Event, index: Ints | slice, horizon: int) -> Flags:
+        """Whether the event comes in the `horizon` periods after each row."""
         return self.wait(event, index) <= horizon
 
     def rows_in(self, first: int, last: int) -> Ints:
@@ -158,28 +181,30 @@ class Partition:
         return due & self.active & (self.period + horizon <= last)
 
     def active_at(self, period: int) -> Ints:
+        """A period's rows whose loans are still on the book at its end."""
         index = self.rows_in(period, period)
         return index[self.active[index]]
 
 
 def split(frame: pl.DataFrame) -> list[Partition]:
-    """A loan's id alone decides its partition, so other loans' rows do not move it."""
-
-    def exact_in_single(values: Floats) -> bool:
-        return not (np.abs(values - values.astype(np.float32)) > 0).any()
-
-    def compact(column: pl.Series) -> pl.Series:
-        values = column.fill_null(np.nan).to_numpy()
-        if values.dtype != np.float32 and all(map(exact_in_single, (values[:1000], values))):
-            values = values.astype(np.float32)
-        return pl.Series(column.name, values)
-
+    """Sorted rows as partitions. A loan's id alone decides which, so other loans do not move it."""
     with np.errstate(over="ignore", invalid="ignore"):
-        frame = pl.DataFrame([compact(each) if each.dtype.is_float() else each for each in frame])
-    # A batch that is one partition already may be somewhat over the size.
-    count = partitions_for(frame.height / 1.5)
+        frame = pl.DataFrame([_compact(each) if each.dtype.is_float() else each for each in frame])
+    count = partitions_for(frame.height / _OVERSIZE)
     parts = scatter(frame, homes(frame[c.DRAW].to_numpy(), count), count)
     return [Partition.of(part) for part in parts if part.height]
+
+
+def _compact(column: pl.Series) -> pl.Series:
+    """With NaN for blanks, and in single precision if that loses nothing."""
+
+    def exact(values: Floats) -> bool:
+        return not (np.abs(values - values.astype(np.float32)) > 0).any()
+
+    values = column.fill_null(np.nan).to_numpy()
+    if values.dtype != np.float32 and exact(values[:_FIRST_LOOK]) and exact(values):
+        values = values.astype(np.float32)
+    return pl.Series(column.name, values)
 
 
 def merged(partitions: Iterable[Partition]) -> tuple[Partition, ...]:
@@ -207,6 +232,7 @@ def from_text(frame: pl.DataFrame) -> Partition:
 
 
 def period_range(partitions: Sequence[Partition]) -> range:
+    """From the earliest period of any row to the latest."""
     ends = np.array(map_parts(lambda part: (part.period.min(), part.period.max()), partitions))
     return range(int(ends.min()), int(ends.max()) + 1)
 
@@ -216,16 +242,21 @@ def draws(loans: pl.Series) -> Floats:
     runs = loans.rle().struct.unnest()
     ids = runs["value"].cast(pl.String).fill_null("").to_numpy()
     hashes = pd.util.hash_array(ids, categorize=False)
-    return np.repeat((hashes >> np.uint64(11)) / 2.0**53, runs["len"].to_numpy())
+    fractions = (hashes >> np.uint64(64 - _FLOAT_BITS)) / 2.0**_FLOAT_BITS
+    return np.repeat(fractions, runs["len"].to_numpy())
 
 
 def partitions_for(rows: float) -> int:
-    return 1 << (max(int(rows) - 1, 0) // PARTITION_ROWS).bit_length()
+    """The least power of two of partitions that holds so many rows."""
+    count = 1
+    while count * PARTITION_ROWS < int(rows):
+        count *= 2
+    return count
 
 
 def homes(draw: Floats, partitions: int) -> Ints:
-    """By the draw's low digits, since hold-outs and samples use its high ones."""
-    return (draw * 2**20).astype(np.int64) % partitions
+    """Each row's partition, by its draw's low digits: hold-outs and samples use the high ones."""
+    return (draw * 2**_HOME_BITS).astype(np.int64) % partitions
 
 
 def scatter(frame: pl.DataFrame, home: Ints, partitions: int) -> list[pl.DataFrame]:
@@ -239,6 +270,7 @@ def scatter(frame: pl.DataFrame, home: Ints, partitions: int) -> list[pl.DataFra
 
 
 def gathered(chunks: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
+    """Chunks stacked until each has at least so many rows; the last may have fewer."""
     waiting: list[pl.DataFrame] = []
     for chunk in chunks:
         waiting.append(chunk)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,22 @@ from riskcore.data.definitions import Definitions, Use
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition, merged
 from riskcore.data.quality import Quality
-from riskcore.messages import Caution, Unsupported
+from riskcore.messages import Caution, Note, Unsupported
 
 Result = TypeVar("Result")
 
 SAMPLE_ROWS = 35_000
+_LEAST_SAMPLE_LOANS = 1000
 _MOST_ROWS_GATHERED = 2_000_000
+_CHANGING_PERCENT = 1
+_RESHUFFLE = 104_729  # a large prime: each repeat of a split reads other digits of the draw
+
+
+class _Counts(NamedTuple):
+    rows: int = 0
+    loans: int = 0
+    defaults: int = 0
+    prepayments: int = 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +47,7 @@ class Portfolio:
     economy: Economy
     definitions: Definitions
     quality: Quality
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     name: str
     layout: str = "panel"
     simulated: bool = False
@@ -50,6 +60,7 @@ class Portfolio:
         return f"<Portfolio {self.name}: {self.loans:,} loans, {self.rows:,} rows>"
 
     def map(self, work: Callable[[Partition], Result]) -> list[Result]:
+        """Each partition's result, in their order, worked out on all cores or on a cluster."""
         return map_parts(work, self.partitions)
 
     @cached_property
@@ -58,27 +69,31 @@ class Portfolio:
         return {}
 
     @cached_property
-    def _counts(self) -> list[int]:
+    def _counts(self) -> _Counts:
         def add(part: Partition) -> list[int]:
             return [len(part), len(part.starts), int(part.default.sum()), int(part.prepaid.sum())]
 
-        return sum_parts(add, self.partitions) or [0] * 4
+        return _Counts(*sum_parts(add, self.partitions) or ())
 
     @property
     def rows(self) -> int:
-        return self._counts[0]
+        """The number of loan-periods at risk."""
+        return self._counts.rows
 
     @property
     def loans(self) -> int:
-        return self._counts[1]
+        """The number of loans with at least one period at risk."""
+        return self._counts.loans
 
     @property
     def defaults(self) -> int:
-        return self._counts[2]
+        """The number of default events; a loan that re-enters may have several."""
+        return self._counts.defaults
 
     @property
     def prepayments(self) -> int:
-        return self._counts[3]
+        """The number of loans repaid in full before maturity."""
+        return self._counts.prepayments
 
     @cached_property
     def covariates(self) -> dict[str, Covariate]:
@@ -97,29 +112,31 @@ class Portfolio:
         """The recorded columns that change over time in more than 1% of loans."""
         recorded = [each for each in self.covariates.values() if each.kind == "recorded"]
 
-        def loans_changed(part: Partition) -> list[np.intp]:
-            columns = ((part.codes if r.categorical else part.numbers)(r.name) for r in recorded)
-            return [
-                np.count_nonzero(
-                    np.fmax.reduceat(v, part.starts) > np.fmin.reduceat(v, part.starts)
-                )
-                for v in columns
-            ]
+        def loans_changed(part: Partition, column: Covariate) -> np.intp:
+            values = part.codes(column.name) if column.categorical else part.numbers(column.name)
+            highest = np.fmax.reduceat(values, part.starts)
+            lowest = np.fmin.reduceat(values, part.starts)
+            return np.count_nonzero(highest > lowest)
 
-        changed = np.sum(self.map(loans_changed), axis=0)
+        by_partition = self.map(lambda part: [loans_changed(part, each) for each in recorded])
+        changed = np.sum(by_partition, axis=0)
+        least = self.loans * _CHANGING_PERCENT / 100
         return frozenset(
-            r.name for r, n in zip(recorded, changed, strict=True) if n > self.loans / 100
+            each.name for each, loans in zip(recorded, changed, strict=True) if loans > least
         )
 
     @property
     def timed(self) -> bool:
+        """Whether rows have periods, as all but a cross-section's do."""
         return self.layout != "cross-section"
 
     @property
     def has_arrears(self) -> bool:
+        """Whether the data says how late each loan is."""
         return c.MONTHS_LATE in self.covariates
 
     def require_history(self, work: str) -> None:
+        """Refuse a cross-section. `work` is a plural, such as "Backtests"."""
         if not self.timed:
             raise Unsupported(
                 f"{work} need dates, and {self.name} has one row per loan with only its outcome. "
@@ -129,7 +146,7 @@ class Portfolio:
     @property
     def sample_share(self) -> float:
         """The share of loans from which quantiles are taken."""
-        return min(1.0, max(SAMPLE_ROWS / self.rows, 1000 / self.loans))
+        return min(1.0, max(SAMPLE_ROWS / self.rows, _LEAST_SAMPLE_LOANS / self.loans))
 
     def until(self, period: int, window: int | None = None) -> "Portfolio":
         """The portfolio as it was known at the end of a period, or its last `window` periods."""
@@ -144,7 +161,7 @@ class Portfolio:
         """About `share` of the loans and the rest, decided by loan id alone."""
 
         def chosen(part: Partition) -> Flags:
-            return part.numbers(c.DRAW) * (1 + 104_729 * repeat) % 1 < share
+            return part.numbers(c.DRAW) * (1 + _RESHUFFLE * repeat) % 1 < share
 
         return self._keep(chosen), self._keep(lambda part: ~chosen(part))
 
@@ -161,15 +178,14 @@ class Portfolio:
 
         return self._keep(rows)
 
-    def sample_of(self, most: int) -> tuple["Portfolio", list[str]]:
+    def sample_of(self, most: int) -> tuple["Portfolio", list[Note]]:
         """At most about so many loans, with a note if that is not all of them."""
         if self.loans <= most:
             return self, []
         share = most / self.loans
         sample = self._keep(lambda part: part.numbers(c.DRAW) < share)
-        return sample, [
-            Caution(f"This uses a seeded sample of {sample.loans:,} of the {self.loans:,} loans.")
-        ]
+        text = f"This uses a seeded sample of {sample.loans:,} of the {self.loans:,} loans."
+        return sample, [Caution(text, "method")]
 
     def _keep(self, rule: Callable[[Partition], Flags], known_at: int | None = None) -> "Portfolio":
         """Rows on disk stay there, unless few are kept."""

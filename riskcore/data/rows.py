@@ -15,9 +15,15 @@ from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 
-_MONTHS_OF_SLACK = 3
 ASSUMED_TERM_YEARS = 30
 ASSUMED_LEAST_YEARS_LEFT = 5
+
+_MOST_ROWS_REMEMBERED = 20_000
+_LEAST_LTV = 1e-9  # keeps the logarithm of a repaid loan's LTV finite
+# The balance over schedule: arrears that it overlooks, and its bounds in percent.
+_MONTHS_OF_SLACK = 3
+_MOST_OVER_SCHEDULE = 10
+_LEAST_OVER_SCHEDULE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +49,14 @@ class Rows:
     def history(
         cls, portfolio: Portfolio, partition: Partition, index: Ints | None = None
     ) -> "Rows":
+        """A partition's rows as recorded: those at `index`, or all."""
         return cls(portfolio, partition, portfolio.economy, slice(None) if index is None else index)
 
     def lagged(self, periods: int) -> "Rows":
-        return (
-            self.shared(periods, lambda: replace(self, ahead=self.ahead - periods))
-            if periods
-            else self
-        )
+        """The same loans, so many periods earlier."""
+        if not periods:
+            return self
+        return self.shared(periods, lambda: replace(self, ahead=self.ahead - periods))
 
     def detached(self) -> "Rows":
         """The same rows in a partition of their own, without their loans' other rows."""
@@ -64,6 +70,7 @@ class Rows:
 
     @cached_property
     def origin(self) -> Ints:
+        """The period of the rows themselves; one value if a projection's loans all share it."""
         periods = self.partition.period[self.index]
         # One shared origin keeps macro values to one per step.
         shared = np.ndim(self.ahead) and len(periods) and periods.min() == periods.max()
@@ -71,6 +78,7 @@ class Rows:
 
     @cached_property
     def period(self) -> Ints:
+        """The period whose economy applies, for each row or step."""
         return self.origin + (self.ahead if self.elapsed is None else np.minimum(self.ahead, 0))
 
     @cached_property
@@ -79,6 +87,7 @@ class Rows:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
+        """What values broadcast to: (rows,), or (steps, loans) in a projection."""
         return np.broadcast_shapes(np.shape(self.ahead), self.own(c.AGE).shape)
 
     @cached_property
@@ -93,6 +102,7 @@ class Rows:
 
     @cached_property
     def periodic_rate(self) -> Floats:
+        """The loan's interest rate as a fraction per period, 0 where unknown."""
         return np.nan_to_num(self.own(c.RATE)) / 100 / self.portfolio.calendar.per_year
 
     @cached_property
@@ -108,15 +118,16 @@ class Rows:
         return self.partition.numbers(name)[self.index].astype(float, copy=False)
 
     def values(self, name: str) -> Floats:
+        """A numeric covariate, NaN where unknown. It broadcasts to `shape`."""
         return self.shared(name, lambda: self._derive(name))
 
     def shared(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
-        """Worked out once for all of a projection's equations. Whole histories are too large to
-        keep.
+        """A result that is worked out once for all of a projection's equations.
+
+        Whole histories are too large to keep, so theirs are worked out each time.
         """
-        if isinstance(self.ahead, int) and (
-            isinstance(self.index, slice) or len(self.index) > 20_000
-        ):
+        many = isinstance(self.index, slice) or len(self.index) > _MOST_ROWS_REMEMBERED
+        if many and isinstance(self.ahead, int):
             return work_out()
         if key not in self._known:
             self._known[key] = work_out()
@@ -128,7 +139,8 @@ class Rows:
 
     def _derive(self, name: str) -> Floats:
         covariate = self.portfolio.covariates[name]
-        source, year = covariate.source, self.portfolio.calendar.per_year
+        source = covariate.source
+        year = self.portfolio.calendar.per_year
         match covariate.kind:
             case "recorded" | "arrears":
                 return self._recorded(source)
@@ -165,11 +177,7 @@ class Rows:
             case "real original":
                 return self.own(source) / self._price_level(self._originated)
             case "policy":
-                spans, period = self.economy.policies[name], self.period
-                in_force = (
-                    np.any([(period >= s.start) & (period < s.stop) for s in spans], axis=0) * 1.0
-                )
-                return in_force * (self.own(source) if source in self.partition.columns else 1)
+                return self._intervention(name, source)
             case "macro":
                 return self.macro(source, self.period)
             case "growth":
@@ -204,6 +212,7 @@ class Rows:
         return self._pick(self.partition.numbers(name), np.nan).astype(float, copy=False)
 
     def macro(self, name: str, period: Ints) -> Floats:
+        """A series' values in the given periods, for each loan's region if it has regions."""
         series = self.economy.series[name]
         if series.by is None:
             return series.at(period)
@@ -214,6 +223,13 @@ class Rows:
     def _originated(self) -> Ints:
         return self.partition.period[self.index] - self.own(c.AGE).astype(int)
 
+    def _intervention(self, name: str, segment: str) -> Floats:
+        """1 while it is in force, for the loans that the column `segment` marks, or for all."""
+        spans = self.economy.policies[name]
+        within = [(self.period >= span.start) & (self.period < span.stop) for span in spans]
+        in_force = np.any(within, axis=0).astype(float)
+        return in_force * self.own(segment) if segment in self.partition.columns else in_force
+
     def _over_schedule(self, original: str) -> Floats:
         """In percent, within 10 either way, less what the missed months up to default explain."""
         age = np.maximum(self._recorded(c.AGE), 0)
@@ -221,20 +237,23 @@ class Rows:
         term = np.maximum(age + self._recorded(c.REMAINING), 1)
         slack = max(_MONTHS_OF_SLACK, self.portfolio.definitions.default_after_months)
         earlier = np.maximum(age - slack / self.portfolio.calendar.months, 0)
-        due, lately = (
-            self.own(original) * share_outstanding(rate, term, paid) for paid in (age, earlier)
-        )
+        due = self.own(original) * share_outstanding(rate, term, age)
+        due_earlier = self.own(original) * share_outstanding(rate, term, earlier)
         owed = self._recorded(c.BALANCE)
-        gap = np.maximum(owed - lately, 0) + np.minimum(owed - due, 0)
-        share = np.clip(100 * gap / np.where(due > 0, due, np.nan), -10, 10)
+        gap = np.maximum(owed - due_earlier, 0) + np.minimum(owed - due, 0)
+        percent = 100 * gap / np.where(due > 0, due, np.nan)
+        percent = np.clip(percent, -_MOST_OVER_SCHEDULE, _MOST_OVER_SCHEDULE)
         # Rounding to cents would mark the rows at the very edge of the slack: the defaults.
-        return np.where(np.abs(share) < 0.01, 0, share)
+        return np.where(np.abs(percent) < _LEAST_OVER_SCHEDULE, 0, percent)
 
     def _negative_equity(self, ltv: Floats) -> Floats:
-        """A house strays from the index by a random walk that starts at origination."""
+        """Phi(log(LTV) / (volatility * sqrt(years since origination))), with LTV as a fraction.
+
+        A house's log price strays from the index by a random walk that starts at origination.
+        """
         years = np.maximum(self.own(c.AGE) + self._aged, 1) / self.portfolio.calendar.per_year
         spread = self.portfolio.definitions.price_volatility * np.sqrt(years)
-        return ndtr(np.log(np.maximum(ltv, 1e-9)) / spread)
+        return ndtr(np.log(np.maximum(ltv, _LEAST_LTV)) / spread)
 
     def _price_level(self, period: Ints) -> Floats:
         """Against the portfolio's first period, from a price index or a yearly rate in percent."""

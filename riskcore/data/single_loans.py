@@ -14,6 +14,8 @@ from riskcore.messages import RiskcoreError, Unsupported, match_name
 Values = Mapping[str, float | str | None]
 
 _MOST_LOANS = 50_000
+_MOST_AGE = 1200
+_QUINTILE_MIDDLES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
 def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
@@ -39,45 +41,56 @@ def editable(portfolio: Portfolio) -> list[str]:
 
 
 def _columns_of(portfolio: Portfolio, name: str) -> list[str]:
-    roles = portfolio.roles
-    twins = {roles.get("balance"): c.BALANCE, roles.get("remaining"): c.REMAINING}
-    return {c.LOAN_AGE: [c.AGE], c.REMAINING_TERM: [c.REMAINING]}.get(name) or [
-        name,
-        *filter(None, [twins.get(name)]),
-    ]
+    """The columns that hold an editable value. It is read from the first, and set in all."""
+    if name == c.LOAN_AGE:
+        return [c.AGE]
+    if name == c.REMAINING_TERM:
+        return [c.REMAINING]
+    if name == portfolio.roles.get("remaining"):
+        return [name, c.REMAINING]
+    if name == portfolio.roles.get("balance"):
+        return [name, c.BALANCE]
+    return [name]
 
 
 def loan_values(portfolio: Portfolio, loan: str | None = None) -> dict[str, float | str | None]:
     """A loan's editable values in the last period; with no id, the medians and commonest levels."""
-    row = _history(portfolio, loan).row(-1, named=True)
-    values = {name: row[_columns_of(portfolio, name)[0]] for name in editable(portfolio)}
-    return {name: None if value != value else value for name, value in values.items()}
+    row = _history(portfolio, loan).fill_nan(None).row(-1, named=True)
+    return {name: row[_columns_of(portfolio, name)[0]] for name in editable(portfolio)}
 
 
 def _history(portfolio: Portfolio, loan: str | None) -> pl.DataFrame:
+    return _typical_history(portfolio) if loan is None else _own_history(portfolio, loan)
+
+
+def _typical_history(portfolio: Portfolio) -> pl.DataFrame:
+    """The active loans' medians and commonest levels."""
+    active = _active_rows(portfolio).fill_nan(None)
+
+    def middle(name: str) -> pl.Expr:
+        known = pl.col(name).drop_nulls()
+        if active.schema[name] == pl.String:
+            return known.mode().sort().first()
+        return known.sort().get(pl.col(name).count() // 2, null_on_oob=True)
+
+    typical = active.select(middle(name) for name in active.columns)
+    # A year of the same values behind it, for terms that are lagged.
+    back = np.arange(portfolio.calendar.per_year, -1, -1)
+    return typical[np.zeros(len(back), int)].with_columns(
+        pl.Series(c.PERIOD, portfolio.periods[-1] - back), pl.col(c.AGE) - pl.Series(back)
+    )
+
+
+def _own_history(portfolio: Portfolio, loan: str) -> pl.DataFrame:
     last = portfolio.periods[-1]
-    if loan is None:
-        active = _active_rows(portfolio).fill_nan(None)
-        typical = active.select(
-            pl.col(name).drop_nulls().mode().sort().first()
-            if kind == pl.String
-            else pl.col(name).drop_nulls().sort().get(pl.col(name).count() // 2, null_on_oob=True)
-            for name, kind in active.schema.items()
-        )
-        # A year of the same values behind it, for terms that are lagged.
-        back = np.arange(portfolio.calendar.per_year, -1, -1)
-        return typical[np.zeros(len(back), int)].with_columns(
-            pl.Series(c.PERIOD, last - back), pl.col(c.AGE) - pl.Series(back)
-        )
-    found = portfolio.map(lambda part: loan in part.levels(c.LOAN))
-    holders = (portfolio.partitions[place].table() for place in np.flatnonzero(found).tolist())
-    own = (frame.filter(pl.col(c.LOAN) == loan) for frame in holders)
-    rows = next((each for each in own if each.height), None)
-    if rows is None or not len(Partition.of(rows).active_at(last)):
-        raise RiskcoreError(
-            f"No loan '{loan}' is active in {portfolio.calendar.name(last)}. Check the id."
-        )
-    return to_text(rows)
+    listed = portfolio.map(lambda part: loan in part.levels(c.LOAN))
+    for place in np.flatnonzero(listed).tolist():
+        rows = portfolio.partitions[place].table().filter(pl.col(c.LOAN) == loan)
+        if rows.height and len(Partition.of(rows).active_at(last)):
+            return to_text(rows)
+    raise RiskcoreError(
+        f"No loan '{loan}' is active in {portfolio.calendar.name(last)}. Check the id."
+    )
 
 
 def quintiles(portfolio: Portfolio, name: str) -> list[float | str]:
@@ -85,19 +98,16 @@ def quintiles(portfolio: Portfolio, name: str) -> list[float | str]:
     name = match_name("covariate that can be set", name, editable(portfolio))
     column = _active_rows(portfolio).fill_nan(None)[_columns_of(portfolio, name)[0]].drop_nulls()
     if column.dtype == pl.String:
-        return (
-            column.value_counts(name=c.ROW)
-            .sort(c.ROW, name, descending=[True, False])[name]
-            .head(5)
-            .to_list()
-        )
-    middles = (column.quantile(share) for share in (0.1, 0.3, 0.5, 0.7, 0.9))
+        commonest = column.value_counts(name=c.ROW).sort(c.ROW, name, descending=[True, False])
+        return commonest[name].head(len(_QUINTILE_MIDDLES)).to_list()
+    middles = (column.quantile(share) for share in _QUINTILE_MIDDLES)
     return list(dict.fromkeys(value for value in middles if isinstance(value, float)))
 
 
 def what_if(portfolio: Portfolio, changes: Sequence[Values], loan: str | None = None) -> Portfolio:
     """A portfolio of copies of one loan, or of the typical loan, each with its changes."""
-    base, copies = _history(portfolio, loan), []
+    base = _history(portfolio, loan)
+    copies = []
     for number, values in enumerate(changes):
         copy = base.with_columns(
             pl.lit(f"{number:04d}").alias(c.LOAN), pl.lit(number / len(changes)).alias(c.DRAW)
@@ -120,13 +130,10 @@ def _changed(
     except ValueError:
         raise RiskcoreError(f"'{name}' needs a number in place of '{value}'.") from None
     if name == c.LOAN_AGE:
-        if not 0 <= number <= 1200:
-            raise RiskcoreError("A loan's age must be from 0 to 1,200 periods.")
-        return [
-            (round(number) - (portfolio.periods[-1] - pl.col(c.PERIOD)))
-            .cast(pl.Float64)
-            .alias(c.AGE)
-        ]
+        if not 0 <= number <= _MOST_AGE:
+            raise RiskcoreError(f"A loan's age must be from 0 to {_MOST_AGE:,} periods.")
+        periods_ago = portfolio.periods[-1] - pl.col(c.PERIOD)
+        return [(round(number) - periods_ago).cast(pl.Float64).alias(c.AGE)]
     changed = [pl.lit(number).alias(column) for column in columns]
     if name == portfolio.roles.get("rate"):
         changed.append(pl.lit(number * 100 / portfolio.rate_unit).alias(c.RATE))

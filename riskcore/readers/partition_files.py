@@ -16,9 +16,11 @@ from riskcore.messages import RiskcoreError
 
 
 def as_parquet(part: Partition) -> bytes:
+    """The file's bytes: one row group, with text stored as codes and their levels."""
     from pyarrow.parquet import write_table
 
-    frame, content = part.table(), io.BytesIO()
+    frame = part.table()
+    content = io.BytesIO()
     write_table(
         frame.to_arrow(),
         content,
@@ -32,7 +34,10 @@ def as_parquet(part: Partition) -> bytes:
 
 
 def from_parquet(columns: Sequence[str], path: str | Path) -> Partition:
+    """A partition that reads each column on first use. `columns` are in the file's order."""
     from pyarrow.parquet import ParquetReader
+
+    reading = Lock()
 
     @cache
     def reader() -> Any:
@@ -57,5 +62,4 @@ def from_parquet(columns: Sequence[str], path: str | Path) -> Partition:
         coded = levels.cast(pl.Enum(levels if name == c.LOAN else levels.sort()))
         return coded.gather(pl.Series(values.indices).cast(pl.UInt32))
 
-    reading = Lock()
     return Partition(columns, load)

@@ -5,14 +5,14 @@ import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
-from pydantic import TypeAdapter, ValidationError
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from riskcore import cluster
 from riskcore.compute import Lazy, read_ahead
@@ -22,18 +22,22 @@ from riskcore.data.economy import Economy, Series
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.quality import Quality
-from riskcore.messages import Caution, RiskcoreError
+from riskcore.messages import Caution, Kind, Note, RiskcoreError, note_from
 from riskcore.readers.partition_files import as_parquet, from_parquet
 
 FORMAT = "riskcore store"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "store.json"
 
 Keep = Callable[[Iterable[Partition]], Sequence[Partition]]
 
 _PARTS = "parts-"
+_HEX_DIGITS = 12  # of the random name that tells one import's folder of parts from another's
 _MOST_ROWS_HELD = 8_000_000
-_AS_THEY_ARE = (
+_IMPORT_AGAIN = "Run 'riskcore import' again."
+
+# The fields that a Portfolio and its manifest hold in the same form.
+_PLAIN_FIELDS = (
     "calendar",
     "roles",
     "uses",
@@ -46,14 +50,27 @@ _AS_THEY_ARE = (
     "rate_unit",
 )
 
+_SavedNote = Annotated[Note, PlainValidator(note_from), PlainSerializer(Note.as_dict)]
+
 
 @dataclass(frozen=True)
-class _Series:
+class _SavedSeries:
+    """A macro series in JSON's terms, which have null for NaN."""
+
     start: int
     values: list[list[float | None]]
     compounding: bool
     regions: tuple[str, ...]
     by: str | None
+
+    @classmethod
+    def of(cls, series: Series) -> "_SavedSeries":
+        values = np.where(np.isnan(series.values), np.array(None), series.values).tolist()
+        return cls(int(series.start), values, bool(series.compounding), series.regions, series.by)
+
+    def restored(self) -> Series:
+        values = np.array(self.values, float)
+        return Series(self.start, values, self.compounding, self.regions, self.by)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +78,11 @@ class _Manifest:
     files: dict[str, int]  # each partition's path within the store, and its size in bytes
     columns: list[str]
     rows: int
-    periods: tuple[int, int]
-    series: dict[str, _Series]
+    periods: tuple[int, int]  # start and stop, as of a range; so are the policies' spans
+    series: dict[str, _SavedSeries]
     series_roles: dict[str, str]
     policies: dict[str, list[tuple[int, int]]]
-    notes: list[tuple[str, bool]]
+    notes: list[_SavedNote]
     survey: dict[str, list[Any]] | None
     calendar: Calendar
     roles: dict[str, str]
@@ -80,19 +97,22 @@ class _Manifest:
 
 
 def is_store(folder: Path) -> bool:
-    """Whole or not."""
-    return (folder / MANIFEST).is_file() or any(_generations(folder))
+    """Whether an import has written to the folder, even one that did not finish."""
+    return (folder / MANIFEST).is_file() or any(_part_folders(folder))
 
 
-def _generations(folder: Path) -> list[Path]:
-    return [each for each in folder.glob(_PARTS + "[0-9a-f]" * 12) if each.is_dir()]
+def _part_folders(folder: Path) -> list[Path]:
+    return [each for each in folder.glob(_PARTS + "[0-9a-f]" * _HEX_DIGITS) if each.is_dir()]
 
 
 def write_store(folder: Path, build: Callable[[Keep], Portfolio]) -> None:
-    """Until the manifest is swapped in, in one step, an earlier store stays as it was."""
+    """Save the portfolio that `build` makes, which passes its partitions through `keep`.
+
+    Until the manifest is swapped in, in one step, an earlier store stays as it was.
+    """
     if folder.exists() and not is_store(folder) and any(folder.iterdir()):
         raise RiskcoreError(f"{folder} holds other files. Choose a new or empty folder.")
-    parts = folder / f"{_PARTS}{secrets.token_hex(6)}"
+    parts = folder / f"{_PARTS}{secrets.token_hex(_HEX_DIGITS // 2)}"
     files: list[Path] = []
 
     def keep(partitions: Iterable[Partition]) -> Sequence[Partition]:
@@ -105,14 +125,11 @@ def write_store(folder: Path, build: Callable[[Keep], Portfolio]) -> None:
 
     parts.mkdir(parents=True)
     try:
-        manifest = _describe(
-            build(keep), {f"{parts.name}/{f.name}": f.stat().st_size for f in files}
-        )
-        content = TypeAdapter(_Manifest).dump_python(manifest, mode="json")
-        _write(
-            parts / MANIFEST,
-            json.dumps({"format": FORMAT, "version": FORMAT_VERSION} | content).encode(),
-        )
+        portfolio = build(keep)
+        sizes = {f"{parts.name}/{file.name}": file.stat().st_size for file in files}
+        content = TypeAdapter(_Manifest).dump_python(_describe(portfolio, sizes), mode="json")
+        header = {"format": FORMAT, "version": FORMAT_VERSION}
+        _write(parts / MANIFEST, json.dumps(header | content).encode())
     except BaseException as error:
         shutil.rmtree(parts, ignore_errors=True)
         if isinstance(error, OSError):
@@ -122,7 +139,7 @@ def write_store(folder: Path, build: Callable[[Keep], Portfolio]) -> None:
             ) from None
         raise
     (parts / MANIFEST).replace(folder / MANIFEST)
-    for earlier in set(_generations(folder)) - {parts}:
+    for earlier in set(_part_folders(folder)) - {parts}:
         shutil.rmtree(earlier, ignore_errors=True)
 
 
@@ -140,28 +157,38 @@ def _describe(portfolio: Portfolio, files: dict[str, int]) -> _Manifest:
         columns=list(portfolio.partitions[0].columns),
         rows=portfolio.rows,
         periods=(portfolio.periods.start, portfolio.periods.stop),
-        series={
-            name: _Series(
-                int(s.start),
-                np.where(np.isnan(s.values), np.array(None), s.values).tolist(),
-                bool(s.compounding),
-                s.regions,
-                s.by,
-            )
-            for name, s in economy.series.items()
-        },
+        series={name: _SavedSeries.of(series) for name, series in economy.series.items()},
         series_roles=dict(economy.roles),
-        policies={n: [(s.start, s.stop) for s in spans] for n, spans in economy.policies.items()},
-        notes=[(str(note), isinstance(note, Caution)) for note in portfolio.notes],
+        policies={
+            name: [(span.start, span.stop) for span in spans]
+            for name, spans in economy.policies.items()
+        },
+        notes=[note if isinstance(note, Note) else Note(note) for note in portfolio.notes],
         survey=None if portfolio.survey is None else portfolio.survey.to_dict(as_series=False),
-        **{name: getattr(portfolio, name) for name in _AS_THEY_ARE},
+        **{name: getattr(portfolio, name) for name in _PLAIN_FIELDS},
     )
 
 
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 kept only each note's text and whether it was a warning.
+
+    Two kinds are recovered from the words that release wrote, since reports ask for them.
+    """
+    notes = []
+    for text, serious in content["notes"]:
+        kind: Kind = "unclassified"
+        if text.startswith("Default is "):
+            kind = "default definition"
+        elif text == "These loans and their economy are simulated.":
+            kind = "simulated"
+        severity = Caution if serious else Note
+        notes.append(severity(text, kind).as_dict())
+    return content | {"notes": notes}
+
+
 def _read_manifest(folder: Path) -> _Manifest:
-    again = "Run 'riskcore import' again."
     if not (folder / MANIFEST).is_file():
-        raise RiskcoreError(f"The import to {folder} did not finish. {again}")
+        raise RiskcoreError(f"The import to {folder} did not finish. {_IMPORT_AGAIN}")
     try:
         content = json.loads((folder / MANIFEST).read_bytes())
         if content["format"] == FORMAT and content["version"] > FORMAT_VERSION:
@@ -169,12 +196,16 @@ def _read_manifest(folder: Path) -> _Manifest:
                 f"The store {folder} has format version {content['version']}, and this riskcore "
                 f"reads version {FORMAT_VERSION}. Upgrade riskcore to open it."
             )
+        if content["version"] == 1:
+            content = _from_version_1(content)
         manifest = TypeAdapter(_Manifest).validate_python(content)
-    except (json.JSONDecodeError, UnicodeError, ValidationError, KeyError, TypeError):
-        raise RiskcoreError(f"{folder / MANIFEST} is damaged. {again}") from None
+    except RiskcoreError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise RiskcoreError(f"{folder / MANIFEST} is damaged. {_IMPORT_AGAIN}") from None
     for name, size in manifest.files.items():
         if not (folder / name).is_file() or (folder / name).stat().st_size != size:
-            raise RiskcoreError(f"{folder / name} is missing or incomplete. {again}")
+            raise RiskcoreError(f"{folder / name} is missing or incomplete. {_IMPORT_AGAIN}")
     return manifest
 
 
@@ -185,17 +216,17 @@ def open_store(folder: Path) -> Portfolio:
     partitions: Sequence[Partition] = Lazy(partial(from_parquet, manifest.columns), paths)
     if manifest.rows <= _MOST_ROWS_HELD and not cluster.connected():
         partitions = tuple(partitions)
-    series = {
-        name: replace(Series(**vars(each)), values=np.array(each.values, float))
-        for name, each in manifest.series.items()
+    series = {name: saved.restored() for name, saved in manifest.series.items()}
+    policies = {
+        name: tuple(range(start, stop) for start, stop in spans)
+        for name, spans in manifest.policies.items()
     }
-    policies = {n: tuple(range(*span) for span in spans) for n, spans in manifest.policies.items()}
     return Portfolio(
         partitions=partitions,
         periods=range(*manifest.periods),
         sources={"loans": [str(folder)]},
         economy=Economy(series, manifest.series_roles, policies),
-        notes=tuple(Caution(note) if serious else note for note, serious in manifest.notes),
+        notes=tuple(manifest.notes),
         survey=None if manifest.survey is None else pl.DataFrame(manifest.survey),
-        **{name: getattr(manifest, name) for name in _AS_THEY_ARE},
+        **{name: getattr(manifest, name) for name in _PLAIN_FIELDS},
     )

@@ -1,6 +1,7 @@
 """A seeded simulator of monthly mortgages in a simulated economy."""
 
 import json
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import asdict
 from os import PathLike
@@ -21,6 +22,12 @@ TRUTH_FILE = "truth.json"
 
 _FORMAT_VERSION = 1
 _BATCH_LOANS = 25_000
+_MOST_SCALE = 3  # of the crisis and the heterogeneity
+
+# Each part draws from a random stream of its own, so that none moves another.
+_ECONOMY_STREAM = 0
+_LOANS_STREAM = 1
+_SURVEY_STREAM = 2
 
 
 def simulate(
@@ -36,25 +43,27 @@ def simulate(
 
     `crisis` scales the bust; `heterogeneity` is the standard deviation of a hidden borrower effect.
     """
-    import pyarrow.parquet as pq
-
     if loans < 1 or seed < 0:
         raise RiskcoreError("The number of loans must be at least 1, and the seed at least 0.")
-    if not (0 <= crisis <= 3 and 0 <= heterogeneity <= 3):
-        raise RiskcoreError("The crisis depth and the heterogeneity must be from 0 to 3.")
-    out, truth = Path(folder), deepcopy(TRUTH)
+    if not (0 <= crisis <= _MOST_SCALE and 0 <= heterogeneity <= _MOST_SCALE):
+        raise RiskcoreError(
+            f"The crisis depth and the heterogeneity must be from 0 to {_MOST_SCALE}."
+        )
+    out = Path(folder)
+    truth = deepcopy(TRUTH)
     truth.transitions["current"]["roll"]["Borrower effect"] = heterogeneity
     taken = [name for name in (LOANS_FILE, MACRO_FILE, SURVEY_FILE) if (out / name).exists()]
     if taken and not (out / TRUTH_FILE).exists():
         raise RiskcoreError(
             f"{out / taken[0]} exists and is not simulated data. Choose another folder."
         )
-    economy = simulate_economy(np.random.default_rng([seed, 0]), crisis)
+    economy = simulate_economy(np.random.default_rng([seed, _ECONOMY_STREAM]), crisis)
 
     def batch(first: int) -> pl.DataFrame:
         progress(first / loans, "Simulating loans")
         numbers = np.arange(first, min(first + _BATCH_LOANS, loans)) + 1
-        return simulate_loans(numbers, economy, np.random.default_rng([seed, 1, first]), truth)
+        random = np.random.default_rng([seed, _LOANS_STREAM, first])
+        return simulate_loans(numbers, economy, random, truth)
 
     about = {
         "version": _FORMAT_VERSION,
@@ -67,16 +76,25 @@ def simulate(
     (out / TRUTH_FILE).write_text(json.dumps(about | asdict(truth), indent=2) + "\n")
     economy.write_csv(out / MACRO_FILE)
     first_batch = batch(0)
-    simulate_survey(first_batch, np.random.default_rng([seed, 2])).write_csv(out / SURVEY_FILE)
+    survey = simulate_survey(first_batch, np.random.default_rng([seed, _SURVEY_STREAM]))
+    survey.write_csv(out / SURVEY_FILE)
+    later_batches = map(batch, range(_BATCH_LOANS, loans, _BATCH_LOANS))
+    _write_loans(out / LOANS_FILE, first_batch, later_batches)
+    return out
+
+
+def _write_loans(path: Path, first_batch: pl.DataFrame, later: Iterable[pl.DataFrame]) -> None:
+    import pyarrow.parquet as pq
+
     table = first_batch.to_arrow()
     with pq.ParquetWriter(
-        out / LOANS_FILE,
+        path,
         table.schema,
         compression="zstd",
         use_dictionary=[name for name in table.column_names if name != "balance"],
         column_encoding={"balance": "DELTA_BINARY_PACKED"},
     ) as writer:
         writer.write_table(table)
-        for first in range(_BATCH_LOANS, loans, _BATCH_LOANS):
-            writer.write_table(batch(first).to_arrow())
-    return out
+        for batch in later:
+            writer.write_table(batch.to_arrow())
+            del batch  # before the next one is simulated

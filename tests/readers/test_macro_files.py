@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from riskcore import RiskcoreError
+from riskcore.messages import Remedy
 from tests.builders import all_rows, loan, read, says
 
 MONTHS = [f"2013-{month:02d}" for month in range(1, 8)]
@@ -70,8 +71,9 @@ def test_eurostat_asks_for_a_country():
         for geo, c in (("AT", 0), ("DE", 5))
         for n, q in enumerate(QUARTERS)
     )
-    with pytest.raises(RiskcoreError, match=r"AT, DE.*--select geo="):
+    with pytest.raises(RiskcoreError, match=r"AT, DE. Choose one.$") as question:
         with_macro(text)
+    assert question.value.remedy == Remedy("select", "geo=AT")
     assert values(with_macro(text, select={"geo": "de"}), "House price index")[0, 2] == 126
 
 
@@ -93,8 +95,9 @@ def test_growth_and_change_are_yearly():
 
 def test_numbered_periods_can_be_dated_to_join_macro_files():
     macro = pd.DataFrame({"date": QUARTERS, "u": [1, 2, 3, 4]})
-    with pytest.raises(RiskcoreError, match="--starts"):
+    with pytest.raises(RiskcoreError, match="date of the loans' first period") as error:
         read(loan("a", 5, 6), macro=macro, frequency="quarter")
+    assert error.value.remedy == Remedy("starts")
     rows = all_rows(read(loan("a", 5, 6), macro=macro, frequency="quarter", starts="2013Q1"))
     assert (rows.values("u").tolist(), rows.values("Loan age").tolist()) == ([2, 3], [5, 6])
 

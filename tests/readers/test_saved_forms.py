@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import RiskcoreError
+from riskcore.messages import Remedy
 from tests.builders import all_rows, random_loans, says
 from tests.conftest import REFERENCE
 
@@ -162,8 +163,9 @@ def test_rates_and_ltv_as_fractions_give_the_same_loss():
 
 def test_an_ambiguous_mark_is_a_question():
     content = b"default;amount\n0;120.500\n1;80.250\n"
-    with pytest.raises(RiskcoreError, match=r"'amount'.*120\.500.*--decimal-comma"):
+    with pytest.raises(RiskcoreError, match=r"'amount'.*120\.500.*Say which") as error:
         riskcore.read(upload(content))
+    assert error.value.remedy == Remedy("decimal-comma")
     assert_allclose(
         all_rows(riskcore.read(upload(content), decimal_comma=True)).values("amount"),
         [120500, 80250],

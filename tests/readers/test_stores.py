@@ -158,7 +158,7 @@ def test_stores_that_are_not_whole_or_not_ours(tmp_path):
     next(tmp_path.rglob("*.parquet")).write_bytes(b"PAR1")
     with pytest.raises(RiskcoreError, match="missing or incomplete"):
         riskcore.read(tmp_path)
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
     with pytest.raises(RiskcoreError, match="Upgrade"):
         riskcore.read(tmp_path)
     manifest.unlink()

@@ -10,7 +10,8 @@ from riskcore.compute import read_ahead, work_ahead
 from riskcore.data.definitions import Definitions
 from riskcore.messages import Progress, RiskcoreError, listing
 from riskcore.readers.agency import fannie, freddie
-from riskcore.readers.agency.fields import LOAN, PERIOD, AgencyFile, Layout, first_record
+from riskcore.readers.agency.fields import LOAN, PERIOD
+from riskcore.readers.agency.files import AgencyFile, first_record
 from riskcore.readers.agency.history import ROLES, to_panel
 from riskcore.readers.formats import Blob, Table
 from riskcore.readers.loans.batches import LoanFiles, by_whole_loans
@@ -18,14 +19,15 @@ from riskcore.readers.loans.combining import unmatched_notes
 
 
 def recognise(opened: Blob | Table) -> AgencyFile | None:
-    record = first_record(opened) if isinstance(opened, Blob) else None
-    if record is None or not isinstance(opened, Blob):
+    """The file with its layout, or None if it is not one that an agency publishes."""
+    if not isinstance(opened, Blob) or (record := first_record(opened)) is None:
         return None
-    layout: Layout | None = fannie.recognise(record.fields) or freddie.recognise(record.fields)
+    layout = fannie.recognise(record.fields) or freddie.recognise(record.fields)
     return AgencyFile(opened, layout, record) if layout else None
 
 
 def open_agency(files: Sequence[AgencyFile]) -> LoanFiles:
+    """Files of one layout as batches of whole loans, with originations joined to their months."""
     names = listing((file.blob.name for file in files), 3)
     layout = files[0].layout
     if len({file.layout.name for file in files}) > 1:
@@ -42,10 +44,8 @@ def open_agency(files: Sequence[AgencyFile]) -> LoanFiles:
         notes = [*layout.notes, *(note for file in files for note in file.layout.cautions)]
         chunks = read_ahead(chain.from_iterable(file.chunks() for file in monthly))
         rows = sum(file.estimated_rows for file in monthly)
-        loans = pl.concat(c for file in static for c in file.chunks()) if static else None
-        if loans is not None:
-            loans = loans.unique(LOAN, keep="last", maintain_order=True)
-        seen, last = [], None
+        loans = _originations(static) if static else None
+        seen = []
 
         def panel(batch: pl.DataFrame) -> Table:
             if loans is not None:
@@ -53,6 +53,8 @@ def open_agency(files: Sequence[AgencyFile]) -> LoanFiles:
                 batch = batch.join(loans, LOAN, "left")
             return to_panel(names, batch, notes)
 
+        # Each table is held back by one, so that the last can carry the notes on unmatched loans.
+        last = None
         for table in work_ahead(panel, by_whole_loans(chunks, LOAN, rows, progress)):
             if last:
                 yield last
@@ -66,3 +68,9 @@ def open_agency(files: Sequence[AgencyFile]) -> LoanFiles:
         yield last
 
     return LoanFiles(names, batches, layout.name, ROLES)
+
+
+def _originations(files: Sequence[AgencyFile]) -> pl.DataFrame:
+    """A row per loan; of several, the last one given."""
+    rows = pl.concat(chunk for file in files for chunk in file.chunks())
+    return rows.unique(LOAN, keep="last", maintain_order=True)

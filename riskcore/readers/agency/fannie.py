@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
@@ -11,7 +12,10 @@ from riskcore.readers.agency.fields import LOAN, PERIOD, Layout
 from riskcore.readers.agency.history import NOTES, status
 
 _WIDTHS = (108, 110, 113, 114)
-_ABSENT = 999
+_ACQUISITION_WIDTHS = range(23, 27)
+_PERFORMANCE_WIDTHS = range(28, 32)
+_ABSENT = 999  # a position beyond any file's width, which reads as blank
+_SLASHED_DATE = r"\d\d?/(\d\d?/)?\d{4}"
 
 # The single file's position for each field of the legacy files, in their order.
 _ACQUISITION = (
@@ -53,7 +57,8 @@ def _origination(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
 
 def _performance(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
     disposed = month(at(53))
-    costs = f.total(*map(at, (54, 55, 56, 57, 58, 64))) - f.total(*map(at, (59, 60, 61, 62)))
+    expenses = f.total(*map(at, (54, 55, 56, 57, 58, 64)))
+    proceeds = f.total(*map(at, (59, 60, 61, 62)))
     return {
         LOAN: f.text(at(2)),
         PERIOD: month(at(3)),
@@ -64,7 +69,7 @@ def _performance(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
         "modified": f.flag(at(42), "Y"),
         "forbearance": f.flag(at(102), "F"),
         "resolution_month": disposed,
-        "net_costs": pl.when(disposed.is_not_null()).then(costs),
+        "net_costs": pl.when(disposed.is_not_null()).then(expenses - proceeds),
         "months_unpaid": (disposed - month(at(51))).cast(pl.Int16),
         "interest_free": f.whole(at(63)),
     }
@@ -74,24 +79,39 @@ def _legacy(order: tuple[int, ...]) -> Position:
     return lambda position: order.index(position) + 1 if position in order else _ABSENT
 
 
+def _as_published(position: int) -> int:
+    return position
+
+
 def recognise(fields: list[str]) -> Layout | None:
+    """The layout whose width, loan id and dates a first record fits, if any."""
     width = len(fields)
-    if width >= _WIDTHS[0] and re.fullmatch(r"\d+ \d\d?(19|20)\d\d", " ".join(fields[1:3])):
-        wider = Caution(
-            f"The file has {width} fields; the known layouts have 108, 110, 113 or 114. "
-            "Any fields added at the end are ignored."
-        )
-        month = f.month if "/" in fields[13] + fields[18] else f.plain_month
-        columns = _origination(int, month) | _performance(int, month)
-        cautions = () if width in _WIDTHS or (width - 1 in _WIDTHS and not fields[-1]) else (wider,)
-        return Layout("fannie-mae", "Fannie Mae", columns, False, NOTES, cautions)
-    slashed = r"\d\d?/(\d\d?/)?\d{4}"
+    if width >= min(_WIDTHS) and re.fullmatch(r"\d+ \d\d?(19|20)\d\d", " ".join(fields[1:3])):
+        return _single_file(fields)
     if not re.fullmatch(r"\d{12}", fields[0]):
         return None
-    if 23 <= width <= 26 and re.fullmatch(slashed, fields[7]):
+    if width in _ACQUISITION_WIDTHS and re.fullmatch(_SLASHED_DATE, fields[7]):
         columns = _origination(_legacy(_ACQUISITION))
-    elif 28 <= width <= 31 and re.fullmatch(slashed, fields[1]):
+    elif width in _PERFORMANCE_WIDTHS and re.fullmatch(_SLASHED_DATE, fields[1]):
         columns = _performance(_legacy(_PERFORMANCE))
     else:
         return None
     return Layout("fannie-mae-legacy", "Fannie Mae", columns, notes=NOTES)
+
+
+def _single_file(fields: list[str]) -> Layout:
+    width = len(fields)
+    origination = fields[13]
+    maturity = fields[18]
+    month = f.month if "/" in origination + maturity else f.plain_month
+    columns = _origination(_as_published, month) | _performance(_as_published, month)
+    layout = Layout("fannie-mae", "Fannie Mae", columns, paired=False, notes=NOTES)
+    ends_on_separator = width - 1 in _WIDTHS and not fields[-1]
+    if width in _WIDTHS or ends_on_separator:
+        return layout
+    wider = Caution(
+        f"The file has {width} fields; the known layouts have 108, 110, 113 or 114. "
+        "Any fields added at the end are ignored.",
+        "reading",
+    )
+    return replace(layout, cautions=(wider,))

@@ -4,13 +4,19 @@ import re
 
 import polars as pl
 
+from riskcore.messages import Note
 from riskcore.readers.agency import fields as f
 from riskcore.readers.agency.fields import LOAN, PERIOD, Layout
 from riskcore.readers.agency.history import NOTES, status
 
 _LOAN_ID = r"[FA]\d{2,3}Q[1-4]\d{6,7}"
 _RELEASE_47_WIDTH = 35
-_NOTE = "Freddie Mac gives no origination date, so age is 1 in the month of the first payment."
+_ROUNDING = 1  # dollars by which a stated loss may differ from its parts
+_NOTE = Note(
+    "Freddie Mac gives no origination date, so age is 1 in the month of the first payment.",
+    "assumption",
+    "origination_month",
+)
 
 
 def _origination() -> dict[str, pl.Expr]:
@@ -41,11 +47,10 @@ def _origination() -> dict[str, pl.Expr]:
 def _performance(width: int) -> dict[str, pl.Expr]:
     # Up to Release 47, proceeds were positive and expenses and losses negative.
     sign = 1 if width >= _RELEASE_47_WIDTH else -1
-    rebuilt = (
-        f.number(27)
-        + f.total(28)
-        + sign * (f.text(15).cast(pl.Float64, strict=False) + f.total(14, 16, 17))
-    )
+    sale_proceeds = f.text(15).cast(pl.Float64, strict=False)  # may be a letter
+    recoveries_and_expenses = f.total(14, 16, 17)
+    balance_and_interest = f.number(27) + f.total(28)
+    rebuilt = balance_and_interest + sign * (sale_proceeds + recoveries_and_expenses)
     stated = sign * f.number(22)
     return {
         LOAN: f.text(1),
@@ -57,12 +62,13 @@ def _performance(width: int) -> dict[str, pl.Expr]:
         "modified": f.flag(8, "Y", "P"),
         "forbearance": f.flag(30, "F"),
         "realised_loss": stated,
-        "loss_disagrees": (stated - rebuilt).abs() > 1,
+        "loss_disagrees": (stated - rebuilt).abs() > _ROUNDING,
         "resolution_month": pl.when(stated.is_not_null()).then(f.month(10, year_first=True)),
     }
 
 
 def recognise(fields: list[str]) -> Layout | None:
+    """The performance or the origination layout, by where a first record has its loan id."""
     if re.fullmatch(_LOAN_ID, fields[0]) and re.fullmatch(r"\d{6}", fields[1]):
         columns = _performance(len(fields))
     elif re.fullmatch(_LOAN_ID, fields[19]):

@@ -1,8 +1,10 @@
 """What the agencies' monthly records have in common: statuses, exits and losses."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
-from riskcore.messages import Caution, count
+from riskcore.messages import Caution, Note, count
 from riskcore.readers.agency import fields as f
 from riskcore.readers.agency.fields import LOAN, PERIOD
 from riskcore.readers.formats import Table
@@ -28,14 +30,33 @@ ROLES = {
     "resolved": "resolution_month",
 }
 NOTES = (
-    "Zero balance codes 02, 03, 09, 15, 97 and 98, and REO, are credit events; 01 is a prepayment, "
-    "as the agencies class it, even at maturity; all others are removals.",
-    "Masked balances are replaced by the loan's last balance or its original one, and the agency's "
-    "placeholders count as missing.",
+    Note(
+        "Zero balance codes 02, 03, 09, 15, 97 and 98, and REO, are credit events; 01 is a "
+        "prepayment, as the agencies class it, even at maturity; all others are removals.",
+        "reading",
+        "exit",
+    ),
+    Note(
+        "Masked balances are replaced by the loan's last balance or its original one, and the "
+        "agency's placeholders count as missing.",
+        "changed",
+        "balance",
+    ),
 )
 
 _EXITS = pl.Enum(["Credit event", "Prepaid", "Removed"])
-_SERVICING_FEE = 0.0035
+_PREPAID_CODE = 1
+_SERVICING_FEE = 0.0035  # a year
+_WORKING_COLUMNS = (
+    "run",
+    "code",
+    "repossessed",
+    "net_costs",
+    "months_unpaid",
+    "interest_free",
+    "months_to_maturity",
+    "loss_disagrees",
+)
 
 
 def status(delinquency: int, zero_balance: int) -> dict[str, pl.Expr]:
@@ -48,47 +69,57 @@ def status(delinquency: int, zero_balance: int) -> dict[str, pl.Expr]:
     }
 
 
-def to_panel(name: str, records: pl.DataFrame, notes: list[str]) -> Table:
+def to_panel(name: str, records: pl.DataFrame, notes: Sequence[Note]) -> Table:
+    """Whole loans' monthly records as a panel with the columns that `ROLES` names."""
     records = records.sort(LOAN, PERIOD).with_columns(run=pl.col(LOAN).rle_id())
-    loan, column = ByLoan(pl.col("run")), pl.col
-    if "months_to_maturity" in records.columns:
-        stated = (column(PERIOD) + column("months_to_maturity")).cast(pl.Int32)
-        records = records.with_columns(maturity_month=pl.coalesce(stated, "maturity_month"))
-    records = records.with_columns(
-        *(loan.latest(column(name)) for name in ("maturity_month", "credit_score")),
-        loan.latest(column("balance")).fill_null(column("original_balance")),
-        loan.latest(column("interest_rate")).fill_null(column("original_rate")),
-        loan.latest(pl.when("modified").then(True)).is_not_null().alias("modified"),
-    )
-    credit_event = column("code").is_in(CREDIT_EVENT_CODES)
+    loan = ByLoan(pl.col("run"))
+    records = _carried_forward(records, loan)
     if "net_costs" in records.columns:
-        bearing = column("balance") - loan.before(column("interest_free")).fill_null(0)
-        interest = column("months_unpaid") * (column("interest_rate") / 100 - _SERVICING_FEE) / 12
-        loss = column("balance") + interest.fill_null(0) * bearing + column("net_costs")
-        records = records.with_columns(realised_loss=loss)
+        records = records.with_columns(realised_loss=_loss_from_parts(loan))
     elif disagreeing := int(records["loss_disagrees"].sum()):
-        notes = [
-            *notes,
-            Caution(
-                f"On {count(disagreeing, 'loan')} or more, the stated loss differs from its parts. "
-                "The stated loss is used; check that the file's signs are as published."
-            ),
-        ]
-    names = [pl.lit(word, _EXITS) for word in _EXITS.categories]
-    exit_ = (
-        pl.when(credit_event | column("repossessed"))
-        .then(names[0])
-        .when(column("code") == 1)
-        .then(names[1])
-        .when(column("code").is_not_null())
-        .then(names[2])
-    )
-    dates = [name for name in records.columns if name == PERIOD or name.endswith("_month")]
-    working = "run code repossessed net_costs months_unpaid interest_free "
-    working += "months_to_maturity loss_disagrees"
+        text = (
+            f"On {count(disagreeing, 'loan')} or more, the stated loss differs from its parts. "
+            "The stated loss is used; check that the file's signs are as published."
+        )
+        notes = [*notes, Caution(text, "suspect data", "realised_loss")]
+    credit_event = pl.col("code").is_in(CREDIT_EVENT_CODES)
+    months = [each for each in records.columns if each == PERIOD or each.endswith("_month")]
     panel = records.with_columns(
-        *(pl.date(column(name) // 12, column(name) % 12 + 1, 1).alias(name) for name in dates),
-        exit=exit_,
+        *(pl.date(pl.col(each) // 12, pl.col(each) % 12 + 1, 1).alias(each) for each in months),
+        exit=_exit(credit_event),
         realised_loss=pl.when(credit_event).then("realised_loss"),
     )
-    return Table(name, panel.drop(working.split(), strict=False), tuple(notes))
+    return Table(name, panel.drop(_WORKING_COLUMNS, strict=False), tuple(notes))
+
+
+def _carried_forward(records: pl.DataFrame, loan: ByLoan) -> pl.DataFrame:
+    """With blank and masked values filled from the loan's earlier months, or its origination."""
+    if "months_to_maturity" in records.columns:
+        stated = (pl.col(PERIOD) + pl.col("months_to_maturity")).cast(pl.Int32)
+        records = records.with_columns(maturity_month=pl.coalesce(stated, "maturity_month"))
+    return records.with_columns(
+        loan.latest(pl.col("maturity_month")),
+        loan.latest(pl.col("credit_score")),
+        loan.latest(pl.col("balance")).fill_null(pl.col("original_balance")),
+        loan.latest(pl.col("interest_rate")).fill_null(pl.col("original_rate")),
+        loan.latest(pl.when("modified").then(True)).is_not_null().alias("modified"),
+    )
+
+
+def _loss_from_parts(loan: ByLoan) -> pl.Expr:
+    """The balance, plus unpaid interest net of the servicing fee, plus expenses less proceeds."""
+    bearing_interest = pl.col("balance") - loan.before(pl.col("interest_free")).fill_null(0)
+    net_rate = pl.col("interest_rate") / 100 - _SERVICING_FEE
+    accrued = (pl.col("months_unpaid") * net_rate / 12).fill_null(0)
+    return pl.col("balance") + accrued * bearing_interest + pl.col("net_costs")
+
+
+def _exit(credit_event: pl.Expr) -> pl.Expr:
+    return (
+        pl.when(credit_event | pl.col("repossessed"))
+        .then(pl.lit("Credit event", _EXITS))
+        .when(pl.col("code") == _PREPAID_CODE)
+        .then(pl.lit("Prepaid", _EXITS))
+        .when(pl.col("code").is_not_null())
+        .then(pl.lit("Removed", _EXITS))
+    )

@@ -17,6 +17,7 @@ Sources: TypeAlias = Source | Sequence[Source] | None
 
 
 def several(sources: Sources) -> list[Source]:
+    """No source, one or many, always as a list."""
     if sources is None:
         return []
     return list(sources) if isinstance(sources, list | tuple) else [sources]
@@ -43,6 +44,7 @@ def tables_of(opened: Blob | Table) -> list[Table]:
 
 
 def read_tables(sources: Sources) -> list[Table]:
+    """Every table in the sources, read whole and tidied."""
     return [table for opened in open_sources(sources) for table in tables_of(opened)]
 
 

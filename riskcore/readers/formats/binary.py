@@ -5,24 +5,34 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 import polars as pl
 
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Note, RiskcoreError
 from riskcore.readers.formats.blobs import MOST_UNPACKED_BYTES, Blob
 from riskcore.readers.formats.tables import Table, from_rows
 
 PARQUET = b"PAR1"
 
 _PIECE_ROWS = 320_000
+_BYTES_PER_CELL = 8
+_SIGNATURE_BYTES = 64
+_LONGEST_REASON = 120
+
+
+class _Format(NamedTuple):
+    name: str
+    signature: bytes  # a pattern for the file's first bytes
+    read: Callable[[str, io.BytesIO], list[Table]]
 
 
 def _parquet(name: str, stream: io.BytesIO) -> list[Table]:
     from pyarrow.parquet import read_metadata
 
     about = read_metadata(stream)
-    if 8 * about.num_rows * about.num_columns > MOST_UNPACKED_BYTES:
+    if _BYTES_PER_CELL * about.num_rows * about.num_columns > MOST_UNPACKED_BYTES:
         raise RiskcoreError(
             f"{name} has {about.num_rows:,} rows, too many to hold in memory. "
             "Load it with 'riskcore import'."
@@ -38,20 +48,15 @@ def _workbook(name: str, stream: io.BytesIO) -> list[Table]:
         return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
     book = CalamineWorkbook.from_filelike(stream)
-    sheets, skipped = {}, []
+    sheets = {}
+    skipped = []
     for sheet in book.sheets_metadata:
         rows = [list(map(text, row)) for row in book.get_sheet_by_name(sheet.name).to_python()]
-        tabular = (
-            len(rows) > 1
-            and len(rows[0]) > 1
-            and any(re.search(r"\d", c) for c in rows[-1] + rows[len(rows) // 2])
-        )
-        if tabular and sheet.visible == SheetVisibleEnum.Visible:
+        if _holds_table(rows) and sheet.visible == SheetVisibleEnum.Visible:
             sheets[sheet.name] = rows
         elif rows:
-            skipped.append(
-                f"{name}: the sheet '{sheet.name}' is hidden or holds no table, and is skipped."
-            )
+            why = f"{name}: the sheet '{sheet.name}' is hidden or holds no table, and is skipped."
+            skipped.append(Note(why, "left out", name))
     if not sheets:
         raise RiskcoreError(f"{name} has no sheet with a table. Check the export.")
     first, *rest = (
@@ -59,6 +64,13 @@ def _workbook(name: str, stream: io.BytesIO) -> list[Table]:
         for sheet, rows in sheets.items()
     )
     return [replace(first, notes=(*first.notes, *skipped)), *rest]
+
+
+def _holds_table(rows: list[list[str]]) -> bool:
+    """Several rows and columns, with a digit in the middle row or the last."""
+    if len(rows) < 2 or len(rows[0]) < 2:
+        return False
+    return any(re.search(r"\d", cell) for cell in rows[-1] + rows[len(rows) // 2])
 
 
 def _sas(kind: str) -> Callable[[str, io.BytesIO], list[Table]]:
@@ -84,22 +96,23 @@ def _stata(name: str, stream: io.BytesIO) -> list[Table]:
     return [Table(name, pl.from_pandas(frame), separator=",")]
 
 
-_READERS = {
-    PARQUET: ("Parquet", _parquet),
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("Excel", _workbook),
-    rb"\x00{12}\xc2\xea\x81\x60": ("SAS", _sas("sas7bdat")),
-    rb"HEADER RECORD\*{7}LIB": ("SAS transport", _sas("xport")),
-    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": ("Stata", _stata),
-}
+_FORMATS = (
+    _Format("Parquet", PARQUET, _parquet),
+    _Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", _workbook),
+    _Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", _sas("sas7bdat")),
+    _Format("SAS transport", rb"HEADER RECORD\*{7}LIB", _sas("xport")),
+    _Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", _stata),
+)
 
 
-def _kind(blob: Blob) -> tuple[str, Callable[[str, io.BytesIO], list[Table]]] | None:
-    head = blob.head(64)
-    return next((kind for start, kind in _READERS.items() if re.match(start, head)), None)
+def _format_of(blob: Blob) -> _Format | None:
+    head = blob.head(_SIGNATURE_BYTES)
+    return next((each for each in _FORMATS if re.match(each.signature, head)), None)
 
 
 def is_binary(blob: Blob) -> bool:
-    return _kind(blob) is not None
+    """Whether the file starts as a Parquet, Excel, SAS or Stata file does."""
+    return _format_of(blob) is not None
 
 
 @contextmanager
@@ -112,7 +125,7 @@ def _explained(blob: Blob, kind: str) -> Iterator[None]:
             error, RiskcoreError | KeyboardInterrupt | SystemExit | MemoryError | GeneratorExit
         ):
             raise
-        reason = (str(error).splitlines() or ["no reason given"])[0][:120]
+        reason = (str(error).splitlines() or ["no reason given"])[0][:_LONGEST_REASON]
         raise RiskcoreError(
             f"{blob.name} cannot be read as {kind} ({reason}). It may be damaged or have "
             "a password; save it again."
@@ -120,15 +133,15 @@ def _explained(blob: Blob, kind: str) -> Iterator[None]:
 
 
 def read_binary(blob: Blob) -> list[Table]:
-    """No tables if the file is none of these kinds."""
-    if (found := _kind(blob)) is None:
+    """A table per sheet or file, read whole; none if the file is not of these kinds."""
+    if (found := _format_of(blob)) is None:
         return []
-    kind, read = found
-    with _explained(blob, kind):
-        return read(blob.name, io.BytesIO(blob.read()))
+    with _explained(blob, found.name):
+        return found.read(blob.name, io.BytesIO(blob.read()))
 
 
 def parquet_rows(blob: Blob) -> int:
+    """The number of rows, from the file's footer alone."""
     from pyarrow.parquet import read_metadata
 
     with _explained(blob, "Parquet"), blob.open() as stream:
@@ -136,6 +149,7 @@ def parquet_rows(blob: Blob) -> int:
 
 
 def parquet_in_pieces(blob: Blob) -> Iterator[Table]:
+    """A Parquet file of any size, as tables of about a partition's rows."""
     from pyarrow.parquet import ParquetFile
 
     with _explained(blob, "Parquet"), blob.open() as stream:

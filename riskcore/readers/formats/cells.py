@@ -4,6 +4,14 @@ import polars as pl
 
 _BLANKS = ["", ".", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
 
+SAMPLE_CELLS = 20_000
+NEARLY_ALL = 0.9
+
+
+def sample_cells(column: pl.Series) -> pl.Series:
+    """The filled cells among an even sample of a column, as text."""
+    return as_text(column.gather_every(1 + len(column) // SAMPLE_CELLS)).drop_nulls()
+
 
 def as_text(column: pl.Series) -> pl.Series:
     """Trimmed text, null where the cell is blank or a usual word for blank."""
@@ -25,13 +33,13 @@ def as_numbers(column: pl.Series) -> pl.Series:
     return numbers.set(numbers.is_finite().not_().fill_null(False), None)
 
 
-def is_numeric(column: pl.Series, share: float = 0.9) -> bool:
+def is_numeric(column: pl.Series, share: float = NEARLY_ALL) -> bool:
     """Whether nearly all filled cells are numbers. Codes with leading zeros are not."""
     if column.dtype.is_numeric() or column.dtype == pl.Boolean:
         return True
     if column.dtype.is_temporal() or column.dtype in (pl.Categorical, pl.Enum):
         return False
-    text = as_text(column.gather_every(1 + len(column) // 20_000)).drop_nulls()
+    text = sample_cells(column)
     if text.is_empty():
         text = as_text(column).drop_nulls()
     if text.str.contains(r"^0\d+$").any():
@@ -41,7 +49,7 @@ def is_numeric(column: pl.Series, share: float = 0.9) -> bool:
 
 def holds_numbers(column: pl.Series) -> bool:
     """For a column whose name promises numbers: stray cells are reported, not decisive."""
-    return is_numeric(column, 0.5)
+    return is_numeric(column, share=0.5)
 
 
 def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
@@ -51,8 +59,10 @@ def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
     # Each distinct cell is cleaned once.
     cells = column.filter(column.ne_missing(column.shift())).unique()
     text = as_text(cells).to_list()
-    spelling = {(t.lower() if any_case else t): t for t in sorted(filter(None, text), reverse=True)}
-    levels = [t and spelling[t.lower() if any_case else t] for t in text]
+    key = str.lower if any_case else str
+    # Of spellings that count as one, the first in sorted order stands for all.
+    spelling = {key(cell): cell for cell in sorted(filter(None, text), reverse=True)}
+    levels = [spelling[key(cell)] if cell else None for cell in text]
     kind = pl.Enum(sorted(spelling.values()))
     if column.dtype == pl.Categorical:
         # Looked up by code, with place 0 for blanks.

@@ -8,10 +8,12 @@ import polars as pl
 from riskcore.data.calendar import MONTHS, Calendar, Frequency
 from riskcore.data.columns import plain_name
 from riskcore.data.dates import (
+    COMPACT,
+    DAY_FIRST,
+    MONTH_FIRST,
     Day,
     bare_date,
     is_whole_number,
-    odd_one_out,
     read_days,
 )
 from riskcore.messages import RiskcoreError
@@ -19,6 +21,10 @@ from riskcore.readers.formats.cells import as_text
 from riskcore.readers.formats.tables import Table
 
 _NO_DATE = r"^(9999-?12-?31|1900-?01-?01|0000-00-00|\d\d[/.]\d\d[/.](9999|1900))\b"
+_REAL_YEARS = (1901, 2199)  # dates outside them stand for no date
+_START_OF_MONTH = range(1, 6)
+_END_OF_MONTH = range(25, 32)
+_VALUES_TRIED = 2000
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,13 @@ class Dates:
         return next(name for name in reversed(MONTHS) if step % MONTHS[name] == 0)
 
     def periods(self, calendar: Calendar, where: str) -> pl.Series:
+        """The values as periods of a calendar. `where` names the column in an error."""
         if self.dated != calendar.dated and self.values.count():
-            kinds = ("period numbers", "dates")
+            own = "dates" if self.dated else "period numbers"
+            loans = "dates" if calendar.dated else "period numbers"
             raise RiskcoreError(
-                f"{where} holds {kinds[self.dated]}, but the loan file's periods are "
-                f"{kinds[calendar.dated]}. Write both the same way."
+                f"{where} holds {own}, but the loan file's periods are {loans}. "
+                "Write both the same way."
             )
         return self.values // calendar.months if self.dated else self.values
 
@@ -60,59 +68,78 @@ def read_dates(
 
     `reporting` dates may have been moved off a weekend into the neighbouring month.
     """
-    column, where = table.frame[name], table.where(name)
+    column = table.frame[name]
     if column.dtype.is_temporal():
-        column = column.set(~column.dt.year().is_between(1901, 2199).fill_null(True), None)
-        months = column.dt.year().cast(pl.Int64) * 12 + column.dt.month() - 1
-        distinct = column.drop_nulls().unique().dt.date().unique().to_list() if reporting else []
-        shifts = _unrolled([Day(each.year * 12 + each.month - 1, each.day) for each in distinct])
-        if any(shifts):
-            months += column.dt.date().replace_strict(distinct, shifts, default=0)
-        return Dates(months, True, 1, sum(map(bool, shifts)))
+        return _from_temporal(column, reporting)
     text = as_text(column)
     text = text.set(text.str.contains(_NO_DATE).fill_null(False), None)
     spellings = text.drop_nulls().unique(maintain_order=True).to_list()
     clean = [bare_date(value) for value in spellings]
     whole = all(map(is_whole_number, clean))
-    days = None if whole and numbered else read_days(clean, where, day_first)
+    days = None if whole and numbered else read_days(clean, table.where(name), day_first)
     if days is None and not whole:
-        bad = odd_one_out(spellings, clean)
+        bad = _odd_one_out(spellings, clean)
         raise RiskcoreError(
             f"{table.locate(name, text == bad)}: '{bad[:40]}' is not a date or a period number, or "
             "is not written like the others. Write periods one way throughout, such as "
             "2013-01-31, 2013Q1 or 1, 2, 3."
         )
     read = days or [Day(int(value)) for value in clean]
-    shifts = _unrolled(read) if reporting else [0] * len(read)
-
-    def spread(values: list[int]) -> pl.Series:
-        return text.replace_strict(spellings, values, default=None, return_dtype=pl.Int64)
-
+    shifts = _weekend_shifts(read) if reporting else [0] * len(read)
+    months = [day.month + shift for day, shift in zip(read, shifts, strict=True)]
     return Dates(
-        spread([day.month + shift for day, shift in zip(read, shifts, strict=True)]),
+        text.replace_strict(spellings, months, default=None, return_dtype=pl.Int64),
         dated=bool(days),
         step=min((day.step for day in read), default=1),
-        rolled=sum(map(bool, shifts)),
+        rolled=len(shifts) - shifts.count(0),
     )
 
 
-def _unrolled(days: list[Day]) -> list[int]:
-    """Months to add to each date, where all lie around the turn of a month but a few fall on the
-    far side of it, as when 31 March is a Sunday and is written as 1 April.
+def _from_temporal(column: pl.Series, reporting: bool) -> Dates:
+    """From a column that its file holds as dates already."""
+    column = column.set(~column.dt.year().is_between(*_REAL_YEARS).fill_null(True), None)
+    months = column.dt.year().cast(pl.Int64) * 12 + column.dt.month() - 1
+    distinct = column.drop_nulls().unique().dt.date().unique().to_list() if reporting else []
+    shifts = _weekend_shifts([Day.of(each) for each in distinct])
+    if any(shifts):
+        months += column.dt.date().replace_strict(distinct, shifts, default=0)
+    return Dates(months, dated=True, step=1, rolled=len(shifts) - shifts.count(0))
+
+
+def _odd_one_out(written: list[str], clean: list[str]) -> str:
+    """The first value, as written, that the column's commonest spelling does not fit."""
+
+    def period_number(value: str) -> Day | None:
+        return Day(int(value)) if is_whole_number(value) else None
+
+    commonest = max(
+        (period_number, DAY_FIRST, MONTH_FIRST, *COMPACT),
+        key=lambda spelling: sum(spelling(value) is not None for value in clean[:_VALUES_TRIED]),
+    )
+    odd = (value for value, bare in zip(written, clean, strict=True) if not commonest(bare))
+    return next(odd, written[0])
+
+
+def _weekend_shifts(days: list[Day]) -> list[int]:
+    """Months to add to each date, to bring back those that were moved off a weekend.
+
+    That is when all lie around the turn of a month but a few fall on the far side of it, as when
+    31 March is a Sunday and is written as 1 April.
     """
-    distinct, unmoved = set(days), [0] * len(days)
-    early, late = (
-        {day for day in distinct if day.day in span} for span in (range(6), range(25, 32))
-    )
+    distinct = set(days)
+    unmoved = [0] * len(days)
+    early = {day for day in distinct if day.day in _START_OF_MONTH}
+    late = {day for day in distinct if day.day in _END_OF_MONTH}
     if not (early and late) or len(early | late) < len(distinct):
         return unmoved
-    strays, shift = (early, -1) if len(early) < len(late) else (late, 1)
-    months = {day.month + shift * (day in strays) for day in distinct}
+    shifts = dict.fromkeys(early, -1) if len(early) < len(late) else dict.fromkeys(late, 1)
+    months = {day.month + shifts.get(day, 0) for day in distinct}
     # Moving them must leave one date in each month, which two payment days in a month would not.
-    return [shift * (day in strays) for day in days] if len(months) == len(distinct) else unmoved
+    return [shifts.get(day, 0) for day in days] if len(months) == len(distinct) else unmoved
 
 
 def unit_in_name(column: str) -> Frequency | None:
+    """The unit of time that a name such as 'term_months' mentions, if any."""
     return next((unit for unit in MONTHS if unit in plain_name(column)), None)
 
 

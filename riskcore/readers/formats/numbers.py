@@ -1,11 +1,12 @@
 """Numbers as people write them: separators, decimal commas, currency and percent signs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from riskcore.messages import RiskcoreError, listing
-from riskcore.readers.formats.cells import as_text
+from riskcore.messages import Note, Remedy, RiskcoreError, listing
+from riskcore.readers.formats.cells import NEARLY_ALL, SAMPLE_CELLS, as_text, sample_cells
 from riskcore.readers.formats.tables import Table
 
 _SIGNS = (
@@ -13,9 +14,11 @@ _SIGNS = (
 )
 _WITH_POINT = r"^[+-]?(\d*|[1-9]\d{0,2}(,\d\d)*(,\d{3})+)(\.\d+)?([eE][+-]?\d+)?$"
 _WITH_COMMA = r"^[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?([eE][+-]?\d+)?$"
+_LEAST_CELLS = 100  # in a sample; with fewer, the filled cells are sought out
 
 
 def _bare(cells: pl.Series) -> pl.Series:
+    """Without currency signs, percent signs and spaces; (12) and 12- become -12."""
     return (
         cells.str.replace_all(_SIGNS, "")
         .str.replace("\u2212", "-", literal=True)
@@ -29,23 +32,34 @@ class _Evidence:
 
     point: int
     comma: int
-    either: str | None
-    plain: bool
+    either: str | None  # an example
+    plain: bool  # whether every cell is a bare number already
 
 
 def _evidence(column: pl.Series) -> _Evidence | None:
     """None for a column that does not hold numbers."""
-    cells = as_text(column.gather_every(1 + len(column) // 20_000)).drop_nulls()
-    if len(cells) < 100:
-        cells = as_text(column).drop_nulls().head(20_000)
+    cells = sample_cells(column)
+    if len(cells) < _LEAST_CELLS:
+        cells = as_text(column).drop_nulls().head(SAMPLE_CELLS)
     bare = _bare(cells)
-    point, comma = bare.str.contains(_WITH_POINT), bare.str.contains(_WITH_COMMA)
-    if not len(cells) or (point | comma).sum() < 0.9 * len(cells):
+    point = bare.str.contains(_WITH_POINT)
+    comma = bare.str.contains(_WITH_COMMA)
+    if not len(cells) or (point | comma).sum() < NEARLY_ALL * len(cells):
         return None
     either = cells.filter(point & comma & bare.str.contains(r"[.,]"))
-    plain = column.cast(pl.Float64, strict=False).count() == as_text(column).count()
-    only = int((point & ~comma).sum()), int((comma & ~point).sum())
-    return _Evidence(*only, either[0] if len(either) else None, plain)
+    return _Evidence(
+        point=int((point & ~comma).sum()),
+        comma=int((comma & ~point).sum()),
+        either=either[0] if len(either) else None,
+        plain=column.cast(pl.Float64, strict=False).count() == as_text(column).count(),
+    )
+
+
+def _most_use_commas(columns: Collection[_Evidence]) -> bool | None:
+    """None if as many columns have decimal points as have decimal commas."""
+    commas = sum(each.comma > each.point for each in columns)
+    points = sum(each.point > each.comma for each in columns)
+    return None if commas == points else commas > points
 
 
 def number_styles(table: Table, decimal_comma: bool | None) -> dict[str, bool]:
@@ -54,9 +68,8 @@ def number_styles(table: Table, decimal_comma: bool | None) -> dict[str, bool]:
     A column's own cells decide; failing that the user, the other columns, and the separator.
     """
     text = (column for column in table.frame if column.dtype == pl.String)
-    found = {column.name: e for column in text if (e := _evidence(column))}
-    votes = sum((e.comma > e.point) - (e.point > e.comma) for e in found.values())
-    usual = decimal_comma if decimal_comma is not None else votes > 0 if votes else None
+    found = {column.name: evidence for column in text if (evidence := _evidence(column))}
+    usual = _most_use_commas(found.values()) if decimal_comma is None else decimal_comma
     styles = {}
     for name, evidence in found.items():
         comma = evidence.comma > evidence.point if evidence.comma or evidence.point else usual
@@ -64,8 +77,8 @@ def number_styles(table: Table, decimal_comma: bool | None) -> dict[str, bool]:
         if comma is None and evidence.either and doubtful:
             raise RiskcoreError(
                 f"{table.where(name)} has numbers such as {evidence.either}, where the mark could "
-                "separate thousands or decimals. Say which under 'Decimal mark' (--decimal-comma "
-                "or --decimal-point)."
+                "separate thousands or decimals. Say which.",
+                Remedy("decimal-comma"),
             )
         if not evidence.plain or (comma and evidence.either):
             styles[name] = bool(comma)
@@ -82,7 +95,9 @@ def plain_numbers(table: Table, styles: dict[str, bool]) -> Table:
         bare = bare.str.replace_all("." if comma else ",", "", literal=True).str.replace(",", ".")
         return bare.zip_with(fits.fill_null(False), cells)
 
-    commas = [name for name, comma in styles.items() if comma]
-    note = [f"{table.name}: read with decimal commas: {listing(commas)}."] * bool(commas)
     frame = table.frame.with_columns(rewrite(name, comma) for name, comma in styles.items())
-    return replace(table, frame=frame, notes=(*table.notes, *note))
+    notes = list(table.notes)
+    if commas := [name for name, comma in styles.items() if comma]:
+        text = f"{table.name}: read with decimal commas: {listing(commas)}."
+        notes.append(Note(text, "reading", table.name))
+    return replace(table, frame=frame, notes=tuple(notes))

@@ -11,45 +11,59 @@ from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Alignment, Definitions
 from riskcore.data.economy import Economy, Series
-from riskcore.messages import Caution, RiskcoreError, count, listing, match_name
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, match_name
 from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
 from riskcore.readers.macro.observed import Observed
 
 _NOT_AN_INDEX = re.compile(r"growth|change|rate|yield|pct|percent|inflation|volatility|vix|yoy")
+_AN_INDEX = re.compile(r"hpi|price|index|level")
+_HIGHEST_RATE = 30  # a series that starts above this is an index
+_MOST_INDEX_MOVE = 0.04  # on average, from one period to the next
+_ROUNDING = 1e-9
 
 
-def aligned(observed: Observed, calendar: Calendar, how: Alignment, notes: list[str]) -> Observed:
+def aligned(observed: Observed, calendar: Calendar, how: Alignment, notes: list[Note]) -> Observed:
     """Faster series are averaged. A slower one's value is known only once its period is over."""
-    values, frequency = observed.values.sort_index(), observed.frequency
-    if (frequency is not None) != calendar.dated:
-        remedy = "Give the date of the loans' first period (--starts)." if frequency else "Date it."
-        kinds = ("numbered", "dated")
-        raise RiskcoreError(
-            f"{observed.source} is {kinds[bool(frequency)]}, but the loans' periods are "
-            f"{kinds[calendar.dated]}. {remedy}"
-        )
+    source = observed.source
+    frequency = observed.frequency
     if frequency is None:
+        if calendar.dated:
+            raise RiskcoreError(f"{source} is numbered, but the loans' periods are dated. Date it.")
         return observed
-    span = MONTHS[frequency] // calendar.months
-    values = values.groupby(values.index // max(MONTHS[frequency], calendar.months)).mean()
-    if span == 0:
-        notes.append(f"{observed.source} is averaged over each {calendar.frequency}.")
-    if span > 1:
-        values = values.reindex(range(values.index[0], values.index[-1] + 1))
-        change = values.diff().fillna(0) * (how == "interpolate")
-        steps = [
-            (values - change * (1 - (step + 1) / span)).set_axis(
-                values.index * span + span - 1 + step
-            )
-            for step in range(span)
-        ]
-        values = pd.concat(steps).sort_index()
+    if not calendar.dated:
+        raise RiskcoreError(
+            f"{source} is dated, but the loans' periods are numbered. "
+            "Give the date of the loans' first period.",
+            Remedy("starts"),
+        )
+    months = MONTHS[frequency]
+    values = observed.values.sort_index()
+    values = values.groupby(values.index // max(months, calendar.months)).mean()
+    if months < calendar.months:
+        text = f"{source} is averaged over each {calendar.frequency}."
+        notes.append(Note(text, "changed", source))
+    elif months > calendar.months:
+        values = _spread(values, months // calendar.months, how)
         use = "repeated" if how == "repeat" else "phased in"
-        notes.append(
-            f"{observed.source} has a value per {frequency}. Each is {use} from the end of its "
+        text = (
+            f"{source} has a value per {frequency}. Each is {use} from the end of its "
             f"{frequency}, when it is first known."
         )
+        notes.append(Note(text, "changed", source))
     return replace(observed, values=values, frequency=None)
+
+
+def _spread(values: pd.DataFrame, span: int, how: Alignment) -> pd.DataFrame:
+    """Each slow value over `span` periods, starting in the last one that it covers."""
+    values = values.reindex(range(values.index[0], values.index[-1] + 1))
+    known_from = values.index * span + span - 1
+    change = values.diff().fillna(0)
+    steps = []
+    for step in range(span):
+        still_to_come = 1 - (step + 1) / span
+        level = values - change * still_to_come if how == "interpolate" else values
+        steps.append(level.set_axis(known_from + step))
+    return pd.concat(steps).sort_index()
 
 
 def build_economy(
@@ -58,9 +72,12 @@ def build_economy(
     loans: range | None,
     levels: Mapping[str, Sequence[str]],
     definitions: Definitions,
-    notes: list[str],
+    notes: list[Note],
 ) -> Economy:
-    """`found` are aligned already. `loans` are the loans' periods, if there are loans."""
+    """The aligned series in `found`, with gaps filled and roles given; `notes` is added to.
+
+    `loans` are the loans' periods, if there are loans, and `levels` their text columns' values.
+    """
     series: dict[str, Series] = {}
     unused = []
     for observed in _spliced(found):
@@ -76,9 +93,18 @@ def build_economy(
             Caution(
                 f"Not used, as they have no value from {calendar.name(loans[0])} to "
                 f"{calendar.name(loans[-1])}, when the loans run: {listing(unused)}. A future path "
-                "is loaded as a scenario."
+                "is loaded as a scenario.",
+                "left out",
+                unused[0] if len(unused) == 1 else "",
             )
         )
+    return _with_roles(series, definitions)
+
+
+def _with_roles(series: dict[str, Series], definitions: Definitions) -> Economy:
+    def fits(role: str, name: str) -> bool:
+        return role != "house_prices" or series[name].compounding
+
     chosen = {
         role: name and match_name("macro series", name, series)
         for role, name in definitions.roles.items()
@@ -86,9 +112,7 @@ def build_economy(
     }
     # A regional series says more about a loan than a national one.
     names = sorted(series, key=lambda name: series[name].by is None)
-    roles = match_roles(
-        MACRO_ROLES, names, chosen, lambda r, n: r != "house_prices" or series[n].compounding
-    )
+    roles = match_roles(MACRO_ROLES, names, chosen, fits)
     if name := roles.get("house_prices", ""):
         if np.nanmin(series[name].values) <= 0:
             raise RiskcoreError(
@@ -104,10 +128,8 @@ def _spliced(found: Sequence[Observed]) -> list[Observed]:
     whole: dict[str, Observed] = {}
     for piece in found:
         if earlier := whole.get(piece.name):
-            if (
-                earlier.regional != piece.regional
-                or (earlier.values - piece.values).abs().max().max() > 1e-9
-            ):
+            difference = (earlier.values - piece.values).abs().max().max()
+            if earlier.regional != piece.regional or difference > _ROUNDING:
                 raise RiskcoreError(
                     f"{earlier.source} and {piece.source} give different values for "
                     f"'{piece.name}'. Rename or remove one."
@@ -118,26 +140,16 @@ def _spliced(found: Sequence[Observed]) -> list[Observed]:
 
 
 def _series(
-    observed: Observed, calendar: Calendar, loans: range | None, notes: list[str]
+    observed: Observed, calendar: Calendar, loans: range | None, notes: list[Note]
 ) -> Series:
     """Gaps and late ends are filled with the last known value, never with a later one."""
-    name, values = observed.name, observed.values
-    first, last = int(values.index[0]), int(values.index[-1])
+    values = observed.values
+    first = int(values.index[0])
+    last = int(values.index[-1])
     loans = loans or range(first, last + 1)
-    covers = f"'{name}' covers {calendar.name(first)} to {calendar.name(last)}"
-    if first > loans[0]:
-        notes.append(Caution(f"{covers}; in earlier periods it counts as missing."))
-    if last < loans[-1]:
-        short = calendar.span(loans[-1] - last)
-        notes.append(Caution(f"{covers}; its last value is held for the remaining {short}."))
-    gaps = sorted(set(range(max(first, loans[0]), min(last, loans[-1]))) - set(values.index))
-    if gaps:
-        notes.append(
-            f"'{name}' has no value in {count(len(gaps), 'period')} "
-            f"({listing(map(calendar.label, gaps), 3)}); the last known value is held."
-        )
+    notes += _coverage_notes(observed, calendar, loans)
     filled = values.reindex(range(first, max(last, loans[-1]) + 1)).ffill()
-    compounding = _compounds(name, values)
+    compounding = _compounds(observed.name, values)
     if not observed.regional:
         return Series(first, filled.to_numpy(float).T, compounding)
     # The mean of the regions' changes, so that a region that starts late causes no jump.
@@ -147,23 +159,53 @@ def _series(
     return Series(first, rows, compounding, tuple(map(str, filled.columns)), observed.by)
 
 
-def _regional_notes(observed: Observed, levels: Mapping[str, Sequence[str]]) -> list[str]:
+def _coverage_notes(observed: Observed, calendar: Calendar, loans: range) -> list[Note]:
+    """On the loans' periods before a series starts, after it ends, and in its gaps."""
+    name = observed.name
+    periods = observed.values.index
+    first = int(periods[0])
+    last = int(periods[-1])
+    covers = f"'{name}' covers {calendar.name(first)} to {calendar.name(last)}"
+    notes: list[Note] = []
+    if first > loans[0]:
+        text = f"{covers}; in earlier periods it counts as missing."
+        notes.append(Caution(text, "assumption", name))
+    if last < loans[-1]:
+        short = calendar.span(loans[-1] - last)
+        text = f"{covers}; its last value is held for the remaining {short}."
+        notes.append(Caution(text, "changed", name))
+    if gaps := sorted(set(range(max(first, loans[0]), min(last, loans[-1]))) - set(periods)):
+        text = (
+            f"'{name}' has no value in {count(len(gaps), 'period')} "
+            f"({listing(map(calendar.label, gaps), 3)}); the last known value is held."
+        )
+        notes.append(Note(text, "changed", name))
+    return notes
+
+
+def _regional_notes(observed: Observed, levels: Mapping[str, Sequence[str]]) -> list[Note]:
     if observed.by is None:
         return [
             Caution(
                 f"No column of the loans matches the regions of '{observed.name}' "
-                f"({listing(observed.values.columns, 3)}), so all loans get their average."
+                f"({listing(observed.values.columns, 3)}), so all loans get their average.",
+                "assumption",
+                observed.name,
             )
         ]
     offered = {str(region).lower() for region in observed.values.columns}
     lacking = [level for level in levels[observed.by] if level.lower() not in offered]
     rest = f" Loans in {listing(lacking)} get the average of all regions." if lacking else ""
-    return [f"'{observed.name}' is joined to loans by '{observed.by}'.{rest}"]
+    text = f"'{observed.name}' is joined to loans by '{observed.by}'.{rest}"
+    return [Note(text, "reading", observed.name)]
 
 
 def _compounds(name: str, values: pd.DataFrame) -> bool:
+    """Whether a series is an index that grows, going by its name, its size and its moves."""
     plain = plain_name(name)
     if _NOT_AN_INDEX.search(plain) or values.min().min() <= 0:
         return False
-    first, jumps = values.iloc[0].mean(), values.pct_change(fill_method=None).abs().mean().mean()
-    return bool(first > 30 or (re.search(r"hpi|price|index|level", plain) and not jumps > 0.04))
+    if values.iloc[0].mean() > _HIGHEST_RATE:
+        return True
+    jumpy = values.pct_change(fill_method=None).abs().mean().mean() > _MOST_INDEX_MOVE
+    return bool(_AN_INDEX.search(plain)) and not jumpy

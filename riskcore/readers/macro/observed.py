@@ -1,7 +1,7 @@
 """Macro series as files hold them: wide or long, national or regional."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -10,18 +10,16 @@ import polars as pl
 from riskcore.data.calendar import Frequency
 from riskcore.data.columns import PERIOD, plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.messages import Caution, Question, RiskcoreError, count, listing, match_name
+from riskcore.messages import Caution, Note, RiskcoreError, count, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers, as_text, holds_numbers
-from riskcore.readers.formats.dates import join_year_and_part, read_dates
+from riskcore.readers.formats.dates import Dates, join_year_and_part, read_dates
 from riskcore.readers.formats.numbers import number_styles, plain_numbers
 from riskcore.readers.loans.roles import LOAN_ROLES, Role, match_roles
+from riskcore.readers.macro.dimensions import REGION, Levels, find_dimensions, is_eurostat, select
 from riskcore.readers.macro.transposed import upright
 
 _PERIOD = Role("Period", (r"time_period", *LOAN_ROLES["period"].names))
-_SERIES = re.compile(r"(series|variable|indicator|measure|name|item|metric)(_?(id|name|code))?")
-_REGION = re.compile(r"region|state|geo|area|country|province|msa|place|type|category")
-_VALUE = re.compile(r"(obs_)?value|val|level")
 _FOOTNOTE = re.compile(r"flag|status|note|comment|update|scenario")
 
 
@@ -49,27 +47,28 @@ def in_loan_file(
     """
     found: dict[str, str | None] = {}
     for by in dict.fromkeys([None, region]):
-        keys = [PERIOD, *filter(None, [by])]
-        rest = [
-            n
-            for n in names
-            if n not in found and frame[n].dtype.is_float() and frame[n].count() > frame.height / 2
-        ]
+        keys = [PERIOD, by] if by else [PERIOD]
+        rest = [name for name in names if name not in found and _mostly_numbers(frame[name])]
         if not rest or frame.height < 2 * frame.n_unique(keys):
             continue
         groups = frame.select(*keys, *rest).drop_nulls(keys).group_by(keys)
-        low, high = groups.min().sort(keys), groups.max().sort(keys)
+        low = groups.min().sort(keys)
+        high = groups.max().sort(keys)
         for name in rest:
-            distinct = low.select(
-                pl.col(name).drop_nulls().n_unique().over(by or pl.lit(0)).max()
-            ).item()
-            if (distinct or 0) > 1 and (low[name] == high[name]).all():
+            distinct = pl.col(name).drop_nulls().n_unique().over(by or pl.lit(0))
+            moves = (low.select(distinct.max()).item() or 0) > 1
+            if moves and (low[name] == high[name]).all():
                 found[name] = by
     return found
 
 
+def _mostly_numbers(column: pl.Series) -> bool:
+    return column.dtype.is_float() and column.count() > len(column) / 2
+
+
 def from_column(frame: pl.DataFrame, name: str, by: str | None) -> Observed:
-    keys = [PERIOD, *filter(None, [by])]
+    """A column that `in_loan_file` found, as a series; by the regions in `by`, if given."""
+    keys = [PERIOD, by] if by else [PERIOD]
     rows = frame.select(*keys, name).drop_nulls().unique(keys).to_pandas()
     if by is None:
         return Observed(name, rows.set_index(PERIOD))
@@ -80,77 +79,89 @@ def from_column(frame: pl.DataFrame, name: str, by: str | None) -> Observed:
 def from_table(
     table: Table,
     definitions: Definitions,
-    notes: list[str],
-    levels: Mapping[str, Iterable[str]] | None = None,
+    notes: list[Note],
+    levels: Levels | None = None,
     numbered: bool = False,
 ) -> list[Observed]:
-    """`levels` are the loans' text columns, to one of which regions are joined."""
+    """The series in a macro file, at their own frequency; `notes` is added to.
+
+    `levels` are the loans' text columns, to one of which regions are joined. `numbered` keeps
+    whole numbers as period numbers.
+    """
     table = upright(table)
-    table = _with_period_column(
-        plain_numbers(table, number_styles(table, definitions.decimal_comma))
-    )
+    table = plain_numbers(table, number_styles(table, definitions.decimal_comma))
+    table = _with_period_column(table)
     notes += table.notes
-    frame = table.frame
-    key = match_roles({"period": _PERIOD}, frame.columns, {}, lambda *_: True).get(
-        "period", frame.columns[0]
-    )
-    dates = read_dates(table, key, definitions.day_first, numbered)
-    others = [name for name in frame.columns if name != key and as_text(frame[name]).count()]
-    names = [n for n in others if holds_numbers(frame[n]) and not _REGION.fullmatch(plain_name(n))]
-    if not names or not dates.values.count():
-        raise RiskcoreError(
-            f"{table.name} has no column of numbers beside '{key}'. "
-            "A macro file needs a period column and a column per series."
-        )
-    text = [n for n in others if n not in names and not _FOOTNOTE.search(plain_name(n))]
+    dates, numbers, text = _sort_columns(table, definitions.day_first, numbered)
     rows = pl.DataFrame(
         [
             dates.values.alias(PERIOD),
-            *(as_text(frame[n]) for n in text),
-            *(as_numbers(frame[n]) for n in names),
+            *(as_text(table.frame[name]) for name in text),
+            *(as_numbers(table.frame[name]) for name in numbers),
         ]
     )
-    for name in names:
-        if unread := as_text(frame[name]).count() - rows[name].count():
-            notes.append(
-                Caution(
-                    f"{table.where(name)}: {count(unread, 'cell')} with text counted as missing."
-                )
-            )
+    for name in numbers:
+        if unread := as_text(table.frame[name]).count() - rows[name].count():
+            wording = f"{table.where(name)}: {count(unread, 'cell')} with text counted as missing."
+            notes.append(Caution(wording, "changed", name))
     _refuse_several_scenarios(table)
-    rows, dimensions = _narrow(
-        rows.drop_nulls(PERIOD), text, table, definitions.select, levels, notes
-    )
-    label = next((n for n in dimensions if _SERIES.fullmatch(plain_name(n))), None)
-    region, by = _region([n for n in dimensions if n != label], rows, levels)
-    rest = [name for name in dimensions if name not in (label, region)]
-    if rest and label is None and len(names) == 1 and _VALUE.fullmatch(plain_name(names[0])):
-        label = rest.pop(0)
-    if rest:
-        raise _ask(table, rest[0], rows)
+    rows = select(table, rows.drop_nulls(PERIOD), text, definitions.select, levels, notes)
+    dimensions = find_dimensions(table, rows, text, numbers, levels)
+
     observed = []
-    for name in names:
-        for (series,), part in rows.drop_nulls(name).group_by(
-            label or pl.lit(name), maintain_order=True
+    for name in numbers:
+        filled = rows.drop_nulls(name)
+        for (series,), part in filled.group_by(
+            dimensions.label or pl.lit(name), maintain_order=True
         ):
-            cells = part.to_pandas()
-            regions = (
-                cells[region]
-                if region and part[region].n_unique() > 1
-                else pd.Series(name, cells.index)
-            )
-            values = cells.groupby([PERIOD, regions.rename("region")])[name].mean().unstack()
-            title = f"{series} {name}" if label and len(names) > 1 else _title(str(series), table)
-            regional = values.shape[1] > 1
+            values = _by_period_and_region(part, name, dimensions.region)
+            if dimensions.label and len(numbers) > 1:
+                title = f"{series} {name}"
+            else:
+                title = _title(str(series), table)
             frequency = replace(dates, values=part[PERIOD]).frequency
-            observed.append(
-                Observed(title, values, frequency, regional, by if regional else None, table.name)
-            )
-    if rows.n_unique([PERIOD, *dimensions]) < rows.height:
-        notes.append(
-            f"{table.name} has several rows per {dates.frequency or 'period'}; they are averaged."
-        )
+            regional = values.shape[1] > 1
+            by = dimensions.joined_by if regional else None
+            observed.append(Observed(title, values, frequency, regional, by, table.name))
+    if rows.n_unique([PERIOD, *dimensions.columns]) < rows.height:
+        period = dates.frequency or "period"
+        wording = f"{table.name} has several rows per {period}; they are averaged."
+        notes.append(Note(wording, "changed", table.name))
     return observed
+
+
+def _sort_columns(
+    table: Table, day_first: bool | None, numbered: bool
+) -> tuple[Dates, list[str], list[str]]:
+    """The period column, read; the names of the columns of numbers; and those of text."""
+    frame = table.frame
+    roles = match_roles({"period": _PERIOD}, frame.columns, {}, lambda *_: True)
+    period = roles.get("period", frame.columns[0])
+    dates = read_dates(table, period, day_first, numbered)
+    numbers = []
+    text = []
+    for column in frame:
+        if column.name == period or not as_text(column).count():
+            continue
+        plain = plain_name(column.name)
+        if holds_numbers(column) and not REGION.fullmatch(plain):
+            numbers.append(column.name)
+        elif not _FOOTNOTE.search(plain):
+            text.append(column.name)
+    if not numbers or not dates.values.count():
+        raise RiskcoreError(
+            f"{table.name} has no column of numbers beside '{period}'. "
+            "A macro file needs a period column and a column per series."
+        )
+    return dates, numbers, text
+
+
+def _by_period_and_region(rows: pl.DataFrame, name: str, region: str | None) -> pd.DataFrame:
+    """Means of one column: a row per period, and a column per region or just one."""
+    cells = rows.to_pandas()
+    several = region and rows[region].n_unique() > 1
+    regions = cells[region] if several else pd.Series(name, cells.index)
+    return cells.groupby([PERIOD, regions.rename("region")])[name].mean().unstack()
 
 
 def _with_period_column(table: Table) -> Table:
@@ -167,11 +178,8 @@ def _with_period_column(table: Table) -> Table:
 def _refuse_several_scenarios(table: Table) -> None:
     for column in table.frame:
         if "scenario" in plain_name(column.name):
-            names = [
-                name
-                for name in as_text(column).drop_nulls().unique().sort()
-                if name.lower() != "actual"
-            ]
+            given = as_text(column).drop_nulls().unique().sort()
+            names = [name for name in given if name.lower() != "actual"]
             if len(names) > 1:
                 raise RiskcoreError(
                     f"{table.name} holds several scenarios ({listing(names)}). Give one per file."
@@ -180,73 +188,7 @@ def _refuse_several_scenarios(table: Table) -> None:
 
 def _title(series: str, table: Table) -> str:
     """Eurostat names its data set, not its column of values."""
-    if "DATAFLOW" not in table.frame.columns:
+    if not is_eurostat(table):
         return series
     flow = re.sub(r"^\w+:|\(.*", "", table.frame["DATAFLOW"][0])
     return "House price index" if "HPI" in flow else flow
-
-
-def _narrow(
-    rows: pl.DataFrame,
-    text: list[str],
-    table: Table,
-    chosen: Mapping[str, str],
-    levels: Mapping[str, Iterable[str]] | None,
-    notes: list[str],
-) -> tuple[pl.DataFrame, list[str]]:
-    """The rows of the chosen series, and the text columns that still tell rows apart."""
-    eurostat = "DATAFLOW" in table.frame.columns
-    chosen = {plain_name(key): value for key, value in chosen.items()}
-    for name in text:
-        options = rows[name].drop_nulls().unique().sort().to_list()
-        value = chosen.get(plain_name(name))
-        if value is None and eurostat and len(options) > 1:
-            # The total, and the index with the latest base year.
-            value = max(
-                (o for o in options if re.fullmatch(r"TOTAL|I\d\d(_\w+)?", o)), default=None
-            )
-            unmatched = levels is not None and _region([name], rows, levels)[1] is None
-            if value is None and (unmatched or name != "geo"):
-                raise _ask(table, name, rows)
-        if value is not None:
-            value = match_name(f"'{name}' in {table.name}", value, options)
-            rows = rows.filter(pl.col(name) == value)
-            notes.append(f"{table.name}: {name} {value} is used (--select {name}=VALUE).")
-    dimensions = [
-        name for name in text if rows[name].n_unique() > 1 or _SERIES.fullmatch(plain_name(name))
-    ]
-    for name in reversed(dimensions):
-        fewer = [each for each in dimensions if each != name]
-        if (
-            fewer
-            and rows.n_unique(fewer) == rows.n_unique(dimensions)
-            and not _SERIES.fullmatch(plain_name(name))
-        ):
-            dimensions = fewer
-    return rows, dimensions
-
-
-def _region(
-    dimensions: list[str], rows: pl.DataFrame, levels: Mapping[str, Iterable[str]] | None
-) -> tuple[str | None, str | None]:
-    """The file's column of regions, and the loans' column most of whose values it has."""
-    matches = []
-    for name in dimensions:
-        offered = set(rows[name].drop_nulls().str.to_lowercase())
-        for column, values in (levels or {}).items():
-            own = {value.lower() for value in values}
-            if len(own & offered) > len(own) / 2:
-                matches.append((len(own & offered), name, column))
-    if matches:
-        return max(matches)[1:]
-    return next((name for name in dimensions if _REGION.search(plain_name(name))), None), None
-
-
-def _ask(table: Table, name: str, rows: pl.DataFrame) -> Question:
-    options = rows[name].drop_nulls().unique().sort().to_list()
-    return Question(
-        f"{table.name} holds a series for each '{name}': {listing(options, 45)}. "
-        f"Choose one (--select {name}={options[0]}).",
-        name,
-        options,
-    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Note, RiskcoreError
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_text
 from riskcore.readers.formats.dates import read_dates
@@ -13,6 +13,8 @@ from riskcore.readers.formats.tables import unique_names
 
 _LEAST_PERIODS = 4
 _EUROSTAT = re.compile(r"(.+)\\time(_period)?", re.IGNORECASE)
+# Eurostat writes : for no value, and puts flags such as p after a value.
+_MARKS = r"^\s*(:|\.\.).*|\s+[a-z]{1,3}\s*$"
 
 
 def upright(table: Table) -> Table:
@@ -27,7 +29,24 @@ def upright(table: Table) -> Table:
     if not first or len(periods) < _LEAST_PERIODS or not _are_dates(list(periods.values())):
         return table
     body = frame if table.headed else frame[1:]
-    names = unique_names(table.name, [header[0] or "Series", *header[1:first]])
+    labels = _labels(table, body, header[:first])
+    pieces = (
+        labels.with_columns(
+            pl.lit(period).alias("time_period"),
+            body[name].cast(pl.String).str.replace(_MARKS, "").alias("value"),
+        )
+        for name, period in periods.items()
+    )
+    text = f"{table.name} has its periods across the columns, and a series in each row."
+    note = Note(text, "reading", table.name)
+    return replace(
+        table, frame=pl.concat(pieces), rows=None, headed=True, notes=(*table.notes, note)
+    )
+
+
+def _labels(table: Table, body: pl.DataFrame, header: list[str]) -> pl.DataFrame:
+    """The leading columns, which name each row's series. Eurostat packs them into one."""
+    names = unique_names(table.name, [header[0] or "Series", *header[1:]])
     labels = pl.DataFrame([as_text(body[:, place]).alias(name) for place, name in enumerate(names)])
     if labels.n_unique() < labels.height:
         raise RiskcoreError(
@@ -41,21 +60,7 @@ def upright(table: Table) -> Table:
             .struct.rename_fields(keys)
             .struct.unnest()
         )
-    pieces = (
-        labels.with_columns(
-            pl.lit(period).alias("time_period"),
-            # Eurostat writes : for no value, and puts flags such as p after a value.
-            body[name]
-            .cast(pl.String)
-            .str.replace(r"^\s*(:|\.\.).*|\s+[a-z]{1,3}\s*$", "")
-            .alias("value"),
-        )
-        for name, period in periods.items()
-    )
-    note = f"{table.name} has its periods across the columns, and a series in each row."
-    return replace(
-        table, frame=pl.concat(pieces), rows=None, headed=True, notes=(*table.notes, note)
-    )
+    return labels
 
 
 def _are_dates(cells: list[str]) -> bool:

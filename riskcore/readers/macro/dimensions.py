@@ -1,0 +1,135 @@
+"""The text columns of a long macro table: which names the series, and which the region."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from riskcore.data.columns import plain_name
+from riskcore.messages import Note, Question, Remedy, listing, match_name
+from riskcore.readers.formats import Table
+
+Levels = Mapping[str, Iterable[str]]
+"""The values of each of the loans' text columns."""
+
+REGION = re.compile(r"region|state|geo|area|country|province|msa|place|type|category")
+
+_SERIES = re.compile(r"(series|variable|indicator|measure|name|item|metric)(_?(id|name|code))?")
+_VALUE = re.compile(r"(obs_)?value|val|level")
+_EUROSTAT_TOTAL_OR_INDEX = re.compile(r"TOTAL|I\d\d(_\w+)?")
+_MOST_OPTIONS_LISTED = 45
+
+
+@dataclass(frozen=True)
+class Dimensions:
+    """The text columns that tell a period's rows apart, and what each stands for."""
+
+    columns: list[str]
+    label: str | None  # names each row's series
+    region: str | None
+    joined_by: str | None  # the loans' column that holds those regions
+
+
+def is_eurostat(table: Table) -> bool:
+    """Whether it has the column in which Eurostat's downloads name their data set."""
+    return "DATAFLOW" in table.frame.columns
+
+
+def select(
+    table: Table,
+    rows: pl.DataFrame,
+    text: list[str],
+    chosen: Mapping[str, str],
+    levels: Levels | None,
+    notes: list[Note],
+) -> pl.DataFrame:
+    """The rows that have the value `chosen` for each text column, or Eurostat's usual one."""
+    chosen = {plain_name(key): value for key, value in chosen.items()}
+    for name in text:
+        options = _options(rows[name])
+        value = chosen.get(plain_name(name))
+        if value is None and is_eurostat(table) and len(options) > 1:
+            value = _usual_eurostat_value(table, rows[name], levels)
+        if value is not None:
+            value = match_name(f"'{name}' in {table.name}", value, options)
+            rows = rows.filter(pl.col(name) == value)
+            wording = f"{table.name}: {name} {value} is used. Another can be selected."
+            notes.append(Note(wording, "reading", table.name, Remedy("select", f"{name}={value}")))
+    return rows
+
+
+def _usual_eurostat_value(table: Table, column: pl.Series, levels: Levels | None) -> str | None:
+    """The total, or the index with the latest base year. None keeps countries as regions."""
+    if usual := [each for each in _options(column) if _EUROSTAT_TOTAL_OR_INDEX.fullmatch(each)]:
+        return max(usual)
+    if column.name == "geo" and (levels is None or _matches(column, levels)):
+        return None
+    raise _ask(table, column)
+
+
+def find_dimensions(
+    table: Table, rows: pl.DataFrame, text: list[str], numbers: list[str], levels: Levels | None
+) -> Dimensions:
+    """A column that is neither the series' name nor the region is a `Question` for the user."""
+    columns = _telling_columns(rows, text)
+    label = next((name for name in columns if _names_series(name)), None)
+    region, joined_by = _region([name for name in columns if name != label], rows, levels or {})
+    rest = [name for name in columns if name not in (label, region)]
+    only_values = len(numbers) == 1 and _VALUE.fullmatch(plain_name(numbers[0]))
+    if rest and label is None and only_values:
+        label = rest.pop(0)
+    if rest:
+        raise _ask(table, rows[rest[0]])
+    return Dimensions(columns, label, region, joined_by)
+
+
+def _names_series(column: str) -> bool:
+    return bool(_SERIES.fullmatch(plain_name(column)))
+
+
+def _telling_columns(rows: pl.DataFrame, text: list[str]) -> list[str]:
+    """Without those that are constant or follow from the others, as a name does from a code."""
+    columns = [name for name in text if rows[name].n_unique() > 1 or _names_series(name)]
+    for name in reversed(columns):
+        others = [each for each in columns if each != name]
+        if others and not _names_series(name) and rows.n_unique(others) == rows.n_unique(columns):
+            columns = others
+    return columns
+
+
+def _region(
+    columns: list[str], rows: pl.DataFrame, levels: Levels
+) -> tuple[str | None, str | None]:
+    """The file's column of regions, and the loans' column most of whose values it has."""
+    matches = [
+        (shared, name, own)
+        for name in columns
+        for own, shared in _matches(rows[name], levels).items()
+    ]
+    if matches:
+        _, region, joined_by = max(matches)
+        return region, joined_by
+    return next((name for name in columns if REGION.search(plain_name(name))), None), None
+
+
+def _matches(column: pl.Series, levels: Levels) -> dict[str, int]:
+    """The loans' columns that have most of their values in this one, with how many that is."""
+    offered = set(column.drop_nulls().str.to_lowercase())
+    matches = {}
+    for name, values in levels.items():
+        own = {value.lower() for value in values}
+        if len(own & offered) > len(own) / 2:
+            matches[name] = len(own & offered)
+    return matches
+
+
+def _options(column: pl.Series) -> list[str]:
+    return column.drop_nulls().unique().sort().to_list()
+
+
+def _ask(table: Table, column: pl.Series) -> Question:
+    options = _options(column)
+    listed = listing(options, _MOST_OPTIONS_LISTED)
+    text = f"{table.name} holds a series for each '{column.name}': {listed}. Choose one."
+    return Question(text, column.name, options)
