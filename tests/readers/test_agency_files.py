@@ -139,7 +139,7 @@ def test_real_fannie_mae_files(real_data, names, counts):
 
 
 def test_real_macro_files(real_data):
-    files = sorted((real_data / "macro").iterdir())
+    files = sorted((real_data / "macro").glob("*.csv"))
     assert len(files) == 9
     for path in files:
         economy, _, _ = read_economy(path)

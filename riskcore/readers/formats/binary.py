@@ -59,11 +59,12 @@ def _workbook(name: str, stream: io.BytesIO) -> list[Table]:
             skipped.append(Note(why, "left out", name))
     if not sheets:
         raise RiskcoreError(f"{name} has no sheet with a table. Check the export.")
-    first, *rest = (
+    tables = [
         from_rows(f"{name} ({sheet})" if len(sheets) > 1 else name, rows, ",")
         for sheet, rows in sheets.items()
-    )
-    return [replace(first, notes=(*first.notes, *skipped)), *rest]
+    ]
+    tables[0] = replace(tables[0], notes=(*tables[0].notes, *skipped))
+    return tables
 
 
 def _holds_table(rows: list[list[str]]) -> bool:
