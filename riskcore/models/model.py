@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar, Self, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ import pandas as pd
 from riskcore.compute import Floats
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.messages import Note, Progress
 from riskcore.models import families
-from riskcore.models.estimation.equation import Equation, Estimate
+from riskcore.models.estimation.equation import DEFAULT, PREPAYMENT, Equation, Estimate, Outcome
 from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Simple, factors
 
@@ -24,7 +25,12 @@ class Model(ABC):
     `spec` is the request as it was made, so that a backtest repeats any automatic choice.
     `likelihood` says what `log_likelihood` is of; AICs compare only where it and `rows` agree.
     `statistics` and `tables` hold whatever else the family reports.
+
+    Each family is a subclass. Its own fields hold plain values, or frozen dataclasses of them,
+    which is what lets a study save it.
     """
+
+    kind: ClassVar[str]  # names the subclass's set of fields in a saved study
 
     spec: Spec
     family: str
@@ -34,12 +40,39 @@ class Model(ABC):
     parameters: int
     rows: int
     events: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     statistics: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Model {self.family}: {self.rows:,} rows, {self.events:,} defaults>"
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
+        """The family's own step of `riskcore.fit`, which has checked the data and settled `spec`.
+
+        `full` asks for the diagnostics that a forecast does not need.
+        """
+
+    @classmethod
+    def field_types(cls) -> dict[str, Any]:
+        """The type that each field must have when a saved model is read."""
+        return get_type_hints(cls)
+
+    @abstractmethod
+    def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
+        """The chances of default and prepayment in each period, for a loan alive at its start."""
+
+    @property
+    @abstractmethod
+    def equations(self) -> Sequence[Equation]:
+        """The fitted equations, the one for default first."""
+
+    @property
+    def outcomes(self) -> Sequence[Outcome]:
+        """The events that the `equation` column of `table` may name."""
+        return (DEFAULT, PREPAYMENT)
 
     @property
     def traits(self) -> families.Family:
@@ -49,16 +82,7 @@ class Model(ABC):
     @property
     def ratio(self) -> str:
         """What the exponential of an estimate is a ratio of: "odds", "hazard" or "time"."""
-        link = self.spec.transition_link if self.traits.by_state else self.family
-        return families.FAMILIES[link].ratio
-
-    @abstractmethod
-    def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
-        """The chances of default and prepayment in each period, for a loan alive at its start."""
-
-    @property
-    @abstractmethod
-    def equations(self) -> Sequence[Equation]: ...
+        return self.traits.ratio
 
     @property
     def encodings(self) -> list[Simple]:
@@ -67,43 +91,55 @@ class Model(ABC):
 
     def memory(self, portfolio: Portfolio) -> int:
         """How many of a loan's past periods its forecast rests on."""
-        own = (e.term for e in self.encodings if not portfolio.covariates[e.term.name].is_macro)
-        return max((term.lag or 0 for term in own), default=0)
+        terms = [encoding.term for encoding in self.encodings]
+        lags = [term.lag or 0 for term in terms if not portfolio.covariates[term.name].is_macro]
+        return max(lags, default=0)
 
     def forget(self) -> None:  # noqa: B027
         """Drop whatever was kept from scoring loans."""
 
     @property
     def covariates(self) -> list[str]:
+        """The columns and series that any equation reads, each once."""
         return list(dict.fromkeys(encoding.term.name for encoding in self.encodings))
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """The rows of `table` for the default equation."""
-        main = self.table["equation"].isin(["default", *self.table["equation"].head(1)])
-        return self.table[main & (self.table["equation"] != "prepayment")].drop(columns="equation")
+        """The rows of `table` for the default equation, or for the first move towards default."""
+        equation = self.table["equation"]
+        # Prepayment comes first only where the default equation has no estimate.
+        main = equation.isin(equation.head(1)) & (equation != PREPAYMENT.name)
+        return self.table[main].drop(columns="equation")
 
     @property
     def aic(self) -> float:
+        """Akaike's (1974) criterion, 2 k - 2 ln L for k parameters. Lower is better."""
         return 2 * self.parameters - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
-        size = self.events if self.family == "cox" else self.rows
-        return float(np.log(size)) * self.parameters - 2 * self.log_likelihood
+        """Schwarz's (1978) criterion, k ln n - 2 ln L, where n is `sample_size`."""
+        return float(np.log(self.sample_size)) * self.parameters - 2 * self.log_likelihood
+
+    @property
+    def sample_size(self) -> int:
+        """The number of observations that BIC counts."""
+        return self.rows
 
 
-def results(
-    spec: Spec, fits: Sequence[Estimate], notes: Sequence[str], **known: Any
+def shared_fields(
+    spec: Spec, fits: Sequence[Estimate], notes: Sequence[Note], **known: Any
 ) -> dict[str, Any]:
-    """The fields that all models share, from their equations' fits, the main one first."""
+    """The fields that all models have, from their equations' fits, the main one first.
+
+    `known` must give `likelihood`, `rows` and `events`, and may overrule any other field.
+    """
     main = fits[0]
+    tables = [fit.table for fit in fits if len(fit.table)] or [main.table]
     return {
         "spec": spec,
         "family": spec.family,
-        "table": pd.concat(
-            [f.table for f in fits if len(f.table)] or [main.table], ignore_index=True
-        ),
+        "table": pd.concat(tables, ignore_index=True),
         "log_likelihood": main.log_likelihood,
         "parameters": main.parameters,
         "statistics": main.statistics,

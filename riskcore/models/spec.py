@@ -4,19 +4,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from riskcore.messages import RiskcoreError, check_choice
+from riskcore.messages import RiskcoreError, check_choice, unknown
+from riskcore.models.families import AUTOMATIC, family_titles
 from riskcore.screening.bins import Binning
 from riskcore.screening.ranking import THRESHOLD
 
-Family = Literal[
-    "auto", "logit", "cloglog", "linear", "multinomial", "fixed-horizon", "cox", "loglogistic",
-    "weibull", "transition", "boosted", "heterogeneity", "latent-class",
-]  # fmt: skip
+Family = Literal[*family_titles()]  # type: ignore[valid-type]
 Baseline = Literal["none", "polynomial", "spline", "log", "bins"]
 Shape = Literal["linear", "log", "segments", "bends", "spline", "polynomial", "bins", "classes"]
 BorrowerEffect = Literal["none", "plain", "ltv"]
 Scope = Literal["all", "loan", "macro"]
 Selection = Literal["none", "backward", "forward", "stepwise"]
+TransitionLink = Literal["logit", "cloglog"]
+
+_MOST_CLASSES = 8
+_LONGEST_LAG = 600
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,7 @@ class Term:
 
     lag: periods; None takes the Spec's lag for macro series or behaviour.
     shape: a straight line, a logarithm, joined straight segments or only their bends, a natural
-    cubic spline,
-        t, t², ln t and ln² t, bins, or a class per value.
+        cubic spline, t, t², ln t and ln² t, bins, or a class per value.
     capped: hold the extreme 0.5% at each end level, and pool rare levels.
     """
 
@@ -41,6 +42,7 @@ class Term:
 
     @property
     def label(self) -> str:
+        """The name in tables and notes, with the lag if there is one."""
         return f"{self.name} (lag {self.lag})" if self.lag else self.name
 
 
@@ -48,8 +50,8 @@ class Term:
 class Spec:
     """A model's description.
 
-    family: "auto" is the transition model where terms are chosen automatically and the data has
-        arrears, and otherwise the logit hazard.
+    family: a key of `families.FAMILIES`, or "auto": the transition model where terms are chosen
+        automatically and the data has arrears, and otherwise the logit hazard.
     covariates: names or Terms. None chooses them from the training data, among those with an
         Information Value of at least `min_iv` under `binning`.
     scope: keep all covariates, or only the loans' own, or only macro series.
@@ -72,7 +74,7 @@ class Spec:
     train_until: the last period used, as the file writes it.
     """
 
-    family: str = "auto"
+    family: str = AUTOMATIC
     covariates: tuple[Term | str, ...] | None = None
     scope: Scope = "all"
     min_iv: float = THRESHOLD
@@ -88,7 +90,7 @@ class Spec:
     macro_lag: int | None = None
     behaviour_lag: int | None = None
     choose_lags: bool = False
-    transition_link: Literal["logit", "cloglog"] = "logit"
+    transition_link: TransitionLink = "logit"
     borrower_effect: BorrowerEffect = "plain"
     income: bool | None = None
     classes: int | None = None
@@ -98,15 +100,18 @@ class Spec:
     train_until: str | int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("model", self.family, Family)
+        if self.family not in family_titles():
+            raise unknown("model", self.family, family_titles())
         check_choice("baseline", self.baseline, Baseline)
         check_choice("scope", self.scope, Scope)
         check_choice("binning", self.binning, Binning)
         check_choice("selection", self.selection or "none", Selection)
-        check_choice("link", self.transition_link, Literal["logit", "cloglog"])
+        check_choice("link", self.transition_link, TransitionLink)
         check_choice("borrower effect", self.borrower_effect, BorrowerEffect)
-        if self.classes is not None and not 1 <= self.classes <= 8:
-            raise RiskcoreError(f"{self.classes} classes are not possible. Give 1 to 8.")
+        if self.classes is not None and not 1 <= self.classes <= _MOST_CLASSES:
+            raise RiskcoreError(
+                f"{self.classes} classes are not possible. Give 1 to {_MOST_CLASSES}."
+            )
         _check_lag(self.macro_lag)
         _check_lag(self.behaviour_lag)
         if any(len(pair) != 2 for pair in self.interactions):
@@ -120,5 +125,5 @@ class Spec:
 
 
 def _check_lag(lag: int | None) -> None:
-    if lag is not None and not 0 <= lag <= 600:
-        raise RiskcoreError(f"A lag of {lag} is not possible. Give 0 to 600 periods.")
+    if lag is not None and not 0 <= lag <= _LONGEST_LAG:
+        raise RiskcoreError(f"A lag of {lag} is not possible. Give 0 to {_LONGEST_LAG} periods.")

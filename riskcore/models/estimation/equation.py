@@ -1,6 +1,6 @@
 """One equation of a model: its outcome, its rows, and its table of results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
@@ -14,15 +14,17 @@ from riskcore.compute import Flags, Floats, Lazy, OnDemand, sum_parts
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Caution, listing
+from riskcore.messages import Caution, Note, listing
 from riskcore.models.estimation.newton import Solution
 from riskcore.models.estimation.packing import PackedChunk
 from riskcore.models.estimation.solver import Chunk
-from riskcore.models.terms.encoding import Encoding, column_names, design
+from riskcore.models.terms.encoding import Categorical, Encoding, Product, column_names, design
 
 Z_95 = float(ndtri(0.975))
 _MOST_CELLS_UNPACKED = 20_000_000
 _MOST_CELLS_HELD = 120_000_000
+_MOST_TERMS_NAMED = 10
+_SMALL_EFFECT = 1  # on the scale of the linear predictor
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,21 @@ class Outcome:
     direction: int = 1
 
     def rows(self, portfolio: Portfolio, part: Partition) -> Rows:
+        """The partition's rows that are exposed to the event."""
         index = None if self.exposed is None else np.flatnonzero(self.exposed(part))
         return Rows.history(portfolio, part, index)
 
     def only_events(self) -> "Outcome":
+        """The same outcome, on just the exposed rows where it happened."""
+
         def exposed(part: Partition) -> Flags:
-            return self.happens(part) & (self.exposed(part) if self.exposed else True)
+            happened = self.happens(part)
+            return happened if self.exposed is None else happened & self.exposed(part)
 
         return replace(self, exposed=exposed)
 
     def size(self, portfolio: Portfolio) -> tuple[int, int]:
-        """Rows and events."""
+        """The numbers of exposed rows and of events, counted once per portfolio."""
         if self not in portfolio.memory:
             count_outcomes(portfolio, [self])
         return portfolio.memory[self]
@@ -60,13 +66,15 @@ class Outcome:
         part: Partition,
         more: Callable[[Rows], Any] = lambda rows: None,
     ) -> Chunk:
-        rows, groups = self.rows(portfolio, part), part.starts
+        """A partition's design and events, grouped by loan. `more` fills the chunk's `more`."""
+        rows = self.rows(portfolio, part)
+        starts = part.starts
         if not isinstance(rows.index, slice):
-            groups = np.searchsorted(rows.index, groups)
-            groups = groups[np.diff(groups, append=len(rows.index)) > 0]
-        return Chunk(
-            design(encodings, rows), self.happens(part)[rows.index], None, groups, more(rows)
-        )
+            # Where each loan starts among the exposed rows; loans that have none drop out.
+            starts = np.searchsorted(rows.index, starts)
+            starts = starts[np.diff(starts, append=len(rows.index)) > 0]
+        events = self.happens(part)[rows.index]
+        return Chunk(design(encodings, rows), events, groups=starts, more=more(rows))
 
     def chunks(
         self,
@@ -75,32 +83,33 @@ class Outcome:
         more: Callable[[Rows], Any] = lambda rows: None,
     ) -> Sequence[Chunk]:
         """A chunk per partition: kept if they fit in memory, else built again for each pass."""
-
         chunk = partial(self.chunk, portfolio, encodings, more=more)
         width = len(column_names(encodings))
         cells = portfolio.rows * width
         if cells > _MOST_CELLS_UNPACKED:
-            cells = self.size(portfolio)[0] * width
+            exposed, _ = self.size(portfolio)
+            cells = exposed * width
         # On a cluster the rows stay with the workers.
         remote = cluster.connected() and isinstance(portfolio.partitions, Lazy)
         if remote or cells > _MOST_CELLS_HELD:
             return Lazy(chunk, portfolio.partitions)
         if cells > _MOST_CELLS_UNPACKED:
-            return OnDemand(
-                PackedChunk.unpacked, portfolio.map(lambda part: PackedChunk.of(chunk(part)))
-            )
+            packed = portfolio.map(lambda part: PackedChunk.of(chunk(part)))
+            return OnDemand(PackedChunk.unpacked, packed)
         return portfolio.map(chunk)
 
 
 def count_outcomes(portfolio: Portfolio, outcomes: Sequence[Outcome]) -> None:
-    """In one pass, for `Outcome.size` to look up."""
+    """Count the rows and events of several outcomes in one pass, for `Outcome.size` to look up."""
+
+    def size_in(part: Partition, outcome: Outcome) -> np.ndarray:
+        happened = outcome.happens(part)
+        if outcome.exposed is not None:
+            happened = happened[outcome.exposed(part)]
+        return np.array([len(happened), np.count_nonzero(happened)])
 
     def add(part: Partition) -> list[np.ndarray]:
-        flags = (
-            each.happens(part) if each.exposed is None else each.happens(part)[each.exposed(part)]
-            for each in outcomes
-        )
-        return [np.array([len(happens), np.count_nonzero(happens)]) for happens in flags]
+        return [size_in(part, outcome) for outcome in outcomes]
 
     for outcome, size in zip(outcomes, sum_parts(add, portfolio.partitions), strict=True):
         portfolio.memory[outcome] = tuple(size.tolist())
@@ -108,20 +117,27 @@ def count_outcomes(portfolio: Portfolio, outcomes: Sequence[Outcome]) -> None:
 
 DEFAULT = Outcome("default", lambda part: part.default)
 # Given no default in the period, so that the two chances never add up to more than 1.
-PREPAYMENT = Outcome("prepayment", lambda part: part.prepaid, lambda part: ~part.default, 0)
+PREPAYMENT = Outcome(
+    "prepayment", lambda part: part.prepaid, lambda part: ~part.default, direction=0
+)
 # For models in continuous time, where both risks run at once.
 PREPAYMENT_CAUSE = Outcome("prepayment", lambda part: part.prepaid, direction=0)
 NO_PREPAYMENTS = Caution(
     "The data has no prepayment, so loans are projected never to prepay. If they do, lifetime "
-    "figures are too high: mark prepayments in the file."
+    "figures are too high: mark prepayments in the file.",
+    "assumption",
 )
 
 
 class Equation(Protocol):
-    @property
-    def encodings(self) -> tuple[Encoding, ...]: ...
+    """A fitted equation: a frozen dataclass of plain values, so that a study can save it."""
 
-    def chance(self, rows: Rows) -> Floats: ...
+    @property
+    def encodings(self) -> tuple[Encoding, ...]:
+        """Its terms, in the order of its estimates."""
+
+    def chance(self, rows: Rows) -> Floats:
+        """The chance of its outcome in each row's period, in the shape of the rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,77 +148,112 @@ class Estimate:
     table: pd.DataFrame
     log_likelihood: float
     parameters: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     statistics: dict[str, float] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, equation: Any, name: str, terms: Sequence[str], fit: Solution, ratios: bool = True
+        cls, equation: Equation, name: str, terms: Sequence[str], fit: Solution, ratios: bool = True
     ) -> "Estimate":
+        """From the solution for the outcome `name`; `terms` names each of its parameters."""
         table = coefficient_table(name, terms, fit, ratios)
-        notes = solution_notes(name, terms, fit)
+        notes = solution_notes(name, terms, fit, missing_terms(equation.encodings))
         return cls(equation, table, fit.log_likelihood, len(table), notes, dict(fit.tests))
-
-
-Estimator = Callable[[Portfolio, Outcome, Sequence[Encoding], bool], Estimate]
-"""Its last argument asks for full diagnostics, which a backtest's refits do without."""
 
 
 def coefficient_table(
     equation: str, names: Sequence[str], fit: Solution, ratios: bool = True
 ) -> pd.DataFrame:
-    """Dropped terms have no row; separated ones have no test."""
-    estimates, errors = fit.estimates, np.sqrt(np.abs(np.diag(fit.covariance)))
-    robust = np.nan if fit.clustered is None else np.sqrt(np.abs(np.diag(fit.clustered)))
+    """Estimates b and errors s, Wald's test (b / s)², and the ratio exp(b) with 95% limits.
+
+    Dropped terms have no row; separated ones have no test and no ratio.
+    """
+    estimates = fit.estimates
+    errors = _standard_errors(fit.covariance)
+    clustered = np.nan if fit.clustered is None else _standard_errors(fit.clustered)
     with np.errstate(all="ignore"):
         z = np.where(fit.separated, np.nan, estimates / errors)
-        limits = {
-            name: np.where(
-                ratios & ~fit.separated, np.exp(estimates + side * Z_95 * errors), np.nan
-            )
-            for name, side in (("ratio", 0), ("ratio_low", -1), ("ratio_high", 1))
+        log_ratio = np.where(ratios & ~fit.separated, estimates, np.nan)
+        columns = {
+            "equation": equation,
+            "term": names,
+            "estimate": estimates,
+            "std_error": errors,
+            "clustered_std_error": clustered,
+            "wald": z**2,
+            "p_value": 2 * ndtr(-np.abs(z)),
+            "ratio": np.exp(log_ratio),
+            "ratio_low": np.exp(log_ratio - Z_95 * errors),
+            "ratio_high": np.exp(log_ratio + Z_95 * errors),
+            "marginal_effect": np.nan,
+            "separated": fit.separated,
         }
-    columns = {
-        "equation": equation,
-        "term": names,
-        "estimate": estimates,
-        "std_error": errors,
-        "clustered_std_error": robust,
-        "wald": z**2,
-        "p_value": 2 * ndtr(-np.abs(z)),
-        **limits,
-        "marginal_effect": np.nan,
-        "separated": fit.separated,
-    }
     return pd.DataFrame(columns)[~fit.aliased].reset_index(drop=True)
 
 
-def solution_notes(equation: str, names: Sequence[str], fit: Solution) -> tuple[str, ...]:
-    def named(flags: Flags) -> str:
-        return listing((f"'{name}'" for name, flag in zip(names, flags, strict=True) if flag), 10)
+def _standard_errors(covariance: Floats) -> Floats:
+    return np.sqrt(np.abs(np.diag(covariance)))
 
-    notes: list[str] = []
-    if fit.aliased.any():
-        notes.append(
-            f"Dropped from the equation for {equation}, as constant or collinear with earlier "
-            f"terms: {named(fit.aliased)}."
+
+def missing_terms(encodings: Iterable[Encoding]) -> set[str]:
+    """The names of the columns that mark a missing value; in a product, of its second term."""
+    return {
+        name
+        for encoding in encodings
+        for name, missing in zip(encoding.names, _marks_missing(encoding), strict=True)
+        if missing
+    }
+
+
+def _marks_missing(encoding: Encoding) -> list[bool]:
+    if isinstance(encoding, Product):
+        return [flag for _ in encoding.left.names for flag in _marks_missing(encoding.right)]
+    if isinstance(encoding, Categorical):
+        return [level is None for level in encoding.levels[1:]]
+    columns = range(len(encoding.names))
+    return [encoding.has_missing and column == columns[-1] for column in columns]
+
+
+def solution_notes(
+    equation: str, names: Sequence[str], fit: Solution, missing: Collection[str] = ()
+) -> tuple[Note, ...]:
+    """Notes on dropped terms, separation and convergence. `missing` is from `missing_terms`."""
+
+    def flagged(flags: Flags) -> list[str]:
+        return [name for name, flag in zip(names, flags, strict=True) if flag]
+
+    def quoted(terms: list[str]) -> str:
+        return listing((f"'{term}'" for term in terms), _MOST_TERMS_NAMED)
+
+    def separation(terms: list[str]) -> str:
+        return (
+            f"Separation in the equation for {equation}: {quoted(terms)} marks rows with "
+            "only one outcome, so the data gives no finite estimate. A penalty keeps it "
+            "finite; it is not a finding."
         )
+
+    notes: list[Note] = []
+    if dropped := flagged(fit.aliased):
+        text = (
+            f"Dropped from the equation for {equation}, as constant or collinear with earlier "
+            f"terms: {quoted(dropped)}."
+        )
+        notes.append(Note(text, "left out", _subject(dropped)))
     # A few blanks with no event among them are no cause for alarm, while their effect stays small.
-    blanks = np.array([name.endswith("(missing)") for name in names], bool)
-    harmless = fit.separated & blanks & (np.abs(fit.estimates) < 1)
-    for flags, kind, remedy in (
-        (harmless, str, ""),
-        (fit.separated & ~harmless, Caution, " Pool or remove the term."),
-    ):
-        if flags.any():
-            notes.append(
-                kind(
-                    f"Separation in the equation for {equation}: {named(flags)} marks rows with "
-                    "only one outcome, so the data gives no finite estimate. A penalty keeps it "
-                    f"finite; it is not a finding.{remedy}"
-                )
-            )
+    blanks = np.array([name in missing for name in names], bool)
+    excused = blanks & (np.abs(fit.estimates) < _SMALL_EFFECT)
+    if harmless := flagged(fit.separated & excused):
+        notes.append(Note(separation(harmless), "weak estimate", _subject(harmless)))
+    if serious := flagged(fit.separated & ~excused):
+        text = f"{separation(serious)} Pool or remove the term."
+        notes.append(Caution(text, "weak estimate", _subject(serious)))
     if not fit.converged:
-        notes.append(Caution(f"The equation for {equation} did not converge. Remove some terms."))
+        text = f"The equation for {equation} did not converge. Remove some terms."
+        notes.append(Caution(text, "weak estimate"))
     return tuple(notes)
+
+
+def _subject(terms: Sequence[str]) -> str:
+    """A note on several terms has no one subject."""
+    return terms[0] if len(terms) == 1 else ""

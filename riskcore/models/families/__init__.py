@@ -1,10 +1,17 @@
 """The model families, and the one table of what is known of each.
 
-Nothing here loads a numerical library, so that the command line's help can list the families.
+A family is a subclass of `Model` in a file of this folder, and a line of `FAMILIES`. Nothing here
+loads a numerical library, so that the command line's help can list the families.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from importlib import import_module
+from typing import TYPE_CHECKING, Literal
+
+from riskcore.messages import unknown
+
+if TYPE_CHECKING:
+    from riskcore.models.model import Model
 
 
 @dataclass(frozen=True)
@@ -12,36 +19,49 @@ class Family:
     """What the rest of riskcore needs to know of a family of models.
 
     title: its name on pages and in reports.
-    module: the file in this folder that fits it.
-    ratio: what the exponential of an estimate is a ratio of.
+    module, class_name: the file in this folder, and the subclass of `Model` in it that fits it.
+    ratio: what the exponential of an estimate is a ratio of. Under "time", a positive estimate
+        lowers risk.
     settings: the fields of `Spec` that only this family reads.
     by_state: whether it has equations for each state of arrears, and so needs arrears.
+    has_aic: whether it has a likelihood. If not, its lags are chosen by the logit's AIC.
     """
 
     title: str
     module: str
+    class_name: str
     ratio: Literal["odds", "hazard", "time"] = "odds"
     settings: tuple[str, ...] = ()
     by_state: bool = False
+    has_aic: bool = True
 
 
 FAMILIES = {
-    "logit": Family("Logit", "binary"),
-    "cloglog": Family("Cloglog", "binary", ratio="hazard"),
+    "logit": Family("Logit", "binary", "LogitModel"),
+    "cloglog": Family("Cloglog", "binary", "CloglogModel", ratio="hazard"),
     "transition": Family(
-        "Arrears transitions", "transition", settings=("transition_link",), by_state=True
+        "Arrears transitions",
+        "transition",
+        "TransitionModel",
+        settings=("transition_link",),
+        by_state=True,
     ),
-    "multinomial": Family("Multinomial logit", "multinomial"),
-    "fixed-horizon": Family("Fixed-horizon logit", "fixed_horizon", settings=("horizon",)),
-    "linear": Family("Linear probability", "binary"),
-    "cox": Family("Cox", "cox", ratio="hazard"),
-    "loglogistic": Family("Log-logistic lifetime", "lifetime", ratio="time"),
-    "weibull": Family("Weibull lifetime", "lifetime", ratio="time"),
-    "boosted": Family("Boosted trees", "boosted"),
+    "multinomial": Family("Multinomial logit", "multinomial", "MultinomialModel"),
+    "fixed-horizon": Family(
+        "Fixed-horizon logit", "fixed_horizon", "FixedHorizonModel", settings=("horizon",)
+    ),
+    "linear": Family("Linear probability", "binary", "LinearModel"),
+    "cox": Family("Cox", "cox", "CoxModel", ratio="hazard"),
+    "loglogistic": Family("Log-logistic lifetime", "lifetime", "LogLogisticModel", ratio="time"),
+    "weibull": Family("Weibull lifetime", "lifetime", "WeibullModel", ratio="time"),
+    "boosted": Family("Boosted trees", "boosted", "BoostedModel", has_aic=False),
     "heterogeneity": Family(
-        "Hidden borrower differences", "heterogeneity", settings=("borrower_effect", "income")
+        "Hidden borrower differences",
+        "heterogeneity",
+        "HeterogeneityModel",
+        settings=("borrower_effect", "income"),
     ),
-    "latent-class": Family("Latent classes", "latent", settings=("classes",)),
+    "latent-class": Family("Latent classes", "latent", "LatentClassModel", settings=("classes",)),
 }
 AUTOMATIC = "auto"  # a Spec's request that the family be chosen from the data
 
@@ -49,3 +69,11 @@ AUTOMATIC = "auto"  # a Spec's request that the family be chosen from the data
 def family_titles() -> dict[str, str]:
     """Every value of `Spec.family`, with its title."""
     return {AUTOMATIC: "Automatic"} | {name: family.title for name, family in FAMILIES.items()}
+
+
+def model_class(name: str) -> "type[Model]":
+    """A family's class. Only the table names modules, so a saved file cannot ask for another."""
+    if name not in FAMILIES:
+        raise unknown("model", name, FAMILIES)
+    family = FAMILIES[name]
+    return getattr(import_module(f"{__name__}.{family.module}"), family.class_name)

@@ -1,8 +1,9 @@
-"""Logit, complementary log-log and linear probability equations."""
+"""Logit, complementary log-log and linear probability equations, and their families."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,51 +13,103 @@ from riskcore.data.rows import Rows
 from riskcore.models.estimation.equation import Estimate, Outcome
 from riskcore.models.estimation.newton import Solution
 from riskcore.models.estimation.solver import Chunk, Link, probability, solve
+from riskcore.models.families.hazard import TINY, HazardModel
 from riskcore.models.terms.encoding import INTERCEPT, Encoding, column_names, predictor
+
+LARGEST_PREDICTOR = 35  # beyond it a chance is 1 to machine precision
+_SCORE_DECIMALS = 9  # so that equal rows tie whatever the order of summation
 
 
 @dataclass(frozen=True)
 class Binary:
+    """The chance of an event as `link` of xβ. `estimates` is β, the intercept first."""
+
     link: Link
     encodings: tuple[Encoding, ...]
     estimates: tuple[float, ...]
 
     def chance(self, rows: Rows) -> Floats:
+        """Of the event in each row's period, in the shape of the rows."""
         return np.broadcast_to(self.narrow_chance(rows), rows.shape)
 
     def narrow_chance(self, rows: Rows, precision: type = float) -> Floats:
-        """In the smallest shape that broadcasts to that of the rows."""
-        return probability(
-            predictor(self.encodings, np.array(self.estimates, precision), rows), self.link
-        )
+        """As `chance`, in the smallest shape that broadcasts to that of the rows."""
+        estimates: Floats = np.array(self.estimates, precision)
+        return probability(predictor(self.encodings, estimates, rows), self.link)
+
+
+class BinaryModel(HazardModel):
+    """A discrete-time hazard: a binary regression on the loan-periods at risk (Allison, 1982)."""
+
+    equation_type = Binary
+    likelihood_of = "default"
+    link: ClassVar[Link]
+
+    @classmethod
+    def estimate(
+        cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], full: bool
+    ) -> Estimate:
+        """By `estimate_binary`, under the family's link."""
+        return estimate_binary(cls.link, portfolio, outcome, encodings, full)
+
+
+class LogitModel(BinaryModel):
+    """The hazard is 1 / (1 + exp(-xβ))."""
+
+    link = "logit"
+
+
+class CloglogModel(BinaryModel):
+    """The hazard is 1 - exp(-exp(xβ)): grouped Cox (Prentice and Gloeckler, 1978)."""
+
+    link = "cloglog"
+
+
+class LinearModel(BinaryModel):
+    """The hazard is xβ, by least squares, and is cut off at 0 and 1."""
+
+    link = "linear"
+    likelihood_of = "normal residuals"
 
 
 def estimate_binary(
     link: Link, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], full: bool
 ) -> Estimate:
+    """Maximise Σ y ln p + (1 - y) ln(1 - p) over the exposed rows; if linear, least squares.
+
+    See McCullagh and Nelder (1989), chapter 4. `full` adds errors clustered by loan, the global
+    tests, average marginal effects and the share of concordant pairs.
+    """
     chunks = outcome.chunks(portfolio, encodings)
     fit = solve(chunks, link, "full" if full else "exact")
     if link == "linear":
-        fit = _as_least_squares(fit, outcome.size(portfolio)[0])
+        rows, _ = outcome.size(portfolio)
+        fit = _as_least_squares(fit, rows)
     equation = Binary(link, tuple(encodings), tuple(fit.estimates.tolist()))
-    result = Estimate.of(equation, outcome.name, column_names(encodings), fit, link != "linear")
-    if full:
-        events = chunks
-        if isinstance(chunks, OnDemand):
-            events = Lazy(
-                partial(outcome.only_events().chunk, portfolio, encodings), portfolio.partitions
-            )
-        slope, statistics = _describe_fit(chunks, events, fit.estimates, link)
-        table = result.table
-        table["marginal_effect"] = (slope * table["estimate"]).where(table["term"] != INTERCEPT)
-        result.statistics.update(statistics)
-    return result
+    names = column_names(encodings)
+    result = Estimate.of(equation, outcome.name, names, fit, ratios=link != "linear")
+    if not full:
+        return result
+    with_events = chunks
+    if isinstance(chunks, OnDemand):
+        # Building just the events' rows costs less than another pass over all of them.
+        build = partial(outcome.only_events().chunk, portfolio, encodings)
+        with_events = Lazy(build, portfolio.partitions)
+    slope, statistics = _describe_fit(chunks, with_events, fit.estimates, link)
+    table = result.table
+    table["marginal_effect"] = (slope * table["estimate"]).where(table["term"] != INTERCEPT)
+    return replace(result, statistics=result.statistics | statistics)
 
 
 def _as_least_squares(fit: Solution, rows: int) -> Solution:
-    """The solver takes the residual variance as 1."""
-    squares = max(-2 * fit.log_likelihood, 1e-300)
-    variance = squares / max(rows - int((~fit.aliased).sum()), 1)
+    """The solver takes the residual variance as 1; this puts in its estimate.
+
+    With n rows, k terms and a sum of squares S, the variance is S / (n - k) and the normal
+    log-likelihood is -n / 2 (ln(2π S / n) + 1).
+    """
+    squares = max(-2 * fit.log_likelihood, TINY)
+    terms = int((~fit.aliased).sum())
+    variance = squares / max(rows - terms, 1)
     likelihood = -rows / 2 * (np.log(2 * np.pi * squares / rows) + 1)
     return replace(fit, covariance=fit.covariance * variance, log_likelihood=likelihood, tests={})
 
@@ -66,32 +119,43 @@ def _describe_fit(
 ) -> tuple[float, dict[str, float]]:
     """The mean slope of the chance in the predictor, and how well the rows are ranked."""
 
-    def scores(chunk: Chunk) -> Floats:
-        # Rounded, so that equal rows tie whatever the order of summation.
-        return (estimates @ chunk.x).round(9)
+    def scores_of(chunk: Chunk) -> Floats:
+        return (estimates @ chunk.x).round(_SCORE_DECIMALS)
 
-    events = np.sort(np.concatenate(map_parts(lambda chunk: scores(chunk)[chunk.y], with_events)))
+    by_chunk = map_parts(lambda chunk: scores_of(chunk)[chunk.y], with_events)
+    events = np.sort(np.concatenate(by_chunk))
 
     def add(chunk: Chunk) -> list[float]:
-        eta = scores(chunk)
-        chance, others = probability(eta, link), np.sort(eta[~chunk.y])
-        slope = (
-            chance * (1 - chance) if link == "logit" else np.exp(eta.clip(max=35)) * (1 - chance)
-        )
-        if len(events) < len(others):
-            below, up_to = (
-                float(np.searchsorted(others, events, s).sum()) for s in ("left", "right")
-            )
-        else:
-            below, up_to = (
-                float((len(events) - np.searchsorted(events, others, s)).sum())
-                for s in ("right", "left")
-            )
-        return [len(eta), slope.sum(), below, up_to - below, int((eta != chance).sum())]
+        scores = scores_of(chunk)
+        chance = probability(scores, link)
+        concordant, tied = _count_pairs(events, np.sort(scores[~chunk.y]))
+        cut_off = int((scores != chance).sum())  # means something only under the linear link
+        return [len(scores), _sum_of_slopes(scores, chance, link), concordant, tied, cut_off]
 
-    rows, slopes, concordant, tied, outside = sum_parts(add, chunks)
+    rows, slopes, concordant, tied, cut_off = sum_parts(add, chunks)
     pairs = len(events) * (rows - len(events))
     statistics = {"concordant": concordant / pairs, "tied": tied / pairs}
     if link == "linear":
-        return 1.0, statistics | {"outside_unit_interval": outside / rows}
+        statistics["outside_unit_interval"] = cut_off / rows
     return slopes / rows, statistics
+
+
+def _sum_of_slopes(scores: Floats, chance: Floats, link: Link) -> float:
+    """Of the chance in the linear predictor, over the rows."""
+    if link == "linear":
+        return len(scores)
+    if link == "logit":
+        return (chance * (1 - chance)).sum()
+    return (np.exp(scores.clip(max=LARGEST_PREDICTOR)) * (1 - chance)).sum()
+
+
+def _count_pairs(events: Floats, others: Floats) -> tuple[float, float]:
+    """From sorted scores: the pairs in which the event scores higher, and those that tie."""
+    # Looking the shorter array up in the longer one is faster.
+    if len(events) < len(others):
+        higher = np.searchsorted(others, events, "left").sum()
+        not_lower = np.searchsorted(others, events, "right").sum()
+    else:
+        higher = (len(events) - np.searchsorted(events, others, "right")).sum()
+        not_lower = (len(events) - np.searchsorted(events, others, "left")).sum()
+    return float(higher), float(not_lower - higher)

@@ -1,17 +1,16 @@
-"""Families with one equation for default and one for prepayment."""
+"""What families with one equation for default and one for prepayment have in common."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import cast
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats
-from riskcore.data.partition import Partition
+from riskcore.compute import Floats
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Progress, RiskcoreError
+from riskcore.messages import Note, Progress
 from riskcore.models.estimation.equation import (
     DEFAULT,
     NO_PREPAYMENTS,
@@ -19,47 +18,42 @@ from riskcore.models.estimation.equation import (
     PREPAYMENT_CAUSE,
     Equation,
     Estimate,
-    Estimator,
     Outcome,
 )
-from riskcore.models.families.binary import Binary, estimate_binary
-from riskcore.models.families.boosted import Boosted, estimate_boosted
-from riskcore.models.families.cox import Cox, estimate_cox
-from riskcore.models.families.lifetime import Lifetime, estimate_lifetime
-from riskcore.models.families.multinomial import Multinomial, estimate_multinomial
-from riskcore.models.model import Model, results
+from riskcore.models.model import Model, shared_fields
 from riskcore.models.spec import Spec
 from riskcore.models.terms.choosing import TermChooser, has_kind
 from riskcore.models.terms.encoding import Encoding, factors
 
-AnyEquation = Binary | Cox | Lifetime | Boosted | Multinomial
+TINY = 1e-300  # stands in for 0 as a divisor and under a logarithm
+_ALMOST_CERTAIN = 1 - 1e-15
 
-# Each family's estimator, and what its likelihood is of.
-FAMILIES: dict[str, tuple[Estimator, str]] = {
-    "logit": (partial(estimate_binary, "logit"), "default"),
-    "cloglog": (partial(estimate_binary, "cloglog"), "default"),
-    "linear": (partial(estimate_binary, "linear"), "normal residuals"),
-    "fixed-horizon": (partial(estimate_binary, "logit"), "default within the horizon"),
-    "multinomial": (estimate_multinomial, "default and prepayment"),
-    "cox": (estimate_cox, "the order of defaults"),
-    "loglogistic": (partial(estimate_lifetime, "loglogistic"), "the time to default"),
-    "weibull": (partial(estimate_lifetime, "weibull"), "the time to default"),
-    "boosted": (estimate_boosted, "nothing"),
-}
-_CONTINUOUS = ("cox", "loglogistic", "weibull")
+_NO_PREPAYMENT_EQUATION = Note(
+    "There is no prepayment equation, so loans are projected never to prepay.", "assumption"
+)
+_ARREARS_NOT_HELD = Note(
+    "Arrears are never held at their last value. Where they are not yet known, projections "
+    "use the same equation fitted without them.",
+    "method",
+)
+
+EquationT = TypeVar("EquationT", bound=Equation)
 
 
 @dataclass(frozen=True)
-class Hazard:
-    """Arrears are known only as far ahead as their lag, `reach`; `beyond` is fitted
-    without them.
+class Hazard(Generic[EquationT]):
+    """The equation for one exit.
+
+    Arrears are known only as far ahead as their lag, `reach`. Later periods use `beyond`, which
+    is fitted without them.
     """
 
-    equation: AnyEquation
-    beyond: AnyEquation | None = None
+    equation: EquationT
+    beyond: EquationT | None = None
     reach: int = 0
 
     def chance(self, rows: Rows) -> Floats:
+        """The chance of the exit in each row's period, from the equation that serves it."""
         known = int(np.sum(np.asarray(rows.ahead) <= self.reach))
         if self.beyond is None or known == np.size(rows.ahead):
             return self.equation.chance(rows)
@@ -71,128 +65,154 @@ class Hazard:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class HazardModel(Model):
-    """With a `horizon`, the equations give chances over that many periods at a time."""
+    """A hazard of default, and one of prepayment among the loans that do not default.
+
+    A family sets `equation_type` and `likelihood_of`, and writes `estimate`. The other class
+    methods are steps of `fit` that it may overrule. The equations give chances over `horizon`
+    periods at a time.
+    """
+
+    kind = "hazards"
+    equation_type: ClassVar[Any]  # the dataclass that `estimate` fits
+    likelihood_of: ClassVar[str]  # becomes `Model.likelihood`
+    age_effect: ClassVar[Literal["terms", "own"]] = "terms"  # "own" takes no baseline terms
 
     default: Hazard
     prepayment: Hazard | None
     horizon: int = 1
 
-    def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
-        if self.family == "fixed-horizon":
-            return self._spread_over_horizon(rows)
-        default = self.default.chance(rows)
-        if self.family == "multinomial":
-            return default[0], default[1]
-        if self.prepayment is None:
-            return default, np.zeros_like(default)
-        prepayment = self.prepayment.chance(rows)
-        if self.family not in _CONTINUOUS:
-            return default, (1 - default) * prepayment
-        # Both risks run at once, and share the exits in proportion to their intensities.
-        first, second = (-np.log1p(-np.minimum(each, 1 - 1e-15)) for each in (default, prepayment))
-        return _shared(-np.expm1(-first - second), first, second)
+    @classmethod
+    @abstractmethod
+    def estimate(
+        cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], full: bool
+    ) -> Estimate:
+        """Fit one equation. `full` asks for the diagnostics that a forecast does not need."""
 
-    def _spread_over_horizon(self, rows: Rows) -> tuple[Floats, Floats]:
-        """Level hazards that give each stretch's chances, from the covariates at its start."""
-        start = np.maximum(np.asarray(rows.ahead) - 1, 0) // self.horizon * self.horizon
-        rows = replace(rows, ahead=start) if np.ndim(start) else rows
-        default = self.default.chance(rows)
-        prepayment = (1 - default) * (self.prepayment.chance(rows) if self.prepayment else 0)
-        stays = np.maximum(1 - default - prepayment, 0) ** (1 / self.horizon)
-        return _shared(1 - stays, default, prepayment)
+    @classmethod
+    def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
+        """Choose each exit's terms, and estimate its equation."""
+        default, prepayment = cls.exits(portfolio, spec)
+        rows, events = default.size(portfolio)
+        progress(0.0, "Choosing the terms")
+        chooser = TermChooser(portfolio, spec)
+        notes = chooser.notes
+        outcomes = [default]
+        if fits_prepayment(portfolio, spec, prepayment):
+            outcomes.append(prepayment)
+        elif portfolio.timed:
+            _, prepaid = prepayment.size(portfolio)
+            none_seen = spec.prepayment and not prepaid
+            notes.append(NO_PREPAYMENTS if none_seen else _NO_PREPAYMENT_EQUATION)
+        fits: list[Estimate] = []
+        hazards = []
+        for outcome, encodings in cls.choose_terms(chooser, outcomes).items():
+            progress(0.3 + 0.4 * len(fits), f"Fitting the equation for {outcome.name}")
+            fit = cls.estimate(portfolio, outcome, encodings, full)
+            fits.append(fit)
+            hazards.append(cls._hazard(portfolio, outcome, encodings, fit.equation))
+        if any(hazard.beyond is not None for hazard in hazards):
+            notes.append(_ARREARS_NOT_HELD)
+        return cls(
+            **shared_fields(
+                spec, fits, notes, likelihood=cls.likelihood_of, rows=rows, events=events
+            ),
+            default=hazards[0],
+            prepayment=hazards[1] if len(hazards) > 1 else None,
+            horizon=cls.horizon_of(portfolio, spec),
+        )
+
+    @classmethod
+    def exits(cls, portfolio: Portfolio, spec: Spec) -> tuple[Outcome, Outcome]:
+        """Default and prepayment as this family defines them. Raises if the data will not do."""
+        return DEFAULT, PREPAYMENT
+
+    @classmethod
+    def horizon_of(cls, portfolio: Portfolio, spec: Spec) -> int:
+        """The number of periods that an equation's chance covers."""
+        return 1
+
+    @classmethod
+    def choose_terms(
+        cls, chooser: TermChooser, outcomes: Sequence[Outcome]
+    ) -> dict[Outcome, list[Encoding]]:
+        """The equations to estimate, with the terms of each."""
+        return {outcome: chooser.choose(outcome, cls.age_effect) for outcome in outcomes}
+
+    @classmethod
+    def estimate_beyond(
+        cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding]
+    ) -> Estimate:
+        """Fit `Hazard.beyond` to the terms that are not arrears, of which there may be none."""
+        return cls.estimate(portfolio, outcome, encodings, full=False)
+
+    @classmethod
+    def _hazard(
+        cls,
+        portfolio: Portfolio,
+        outcome: Outcome,
+        encodings: Sequence[Encoding],
+        equation: Equation,
+    ) -> Hazard:
+        arrears = [each for each in factors(encodings) if has_kind(portfolio, each, "arrears")]
+        if not arrears:
+            return Hazard(equation)
+        others = [each for each in encodings if not has_kind(portfolio, each, "arrears")]
+        beyond = cls.estimate_beyond(portfolio, outcome, others).equation
+        return Hazard(equation, beyond, reach=min(each.term.lag or 0 for each in arrears))
+
+    @classmethod
+    def field_types(cls) -> dict[str, Any]:
+        """The hazards must hold equations of the family's own `equation_type`."""
+        hazard = Hazard[cls.equation_type]  # type: ignore[name-defined]
+        return super().field_types() | {"default": hazard, "prepayment": hazard | None}
 
     @property
     def equations(self) -> Sequence[Equation]:
-        return [
-            cast(Equation, hazard.equation) for hazard in (self.default, self.prepayment) if hazard
-        ]
+        """Those for default and prepayment, without the ones that serve beyond known arrears."""
+        return [hazard.equation for hazard in (self.default, self.prepayment) if hazard]
+
+    def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
+        """With chances d and p from the two equations: d, and (1 - d) p."""
+        default = self.default.chance(rows)
+        if self.prepayment is None:
+            return default, np.zeros_like(default)
+        return default, (1 - default) * self.prepayment.chance(rows)
 
 
-def _shared(exits: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    share = exits / np.maximum(first + second, 1e-300)
-    return first * share, second * share
+class CompetingRisksModel(HazardModel):
+    """Cause-specific hazards in continuous time, each with its own effect of loan age.
 
+    Each exit is fitted with the other as censoring (Prentice and others, 1978).
+    """
 
-@lru_cache(maxsize=4096)  # as for `move_outcomes`
-def _within(outcome: Outcome, horizon: int, last: int) -> Outcome:
-    """The event within a horizon, for each active loan once per horizon, in complete windows."""
+    age_effect = "own"
 
-    def exposed(part: Partition) -> Flags:
-        due = part.snapshots(horizon, last)
-        return due if outcome.direction else due & ~part.within("default", slice(None), horizon)
-
-    return replace(
-        outcome,
-        happens=lambda p: p.within(
-            "default" if outcome.direction else "prepaid", slice(None), horizon
-        ),
-        exposed=exposed,
-    )
-
-
-def fit_hazards(portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> HazardModel:
-    (estimator, likelihood), family = FAMILIES[spec.family], spec.family
-    outcomes, horizon = [DEFAULT, PREPAYMENT_CAUSE if family in _CONTINUOUS else PREPAYMENT], 1
-    if family in _CONTINUOUS:
+    @classmethod
+    def exits(cls, portfolio: Portfolio, spec: Spec) -> tuple[Outcome, Outcome]:
+        """Every row is exposed to both, since the two risks run at once."""
         portfolio.require_history("Models of the time to default")
-    if family == "fixed-horizon" and portfolio.timed:
-        horizon = spec.horizon or portfolio.calendar.per_year
-        outcomes = [_within(outcome, horizon, portfolio.periods[-1]) for outcome in outcomes]
-    (rows, events), (exposed, prepaid) = (outcome.size(portfolio) for outcome in outcomes)
-    if not 0 < events < rows:
-        raise RiskcoreError(
-            f"No complete window of {portfolio.calendar.span(horizon)} has both loans that default "
-            "and loans that do not. Choose a shorter horizon, or a longer history."
-        )
-    progress(0.0, "Choosing the terms")
-    chooser = TermChooser(portfolio, spec)
-    notes = chooser.notes
-    if not (spec.prepayment and 0 < prepaid < exposed):
-        if family == "multinomial":
-            raise RiskcoreError(
-                "The multinomial logit needs prepayments, and there are none. Use the logit."
-            )
-        outcomes.pop()
-        never = "There is no prepayment equation, so loans are projected never to prepay."
-        notes += [NO_PREPAYMENTS if spec.prepayment and not prepaid else never] * portfolio.timed
-    terms = [
-        chooser.choose(outcome, "own" if family in _CONTINUOUS else "terms") for outcome in outcomes
-    ]
-    if family == "multinomial":
-        terms = [list(dict.fromkeys([*terms[0], *terms[1]]))]
-    if family == "boosted" and not all(terms):
-        raise RiskcoreError("The boosted model needs at least one covariate. Name some.")
-    hazards, fits = [], []
-    for done, (outcome, encodings) in enumerate(zip(outcomes, terms, strict=False)):
-        progress(0.3 + 0.4 * done, f"Fitting the equation for {outcome.name}")
-        fit = estimator(portfolio, outcome, encodings, full)
-        hazards.append(_hazard(portfolio, outcome, encodings, fit, estimator, notes))
-        fits.append(fit)
-    return HazardModel(
-        **results(spec, fits, notes, likelihood=likelihood, rows=rows, events=events),
-        default=hazards[0],
-        prepayment=hazards[1] if len(hazards) > 1 else None,
-        horizon=horizon,
-    )
+        return DEFAULT, PREPAYMENT_CAUSE
+
+    def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
+        """With intensities λ and μ, the chance of an exit, 1 - exp(-λ - μ), shared as λ to μ."""
+        if self.prepayment is None:
+            return super().hazards(rows)
+        default = _intensity(self.default.chance(rows))
+        prepayment = _intensity(self.prepayment.chance(rows))
+        return share_exits(-np.expm1(-default - prepayment), default, prepayment)
 
 
-def _hazard(
-    portfolio: Portfolio,
-    outcome: Outcome,
-    encodings: Sequence[Encoding],
-    fit: Estimate,
-    estimator: Estimator,
-    notes: list[str],
-) -> Hazard:
-    rest = [each for each in encodings if not has_kind(portfolio, each, "arrears")]
-    if len(rest) == len(encodings):
-        return Hazard(fit.equation)
-    reach = min(
-        each.term.lag or 0 for each in factors(encodings) if has_kind(portfolio, each, "arrears")
-    )
-    notes.append(
-        "Arrears are never held at their last value. Where they are not yet known, projections "
-        "use the same equation fitted without them."
-    )
-    plain = estimator if rest or estimator is not estimate_boosted else FAMILIES["logit"][0]
-    return Hazard(fit.equation, plain(portfolio, outcome, rest, False).equation, reach)
+def _intensity(chance: Floats) -> Floats:
+    return -np.log1p(-np.minimum(chance, _ALMOST_CERTAIN))
+
+
+def share_exits(exits: Floats, default: Floats, prepayment: Floats) -> tuple[Floats, Floats]:
+    """The chance of any exit, split in the proportion of `default` to `prepayment`."""
+    share = exits / np.maximum(default + prepayment, TINY)
+    return default * share, prepayment * share
+
+
+def fits_prepayment(portfolio: Portfolio, spec: Spec, outcome: Outcome = PREPAYMENT) -> bool:
+    """Whether a prepayment equation is asked for, and has rows with and without the event."""
+    exposed, prepaid = outcome.size(portfolio)
+    return spec.prepayment and 0 < prepaid < exposed

@@ -1,212 +1,333 @@
 """The simulated-likelihood hazard: income integrated out, and a lasting borrower effect."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
-from riskcore.compute import Floats, map_parts, sum_parts
+from riskcore.compute import Flags, Floats, Ints, map_parts, sum_parts
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Caution, Progress, Unsupported
+from riskcore.messages import Caution, Note, Progress, Unsupported
 from riskcore.models.estimation.equation import DEFAULT, PREPAYMENT, Estimate
-from riskcore.models.estimation.newton import climb, prior_precision
+from riskcore.models.estimation.newton import Solution, climb, prior_precision
 from riskcore.models.estimation.solver import Chunk, Scaling, solve
 from riskcore.models.families.binary import Binary, estimate_binary
+from riskcore.models.families.hazard import TINY, fits_prepayment
 from riskcore.models.families.income import match_incomes
-from riskcore.models.families.mixture import Kinds, MixtureModel, initial_ltv, loan_blocks, mix
-from riskcore.models.model import results
+from riskcore.models.families.mixture import (
+    LEAST_LOG_ODDS,
+    MOST_LOG_ODDS,
+    Kinds,
+    MixtureModel,
+    initial_ltv,
+    loan_blocks,
+    mix,
+)
+from riskcore.models.model import shared_fields
 from riskcore.models.spec import Spec
 from riskcore.models.terms.choosing import TermChooser
-from riskcore.models.terms.encoding import INTERCEPT, column_names
+from riskcore.models.terms.encoding import INTERCEPT, Encoding, column_names
 
-INCOME, SPREAD = "ln income", "Borrower effect (standard deviation)"
+INCOME = "ln income"
+SPREAD = "Borrower effect (standard deviation)"
+
 _NODES = 21
-_BLOCK_CELLS = 400_000
+_NEGLIGIBLE_WEIGHT = 1e-8
+_BLOCK_CELLS = 400_000  # of rows by nodes by draws, worked on at a time
+_LEAST_CELLS_PER_NODE = 8  # what a row's other arrays take, however few its draws
+_STARTING_SPREAD = 0.5  # at 0 the likelihood is level in the spread, and the search would stay
+_LARGEST_SOUND_SPREAD = 3
+_TOLERANCE = 1e-7
+_USUAL_PASSES = 15  # for the progress bar
+_INCOME_FIFTHS = ("Lowest", "Second", "Middle", "Fourth", "Highest")
+_QUANTILE_STRIDE = 97  # one row in so many sets the edges of the fifths
 
 
-def _quadrature(effect: bool) -> tuple[Floats, Floats]:
-    """Gauss-Hermite nodes and weights for a standard normal, without the negligible ones."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES if effect else 1)
-    kept = weights > 1e-8 * weights.sum()
-    return nodes[kept], weights[kept] / weights[kept].sum()
+class HeterogeneityModel(MixtureModel):
+    """A logit hazard with a normal random intercept per loan, averaged over survey incomes.
 
-
-def _sums(chunk: Chunk, centre: Floats, theta: Floats, nodes: Floats, weights: Floats) -> list:
-    """The last two parameters are income's effect and the borrower effect's size.
-
-    A loan's likelihood is averaged over the borrower effect as a whole, since that lasts.
+    Its kinds of borrower are the nodes of the quadrature.
     """
-    incomes, scale = chunk.more
-    size, draws = len(theta), incomes.shape[1]
-    likelihood, gradient, information, slopes = 0.0, np.zeros(size), np.zeros((size, size)), 0.0
-    for rows, starts in loan_blocks(chunk, _BLOCK_CELLS // len(nodes) // max(draws, 8)):
-        x, y, income = chunk.x[:, rows] - centre[:, None], chunk.y[rows], incomes[rows]
-        effect = scale[rows, None] * nodes
-        odds = np.exp(np.clip((theta[:-2] @ x)[:, None] + theta[-1] * effect, -60, 30))
-        lasts = 1 / (1 + odds[:, :, None] * np.exp(np.clip(theta[-2] * income, -30, 30))[:, None])
-        powers = np.stack([np.ones_like(income), income, income**2], axis=2) / draws
-        chance = 1 - lasts
-        slope = lasts * chance
-        # Rows by nodes: the outcome's chance, and its first and second derivatives over that
-        # chance.
-        found = np.maximum(
-            np.where(
-                y[:, None], (chance @ powers[:, :, :1])[..., 0], (lasts @ powers[:, :, :1])[..., 0]
-            ),
-            1e-300,
-        )
-        signed = np.where(y, 1.0, -1.0)[:, None, None] / found[..., None]
-        raw = slope @ powers[:, :, :2]
-        first, second = raw * signed, (slope * (lasts - chance)) @ powers * signed
-        a, b = first[..., 0], first[..., 1]
-        by_row = [a.T[:, None] * x, b.T[:, None], (a * effect).T[:, None]]
-        scores = np.concatenate([np.add.reduceat(each, starts, axis=2) for each in by_row], axis=1)
-        terms = np.add.reduceat(np.log(found), starts).T + np.log(weights)[:, None]
-        part, part_gradient, posterior, lost = mix(terms, scores)
-        posterior = np.repeat(posterior, np.diff(starts, append=len(y)), axis=1).T
-        aa, ab, bb = (
-            posterior * (u * v - second[..., k])
-            for k, (u, v) in enumerate([(a, a), (a, b), (b, b)])
-        )
-        cross = x @ np.column_stack([ab.sum(axis=1), (aa * effect).sum(axis=1)])
-        corner = np.array(
-            [[bb.sum(), (ab * effect).sum()], [(ab * effect).sum(), (aa * effect**2).sum()]]
-        )
-        information += np.block([[(x * aa.sum(axis=1)) @ x.T, cross], [cross.T, corner]]) - lost
-        likelihood, gradient, slopes = (
-            likelihood + part,
-            gradient + part_gradient,
-            slopes + (posterior * raw[..., 0]).sum(),
-        )
-    return [likelihood, gradient, information, slopes]
 
-
-def fit_heterogeneity(
-    portfolio: Portfolio, spec: Spec, full: bool, progress: Progress
-) -> MixtureModel:
-    portfolio.require_history("Models of hidden differences")
-    scaled, effect = spec.borrower_effect == "ltv", spec.borrower_effect != "none"
-    if scaled and not portfolio.roles.keys() & {"ltv", "original_ltv"}:
-        raise Unsupported(
-            "Scaling the borrower effect needs a column with the role 'original_ltv'."
-        )
-    chooser = TermChooser(portfolio, spec)
-    notes, encodings = chooser.notes, chooser.choose(DEFAULT, arrears=False)
-    with_income = portfolio.survey is not None if spec.income is None else spec.income
-    incomes = match_incomes(portfolio, notes) if with_income else None
-
-    def more(rows: Rows) -> tuple[Floats, Floats]:
-        size = rows.shape[-1]
-        return incomes.of(rows) if incomes else np.zeros((size, 1)), initial_ltv(
-            rows
-        ) if scaled else np.ones(size)
-
-    chunks = DEFAULT.chunks(portfolio, encodings, more)
-    plain, scaling, (nodes, weights) = solve(chunks), Scaling.of(chunks), _quadrature(effect)
-    passes: list[float] = []
-
-    def evaluate(theta: Floats) -> tuple[float, Floats, Floats]:
-        progress(min(0.1 + len(passes) / 15, 0.9), "Maximising the simulated likelihood")
-        likelihood, gradient, information, slopes = sum_parts(
-            lambda c: _sums(c, scaling.centre, theta, nodes, weights), chunks
-        )
-        passes.append(slopes / portfolio.rows)
-        return likelihood, gradient, information
-
-    uncentre = np.eye(len(scaling.centre) + 2)
-    uncentre[:-2, :-2] = scaling.uncentre
-    start = np.linalg.solve(uncentre, np.append(plain.estimates, [0, 0.5 * effect]))
-    free, separated = (
-        np.append(~plain.aliased, [with_income, effect]),
-        np.append(plain.separated, [False, False]),
-    )
-    penalty = prior_precision(np.append(scaling.unit, [0, 0])) * separated
-    fit = climb(evaluate, start, penalty, np.zeros(len(start)), 1e-7, free).mapped(uncentre)
-    fit.estimates[-1] = abs(fit.estimates[-1])
-    *beta, income_effect, spread = fit.estimates.tolist()
-    asked = np.append(np.ones(len(beta), bool), [with_income, effect])
-    names = np.array([*column_names(encodings), INCOME, SPREAD])
-    equation = Binary("logit", tuple(encodings), tuple(beta))
-    main = Estimate.of(
-        equation, "default", names[asked].tolist(), replace(fit, separated=separated).only(asked)
-    )
-    table = main.table
-    table["marginal_effect"] = (passes[-1] * table["estimate"]).where(
-        ~table["term"].isin([INTERCEPT, SPREAD])
-    )
-    fits = [main, *plain_prepayment(portfolio, chooser, full)]
-    if effect:
-        notes.append(
-            "The borrower effect is normal among loans as they enter the data; its sign "
-            "means nothing."
-        )
-    if spread > 3:
-        notes.append(
-            Caution(
-                f"A borrower effect of {spread:.1f} is barely identified and hard to "
-                "integrate. Try the model without it."
+    @classmethod
+    def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
+        """Maximise `_log_likelihood` for default. Prepayment is a plain logit."""
+        portfolio.require_history("Models of hidden differences")
+        by_ltv = spec.borrower_effect == "ltv"
+        with_effect = spec.borrower_effect != "none"
+        if by_ltv and not portfolio.roles.keys() & {"ltv", "original_ltv"}:
+            raise Unsupported(
+                "Scaling the borrower effect needs a column with the role 'original_ltv'."
             )
-        )
-    kinds = Kinds(
-        tuple(weights.tolist()), tuple((spread * nodes).tolist()), (0.0,) * len(nodes), scaled
-    )
-    tables = (
-        {"Default by income group": _by_income(chunks, fit.estimates)} if incomes and full else {}
-    )
-    return MixtureModel(
-        **results(
+        chooser = TermChooser(portfolio, spec)
+        encodings = chooser.choose(DEFAULT, arrears=False)
+        with_income = portfolio.survey is not None if spec.income is None else spec.income
+        incomes = match_incomes(portfolio) if with_income else None
+        if incomes:
+            chooser.notes.append(incomes.note)
+
+        def borrowers(rows: Rows) -> _Borrowers:
+            size = rows.shape[-1]
+            return _Borrowers(
+                incomes=incomes.of(rows) if incomes else np.zeros((size, 1)),
+                effect_scale=initial_ltv(rows) if by_ltv else np.ones(size),
+            )
+
+        chunks = DEFAULT.chunks(portfolio, encodings, borrowers)
+        quadrature = _Quadrature.of(_NODES if with_effect else 1)
+        fit, slopes = _maximise(chunks, quadrature, with_income, with_effect, progress)
+        *_, income_effect, spread = fit.estimates.tolist()
+        fits = [_as_estimate(fit, encodings, slopes / portfolio.rows, with_income, with_effect)]
+        if fits_prepayment(portfolio, spec):
+            terms = chooser.choose(PREPAYMENT, arrears=False)
+            fits.append(estimate_binary("logit", portfolio, PREPAYMENT, terms, full))
+        if with_effect:
+            chooser.notes.extend(_notes_on_effect(spread))
+        tables = {}
+        if incomes and full:
+            tables["Default by income group"] = _by_income(chunks, fit.estimates)
+        fields = shared_fields(
             spec,
             fits,
-            notes,
+            chooser.notes,
             likelihood="default",
             rows=portfolio.rows,
             events=portfolio.defaults,
             tables=tables,
-        ),
-        default=equation,
-        prepayment=fits[1].equation if len(fits) > 1 else None,
-        kinds=kinds,
-        incomes=incomes,
-        income_effect=income_effect,
+        )
+        return cls(
+            **fields,
+            default=fits[0].equation,
+            prepayment=fits[1].equation if len(fits) > 1 else None,
+            kinds=Kinds(
+                shares=tuple(quadrature.weights.tolist()),
+                default=tuple((spread * quadrature.nodes).tolist()),
+                prepayment=tuple(0.0 for _ in quadrature.nodes),
+                scaled_by_ltv=by_ltv,
+            ),
+            incomes=incomes,
+            income_effect=income_effect,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Borrowers:
+    """What a chunk holds: rows by draws of log income, and each row's multiple of the effect."""
+
+    incomes: Floats
+    effect_scale: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Quadrature:
+    """Gauss-Hermite nodes and weights for a standard normal, without the negligible ones."""
+
+    nodes: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, points: int) -> "_Quadrature":
+        nodes, weights = np.polynomial.hermite_e.hermegauss(points)
+        kept = weights > _NEGLIGIBLE_WEIGHT * weights.sum()
+        return cls(nodes[kept], weights[kept] / weights[kept].sum())
+
+
+def _maximise(
+    chunks: Sequence[Chunk],
+    quadrature: _Quadrature,
+    with_income: bool,
+    with_effect: bool,
+    progress: Progress,
+) -> tuple[Solution, float]:
+    """From the plain logit. Also gives the sum over the rows of the hazard's slope in xβ."""
+    logit = solve(chunks)
+    scaling = Scaling.of(chunks)
+    slopes_by_pass: list[float] = []
+
+    def evaluate(theta: Floats) -> tuple[float, Floats, Floats]:
+        done = min(0.1 + len(slopes_by_pass) / _USUAL_PASSES, 0.9)
+        progress(done, "Maximising the simulated likelihood")
+        likelihood, gradient, information, slopes = sum_parts(
+            lambda chunk: _log_likelihood(chunk, scaling.centre, theta, quadrature), chunks
+        )
+        slopes_by_pass.append(slopes)
+        return likelihood, gradient, information
+
+    uncentre = block_diag(scaling.uncentre, np.eye(2))
+    start = np.append(logit.estimates, [0, _STARTING_SPREAD if with_effect else 0])
+    start = np.linalg.solve(uncentre, start)
+    free = np.append(~logit.aliased, [with_income, with_effect])
+    separated = np.append(logit.separated, [False, False])
+    penalty = prior_precision(np.append(scaling.unit, [0, 0])) * separated
+    # The logit has found the separated terms; with units of 0 the search looks for no more.
+    fit = climb(evaluate, start, penalty, np.zeros(len(start)), _TOLERANCE, free).mapped(uncentre)
+    fit.estimates[-1] = abs(fit.estimates[-1])  # the likelihood is even in the spread
+    return replace(fit, separated=separated), slopes_by_pass[-1]
+
+
+def _log_likelihood(
+    chunk: Chunk, centre: Floats, theta: Floats, quadrature: _Quadrature
+) -> list[float | Floats]:
+    """The log-likelihood, its gradient and information, and the sum of the hazard's slopes in xβ.
+
+    `theta` is β, then income's effect g, then the spread s of the borrower effect. At a node u,
+    a row with scale m has the hazard h(u): the mean over its log incomes v of
+    logistic(xβ + g v + s m u). The effect lasts, so a loan's history is averaged over it whole:
+
+        L = Σ over nodes of w(u) Π over the loan's rows of h(u)^y (1 - h(u))^(1 - y)
+
+    The quadrature is that of Butler and Moffitt (1982); for the averaging over draws, see Train,
+    Discrete Choice Methods with Simulation (2009).
+    """
+    draws = chunk.more.incomes.shape[1]
+    block_rows = _BLOCK_CELLS // len(quadrature.nodes) // max(draws, _LEAST_CELLS_PER_NODE)
+    likelihood = 0.0
+    gradient = np.zeros(len(theta))
+    information = np.zeros((len(theta), len(theta)))
+    slopes = 0.0
+    for rows, starts in loan_blocks(chunk, block_rows):
+        x = chunk.x[:, rows] - centre[:, None]
+        y = chunk.y[rows]
+        effect = chunk.more.effect_scale[rows, None] * quadrature.nodes
+        log_odds = (theta[:-2] @ x)[:, None] + theta[-1] * effect
+        terms = _row_terms(log_odds, chunk.more.incomes[rows], theta[-2], y)
+        log_joint = np.add.reduceat(terms.log_chance, starts).T
+        log_joint += np.log(quadrature.weights)[:, None]
+        mixed = mix(log_joint, _scores(terms, x, effect, starts), np.diff(starts, append=len(y)))
+        posterior = mixed.posterior.T
+        likelihood += mixed.log_likelihood
+        gradient += mixed.gradient
+        information += _information(terms, x, effect, posterior) - mixed.lost_information
+        slopes += (posterior * terms.hazard_slope).sum()
+    return [likelihood, gradient, information, slopes]
+
+
+class _RowTerms(NamedTuple):
+    """Rows by nodes: the log chance of the row's outcome, and its derivatives.
+
+    They are by the log odds and by income's effect. The second derivatives have their sign turned.
+    """
+
+    log_chance: Floats
+    by_odds: Floats
+    by_income: Floats
+    by_odds_twice: Floats
+    by_both: Floats
+    by_income_twice: Floats
+    hazard_slope: Floats  # of the hazard itself, in the log odds
+
+
+def _row_terms(log_odds: Floats, incomes: Floats, income_effect: float, y: Flags) -> _RowTerms:
+    """From `log_odds` before income, as rows by nodes, and `incomes`, as rows by draws."""
+    odds = np.exp(np.clip(log_odds, LEAST_LOG_ODDS, MOST_LOG_ODDS))
+    income_ratios = np.exp(np.clip(income_effect * incomes, -MOST_LOG_ODDS, MOST_LOG_ODDS))
+    # Rows by nodes by draws.
+    lasts = 1 / (1 + odds[:, :, None] * income_ratios[:, None])
+    hazard = 1 - lasts
+    slope = lasts * hazard
+    # A product with these gives the means over the draws of a value times 1, v and v².
+    powers = np.stack([np.ones_like(incomes), incomes, incomes**2], axis=2) / incomes.shape[1]
+    mean_hazard = (hazard @ powers[:, :, :1])[..., 0]
+    mean_lasts = (lasts @ powers[:, :, :1])[..., 0]
+    chance = np.maximum(np.where(y[:, None], mean_hazard, mean_lasts), TINY)
+    # From derivatives of the hazard to those of the outcome's chance, over that chance.
+    relative = np.where(y, 1.0, -1.0)[:, None, None] / chance[..., None]
+    mean_slopes = slope @ powers[:, :, :2]
+    first = mean_slopes * relative
+    second = (slope * (lasts - hazard)) @ powers * relative
+    by_odds = first[..., 0]
+    by_income = first[..., 1]
+    return _RowTerms(
+        log_chance=np.log(chance),
+        by_odds=by_odds,
+        by_income=by_income,
+        by_odds_twice=by_odds * by_odds - second[..., 0],
+        by_both=by_odds * by_income - second[..., 1],
+        by_income_twice=by_income * by_income - second[..., 2],
+        hazard_slope=mean_slopes[..., 0],
     )
 
 
-def plain_prepayment(portfolio: Portfolio, chooser: TermChooser, full: bool) -> list[Estimate]:
-    exposed, prepaid = PREPAYMENT.size(portfolio)
-    if not (chooser.spec.prepayment and 0 < prepaid < exposed):
-        return []
-    return [
-        estimate_binary(
-            "logit", portfolio, PREPAYMENT, chooser.choose(PREPAYMENT, arrears=False), full
-        )
+def _scores(terms: _RowTerms, x: Floats, effect: Floats, starts: Ints) -> Floats:
+    """Nodes by parameters by loans: the gradient of a loan's log-likelihood at each node."""
+    by_row = [
+        terms.by_odds.T[:, None] * x,
+        terms.by_income.T[:, None],
+        (terms.by_odds * effect).T[:, None],
     ]
+    return np.concatenate([np.add.reduceat(each, starts, axis=2) for each in by_row], axis=1)
+
+
+def _information(terms: _RowTerms, x: Floats, effect: Floats, posterior: Floats) -> Floats:
+    """The posterior mean of the information that there would be, were each loan's node known."""
+    odds = posterior * terms.by_odds_twice
+    both = posterior * terms.by_both
+    income = posterior * terms.by_income_twice
+    of_terms = (x * odds.sum(axis=1)) @ x.T
+    cross = x @ np.column_stack([both.sum(axis=1), (odds * effect).sum(axis=1)])
+    income_and_spread = (both * effect).sum()
+    corner = np.array(
+        [[income.sum(), income_and_spread], [income_and_spread, (odds * effect**2).sum()]]
+    )
+    return np.block([[of_terms, cross], [cross.T, corner]])
+
+
+def _as_estimate(
+    fit: Solution,
+    encodings: Sequence[Encoding],
+    mean_slope: float,
+    with_income: bool,
+    with_effect: bool,
+) -> Estimate:
+    """The default equation, with rows for income and the spread only if they were asked for."""
+    beta = fit.estimates[:-2]
+    asked = np.append(np.ones(len(beta), bool), [with_income, with_effect])
+    names = np.array([*column_names(encodings), INCOME, SPREAD])[asked].tolist()
+    equation = Binary("logit", tuple(encodings), tuple(beta.tolist()))
+    result = Estimate.of(equation, DEFAULT.name, names, fit.only(asked))
+    table = result.table
+    has_effect = ~table["term"].isin([INTERCEPT, SPREAD])
+    table["marginal_effect"] = (mean_slope * table["estimate"]).where(has_effect)
+    return result
+
+
+def _notes_on_effect(spread: float) -> list[Note]:
+    text = (
+        "The borrower effect is normal among loans as they enter the data; its sign means nothing."
+    )
+    notes = [Note(text, "assumption", SPREAD)]
+    if spread > _LARGEST_SOUND_SPREAD:
+        text = (
+            f"A borrower effect of {spread:.1f} is barely identified and hard to integrate. "
+            "Try the model without it."
+        )
+        notes.append(Caution(text, "weak estimate", SPREAD))
+    return notes
 
 
 def _by_income(chunks: Sequence[Chunk], theta: Floats) -> pd.DataFrame:
-    """Each default is shared among its row's incomes by how likely they make it."""
-    edges = np.quantile(
-        np.concatenate(map_parts(lambda c: c.more[0][::97].ravel(), chunks)), [0.2, 0.4, 0.6, 0.8]
-    )
+    """The hazard by fifth of income. A default is shared among its row's incomes by Bayes' rule."""
+    groups = len(_INCOME_FIFTHS)
+    some = map_parts(lambda chunk: chunk.more.incomes[::_QUANTILE_STRIDE].ravel(), chunks)
+    edges = np.quantile(np.concatenate(some), np.arange(1, groups) / groups)
+    beta = theta[:-2]
+    income_effect = theta[-2]
 
     def add(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-        income = chunk.more[0]
-        odds = np.exp(
-            np.minimum(
-                (theta[:-2] @ chunk.x[:, chunk.y])[:, None] + theta[-2] * income[chunk.y], 30
-            )
-        )
-        chance, group = odds / (1 + odds), np.searchsorted(edges, income)
-        shares = (chance / chance.sum(axis=1, keepdims=True)).ravel()
-        return np.bincount(group[chunk.y].ravel(), shares, 5), np.bincount(
-            group.ravel(), minlength=5
-        ) / income.shape[1]
+        incomes = chunk.more.incomes
+        group = np.searchsorted(edges, incomes)
+        log_odds = (beta @ chunk.x[:, chunk.y])[:, None] + income_effect * incomes[chunk.y]
+        odds = np.exp(np.minimum(log_odds, MOST_LOG_ODDS))
+        chance = odds / (1 + odds)
+        shares = chance / chance.sum(axis=1, keepdims=True)
+        defaults = np.bincount(group[chunk.y].ravel(), shares.ravel(), groups)
+        rows = np.bincount(group.ravel(), minlength=groups) / incomes.shape[1]
+        return defaults, rows
 
     defaults, rows = sum_parts(add, chunks)
-    return pd.DataFrame(
-        {
-            "income_fifth": ["Lowest", "Second", "Middle", "Fourth", "Highest"],
-            "hazard": defaults / np.maximum(rows, 1e-9),
-        }
-    )
+    hazard = defaults / np.maximum(rows, TINY)
+    return pd.DataFrame({"income_fifth": _INCOME_FIFTHS, "hazard": hazard})

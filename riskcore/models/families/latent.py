@@ -1,228 +1,337 @@
 """Latent classes: unobserved groups with their own levels of default and prepayment."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from riskcore.compute import Floats, sum_parts
+from riskcore.compute import Flags, Floats, Ints, sum_parts
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Progress
+from riskcore.data.rows import Rows
+from riskcore.messages import Note, Progress
 from riskcore.models.estimation.equation import DEFAULT, PREPAYMENT, Estimate
 from riskcore.models.estimation.newton import Solution, climb, prior_precision
 from riskcore.models.estimation.solver import Chunk, Scaling, solve
 from riskcore.models.families.binary import Binary
-from riskcore.models.families.mixture import Kinds, MixtureModel, loan_blocks, mix
-from riskcore.models.model import results
+from riskcore.models.families.hazard import fits_prepayment
+from riskcore.models.families.mixture import (
+    LEAST_LOG_ODDS,
+    MOST_LOG_ODDS,
+    Kinds,
+    MixtureModel,
+    loan_blocks,
+    mix,
+)
+from riskcore.models.model import shared_fields
 from riskcore.models.spec import Spec
 from riskcore.models.terms.choosing import TermChooser
-from riskcore.models.terms.encoding import column_names, design
+from riskcore.models.terms.encoding import Encoding, column_names, design
 
-_MOST_CLASSES = 4
-_STARTS = ((1.5, -1.0), (1.5, 1.0), (-1.0, 1.5))  # a new class's shifts in default and prepayment
+_MOST_CLASSES = 4  # that BIC may choose
+_PER_CLASS = 3  # parameters: a shift in default, one in prepayment, and the log odds of its share
+_NEW_CLASS_STARTS = ((1.5, -1.0, -1.0), (1.5, 1.0, -1.0), (-1.0, 1.5, -1.0))
+_CLASS_PRIOR = 1 / 25  # a precision, which keeps a class that never defaults finite
+_FAINT_PRIOR = 0.01  # of the usual one, since a sample may be separated where the whole is not
 _SEARCH_ROWS = 60_000
-_SHIFT_PRIOR = 1 / 25  # keeps a class that never defaults finite
+_LEAST_SEARCH_LOANS = 500
+_BLOCK_ROWS = 5000
+_ONE_CLASS_TOLERANCE = 1e-7
+_TRIAL_TOLERANCE = 1e-2
+_TOLERANCE = 1e-5
 
 
-def _sums(chunk: Chunk, centres: Sequence[Floats], theta: Floats) -> list:
-    """Both equations' centred terms, then per extra class its two shifts and its log odds."""
-    sizes = [len(centre) for centre in centres]
-    spans, extras = (
-        (slice(0, sizes[0]), slice(sizes[0], sum(sizes))),
-        np.vstack([[0, 0, 0], theta[sum(sizes) :].reshape(-1, 3)]),
-    )
-    classes, shares = len(extras), softmax(extras[:, 2])
-    odds_at = sum(sizes) + 2 + 3 * np.arange(classes - 1)
-    likelihood, gradient, information = 0.0, np.zeros(len(theta)), np.zeros((len(theta),) * 2)
-    for rows, starts in loan_blocks(chunk, 5000):
-        defaulted = chunk.y[rows]
-        sides = (
-            (chunk.x, defaulted, 1.0),
-            (chunk.more[0], chunk.more[1][rows], ~defaulted * chunk.more[2]),
+class LatentClassModel(MixtureModel):
+    """A finite mixture of logit hazards, whose classes share slopes and differ in intercepts."""
+
+    @classmethod
+    def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
+        """Maximise `_log_likelihood`, adding classes up to `spec.classes` or while BIC falls."""
+        portfolio.require_history("Models of hidden differences")
+        chooser = TermChooser(portfolio, spec)
+        prepays = fits_prepayment(portfolio, spec)
+        default_terms = chooser.choose(DEFAULT, arrears=False)
+        prepayment_terms = chooser.choose(PREPAYMENT, arrears=False) if prepays else []
+        search = _Search(portfolio, default_terms, prepayment_terms, prepays)
+        tried = search.add_classes(spec.classes, progress)
+        fit = search.uncentred(tried[-1] if spec.classes else min(tried, key=search.bic))
+
+        layout = search.layout(fit.estimates)
+        default = _as_estimate(DEFAULT.name, default_terms, fit, layout.default)
+        fits = [default]
+        if prepays:
+            fits.append(_as_estimate(PREPAYMENT.name, prepayment_terms, fit, layout.prepayment))
+        kinds = Kinds(
+            shares=tuple(layout.shares(fit.estimates).tolist()),
+            default=tuple(_by_class(fit.estimates, layout.default.shifts).tolist()),
+            prepayment=tuple(_by_class(fit.estimates, layout.prepayment.shifts).tolist()),
         )
-        terms, scores, kept = (
-            np.log(shares)[:, None],
-            np.zeros((classes, len(theta), len(starts))),
-            [],
+        by_bic = pd.DataFrame(
+            {
+                "classes": range(1, len(tried) + 1),
+                "log_likelihood": [each.log_likelihood for each in tried],
+                "bic": [search.bic(each) for each in tried],
+            }
         )
-        for side, (design_, y, exposed) in enumerate(sides):
-            x = design_[:, rows] - centres[side][:, None]
-            eta = np.clip(theta[spans[side]] @ x + extras[:, side, None], -60, 30)
-            lasts = 1 / (1 + np.exp(eta))
-            terms = terms + np.add.reduceat((eta * y + np.log(lasts)) * exposed, starts, axis=1)
-            scores[:, spans[side]] = np.add.reduceat(
-                ((y - 1 + lasts) * exposed)[:, None] * x, starts, axis=2
-            )
-            scores[np.arange(1, classes), odds_at - 2 + side] = scores[1:, spans[side].start]
-            kept.append((x, lasts * (1 - lasts) * exposed))
-        scores[:, odds_at] = (np.eye(classes) - shares)[:, 1:, None]
-        part, part_gradient, posterior, lost = mix(terms, scores)
-        posterior = np.repeat(posterior, np.diff(starts, append=len(defaulted)), axis=1)
-        for side, (x, weight) in enumerate(kept):
-            span, at, weight = spans[side], odds_at - 2 + side, weight * posterior
-            cross = x @ weight[1:].T
-            information[span, span] += (x * weight.sum(axis=0)) @ x.T
-            information[span, at] += cross
-            information[at, span] += cross.T
-            information[at, at] += cross[0]
-        information[np.ix_(odds_at, odds_at)] += (
-            len(starts) * (np.diag(shares) - np.outer(shares, shares))[1:, 1:]
+        fields = shared_fields(
+            spec,
+            fits,
+            [*chooser.notes, _note_on_classes(spec, len(kinds.shares))],
+            likelihood="default and prepayment",
+            rows=portfolio.rows,
+            events=portfolio.defaults,
+            parameters=int((~fit.aliased).sum()),
+            tables={"Classes": _class_table(kinds), "Classes by BIC": by_bic},
         )
-        likelihood, gradient, information = (
-            likelihood + part,
-            gradient + part_gradient,
-            information - lost,
+        prepayment = fits[1].equation if prepays else None
+        return cls(**fields, default=default.equation, prepayment=prepayment, kinds=kinds)
+
+
+class _Places(NamedTuple):
+    """Where one equation's parameters stand: its terms, and its shift in each later class."""
+
+    terms: slice
+    shifts: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """The order of the parameters: both equations' terms, then three per class after the first."""
+
+    default: _Places
+    prepayment: _Places
+    share_odds: Ints
+
+    def shares(self, theta: Floats) -> Floats:
+        return softmax(_by_class(theta, self.share_odds))
+
+
+def _by_class(theta: Floats, places: Ints) -> Floats:
+    """A parameter of each class. The first class is the reference, and has 0."""
+    return np.append(0, theta[places])
+
+
+@dataclass(frozen=True, eq=False)
+class _Prepayments:
+    """What a chunk holds beside its defaults: the design and the events of prepayment."""
+
+    x: Floats
+    prepaid: Flags
+
+
+class _Search:
+    """The search for the maximum, in centred terms. It starts from a plain logit for each exit."""
+
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        default_terms: Sequence[Encoding],
+        prepayment_terms: Sequence[Encoding],
+        prepays: bool,
+    ) -> None:
+        def prepayments(rows: Rows) -> _Prepayments:
+            return _Prepayments(design(prepayment_terms, rows), rows.partition.prepaid)
+
+        self.loans = portfolio.loans
+        self.prepays = prepays
+        self.chunks = DEFAULT.chunks(portfolio, default_terms, prepayments)
+        sample_loans = max(_LEAST_SEARCH_LOANS, _SEARCH_ROWS * portfolio.loans // portfolio.rows)
+        sample, _ = portfolio.sample_of(sample_loans)
+        self.sample = DEFAULT.chunks(sample, default_terms, prepayments)
+
+        of_prepayment = PREPAYMENT.chunks(portfolio, prepayment_terms)
+        logits = [solve(self.chunks), solve(of_prepayment) if prepays else _dropped_intercept()]
+        scalings = [Scaling.of(self.chunks), Scaling.of(of_prepayment)]
+        self.default_centre = scalings[0].centre
+        self.prepayment_centre = scalings[1].centre
+        self.uncentre = block_diag(*(scaling.uncentre for scaling in scalings))
+        self.prior = prior_precision(np.concatenate([scaling.unit for scaling in scalings]))
+        self.aliased = np.concatenate([logit.aliased for logit in logits])
+        self.separated = np.concatenate([logit.separated for logit in logits])
+        estimates = np.concatenate([logit.estimates for logit in logits])
+        self.start = np.linalg.solve(self.uncentre, estimates)
+
+    def add_classes(self, classes: int | None, progress: Progress) -> list[Solution]:
+        """The fits with 1, 2, ... classes. Each new class is tried on a sample, then refined."""
+        penalty = self.prior * self.separated
+        sample_penalty = penalty + _FAINT_PRIOR * self.prior
+        fits = [self._climb(self.chunks, self.start, penalty, _ONE_CLASS_TOLERANCE)]
+        while len(fits) < (classes or _MOST_CLASSES):
+            progress(len(fits) / _MOST_CLASSES, f"Searching for {len(fits) + 1} classes")
+            starts = [np.append(fits[-1].estimates, new) for new in _NEW_CLASS_STARTS]
+            trials = [
+                self._climb(self.sample, start, sample_penalty, _TRIAL_TOLERANCE)
+                for start in starts
+            ]
+            best = max(trials, key=lambda fit: fit.log_likelihood)
+            fits.append(self._climb(self.chunks, best.estimates, penalty, _TOLERANCE))
+            improved = self.bic(fits[-1]) <= self.bic(fits[-2])
+            if classes is None and not improved:
+                break
+        return fits
+
+    def bic(self, fit: Solution) -> float:
+        """Schwarz's criterion, counting loans, since a class belongs to a loan."""
+        return float(np.log(self.loans) * (~fit.aliased).sum() - 2 * fit.log_likelihood)
+
+    def uncentred(self, fit: Solution) -> Solution:
+        """For the terms as they are, with the separation that the plain logits found."""
+        of_classes = len(fit.estimates) - len(self.start)
+        separated = np.append(self.separated, np.zeros(of_classes, bool))
+        change = block_diag(self.uncentre, np.eye(of_classes))
+        return replace(fit, separated=separated).mapped(change)
+
+    def layout(self, theta: Floats) -> _Layout:
+        """Of parameters with as many classes as `theta` has."""
+        default_terms = len(self.default_centre)
+        terms = len(self.start)
+        firsts = np.arange(terms, len(theta), _PER_CLASS)
+        return _Layout(
+            default=_Places(slice(0, default_terms), firsts),
+            prepayment=_Places(slice(default_terms, terms), firsts + 1),
+            share_odds=firsts + 2,
         )
-    return [likelihood, gradient, information]
 
+    def _climb(
+        self, chunks: Sequence[Chunk], start: Floats, term_penalty: Floats, tolerance: float
+    ) -> Solution:
+        layout = self.layout(start)
+        # The sums may go to a cluster, so they must not refer to this object and its rows.
+        centres = (self.default_centre, self.prepayment_centre)
+        prepays = self.prepays
 
-def fit_latent_classes(
-    portfolio: Portfolio, spec: Spec, full: bool, progress: Progress
-) -> MixtureModel:
-    portfolio.require_history("Models of hidden differences")
-    chooser, (exposed, prepaid) = TermChooser(portfolio, spec), PREPAYMENT.size(portfolio)
-    prepays = spec.prepayment and 0 < prepaid < exposed
-    terms = [
-        chooser.choose(DEFAULT, arrears=False),
-        chooser.choose(PREPAYMENT, arrears=False) if prepays else [],
-    ]
-
-    def chunks_of(loans: Portfolio) -> Sequence[Chunk]:
-        return DEFAULT.chunks(
-            loans, terms[0], lambda rows: (design(terms[1], rows), rows.partition.prepaid, prepays)
-        )
-
-    chunks, second = chunks_of(portfolio), PREPAYMENT.chunks(portfolio, terms[1])
-    few = chunks_of(
-        portfolio.sample_of(max(500, _SEARCH_ROWS * portfolio.loans // portfolio.rows))[0]
-    )
-    plain, scalings = (
-        [solve(chunks), solve(second) if prepays else _absent()],
-        [Scaling.of(chunks), Scaling.of(second)],
-    )
-    uncentre, centres = block_diag(*(s.uncentre for s in scalings)), [s.centre for s in scalings]
-    aliased, separated = (
-        np.concatenate([getattr(fit, name) for fit in plain]) for name in ("aliased", "separated")
-    )
-    prior = prior_precision(np.concatenate([s.unit for s in scalings])) * separated
-
-    def search(data: Sequence[Chunk], start: Floats, tolerance: float) -> Solution:
         def evaluate(theta: Floats) -> tuple[float, Floats, Floats]:
             likelihood, gradient, information = sum_parts(
-                lambda chunk: _sums(chunk, centres, theta), data
+                lambda chunk: _log_likelihood(chunk, theta, layout, centres, prepays), chunks
             )
             return likelihood, gradient, information
 
-        extra = (len(start) - len(prior)) // 3
-        # A sample may be separated where the whole is not.
-        own = (
-            prior
-            + (data is few) * prior_precision(np.concatenate([s.unit for s in scalings])) / 100
-        )
-        free = np.append(~aliased, [True, prepays, True] * extra).astype(bool)
-        return climb(
-            evaluate,
-            start * free,
-            np.append(own, [_SHIFT_PRIOR] * 3 * extra),
-            np.zeros(len(start)),
-            tolerance,
-            free,
-        )
+        of_classes = len(start) - len(self.start)
+        free = np.append(~self.aliased, np.ones(of_classes, bool))
+        free[layout.prepayment.shifts] = prepays
+        penalty = np.append(term_penalty, np.full(of_classes, _CLASS_PRIOR))
+        # The logits have found the separated terms; with units of 0 the search looks for no more.
+        return climb(evaluate, start * free, penalty, np.zeros(len(start)), tolerance, free)
 
-    def bic(fit: Solution) -> float:
-        return float(np.log(portfolio.loans) * (~fit.aliased).sum() - 2 * fit.log_likelihood)
 
-    fits = [
-        search(
-            chunks,
-            np.linalg.solve(uncentre, np.concatenate([fit.estimates for fit in plain])),
-            1e-7,
-        )
-    ]
-    while len(fits) < (spec.classes or _MOST_CLASSES) and (
-        spec.classes or bic(fits[-1]) == min(map(bic, fits))
-    ):
-        progress(len(fits) / _MOST_CLASSES, f"Searching for {len(fits) + 1} classes")
-        tries = (
-            search(few, np.append(fits[-1].estimates, [*shifts, -1.0]), 1e-2) for shifts in _STARTS
-        )
-        fits.append(search(chunks, max(tries, key=lambda fit: fit.log_likelihood).estimates, 1e-5))
-    best = fits[-1] if spec.classes else min(fits, key=bic)
-    extra = len(best.estimates) - len(prior)
-    fit = replace(best, separated=np.append(separated, np.zeros(extra, bool))).mapped(
-        block_diag(uncentre, np.eye(extra))
+def _dropped_intercept() -> Solution:
+    """Holds the place of the prepayment equation where there is none."""
+    return Solution(
+        estimates=np.zeros(1),
+        covariance=np.zeros((1, 1)),
+        log_likelihood=0.0,
+        aliased=np.ones(1, bool),
+        separated=np.zeros(1, bool),
+        converged=True,
     )
-    tried = pd.DataFrame(
+
+
+class _Exit(NamedTuple):
+    """One equation's part in a block of rows."""
+
+    places: _Places
+    x: Floats
+    happened: Flags
+    exposed: Floats | float  # 1 or 0
+
+
+def _log_likelihood(
+    chunk: Chunk, theta: Floats, layout: _Layout, centres: tuple[Floats, Floats], prepays: bool
+) -> tuple[float, Floats, Floats]:
+    """The mixture's log-likelihood, its gradient and the information.
+
+    In class k, a row's chance of default is d = logistic(xβ + aₖ), and that of prepayment given no
+    default is p = logistic(x'β' + bₖ). With the classes' shares πₖ, a loan's likelihood is
+
+        L = Σ over classes of πₖ Π over the loan's rows of d, (1 - d) p or (1 - d) (1 - p)
+
+    as the row defaults, prepays or lasts. These are the mass points of Heckman and Singer (1984),
+    as Deng, Quigley and Van Order (2000) use them for the two exits of a mortgage.
+    """
+    default_centre, prepayment_centre = centres
+    likelihood = 0.0
+    gradient = np.zeros(len(theta))
+    information = np.zeros((len(theta), len(theta)))
+    for rows, starts in loan_blocks(chunk, _BLOCK_ROWS):
+        defaulted = chunk.y[rows]
+        x = chunk.x[:, rows] - default_centre[:, None]
+        exits = [_Exit(layout.default, x, defaulted, exposed=1.0)]
+        if prepays:
+            x = chunk.more.x[:, rows] - prepayment_centre[:, None]
+            exposed = (~defaulted).astype(float)
+            exits.append(_Exit(layout.prepayment, x, chunk.more.prepaid[rows], exposed))
+        block_likelihood, block_gradient, block_information = _block(exits, starts, theta, layout)
+        likelihood += block_likelihood
+        gradient += block_gradient
+        information += block_information
+    return likelihood, gradient, information
+
+
+def _block(
+    exits: Sequence[_Exit], starts: Ints, theta: Floats, layout: _Layout
+) -> tuple[float, Floats, Floats]:
+    """`_log_likelihood` for the loans whose first rows are `starts`."""
+    shares = layout.shares(theta)
+    classes = len(shares)
+    log_joint = np.log(shares)[:, None]
+    scores = np.zeros((classes, len(theta), len(starts)))
+    scores[:, layout.share_odds] = (np.eye(classes) - shares)[:, 1:, None]
+    variances = []
+    for (terms, shifts), x, happened, exposed in exits:
+        # Classes by rows.
+        log_odds = theta[terms] @ x + _by_class(theta, shifts)[:, None]
+        log_odds = np.clip(log_odds, LEAST_LOG_ODDS, MOST_LOG_ODDS)
+        lasts = 1 / (1 + np.exp(log_odds))
+        log_chance = (log_odds * happened + np.log(lasts)) * exposed
+        residual = (happened - 1 + lasts) * exposed
+        variances.append(lasts * (1 - lasts) * exposed)
+        log_joint = log_joint + np.add.reduceat(log_chance, starts, axis=1)
+        scores[:, terms] = np.add.reduceat(residual[:, None] * x, starts, axis=2)
+        # Within its class, a shift acts as the intercept does.
+        scores[np.arange(1, classes), shifts] = scores[1:, terms.start]
+    mixed = mix(log_joint, scores, np.diff(starts, append=len(exits[0].happened)))
+
+    # The information that there would be, were each loan's class known.
+    information = np.zeros((len(theta), len(theta)))
+    for ((terms, shifts), x, _, _), variance in zip(exits, variances, strict=True):
+        weight = variance * mixed.posterior
+        cross = x @ weight[1:].T
+        information[terms, terms] = (x * weight.sum(axis=0)) @ x.T
+        information[terms, shifts] = cross
+        information[shifts, terms] = cross.T
+        information[shifts, shifts] = cross[0]
+    of_shares = len(starts) * (np.diag(shares) - np.outer(shares, shares))
+    information[np.ix_(layout.share_odds, layout.share_odds)] = of_shares[1:, 1:]
+    return mixed.log_likelihood, mixed.gradient, information - mixed.lost_information
+
+
+def _as_estimate(
+    name: str, encodings: Sequence[Encoding], fit: Solution, places: _Places
+) -> Estimate:
+    """One equation's results: its terms, and then its shift in each class after the first."""
+    own = np.zeros(len(fit.estimates), bool)
+    own[places.terms] = True
+    own[places.shifts] = True
+    shifts = [f"Class {number} against class 1" for number in range(2, len(places.shifts) + 2)]
+    equation = Binary("logit", tuple(encodings), tuple(fit.estimates[places.terms].tolist()))
+    return Estimate.of(equation, name, column_names(encodings) + shifts, fit.only(own))
+
+
+def _class_table(kinds: Kinds) -> pd.DataFrame:
+    return pd.DataFrame(
         {
-            "classes": range(1, len(fits) + 1),
-            "log_likelihood": [f.log_likelihood for f in fits],
-            "bic": map(bic, fits),
-        }
-    )
-    return _model(portfolio, spec, chooser.notes, terms, prepays, fit, tried)
-
-
-def _absent() -> Solution:
-    return Solution(np.zeros(1), np.zeros((1, 1)), 0.0, np.ones(1, bool), np.zeros(1, bool), True)
-
-
-def _model(
-    portfolio: Portfolio,
-    spec: Spec,
-    notes: list[str],
-    terms: list,
-    prepays: bool,
-    fit: Solution,
-    tried: pd.DataFrame,
-) -> MixtureModel:
-    names = [column_names(each) for each in terms]
-    edge = len(names[0]) + len(names[1])
-    extras = np.vstack([[0, 0, 0], fit.estimates[edge:].reshape(-1, 3)])
-    kinds = Kinds(
-        tuple(softmax(extras[:, 2]).tolist()),
-        tuple(extras[:, 0].tolist()),
-        tuple(extras[:, 1].tolist()),
-    )
-    others = [f"Class {number} against class 1" for number in range(2, len(extras) + 1)]
-    side = np.array([*[0] * len(names[0]), *[1] * len(names[1]), *[0, 1, 2] * len(others)])
-    fits = []
-    for place, name in enumerate(["default", "prepayment"][: 1 + prepays]):
-        own = fit.only(side == place)
-        equation = Binary(
-            "logit", tuple(terms[place]), tuple(own.estimates[: len(names[place])].tolist())
-        )
-        fits.append(Estimate.of(equation, name, names[place] + others, own))
-    classes = pd.DataFrame(
-        {
-            "class": range(1, len(extras) + 1),
+            "class": range(1, len(kinds.shares) + 1),
             "share": kinds.shares,
             "default_odds_ratio": np.exp(kinds.default),
             "prepayment_odds_ratio": np.exp(kinds.prepayment),
         }
     )
-    found = f"{len(extras)} classes" if others else "one class, so this is the plain logit hazard"
-    notes.append(
-        f"{'There are' if spec.classes else 'BIC favours'} {found}. Shares are among loans as "
-        "they enter the data."
-    )
-    known = {
-        "rows": portfolio.rows,
-        "events": portfolio.defaults,
-        "parameters": int((~fit.aliased).sum()),
-    }
-    return MixtureModel(
-        **results(
-            spec,
-            fits,
-            notes,
-            likelihood="default and prepayment",
-            tables={"Classes": classes, "Classes by BIC": tried},
-            **known,
-        ),
-        default=fits[0].equation,
-        prepayment=fits[1].equation if prepays else None,
-        kinds=kinds,
-    )
+
+
+def _note_on_classes(spec: Spec, classes: int) -> Note:
+    basis = "There are" if spec.classes else "BIC favours"
+    found = f"{classes} classes" if classes > 1 else "one class, so this is the plain logit hazard"
+    return Note(f"{basis} {found}. Shares are among loans as they enter the data.", "method")

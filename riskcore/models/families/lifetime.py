@@ -2,44 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit
 
-from riskcore.compute import Floats, sum_parts
+from riskcore.compute import Flags, Floats, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.messages import Note
 from riskcore.models.estimation.equation import Estimate, Outcome
 from riskcore.models.estimation.newton import global_tests, independent_columns, maximise
 from riskcore.models.estimation.solver import Chunk, Scaling
+from riskcore.models.families.hazard import CompetingRisksModel
 from riskcore.models.terms.encoding import Encoding, column_names, predictor
 
 Distribution = Literal["loglogistic", "weibull"]
 
 LOG_SCALE = "ln scale"
+_LARGEST_Z = 300  # keeps exp z clear of overflow
 
 
-def _cumulative(z: Floats, distribution: Distribution) -> Floats:
-    """Minus the log of survival, in the standardised log age."""
-    return np.logaddexp(0, z) if distribution == "loglogistic" else np.exp(np.minimum(z, 300))
+def _cumulative_hazard(z: Floats, distribution: Distribution) -> Floats:
+    """H, minus the log of survival, at z = (ln age - xβ) / scale."""
+    if distribution == "loglogistic":
+        return np.logaddexp(0, z)
+    return np.exp(np.minimum(z, _LARGEST_Z))
 
 
 def lifetime_intensity(
     distribution: Distribution, location: Floats, scale: float, start: Floats, end: Floats
 ) -> Floats:
     """Minus the log of the chance to last from age `start` to `end`."""
-    with np.errstate(divide="ignore"):
-        first, last = (
-            _cumulative((np.log(age) - location) / scale, distribution) for age in (start, end)
-        )
-    return last - first
+
+    def up_to(age: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return _cumulative_hazard((np.log(age) - location) / scale, distribution)
+
+    return up_to(end) - up_to(start)
 
 
 @dataclass(frozen=True)
 class Lifetime:
+    """The log of the age at exit is xβ plus `scale` times a logistic or extreme-value error.
+
+    Beyond the age `oldest` the hazard is held level.
+    """
+
     distribution: Distribution
     encodings: tuple[Encoding, ...]
     estimates: tuple[float, ...]
@@ -47,78 +58,153 @@ class Lifetime:
     oldest: float
 
     def intensity(self, rows: Rows) -> Floats:
+        """The hazard integrated over each row's period."""
         age = np.clip(rows.values(c.LOAN_AGE), 1, self.oldest)
         location = predictor(self.encodings, np.array(self.estimates), rows)
         return lifetime_intensity(self.distribution, location, self.scale, age - 1, age)
 
     def chance(self, rows: Rows) -> Floats:
+        """Of the exit in each row's period, were it the only risk."""
         return -np.expm1(-self.intensity(rows))
 
 
-def _sums(
+class LifetimeModel(CompetingRisksModel):
+    """Accelerated failure time: covariates stretch or shrink a loan's lifetime."""
+
+    equation_type = Lifetime
+    likelihood_of = "the time to default"
+    distribution: ClassVar[Distribution]
+
+    @classmethod
+    def estimate(
+        cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], full: bool
+    ) -> Estimate:
+        """By Newton's method on `_log_likelihood`, from the model with no covariates."""
+        chunks = outcome.chunks(
+            portfolio, encodings, lambda rows: _Ages(np.maximum(rows.own(c.AGE), 1))
+        )
+        scaling = Scaling.of(chunks)
+        unit = np.append(scaling.unit, 0)  # 0 for the intercept and for the log of the scale
+
+        def evaluate(theta: Floats) -> tuple[float, Floats, Floats]:
+            likelihood, gradient, information = sum_parts(
+                lambda chunk: _log_likelihood(chunk, scaling.centre, theta, cls.distribution),
+                chunks,
+            )
+            return likelihood, gradient, information
+
+        rows, events = outcome.size(portfolio)
+        start = np.zeros(len(unit))
+        start[0] = np.log(rows / events)
+        null = maximise(evaluate, start, unit, free=unit == 0).estimates
+        free = np.append(_independent_terms(chunks, scaling.centre), True)
+        fit = maximise(evaluate, null, unit, free=free)
+        if full:
+            fit = replace(fit, tests=global_tests(evaluate, fit, null, unit > 0))
+        fit = fit.mapped(block_diag(scaling.uncentre, 1))
+        oldest = max(1.0, *portfolio.map(lambda part: float(part.numbers(c.AGE).max())))
+        *estimates, log_scale = fit.estimates.tolist()
+        scale = float(np.exp(log_scale))
+        equation = Lifetime(cls.distribution, tuple(encodings), tuple(estimates), scale, oldest)
+        result = Estimate.of(equation, outcome.name, [*column_names(encodings), LOG_SCALE], fit)
+        text = (
+            "Estimates are effects on the log of a loan's lifetime, so a positive one lowers risk. "
+            f"Ages below 1 count as 1, and beyond the oldest seen ({oldest:.0f}) the hazard "
+            "is held level."
+        )
+        return replace(result, notes=(*result.notes, Note(text, "method")))
+
+
+class LogLogisticModel(LifetimeModel):
+    """Survival is 1 / (1 + exp z), so the hazard may rise and then fall."""
+
+    distribution = "loglogistic"
+
+
+class WeibullModel(LifetimeModel):
+    """Survival is exp(-exp z), so the hazard only rises or only falls."""
+
+    distribution = "weibull"
+
+
+@dataclass(frozen=True, eq=False)
+class _Ages:
+    """What a chunk holds: each row's age at the end of its period, at least 1."""
+
+    age: Floats
+
+
+class _InZ(NamedTuple):
+    """A function of z for each row, with its first and second derivatives."""
+
+    value: Floats
+    first: Floats
+    second: Floats
+
+
+def _cumulative_in_z(z: Floats, distribution: Distribution) -> _InZ:
+    value = _cumulative_hazard(z, distribution)
+    if distribution == "weibull":
+        return _InZ(value, value, value)
+    first = expit(z)
+    return _InZ(value, first, first * (1 - first))
+
+
+def _at_end(z: Floats, event: Flags, distribution: Distribution) -> _InZ:
+    """From the age at a period's end: -H(z), plus ln H'(z) if the loan exits."""
+    value, first, second = _cumulative_in_z(z, distribution)
+    if distribution == "weibull":
+        return _InZ(event * z - value, event - first, -second)
+    return _InZ(event * (z - value) - value, event * (1 - first) - first, -second - event * second)
+
+
+def _at_start(z: Floats, seasoned: Flags, distribution: Distribution) -> _InZ:
+    """From the age at a period's start: H(z), which is 0 for a loan that is new then."""
+    value, first, second = _cumulative_in_z(z, distribution)
+    return _InZ(seasoned * value, seasoned * first, seasoned * second)
+
+
+def _log_likelihood(
     chunk: Chunk, centre: Floats, theta: Floats, distribution: Distribution
 ) -> tuple[float, Floats, Floats]:
-    """Each row adds survival from its age less one to its age, and the hazard if it ends there."""
-    x, scale, age, y = chunk.x - centre[:, None], np.exp(theta[-1]), chunk.more, chunk.y
+    """The likelihood under left truncation and right censoring, its gradient and information.
+
+    `theta` is β and then the log of the scale s. With z(t) = (ln t - xβ) / s, a row at age t adds
+    H(z(t - 1)) - H(z(t)), and if the loan exits the log hazard, ln H'(z(t)) - ln t - ln s. See
+    Kalbfleisch and Prentice (2002), chapter 3.
+    """
+    x = chunk.x - centre[:, None]
+    age = chunk.more.age
+    log_scale = theta[-1]
+    scale = np.exp(log_scale)
     location = theta[:-1] @ x
-    likelihood, parts = -float(y @ (np.log(age) + theta[-1])), np.zeros((5, len(y)))
-    for sign, ages in ((-1.0, age), ((age > 1) * 1.0, np.maximum(age - 1, 1))):
-        z = (np.log(ages) - location) / scale
-        value = _cumulative(z, distribution)
-        slope = expit(z) if distribution == "loglogistic" else value
-        bend = slope * (1 - slope) if distribution == "loglogistic" else value
-        f, f1, f2 = sign * value, sign * slope, sign * bend
-        if ages is age and distribution == "loglogistic":
-            f, f1, f2 = f + y * (z - value), f1 + y * (1 - slope), f2 - y * bend
-        elif ages is age:
-            f, f1 = f + y * z, f1 + y
-        likelihood += f.sum()
-        mixed = z * f2 + f1
-        parts += [-f1 / scale, -z * f1, f2 / scale**2, mixed / scale, z * mixed]
-    cross = (x @ parts[3])[:, None]
-    curvature = np.block([[(x * parts[2]) @ x.T, cross], [cross.T, parts[4].sum()]])
-    return likelihood, np.append(x @ parts[0], parts[1].sum() - y.sum()), -curvature
+    log_age = np.log(age)
+
+    z = (log_age - location) / scale
+    sums = np.array(_chain_rule(z, _at_end(z, chunk.y, distribution), scale))
+    z = (np.log(np.maximum(age - 1, 1)) - location) / scale
+    sums += _chain_rule(z, _at_start(z, age > 1, distribution), scale)
+    value, by_location, by_scale, by_location_twice, by_both, by_scale_twice = sums
+
+    likelihood = value.sum() - float(chunk.y @ (log_age + log_scale))
+    gradient = np.append(x @ by_location, by_scale.sum() - chunk.y.sum())
+    cross = (x @ by_both)[:, None]
+    curvature = np.block([[(x * by_location_twice) @ x.T, cross], [cross.T, by_scale_twice.sum()]])
+    return likelihood, gradient, -curvature
 
 
-def estimate_lifetime(
-    distribution: Distribution,
-    portfolio: Portfolio,
-    outcome: Outcome,
-    encodings: Sequence[Encoding],
-    full: bool,
-) -> Estimate:
-    chunks = outcome.chunks(portfolio, encodings, lambda rows: np.maximum(rows.own(c.AGE), 1))
-    scaling = Scaling.of(chunks)
-    centre, unit = scaling.centre, np.append(scaling.unit, 0)
+def _chain_rule(z: Floats, f: _InZ, scale: float) -> list[Floats]:
+    """Per row: f, its slopes in xβ and ln s, and its second derivatives in xβ, both and ln s."""
+    mixed = z * f.second + f.first
+    return [f.value, -f.first / scale, -z * f.first, f.second / scale**2, mixed / scale, z * mixed]
 
-    def evaluate(theta: Floats) -> tuple[float, Floats, Floats]:
-        likelihood, gradient, information = sum_parts(
-            lambda each: _sums(each, centre, theta, distribution), chunks
-        )
-        return likelihood, gradient, information
 
-    def moments(chunk: Chunk) -> tuple[Floats]:
+def _independent_terms(chunks: Sequence[Chunk], centre: Floats) -> Flags:
+    """From the design itself, since the information need not be positive away from the maximum."""
+
+    def add(chunk: Chunk) -> tuple[Floats]:
         x = chunk.x - centre[:, None]
         return (x @ x.T,)
 
-    rows, events = outcome.size(portfolio)
-    start = np.zeros(len(unit))
-    start[0] = np.log(rows / events)
-    null = maximise(evaluate, start, unit, free=unit == 0).estimates
-    free = np.append(independent_columns(sum_parts(moments, chunks)[0]), True)
-    fit = maximise(evaluate, null, unit, free=free)
-    if full:
-        fit = replace(fit, tests=global_tests(evaluate, fit, null, unit > 0))
-    fit = fit.mapped(block_diag(scaling.uncentre, 1))
-    oldest = max(1.0, *portfolio.map(lambda part: float(part.numbers(c.AGE).max())))
-    *estimates, log_scale = fit.estimates.tolist()
-    equation = Lifetime(
-        distribution, tuple(encodings), tuple(estimates), float(np.exp(log_scale)), oldest
-    )
-    result = Estimate.of(equation, outcome.name, [*column_names(encodings), LOG_SCALE], fit)
-    note = (
-        "Estimates are effects on the log of a loan's lifetime, so a positive one lowers risk. "
-        f"Ages below 1 count as 1, and beyond the oldest seen ({oldest:.0f}) the hazard "
-        "is held level."
-    )
-    return replace(result, notes=(*result.notes, note))
+    (moments,) = sum_parts(add, chunks)
+    return independent_columns(moments)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,20 +18,51 @@ from riskcore.data.rows import Rows
 from riskcore.models.estimation.equation import Equation
 from riskcore.models.estimation.solver import Chunk, probability
 from riskcore.models.families.binary import Binary
+from riskcore.models.families.hazard import TINY
 from riskcore.models.families.income import Incomes
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import predictor
 
+# These keep odds, and products of two of them, within double precision.
+LEAST_LOG_ODDS = -60
+MOST_LOG_ODDS = 30
+
 _ASSUMED_LTV = 0.8
+_LOANS_FOR_UNIT = 100
+_LARGEST_LTV_AS_FRACTION = 3
+_LARGEST_LTV_IN_PERCENT = 1000
 
 
 def initial_ltv(rows: Rows) -> Floats:
     """As a fraction: the original LTV, or else the first one reported."""
-    roles, part = rows.portfolio.roles, rows.partition
-    ltv = part.numbers(roles.get("original_ltv") or roles["ltv"])[
-        part.first_row[rows.index]
-    ].astype(float)
-    return np.nan_to_num(np.where(ltv > 3, ltv / 100, ltv), nan=_ASSUMED_LTV)
+    portfolio = rows.portfolio
+    column = portfolio.roles.get("original_ltv") or portfolio.roles["ltv"]
+    first_rows = rows.partition.first_row[rows.index]
+    ltv = rows.partition.numbers(column)[first_rows].astype(float)
+    return np.nan_to_num(ltv / _initial_ltv_unit(portfolio), nan=_ASSUMED_LTV)
+
+
+def _initial_ltv_unit(portfolio: Portfolio) -> float:
+    """`ltv_unit` is the current LTV's if there is one, and the original may be in another."""
+    if not {"ltv", "original_ltv"} <= portfolio.roles.keys():
+        return portfolio.ltv_unit
+    if "original LTV unit" not in portfolio.memory:
+        portfolio.memory["original LTV unit"] = _original_ltv_unit(portfolio)
+    return portfolio.memory["original LTV unit"]
+
+
+def _original_ltv_unit(portfolio: Portfolio) -> float:
+    """By the median of the earliest loans in a partition, so that later ones have no say."""
+    for part in portfolio.partitions:
+        first_rows = part.starts[np.argsort(part.period[part.starts], kind="stable")]
+        ltv = part.numbers(portfolio.roles["original_ltv"])[first_rows]
+        earliest = ltv[ltv > 0][:_LOANS_FOR_UNIT]
+        if len(earliest):
+            typical = np.median(earliest)
+            if typical < _LARGEST_LTV_AS_FRACTION:
+                return 1
+            return 100 if typical <= _LARGEST_LTV_IN_PERCENT else 10_000
+    return portfolio.ltv_unit
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,14 @@ class Kinds:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class MixtureModel(Model):
+    """Logit hazards, shifted by a kind of borrower that a loan keeps for life.
+
+    With `incomes`, the hazard of default is also averaged over each row's log incomes, whose
+    coefficient is `income_effect`.
+    """
+
+    kind = "mixture"
+
     default: Binary
     prepayment: Binary | None
     kinds: Kinds
@@ -53,56 +93,57 @@ class MixtureModel(Model):
 
     @property
     def equations(self) -> Sequence[Equation]:
+        """Those for default and prepayment, before any kind's shift."""
         return [each for each in (self.default, self.prepayment) if each]
 
     def memory(self, portfolio: Portfolio) -> int:
+        """A loan's whole history, which is the evidence for its kind."""
         return len(portfolio.periods)
 
     def by_kind(self, rows: Rows) -> Iterator[tuple[Floats, Floats]]:
         """For each kind in turn: the chance of default, and that of prepayment given none."""
-        default, prepayment = (
-            np.broadcast_to(
-                predictor(e.encodings, np.array(e.estimates), rows) if e else -np.inf, rows.shape
-            )
-            for e in (self.default, self.prepayment)
-        )
+        default = _log_odds(self.default, rows)
+        prepayment = _log_odds(self.prepayment, rows)
         scale = initial_ltv(rows) if self.kinds.scaled_by_ltv else 1.0
-        incomes = (
-            np.exp(self.income_effect * self.incomes.of(rows)).T
-            if self.incomes
-            else np.ones((1, 1))
-        )
+        income_ratios = np.ones((1, 1))  # draws by loans, of what income does to the odds
+        if self.incomes:
+            income_ratios = np.exp(self.income_effect * self.incomes.of(rows)).T
         for shift, prepayment_shift in zip(self.kinds.default, self.kinds.prepayment, strict=True):
-            odds = np.exp(np.minimum(default + shift * scale, 30))
-            lasts = sum(1 / (1 + odds * income) for income in incomes) / len(incomes)
+            odds = np.exp(np.minimum(default + shift * scale, MOST_LOG_ODDS))
+            lasts = sum(1 / (1 + odds * ratio) for ratio in income_ratios) / len(income_ratios)
             yield np.asarray(1 - lasts), probability(prepayment + prepayment_shift, "logit")
 
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
-        """A loan that has lasted is more likely of a kind that lasts."""
+        """The kinds' hazards, weighted by Bayes' rule: a loan that has lasted tends to last."""
         own, so_far = self._evidence(rows)
         projected = np.ndim(rows.ahead) > 0
+        # A past row's hazard must not know that row's outcome.
         evidence = so_far[rows.index] if projected else so_far[rows.index] - own[rows.index]
         weights = softmax(evidence + np.log(self.kinds.shares), axis=1).T
-        sums = np.zeros((3, *rows.shape))
+        at_risk = np.zeros(rows.shape)
+        defaults = np.zeros(rows.shape)
+        prepayments = np.zeros(rows.shape)
         for weight, (default, prepayment) in zip(weights, self.by_kind(rows), strict=True):
             alive = np.broadcast_to(weight, rows.shape).copy()
             if projected:
                 alive[1:] *= np.cumprod((1 - default) * (1 - prepayment), axis=0)[:-1]
-            sums += [alive, alive * default, alive * (1 - default) * prepayment]
-        total = np.maximum(sums[0], 1e-300)
-        return sums[1] / total, sums[2] / total
+            at_risk += alive
+            defaults += alive * default
+            prepayments += alive * (1 - default) * prepayment
+        at_risk = np.maximum(at_risk, TINY)
+        return defaults / at_risk, prepayments / at_risk
 
     def _evidence(self, rows: Rows) -> tuple[Floats, Floats]:
         """Rows by kinds: the log chance of each row's outcome, and its running sum by loan."""
         part = rows.partition
         if part not in self._known:
-            chances = self.by_kind(Rows.history(rows.portfolio, part))
-            outcomes = [
-                np.where(part.default, d, (1 - d) * np.where(part.prepaid, p, 1 - p))
-                for d, p in chances
-            ]
-            own = np.log(np.maximum(np.column_stack(outcomes), 1e-300))
-            self._known[part] = own, pd.DataFrame(own).groupby(part.first_row).cumsum().to_numpy()
+            of_outcome = []
+            for default, prepayment in self.by_kind(Rows.history(rows.portfolio, part)):
+                given_no_default = np.where(part.prepaid, prepayment, 1 - prepayment)
+                of_outcome.append(np.where(part.default, default, (1 - default) * given_no_default))
+            own = np.log(np.maximum(np.column_stack(of_outcome), TINY))
+            so_far = pd.DataFrame(own).groupby(part.first_row).cumsum().to_numpy()
+            self._known[part] = (own, so_far)
         return self._known[part]
 
     @cached_property
@@ -110,7 +151,16 @@ class MixtureModel(Model):
         return WeakKeyDictionary()
 
     def forget(self) -> None:
+        """Drop the evidence that was kept for each partition."""
         vars(self).pop("_known", None)
+
+
+def _log_odds(equation: Binary | None, rows: Rows) -> Floats:
+    """An exit with no equation never happens."""
+    if equation is None:
+        return np.broadcast_to(-np.inf, rows.shape)
+    log_odds = predictor(equation.encodings, np.array(equation.estimates), rows)
+    return np.broadcast_to(log_odds, rows.shape)
 
 
 def loan_blocks(chunk: Chunk, rows: int) -> Iterator[tuple[slice, Ints]]:
@@ -122,19 +172,29 @@ def loan_blocks(chunk: Chunk, rows: int) -> Iterator[tuple[slice, Ints]]:
         yield slice(edges[first], edges[last]), chunk.groups[first:last] - edges[first]
 
 
-def mix(log_terms: Floats, scores: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """From kinds by loans of log joint chances, and kinds by parameters by loans of their slopes.
+class Mixed(NamedTuple):
+    """The likelihood of some loans whose kinds are not known."""
 
-    Returns the log-likelihood, its gradient, each loan's chance of each kind, and the
-    information lost by not knowing the kinds (Louis's formula).
+    log_likelihood: float
+    gradient: Floats
+    posterior: Floats  # kinds by rows: the chance that the row's loan is of each kind
+    lost_information: Floats  # by not knowing the kinds
+
+
+def mix(log_joint: Floats, scores: Floats, rows_per_loan: Ints) -> Mixed:
+    """Sum each loan's likelihood over the kinds.
+
+    `log_joint` is kinds by loans: the log chance of the kind and of the loan's history under it.
+    `scores` is kinds by parameters by loans: its gradient. The mixture's gradient is the scores'
+    posterior mean, and the information lost is their posterior variance (Louis, 1982).
     """
-    totals = logsumexp(log_terms, axis=0)
-    posterior = np.exp(log_terms - totals)
+    totals = logsumexp(log_joint, axis=0)
+    posterior = np.exp(log_joint - totals)
     mean = np.einsum("kl,kpl->pl", posterior, scores)
-    spread = (scores - mean) * np.sqrt(posterior)[:, None]
-    return (
-        float(totals.sum()),
-        mean.sum(axis=1),
-        posterior,
-        (spread @ spread.transpose(0, 2, 1)).sum(axis=0),
+    deviations = (scores - mean) * np.sqrt(posterior)[:, None]
+    return Mixed(
+        log_likelihood=float(totals.sum()),
+        gradient=mean.sum(axis=1),
+        posterior=np.repeat(posterior, rows_per_loan, axis=1),
+        lost_information=(deviations @ deviations.transpose(0, 2, 1)).sum(axis=0),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Progress, Unsupported, count
+from riskcore.messages import Note, Progress, Unsupported, count
 from riskcore.models.estimation.equation import (
     NO_PREPAYMENTS,
     Equation,
@@ -19,52 +20,62 @@ from riskcore.models.estimation.equation import (
     Outcome,
     count_outcomes,
 )
+from riskcore.models.families import FAMILIES
 from riskcore.models.families.binary import Binary, estimate_binary
-from riskcore.models.model import Model, results
+from riskcore.models.model import Model, shared_fields
 from riskcore.models.spec import Spec
 from riskcore.models.terms.choosing import TermChooser
 
 LEAST_EVENTS = 30  # for an equation to have covariates
+_MOST_STATES = 12
+_UNKNOWN = -1  # as a state
+_LEAST_ALIVE = 1e-30  # a divisor that single precision can hold
 
 
 def state_count(portfolio: Portfolio) -> int:
-    """The states short of default: current, one month late, and so on."""
-    return min(portfolio.definitions.default_after_months, 12)
+    """The number of states short of default: current, one month late, and so on."""
+    return min(portfolio.definitions.default_after_months, _MOST_STATES)
 
 
 def state_name(state: int) -> str:
+    """As in "current" and "2 months late"."""
     return f"{count(state, 'month')} late" if state else "current"
 
 
 def moves(part: Partition, states: int) -> tuple[Ints, Ints]:
-    """Each row's state at the start and end of its period, -1 if unknown.
+    """Each row's state at the start and end of its period; the start is -1 if either is unknown.
 
     After the states of arrears come default, at `states`, and prepaid.
     """
 
+    def state_of(months_late: Floats) -> Ints:
+        # np.fmax takes the other value where one is NaN.
+        return np.fmax(np.minimum(months_late, states - 1), _UNKNOWN).astype(np.int8)
+
     def work_out() -> tuple[Ints, Ints]:
-        start, end = (
-            np.fmax(np.minimum(late, states - 1), -1).astype(np.int8)
-            for late in (part.months_late_before, part.numbers(c.MONTHS_LATE))
-        )
-        end[part.default], end[part.prepaid] = states, states + 1
-        start[end < 0] = -1
+        start = state_of(part.months_late_before)
+        end = state_of(part.numbers(c.MONTHS_LATE))
+        end[part.default] = states
+        end[part.prepaid] = states + 1
+        start[end == _UNKNOWN] = _UNKNOWN
         return start, end
 
     return part.remember("moves", work_out)
 
 
 def move_counts(portfolio: Portfolio) -> Ints:
-    """Rows by starting state and by where they went."""
+    """Rows by starting state and by where they went: a state, default or prepaid."""
     states = state_count(portfolio)
+    destinations = states + 2
 
     def add(part: Partition) -> tuple[Ints]:
         start, end = moves(part, states)
-        cells = start[start >= 0].astype(int) * (states + 2) + end[start >= 0]
-        return (np.bincount(cells, minlength=states * (states + 2)).reshape(states, -1),)
+        known = start != _UNKNOWN
+        cells = start[known].astype(int) * destinations + end[known]
+        return (np.bincount(cells, minlength=states * destinations).reshape(states, -1),)
 
     if "moves" not in portfolio.memory:
-        portfolio.memory["moves"] = sum_parts(add, portfolio.partitions)[0]
+        (portfolio.memory["moves"],) = sum_parts(add, portfolio.partitions)
     return portfolio.memory["moves"]
 
 
@@ -73,38 +84,47 @@ def suits(portfolio: Portfolio) -> bool:
     if not portfolio.has_arrears or state_count(portfolio) < 2:
         return False
     counts = move_counts(portfolio)
-    enough = (counts.sum(axis=1) >= LEAST_EVENTS).all()
-    return bool(enough and counts[1:, -2].sum() > portfolio.defaults / 2)
+    every_state_seen = (counts.sum(axis=1) >= LEAST_EVENTS).all()
+    defaults_from_arrears = counts[1:, state_count(portfolio)].sum()
+    return bool(every_state_seen and defaults_from_arrears > portfolio.defaults / 2)
 
 
 @cache  # a portfolio remembers its counts by outcome, so they must be the same each time
 def move_outcomes(state: int, states: int) -> dict[str, Outcome]:
     """A loan may roll on; if not, prepay; if not, cure. Each is exposed to what the last left."""
 
+    def starts_here(part: Partition) -> Flags:
+        start, _ = moves(part, states)
+        return start == state
+
     def rolls(part: Partition) -> Flags:
-        end = moves(part, states)[1]
+        _, end = moves(part, states)
         return (end > state) & (end <= states)
 
-    def starts(part: Partition) -> Flags:
-        return moves(part, states)[0] == state
+    def may_prepay(part: Partition) -> Flags:
+        return starts_here(part) & ~rolls(part)
 
-    def holds(part: Partition) -> Flags:
-        return starts(part) & ~rolls(part)
+    def may_cure(part: Partition) -> Flags:
+        return may_prepay(part) & ~part.prepaid
 
     def cures(part: Partition) -> Flags:
-        return moves(part, states)[1] < state
+        _, end = moves(part, states)
+        return end < state
 
     name = state_name(state)
     return {
-        "roll": Outcome(f"{name}: roll", rolls, starts),
-        "prepay": Outcome(f"{name}: prepay", lambda part: part.prepaid, holds, 0),
-        "cure": Outcome(f"{name}: cure", cures, lambda part: holds(part) & ~part.prepaid, -1),
+        "roll": Outcome(f"{name}: roll", rolls, starts_here, direction=1),
+        "prepay": Outcome(f"{name}: prepay", lambda part: part.prepaid, may_prepay, direction=0),
+        "cure": Outcome(f"{name}: cure", cures, may_cure, direction=-1),
     }
 
 
 @dataclass(frozen=True)
 class State:
-    """`lands` shares a roll among the later states and default, and a cure among earlier ones."""
+    """The moves from one state: each is an equation, or a chance if it never varied.
+
+    `lands` shares a roll among the later states and default, and a cure among earlier ones.
+    """
 
     roll: Binary | float
     prepay: Binary | float
@@ -114,117 +134,176 @@ class State:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class TransitionModel(Model):
+    """A Markov chain on the states of arrears, whose chances depend on covariates.
+
+    From a state, a loan rolls with chance r, prepays with (1 - r) p, cures with (1 - r) (1 - p) c,
+    and otherwise stays. The likelihood is then the product of three binary ones per state, which
+    are fitted apart: continuation-ratio logits (Agresti, Categorical Data Analysis).
+    """
+
+    kind = "transitions"
+
     states: tuple[State, ...]
+
+    @classmethod
+    def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
+        """Estimate each move from each state, on the rows whose earlier state is known."""
+        counts = _checked_counts(portfolio)
+        size = state_count(portfolio)
+        progress(0.0, "Choosing the terms")
+        chooser = TermChooser(portfolio, spec)
+        outcomes = _all_outcomes(size)
+        count_outcomes(portfolio, outcomes)
+        fits: list[Estimate] = []
+        states = []
+        for state in range(size):
+            chances: dict[str, Binary | float] = {}
+            for move, outcome in move_outcomes(state, size).items():
+                done = outcomes.index(outcome) / len(outcomes)
+                progress(0.2 + 0.8 * done, f"Fitting '{outcome.name}'")
+                rows, events = outcome.size(portfolio)
+                if 0 < events < rows:
+                    fits.append(_estimate_move(portfolio, spec, chooser, state, outcome, full))
+                    chances[move] = fits[-1].equation
+                else:
+                    chances[move] = events / max(rows, 1)
+            states.append(State(**chances, lands=_landing_shares(counts, state)))
+        if not fits:
+            raise Unsupported(
+                "Every loan in a state makes the same move. Load more loans, or choose another "
+                "model."
+            )
+        rows = int(counts.sum())
+        notes = chooser.notes
+        if not portfolio.prepayments:
+            notes.append(NO_PREPAYMENTS)
+        if unknown := portfolio.rows - rows:
+            text = (
+                f"Left out: {count(unknown, 'row')} whose loan's state the period before is "
+                "unknown."
+            )
+            notes.append(Note(text, "left out"))
+        fields = shared_fields(
+            spec,
+            fits,
+            notes,
+            likelihood="all moves",
+            log_likelihood=sum(fit.log_likelihood for fit in fits),
+            parameters=sum(fit.parameters for fit in fits),
+            rows=rows,
+            events=int(counts[:, size].sum()),
+        )
+        return cls(**fields, states=tuple(states))
 
     @property
     def equations(self) -> Sequence[Equation]:
+        """State by state: roll, prepay and cure, but for those that never varied."""
         every = (each for state in self.states for each in (state.roll, state.prepay, state.cure))
         return [each for each in every if isinstance(each, Binary)]
 
+    @property
+    def outcomes(self) -> Sequence[Outcome]:
+        """Every move from every state."""
+        return _all_outcomes(len(self.states))
+
+    @property
+    def ratio(self) -> str:
+        """That of the family which has the same link."""
+        return FAMILIES[self.spec.transition_link].ratio
+
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
         """Each loan starts in its own state, and is followed through all it may pass."""
-        size, shape, part = len(self.states), rows.shape, rows.partition
-        late = (
-            rows.own(c.MONTHS_LATE) if np.ndim(rows.ahead) else part.months_late_before[rows.index]
-        )
-        steps = shape[0] if np.ndim(rows.ahead) else 1
-        # Steps by destination by starting state by loans. Single precision halves the time.
-        flows, exits = np.zeros((steps, size, size, shape[-1]), np.float32), []
-        for start, state in enumerate(self.states):
-            roll, prepay, cure = (
-                e.narrow_chance(rows, np.float32) if isinstance(e, Binary) else np.float32(e)
-                for e in (state.roll, state.prepay, state.cure)
-            )
-            holds = 1 - roll
-            prepay = holds * prepay
-            holds = holds - prepay
-            cure = holds * cure if start else cure
-            np.subtract(holds, cure, out=flows[:, start, start])
-            for end in np.flatnonzero(state.lands[:size]):
-                np.multiply(
-                    state.lands[end], roll if end > start else cure, out=flows[:, end, start]
-                )
-            exits.append((state.lands[size] * roll if state.lands[size] else None, prepay))
-        held = np.empty((steps, size, shape[-1]), np.float32)
-        held[0] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(late), size - 1)
+        size = len(self.states)
+        if np.ndim(rows.ahead):
+            steps = rows.shape[0]
+            months_late = rows.own(c.MONTHS_LATE)
+        else:
+            steps = 1
+            months_late = rows.partition.months_late_before[rows.index]
+        flows, defaults, prepayments = self._chances(rows, steps)
+        # Steps by states by loans: the chance of being in each state as a step starts.
+        held = np.empty((steps, size, rows.shape[-1]), np.float32)
+        held[0] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(months_late), size - 1)
         for step in range(steps - 1):
             np.einsum("sn,esn->en", held[step], flows[step], out=held[step + 1])
-        alive = np.maximum(held.sum(axis=1), 1e-30)
-        default, prepayment = (
-            (
-                sum(held[:, s] * chance for s, chance in enumerate(chances) if chance is not None)
-                / alive
-            )
-            .reshape(shape)
-            .astype(float)
-            for chances in zip(*exits, strict=True)
-        )
-        return default, prepayment
+        alive = np.maximum(held.sum(axis=1), _LEAST_ALIVE)
+
+        def hazard(by_state: dict[int, Floats]) -> Floats:
+            exits = sum(held[:, state] * chance for state, chance in by_state.items())
+            return (exits / alive).reshape(rows.shape).astype(float)
+
+        return hazard(defaults), hazard(prepayments)
+
+    def _chances(
+        self, rows: Rows, steps: int
+    ) -> tuple[Floats, dict[int, Floats], dict[int, Floats]]:
+        """The moves between states, and by starting state the chances of default and prepayment.
+
+        The moves are steps by destination by starting state by loans. Single precision halves
+        the time.
+        """
+        size = len(self.states)
+        flows = np.zeros((steps, size, size, rows.shape[-1]), np.float32)
+        defaults = {}
+        prepayments = {}
+        for start, state in enumerate(self.states):
+            roll = _chance(state.roll, rows)
+            remains = 1 - roll
+            prepayments[start] = remains * _chance(state.prepay, rows)
+            remains = remains - prepayments[start]
+            cure = remains * _chance(state.cure, rows) if start else np.float32(0)
+            np.subtract(remains, cure, out=flows[:, start, start])
+            for end in np.flatnonzero(state.lands[:size]):
+                move = roll if end > start else cure
+                np.multiply(state.lands[end], move, out=flows[:, end, start])
+            if state.lands[size]:
+                defaults[start] = state.lands[size] * roll
+        return flows, defaults, prepayments
 
 
-def fit_transitions(
-    portfolio: Portfolio, spec: Spec, full: bool, progress: Progress
-) -> TransitionModel:
+def _chance(move: Binary | float, rows: Rows) -> Any:
+    return move.narrow_chance(rows, np.float32) if isinstance(move, Binary) else np.float32(move)
+
+
+def _all_outcomes(states: int) -> list[Outcome]:
+    return [each for state in range(states) for each in move_outcomes(state, states).values()]
+
+
+def _checked_counts(portfolio: Portfolio) -> Ints:
+    """`move_counts`, if the data has arrears, rows from every state, and a way to default."""
     if not portfolio.has_arrears:
         raise Unsupported(
             f"The transition model needs each loan's arrears by period, which {portfolio.name} "
             "lacks. Give a column the role 'delinquency', or choose another model."
         )
-    counts, size = move_counts(portfolio), state_count(portfolio)
-    if (empty := np.flatnonzero(counts.sum(axis=1) == 0)).size or not counts[:, size].any():
-        lacking = (
-            f"starts a period {state_name(empty[0])}"
-            if empty.size
-            else "defaults from a known state"
-        )
-        raise Unsupported(
-            f"No loan {lacking}, so transitions cannot be fitted. Choose another model."
-        )
-    progress(0.0, "Choosing the terms")
-    chooser = TermChooser(portfolio, spec)
-    notes, states = chooser.notes, []
-    fits: list[Estimate] = []
-    outcomes = [move_outcomes(state, size) for state in range(size)]
-    count_outcomes(portfolio, [outcome for each in outcomes for outcome in each.values()])
-    for state in range(size):
-        equations: dict[str, Binary | float] = {}
-        for move, outcome in outcomes[state].items():
-            progress(
-                0.2 + 0.8 * (3 * state + len(equations)) / (3 * size), f"Fitting '{outcome.name}'"
-            )
-            rows, events = outcome.size(portfolio)
-            if not 0 < events < rows:
-                equations[move] = events / max(rows, 1)
-                continue
-            encodings = []
-            if min(events, rows - events) >= LEAST_EVENTS:
-                encodings = chooser.choose(outcome, "none" if state else "terms", arrears=False)
-            else:
-                notes.append(
-                    f"'{outcome.name}' has too few cases for covariates, so its rate is constant."
-                )
-            fits.append(estimate_binary(spec.transition_link, portfolio, outcome, encodings, full))
-            equations[move] = fits[-1].equation
-        lands = counts[state, : size + 1].astype(float)
-        for side in (slice(0, state), slice(state + 1, None)):
-            lands[side] /= max(lands[side].sum(), 1)
-        lands[state] = 0
-        states.append(State(**equations, lands=tuple(lands.tolist())))
-    if not fits:
-        raise Unsupported(
-            "Every loan in a state makes the same move. Load more loans, or choose another model."
-        )
-    if not portfolio.prepayments:
-        notes.append(NO_PREPAYMENTS)
-    if unknown := portfolio.rows - int(counts.sum()):
-        notes.append(
-            f"Left out: {count(unknown, 'row')} whose loan's state the period before is unknown."
-        )
-    totals = {
-        name: sum(getattr(fit, name) for fit in fits) for name in ("log_likelihood", "parameters")
-    }
-    size_of = {"rows": int(counts.sum()), "events": int(counts[:, size].sum())}
-    return TransitionModel(
-        **results(spec, fits, notes, likelihood="all moves", **totals, **size_of),
-        states=tuple(states),
-    )
+    counts = move_counts(portfolio)
+    unseen = np.flatnonzero(counts.sum(axis=1) == 0)
+    if unseen.size:
+        lacking = f"starts a period {state_name(unseen[0])}"
+    elif not counts[:, state_count(portfolio)].any():
+        lacking = "defaults from a known state"
+    else:
+        return counts
+    raise Unsupported(f"No loan {lacking}, so transitions cannot be fitted. Choose another model.")
+
+
+def _estimate_move(
+    portfolio: Portfolio, spec: Spec, chooser: TermChooser, state: int, outcome: Outcome, full: bool
+) -> Estimate:
+    """Only the current state has an age baseline, and a rare move has only an intercept."""
+    rows, events = outcome.size(portfolio)
+    if min(events, rows - events) >= LEAST_EVENTS:
+        encodings = chooser.choose(outcome, "none" if state else "terms", arrears=False)
+    else:
+        encodings = []
+        text = f"'{outcome.name}' has too few cases for covariates, so its rate is constant."
+        chooser.notes.append(Note(text, "weak estimate", outcome.name))
+    return estimate_binary(spec.transition_link, portfolio, outcome, encodings, full)
+
+
+def _landing_shares(counts: Ints, state: int) -> tuple[float, ...]:
+    """`State.lands`, as observed: a share for each state, and one for default."""
+    cures = counts[state, :state]
+    rolls = counts[state, state + 1 : -1]  # the last column counts prepayments
+    shares = np.concatenate([cures / max(cures.sum(), 1), [0], rolls / max(rolls.sum(), 1)])
+    return tuple(shares.tolist())
