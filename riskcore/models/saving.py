@@ -69,9 +69,9 @@ def _save_table(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _load_table(columns: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            each["name"]: np.array(each["values"], float) if each["numeric"] else each["values"]
-            for each in columns
-        }
-    )
+    table = {}
+    for column in columns:
+        values = column["values"]
+        # A DataFrame would take an empty list for numbers, where a Series does not.
+        table[column["name"]] = np.array(values, float) if column["numeric"] else pd.Series(values)
+    return pd.DataFrame(table)

@@ -1,7 +1,5 @@
 """Each family's estimates and predicted curves against R. reference/make.R has the calls."""
 
-from typing import get_args
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,15 +7,14 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import RiskcoreError, Spec, Term
+from riskcore.models.families import FAMILIES
 from riskcore.models.families.trees import Trees
-from riskcore.models.spec import Family
 from riskcore.validation.arrears import movers_and_stayers, roll_rates
 from riskcore.validation.truth import against_truth
 from tests.builders import all_rows, estimates, forecast_window, loan, random_loans, read, says
 from tests.conftest import REFERENCE
 
 TERMS = {"covariates": ["score", "ltv", "kind", Term("unemployment", lag=1)], "baseline": "none"}
-FAMILIES = [family for family in get_args(Family) if family != "auto"]
 
 
 def assert_matches(model, table, expected, tolerance=1e-6):

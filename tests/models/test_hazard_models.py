@@ -223,3 +223,13 @@ def test_the_balance_does_not_give_a_later_default_threshold_away():
     late = riskcore.read(default_after=180)
     rows = Rows.history(late, late.partitions[0])
     assert np.nanmax(rows.values("Balance over schedule")[rows.partition.default]) == 0
+
+
+@pytest.mark.parametrize(("column", "severity"), [("dti", "note"), ("flag (missing)", "warning")])
+def test_separation_by_a_few_blanks_is_no_warning_but_a_name_does_not_excuse_it(column, severity):
+    rows = random_loans()
+    rare = rows.index == rows.index[rows["default"] == 0][0]
+    rows[column] = (30 + rows["id"] % 9).mask(rare) if column == "dti" else rare.astype(int)
+    model = riskcore.fit(read(rows), covariates=[column], baseline="none", prepayment=False)
+    (note,) = (note for note in model.notes if "Separation" in note)
+    assert (note.severity, note.kind) == (severity, "weak estimate")

@@ -11,8 +11,9 @@ from scipy.stats import norm
 import riskcore
 from riskcore import Spec
 from riskcore.models.families.heterogeneity import INCOME, SPREAD
+from riskcore.models.families.mixture import initial_ltv
 from riskcore.validation.mixtures import class_curves, four_variants
-from tests.builders import estimates, random_loans, read, until_exit
+from tests.builders import all_rows, estimates, loan, random_loans, read, until_exit
 from tests.conftest import REFERENCE
 from tests.households import households
 
@@ -118,3 +119,26 @@ def test_the_four_variants_are_nested(panel):
         "Both",
     ]
     assert table.loc[table["term"] == SPREAD, "variant"].tolist() == ["Borrower effect", "Both"]
+
+
+@pytest.mark.parametrize("current_unit", [None, 1, 100])
+@pytest.mark.parametrize("original_unit", [1, 100, 10_000])
+def test_the_initial_ltv_has_one_unit_for_its_column(original_unit, current_unit):
+    """An LTV of 2.5% among percentages is not 250%, whatever the unit of the current LTV."""
+    ltvs = [0.025, 0.6, 0.9, 1.1, np.nan]
+    rows = pd.concat(loan(n, 1, 2, original_ltv=ltv * original_unit) for n, ltv in enumerate(ltvs))
+    if current_unit:
+        rows["current_ltv"] = (0.7 - rows["period"] / 100) * current_unit
+    found = initial_ltv(all_rows(read(rows)))
+    assert_allclose(np.unique(found), [0.025, 0.6, 0.8, 0.9, 1.1], rtol=1e-6)
+
+
+def test_without_an_original_ltv_the_first_current_one_serves():
+    portfolio = read(loan("a", 1, 3, current_ltv=[90, 80, 70]))
+    assert_allclose(initial_ltv(all_rows(portfolio)), 0.9)
+
+
+def test_income_without_a_survey_asks_for_one(panel):
+    with pytest.raises(riskcore.RiskcoreError, match="needs a survey") as refusal:
+        riskcore.fit(panel, PLAIN, covariates=["score"], income=True)
+    assert refusal.value.remedy.setting == "survey"
