@@ -1,77 +1,133 @@
 """Cohort models under a scenario, and their backtest."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from riskcore.cohorts.panel import COHORT, PREPAYMENT_RATE, RATE, SIZE, Cohorts
 from riskcore.cohorts.regression import CohortModel, CohortSpec, fit_cohorts
+from riskcore.cohorts.table import COHORT, PREPAYMENT_RATE, RATE, SIZE, Cohorts
 from riskcore.data import columns as c
 from riskcore.forecast.engine import chain
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Caution, Note, RiskcoreError
 from riskcore.scenarios.presets import PRESETS, History, preset
 from riskcore.scenarios.scenario import Scenario, Shock, series_name
 from riskcore.scenarios.var import baseline
+
+_FORECAST_YEARS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class CohortOutlook:
+    """All that a cohort regression says of a scenario.
+
+    baseline, forecast: the tables of `forecast_cohorts`, without and with the scenario.
+    windows: the table of `backtest_cohorts`.
+    pd: the forecast's cumulative PD at one year, as a fraction.
+    """
+
+    data: Cohorts
+    model: CohortModel
+    baseline: pd.DataFrame
+    forecast: pd.DataFrame
+    windows: pd.DataFrame
+    pd: float
+    notes: tuple[Note, ...]
+
+
+def cohort_outlook(
+    data: Cohorts, spec: CohortSpec, scenario: Scenario, horizon: int = 0
+) -> CohortOutlook:
+    """Fit, forecast and backtest. `horizon` is the backtest's, in periods; a year if 0.
+
+    A scenario that was made for other data must first be `translated`.
+    """
+    model = fit_cohorts(data, spec)
+    forecast = forecast_cohorts(model, data, scenario)
+    notes = [*data.notes, *model.notes]
+    changed = set(scenario.series(data.economy))
+    if changed and changed.isdisjoint(model.macro):
+        text = "The scenario changes none of this model's macro series, so it equals the baseline."
+        notes.append(Caution(text, "no effect", scenario.name))
+    return CohortOutlook(
+        data=data,
+        model=model,
+        baseline=forecast_cohorts(model, data),
+        forecast=forecast,
+        windows=backtest_cohorts(data, spec, horizon),
+        pd=float(forecast["cumulative_pd"].iloc[data.calendar.per_year - 1]),
+        notes=tuple(notes),
+    )
 
 
 def forecast_cohorts(
     model: CohortModel, data: Cohorts, scenario: Scenario | None = None, steps: int = 0
 ) -> pd.DataFrame:
-    """Today's cohorts, with their covariates held and the past year's prepayment rate."""
-    origin, year = data.periods[-1], data.calendar.per_year
-    steps, now = steps or 5 * year, data.table[data.table[c.PERIOD] == origin]
-    path = baseline(data.economy, model.macro, data.calendar, origin, steps)[0]
-    path = (scenario or Scenario()).apply(path, data.calendar, origin)
-    held = data.table.groupby(COHORT).ffill().loc[now.index].assign(**{COHORT: now[COHORT]})
-    ahead = pd.concat(
-        [held.assign(**{c.PERIOD: origin + step}) for step in range(1, steps + 1)],
-        ignore_index=True,
-    )
-    rates = model.rates(ahead, path, year).reshape(steps, -1)
-    recent = (
-        data.table[data.table[c.PERIOD] > origin - year].groupby(COHORT)[PREPAYMENT_RATE].mean()
-    )
-    flows = chain(rates, (1 - rates) * recent[now[COHORT]].to_numpy())
-    weights = now[SIZE].to_numpy() / now[SIZE].sum()
-    columns = {"default_rate": rates @ weights, "cumulative_pd": (flows.default @ weights).cumsum()}
+    """Today's cohorts, with their covariates held and the past year's prepayment rate.
+
+    A row per period ahead, for five years if `steps` is 0: `default_rate` and `cumulative_pd`.
+    """
+    table = data.table
+    origin = data.periods[-1]
+    year = data.calendar.per_year
+    steps = steps or _FORECAST_YEARS * year
+    periods = range(origin + 1, origin + steps + 1)
+    economy = baseline(data.economy, model.macro, data.calendar, origin, steps)[0]
+    economy = (scenario or Scenario()).apply(economy, data.calendar, origin)
+
+    today = table[table[c.PERIOD] == origin]
+    held = table.groupby(COHORT).ffill().loc[today.index].assign(**{COHORT: today[COHORT]})
+    ahead = pd.concat([held.assign(**{c.PERIOD: period}) for period in periods], ignore_index=True)
+    rates = model.rates(ahead, economy, year).reshape(steps, len(today))
+    past_year = table[table[c.PERIOD] > origin - year]
+    prepayment = past_year.groupby(COHORT)[PREPAYMENT_RATE].mean()[today[COHORT]].to_numpy()
+    flows = chain(rates, (1 - rates) * prepayment)
+    weights = today[SIZE].to_numpy() / today[SIZE].sum()
     return pd.DataFrame(
         {
             "step": range(1, steps + 1),
-            "period": [data.calendar.label(origin + s + 1) for s in range(steps)],
+            "period": [data.calendar.label(period) for period in periods],
+            "default_rate": rates @ weights,
+            "cumulative_pd": (flows.default @ weights).cumsum(),
         }
-        | columns
     )
 
 
 def backtest_cohorts(data: Cohorts, spec: CohortSpec, horizon: int = 0) -> pd.DataFrame:
-    """Mean rates per period over the horizon, from each origin in the later half, refitted
-    yearly.
+    """The mean rate per period over the horizon, `observed` and `predicted`, by `origin`.
+
+    The origins are the later half of the history, and the model is refitted once a year.
     """
-    year, periods, rows = data.calendar.per_year, data.periods, []
-    horizon, table = horizon or year, data.table
-    observed = (table[RATE] * table[SIZE]).groupby(table[c.PERIOD]).sum() / table.groupby(c.PERIOD)[
-        SIZE
-    ].sum()
-    origins = [
-        origin for origin in periods[len(periods) // 2 : -horizon] if origin in observed.index
-    ]
+    table = data.table
+    year = data.calendar.per_year
+    horizon = horizon or year
+    defaults = (table[RATE] * table[SIZE]).groupby(table[c.PERIOD]).sum()
+    rates = defaults / table.groupby(c.PERIOD)[SIZE].sum()
+    later_half = data.periods[len(data.periods) // 2 : -horizon]
+    origins = [origin for origin in later_half if origin in rates.index]
     if not origins:
         raise RiskcoreError("The history is too short for a backtest. Choose a shorter horizon.")
+    windows = []
     for done, origin in enumerate(origins):
         known = data.until(origin)
         if done % year == 0:
             model = fit_cohorts(known, spec)
-        predicted = forecast_cohorts(model, known, None, horizon)["default_rate"].mean()
-        rows.append(
-            (
-                data.calendar.label(origin),
-                observed.loc[origin + 1 : origin + horizon].mean(),
-                predicted,
-            )
+        windows.append(
+            {
+                "origin": data.calendar.label(origin),
+                "observed": rates.loc[origin + 1 : origin + horizon].mean(),
+                "predicted": forecast_cohorts(model, known, steps=horizon)["default_rate"].mean(),
+            }
         )
-    return pd.DataFrame(rows, columns=["origin", "observed", "predicted"])
+    return pd.DataFrame(windows)
+
+
+def mean_miss(windows: pd.DataFrame) -> float:
+    """The sum of |predicted - observed| over the sum of observed rates; NaN with no defaults."""
+    observed = windows["observed"].sum()
+    missed = (windows["predicted"] - windows["observed"]).abs().sum()
+    return float(missed / observed) if observed else np.nan
 
 
 def translated(scenario: Scenario, source: History, data: Cohorts) -> Scenario:
@@ -79,43 +135,53 @@ def translated(scenario: Scenario, source: History, data: Cohorts) -> Scenario:
 
     A path keeps its changes from today, and everything keeps its timing in months.
     """
-    theirs, ours = source.economy, data.economy
-    twins = {name: ours.roles[role] for role, name in theirs.roles.items() if role in ours.roles}
-    twins = {
-        a: b for a, b in twins.items() if theirs.series[a].compounding == ours.series[b].compounding
+    theirs = source.economy
+    ours = data.economy
+    matches = {
+        name: ours.roles[role]
+        for role, name in theirs.roles.items()
+        if role in ours.roles
+        and theirs.series[name].compounding == ours.series[ours.roles[role]].compounding
     }
-    months, own_months = source.calendar.months, data.calendar.months
+    source_months = source.calendar.months
+    own_months = data.calendar.months
+
+    def in_own_unit(name: str) -> float:
+        return ours.point(matches[name]) / theirs.point(name)
+
+    def in_own_periods(periods: int) -> int:
+        return max(round(periods * source_months / own_months), 1)
 
     def moved_path(name: str, path: Sequence[float]) -> tuple[float, ...]:
-        series, twin = theirs.series[name], twins[name]
-        start = float(series.at(np.array(source.periods[-1])))
-        last = float(ours.series[twin].at(np.array(data.periods[-1])))
-        ahead = np.arange(own_months, max(len(path) * months, own_months) + 1, own_months)
-        values = np.interp(ahead, np.arange(len(path) + 1) * months, [start, *path])
-        if series.compounding:
-            return tuple((values * last / start).tolist())
-        return tuple((last + (values - start) * ours.point(twin) / theirs.point(name)).tolist())
+        their_today = float(theirs.series[name].at(np.array(source.periods[-1])))
+        our_today = float(ours.series[matches[name]].at(np.array(data.periods[-1])))
+        months_given = np.arange(len(path) + 1) * source_months
+        months_wanted = np.arange(own_months, max(months_given[-1], own_months) + 1, own_months)
+        values = np.interp(months_wanted, months_given, [their_today, *path])
+        if theirs.series[name].compounding:
+            return tuple((values * our_today / their_today).tolist())
+        return tuple((our_today + (values - their_today) * in_own_unit(name)).tolist())
 
     def moved_shock(name: str, shock: Shock) -> Shock:
-        unit = 1 if shock.relative else ours.point(twins[name]) / theirs.point(name)
-        ramp, hold, fade = (
-            each and max(round(each * months / own_months), 1)
-            for each in (shock.ramp, shock.hold, shock.fade)
+        return replace(
+            shock,
+            series=matches[name],
+            change=shock.change if shock.relative else shock.change * in_own_unit(name),
+            ramp=in_own_periods(shock.ramp),
+            hold=in_own_periods(shock.hold) if shock.hold else shock.hold,
+            fade=in_own_periods(shock.fade),
         )
-        return Shock(twins[name], shock.change * unit, shock.relative, ramp or 1, hold, fade or 1)
 
-    paths = ((series_name(theirs, name), path) for name, path in scenario.paths.items())
-    shocks = ((series_name(theirs, shock.series), shock) for shock in scenario.shocks)
-    own = tuple(moved_shock(name, shock) for name, shock in shocks if name in twins)
+    shocks = tuple(
+        moved_shock(name, shock)
+        for shock in scenario.shocks
+        if (name := series_name(theirs, shock.series)) in matches
+    )
     if scenario.name in PRESETS:
-        return replace(preset(scenario.name, data), shocks=own)
-    return Scenario(
-        scenario.name, own, {twins[n]: moved_path(n, p) for n, p in paths if n in twins}
-    )
-
-
-def mean_miss(windows: pd.DataFrame) -> float:
-    return float(
-        np.abs(windows["predicted"] - windows["observed"]).sum()
-        / (windows["observed"].sum() or np.nan)
-    )
+        return replace(preset(scenario.name, data), shocks=shocks)
+    paths = {
+        matches[name]: moved_path(name, path)
+        for given, path in scenario.paths.items()
+        if (name := series_name(theirs, given)) in matches
+    }
+    return Scenario(scenario.name, shocks, paths)

@@ -1,23 +1,28 @@
 """Linear, two-limit Tobit and log-odds regressions of default rates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, log_ndtr, logit, ndtr
+from scipy.special import expit, logit
 
-from riskcore.cohorts.panel import COHORT, LOANS, RATE, Cohorts
-from riskcore.compute import Floats
+from riskcore.cohorts.table import COHORT, LOANS, RATE, Cohorts
+from riskcore.cohorts.tobit import censored_mean, fit_tobit
+from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.messages import RiskcoreError, check_choice, count, listing, match_name
+from riskcore.messages import Caution, Note, RiskcoreError, check_choice, count, listing, match_name
 from riskcore.models.estimation.equation import coefficient_table, solution_notes
-from riskcore.models.estimation.newton import Solution, climb, independent_columns, invert
+from riskcore.models.estimation.newton import Solution, independent_columns
 from riskcore.models.terms.encoding import INTERCEPT
 
 Method = Literal["linear", "tobit", "log-odds"]
-_SIGNS = {"unemployment": 1, "house_prices": -1}
+
+_EXPECTED_SIGNS = {"unemployment": 1, "house_prices": -1}
+_LEAST_SPARE_ROWS = 3  # beyond one for each term
+_LEAST_VARIANCE = 1e-300  # keeps an exact fit finite
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +47,14 @@ class CohortSpec:
             raise RiskcoreError(f"A lag of {self.lag} is not possible. Give 0 or more periods.")
 
 
-def _density(z: Floats) -> Floats:
-    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-
-
 @dataclass(frozen=True, eq=False)
 class CohortModel:
+    """A fitted regression of default rates.
+
+    estimates: for the intercept, each cohort but the first, `covariates` and `macro`, in order.
+    scale: the Tobit's standard deviation; for log odds, the factor that gives the mean rate.
+    """
+
     spec: CohortSpec
     cohorts: tuple[str, ...]
     covariates: tuple[str, ...]
@@ -57,175 +64,197 @@ class CohortModel:
     table: pd.DataFrame
     log_likelihood: float
     rows: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def rates(self, rows: pd.DataFrame, economy: Economy, per_year: int) -> Floats:
         """The expected default rate in each row's period."""
-        index = design(self, rows, economy, per_year).to_numpy() @ self.estimates
+        own = _cohort_terms(rows, self.cohorts, self.covariates)
+        macro = _macro_terms(rows, self.macro, self.spec.lag, economy, per_year)
+        predictor = pd.DataFrame(own | macro, rows.index).to_numpy() @ self.estimates
         if self.spec.method == "log-odds":
-            return self.scale * expit(index)
+            return self.scale * expit(predictor)
         if self.spec.method == "linear":
-            return index.clip(0, 1)
-        low, high = -index / self.scale, (1 - index) / self.scale
-        return (
-            (ndtr(high) - ndtr(low)) * index
-            + self.scale * (_density(low) - _density(high))
-            + ndtr(-high)
-        )
-
-
-def design(model: CohortModel, rows: pd.DataFrame, economy: Economy, per_year: int) -> pd.DataFrame:
-    x = {INTERCEPT: np.ones(len(rows))} | {
-        f"Cohort: {name}": (rows[COHORT] == name) * 1.0 for name in model.cohorts[1:]
-    }
-    x |= {f"{name} (lag 1)": rows[name] for name in model.covariates}
-    when = rows[c.PERIOD].to_numpy() - model.spec.lag
-    for name in model.macro:
-        series = economy.series[name]
-        values = (
-            100 * (series.at(when) / series.at(when - per_year) - 1)
-            if series.compounding
-            else series.at(when)
-        )
-        x[f"{name}{' (yearly growth)' * series.compounding} (lag {model.spec.lag})"] = values
-    return pd.DataFrame(x, rows.index)
+            return predictor.clip(0, 1)
+        return censored_mean(predictor, self.scale)
 
 
 def fit_cohorts(data: Cohorts, spec: CohortSpec) -> CohortModel:
-    economy, rows = data.economy, data.table.copy()
+    """Regress each period's default rate on the cohort, its covariates and macro series.
+
+    A series with the wrong sign is dropped if it was chosen automatically. If it was named, it
+    stays, with a warning.
+    """
+    economy = data.economy
+    rows = _with_lagged_covariates(data)
+    signs = {
+        economy.roles[role]: sign for role, sign in _EXPECTED_SIGNS.items() if role in economy.roles
+    }
+    if spec.macro is None:
+        macro = list(signs)
+        model = _estimate(data, spec, rows, macro)
+        while perverse := _wrong_signs(model, signs):
+            macro.remove(perverse[0])
+            model = _estimate(data, spec, rows, macro)
+        return model
+
+    macro = [match_name("macro series", name, economy.series) for name in spec.macro]
+    model = _estimate(data, spec, rows, macro)
+    if perverse := _wrong_signs(model, signs):
+        names = listing(perverse)
+        text = f"Opposite sign to the one expected, so a recession would look good: {names}."
+        return replace(model, notes=(*model.notes, Caution(text, "weak estimate", names)))
+    return model
+
+
+def _with_lagged_covariates(data: Cohorts) -> pd.DataFrame:
+    """Each covariate as of the period before; missing if the cohort has no row then."""
+    rows = data.table.copy()
     before = rows.groupby(COHORT)[[*data.covariates, c.PERIOD]].shift()
-    rows[list(data.covariates)] = before[before.pop(c.PERIOD) == rows[c.PERIOD] - 1]
-    expected = {economy.roles[role]: sign for role, sign in _SIGNS.items() if role in economy.roles}
-    macro = (
-        list(expected)
-        if spec.macro is None
-        else [match_name("macro series", n, economy.series) for n in spec.macro]
-    )
-    while True:
-        model = _estimate(data, spec, rows, tuple(macro))
-        own = model.estimates[len(model.estimates) - len(macro) :]
-        perverse = [
-            name
-            for name, estimate in zip(macro, own, strict=True)
-            if estimate * expected.get(name, 0) < 0
-        ]
-        if not perverse or spec.macro is not None:
-            note = (
-                "Opposite sign to the one expected, so a recession would look good: "
-                f"{listing(perverse)}."
-            )
-            return replace(model, notes=(*model.notes, *[note] * bool(perverse)))
-        macro.remove(perverse[0])
+    consecutive = before.pop(c.PERIOD) == rows[c.PERIOD] - 1
+    rows[list(data.covariates)] = before[consecutive]
+    return rows
+
+
+def _wrong_signs(model: CohortModel, signs: dict[str, int]) -> list[str]:
+    of_macro = model.estimates[len(model.estimates) - len(model.macro) :]
+    return [
+        name
+        for name, estimate in zip(model.macro, of_macro, strict=True)
+        if estimate * signs.get(name, 0) < 0
+    ]
+
+
+def _cohort_terms(
+    rows: pd.DataFrame, cohorts: Sequence[str], covariates: Sequence[str]
+) -> dict[str, Floats]:
+    terms: dict[str, Floats] = {INTERCEPT: np.ones(len(rows))}
+    for name in cohorts[1:]:
+        terms[f"Cohort: {name}"] = (rows[COHORT] == name).to_numpy(float)
+    for name in covariates:
+        terms[f"{name} (lag 1)"] = rows[name].to_numpy()
+    return terms
+
+
+def _macro_terms(
+    rows: pd.DataFrame, macro: Sequence[str], lag: int, economy: Economy, per_year: int
+) -> dict[str, Floats]:
+    when = rows[c.PERIOD].to_numpy() - lag
+    terms = {}
+    for name in macro:
+        series = economy.series[name]
+        if series.compounding:
+            growth = series.at(when) / series.at(when - per_year) - 1
+            terms[f"{name} (yearly growth) (lag {lag})"] = 100 * growth
+        else:
+            terms[f"{name} (lag {lag})"] = series.at(when)
+    return terms
 
 
 def _estimate(
-    data: Cohorts, spec: CohortSpec, rows: pd.DataFrame, macro: tuple[str, ...]
+    data: Cohorts, spec: CohortSpec, rows: pd.DataFrame, macro: Sequence[str]
 ) -> CohortModel:
+    per_year = data.calendar.per_year
     cohorts = tuple(sorted(rows[COHORT].unique()))
-    shell = CohortModel(
-        spec, cohorts, data.covariates, macro, np.zeros(0), 1.0, pd.DataFrame(), np.nan, 0, ()
-    )
-    terms = design(shell, rows, data.economy, data.calendar.per_year).dropna()
-    notes = [
-        f"Left out: {count(len(rows) - len(terms), 'row')} with a missing or not yet known lag."
-    ] * (len(terms) < len(rows))
-    rows, x = rows.loc[terms.index], terms.to_numpy()
-    y = rate = rows[RATE].to_numpy()
-    if len(y) < x.shape[1] + 3 or not np.ptp(y):
+    columns = _cohort_terms(rows, cohorts, data.covariates)
+    columns |= _macro_terms(rows, macro, spec.lag, data.economy, per_year)
+    terms = pd.DataFrame(columns, rows.index).dropna()
+    notes = []
+    if len(terms) < len(rows):
+        left_out = count(len(rows) - len(terms), "row")
+        notes.append(Note(f"Left out: {left_out} with a missing or not yet known lag.", "left out"))
+    rows = rows.loc[terms.index]
+    names = list(terms.columns)
+    x = terms.to_numpy()
+    rate = rows[RATE].to_numpy()
+    if len(rate) < len(names) + _LEAST_SPARE_ROWS or not np.ptp(rate):
         raise RiskcoreError(
-            f"{count(len(y), 'row')} of rates are too few, or too alike, for "
-            f"{count(x.shape[1], 'term')}. Use more periods or fewer terms."
+            f"{count(len(rate), 'row')} of rates are too few, or too alike, for "
+            f"{count(len(names), 'term')}. Use more periods or fewer terms."
         )
+
     if spec.method == "log-odds":
-        loans = rows[LOANS].fillna(1 / rate[rate > 0].min()).to_numpy()
-        y = logit(np.where((rate == 0) | (rate == 1), (rate * loans + 0.5) / (loans + 1), rate))
-        notes.append(
+        fit, scores, _ = _least_squares(x, _empirical_log_odds(rate, rows[LOANS]))
+        scale = float(rate.mean() / expit(x @ fit.estimates).mean())
+        text = (
             "A rate of 0 or 1 counts as half a loan from it, and forecasts are scaled to "
             "give the mean rate."
         )
-    free = independent_columns(x.T @ x)
-    beta = invert(x.T @ x, free) @ x.T @ y
-    residuals = y - x @ beta
-    variance = max(residuals @ residuals / (len(y) - free.sum()), 1e-300)
-    likelihood = -len(y) / 2 * (np.log(2 * np.pi * variance * (1 - free.sum() / len(y))) + 1)
-    fit = Solution(
-        beta, variance * invert(x.T @ x, free), likelihood, ~free, np.zeros(len(beta), bool), True
-    )
-    scores, names, scale = x * (residuals / variance)[:, None], list(terms.columns), 1.0
-    if spec.method == "tobit":
-        start = np.append(beta, np.log(variance) / 2)
-        fit = climb(
-            lambda theta: _tobit(x, y, theta)[:3],
-            start,
-            0 * start,
-            0 * start,
-            1e-12,
-            np.append(free, True),
-        )
-        scores, beta, scale = (
-            _tobit(x, y, fit.estimates)[3],
-            fit.estimates[:-1],
-            float(np.exp(fit.estimates[-1])),
-        )
+        notes.append(Note(text, "method"))
+    elif spec.method == "tobit":
+        linear, _, variance = _least_squares(x, rate)
+        start = np.append(linear.estimates, np.log(variance) / 2)
+        fit, scores = fit_tobit(x, rate, start, free=np.append(~linear.aliased, True))
+        scale = float(np.exp(fit.estimates[-1]))
         names.append("ln scale")
-    elif spec.method == "log-odds":
-        scale = float(rate.mean() / expit(x @ beta).mean())
-    robust = (
-        fit.covariance
-        @ _long_run_variance(scores, rows[c.PERIOD].to_numpy(), data.calendar.per_year)
-        @ fit.covariance
-    )
-    table = coefficient_table(
-        "default rate",
-        names,
-        replace(fit, covariance=robust, clustered=fit.covariance),
-        ratios=False,
-    )
-    table = table.rename(
-        columns={"std_error": "robust_std_error", "clustered_std_error": "std_error"}
-    )
-    notes += [
+    else:
+        fit, scores, _ = _least_squares(x, rate)
+        scale = 1.0
+
+    robust = _driscoll_kraay(scores, fit.covariance, rows[c.PERIOD].to_numpy(), lags=per_year)
+    text = (
         "Robust errors, behind the p-values, allow for shocks that cohorts share and that "
-        "last a year.",
-        *solution_notes("the rate", names, fit),
-    ]
-    shown = table[["term", "estimate", "std_error", "robust_std_error", "p_value"]]
-    return replace(
-        shell,
-        estimates=beta,
+        "last a year."
+    )
+    return CohortModel(
+        spec=spec,
+        cohorts=cohorts,
+        covariates=data.covariates,
+        macro=tuple(macro),
+        estimates=fit.estimates[: x.shape[1]],
         scale=scale,
-        table=shown,
+        table=_table(names, fit, robust),
         log_likelihood=fit.log_likelihood,
-        rows=len(y),
-        notes=tuple(notes),
+        rows=len(rate),
+        notes=(*notes, Note(text, "method"), *solution_notes("the rate", names, fit)),
     )
 
 
-def _tobit(x: Floats, y: Floats, theta: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """The log-likelihood, gradient, information and each row's score, in the terms and ln scale."""
-    scale, inside = np.exp(theta[-1]), (y > 0) & (y < 1)
-    z, side = (y - x @ theta[:-1]) / scale, np.where(y >= 1, -1, 1)
-    mills = np.exp(-(z**2) / 2 - log_ndtr(side * z)) / np.sqrt(2 * np.pi)
-    terms = np.where(inside, -(z**2) / 2 - theta[-1] - np.log(2 * np.pi) / 2, log_ndtr(side * z))
-    slope, bend = (
-        np.where(inside, -z, side * mills),
-        np.where(inside, -1, -mills * (side * z + mills)),
-    )
-    scores, mixed = (
-        np.column_stack([x * (-slope / scale)[:, None], -z * slope - inside]),
-        z * bend + slope,
-    )
-    cross = (x.T @ mixed / scale)[:, None]
-    curvature = np.block([[(x.T * bend) @ x / scale**2, cross], [cross.T, z @ mixed]])
-    return float(terms.sum()), scores.sum(axis=0), -curvature, scores
+def _empirical_log_odds(rate: Floats, loans: pd.Series) -> Floats:
+    """ln(r / (1 - r)); a rate of 0 or 1 among n loans counts as (r n + 1/2) / (n + 1).
+
+    Where n is not given, the lowest rate above 0 is taken to be one loan.
+    """
+    size = loans.fillna(1 / rate[rate > 0].min()).to_numpy()
+    at_limit = (rate == 0) | (rate == 1)
+    return logit(np.where(at_limit, (rate * size + 0.5) / (size + 1), rate))
 
 
-def _long_run_variance(scores: Floats, periods: np.ndarray, lags: int) -> Floats:
-    """Driscoll and Kraay's: Newey-West on each period's summed scores."""
-    totals = np.zeros((np.ptp(periods) + 1, scores.shape[1]))
-    np.add.at(totals, periods - periods.min(), scores)
-    variance = totals.T @ totals
-    for lag in range(1, lags + 1):
-        product = totals[lag:].T @ totals[:-lag] * (1 - lag / (lags + 1))
-        variance += product + product.T
-    return variance
+def _least_squares(x: Floats, y: Floats) -> tuple[Solution, Floats, float]:
+    """The fit without collinear terms, each row's score, and the residual variance."""
+    from statsmodels.regression.linear_model import OLS
+
+    free = independent_columns(x.T @ x)
+    # Columns of one length, so that a sum of money beside a rate is not taken for a loss of rank.
+    to_terms = np.eye(len(free))[:, free] / np.linalg.norm(x[:, free], axis=0)
+    result = OLS(y, x @ to_terms).fit()
+    variance = max(float(result.scale), _LEAST_VARIANCE)
+    with np.errstate(divide="ignore"):
+        likelihood = float(result.llf)
+    fit = Solution(
+        estimates=result.params,
+        covariance=variance * result.normalized_cov_params,
+        log_likelihood=likelihood,
+        aliased=~free,
+        separated=np.zeros(len(free), bool),
+        converged=True,
+    )
+    return fit.mapped(to_terms), x * (result.resid / variance)[:, None], variance
+
+
+def _driscoll_kraay(scores: Floats, covariance: Floats, periods: Ints, lags: int) -> Floats:
+    """Driscoll and Kraay's (1998) covariance: Newey and West's, on each period's summed scores."""
+    from statsmodels.stats.sandwich_covariance import cov_hac
+
+    # Summed here, since statsmodels' own grouping reorders the periods if many have no row.
+    every_period = range(periods.min(), periods.max() + 1)
+    totals = pd.DataFrame(scores).groupby(periods).sum().reindex(every_period, fill_value=0)
+    return cov_hac((totals.to_numpy(), covariance), nlags=lags, use_correction=False)
+
+
+def _table(names: Sequence[str], fit: Solution, robust: Floats) -> pd.DataFrame:
+    """The estimates with both kinds of error. The p-values rest on the robust ones."""
+    plain = coefficient_table("default rate", names, fit, ratios=False)
+    tested = coefficient_table("default rate", names, replace(fit, covariance=robust), ratios=False)
+    return plain[["term", "estimate", "std_error"]].assign(
+        robust_std_error=tested["std_error"], p_value=tested["p_value"]
+    )

@@ -8,10 +8,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 import riskcore
-from riskcore.cohorts.forecasting import backtest_cohorts, forecast_cohorts, mean_miss, translated
-from riskcore.cohorts.panel import COHORT, LOANS, RATE, from_loans, read_cohorts
+from riskcore.cohorts.forecasting import (
+    backtest_cohorts,
+    cohort_outlook,
+    forecast_cohorts,
+    mean_miss,
+    translated,
+)
+from riskcore.cohorts.panel import from_loans, read_cohorts
 from riskcore.cohorts.regression import CohortSpec, fit_cohorts
+from riskcore.cohorts.table import COHORT, LOANS, RATE
 from riskcore.data.columns import PERIOD
+from riskcore.messages import Caution, Remedy
 from tests.conftest import REFERENCE
 
 
@@ -93,3 +101,47 @@ def test_a_monthly_scenario_reaches_a_quarterly_file(sample):
     found = translated(riskcore.Scenario("Mine", (shock,), rising), sample, data)
     assert found.paths["unemployment"] == pytest.approx((0.041 + 0.015, 0.041 + 0.03))
     assert found.shocks == (riskcore.Shock("unemployment", 0.02, ramp=4, hold=2, fade=8),)
+
+
+def rates_file(slope):
+    """Forty quarters in which the rate follows last quarter's unemployment, with a little noise."""
+    quarters = np.arange(40)
+    unemployment = 6 + np.sin(quarters / 3) + np.cos(quarters * 1.7) / 5
+    rate = 0.02 + slope * (np.roll(unemployment, 1) - 6) + (quarters % 3 - 1) / 10_000
+    columns = {"quarter": quarters + 1, "default_rate": rate, "unemployment": unemployment}
+    return read_cohorts(pd.DataFrame(columns))
+
+
+def warned_of(result):
+    return [note.kind for note in result.notes if isinstance(note, Caution)]
+
+
+RECESSION = riskcore.Scenario("Recession", (riskcore.Shock("unemployment", 2, ramp=1),))
+
+
+def test_an_outlook_compounds_a_year_of_rates_under_the_scenario():
+    outlook = cohort_outlook(rates_file(0.005), CohortSpec(method="linear"), RECESSION, horizon=2)
+    rates = outlook.forecast["default_rate"]
+    assert outlook.pd == pytest.approx(1 - (1 - rates[:4]).prod())
+    # Two points of unemployment, a quarter late.
+    assert_allclose((rates - outlook.baseline["default_rate"])[:2], [0, 0.01], atol=1e-4)
+    assert outlook.windows["origin"].tolist() == list(range(21, 39))
+    assert "no effect" not in warned_of(outlook)
+    assert Remedy("frequency") in [note.remedy for note in outlook.notes]
+
+
+def test_a_perverse_series_is_dropped_unless_named_and_either_way_there_is_a_warning():
+    data = rates_file(-0.005)
+    automatic = cohort_outlook(data, CohortSpec(), RECESSION)
+    assert automatic.model.macro == ()
+    assert "no effect" in warned_of(automatic)
+    assert "no effect" not in warned_of(cohort_outlook(data, CohortSpec(), riskcore.Scenario()))
+    assert warned_of(fit_cohorts(data, CohortSpec(macro=("unemployment",)))) == ["weak estimate"]
+
+
+def test_robust_errors_count_the_periods_that_have_no_row():
+    """Rows over a year apart share no shock, so the error of a mean is White's: sqrt(Σe²) / n."""
+    rate = np.array([1, 2, 3, 5, 8, 9, 7, 4]) / 100
+    data = read_cohorts(pd.DataFrame({"quarter": 1 + 5 * np.arange(8), "default_rate": rate}))
+    table = fit_cohorts(data, CohortSpec(method="linear")).table
+    assert table["robust_std_error"][0] == pytest.approx(np.linalg.norm(rate - rate.mean()) / 8)
