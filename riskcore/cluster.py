@@ -10,6 +10,7 @@ Result = TypeVar("Result")
 
 _PATIENCE = 20  # seconds, for the scheduler and for a worker
 _MOST_PER_TASK = 8
+_TASKS_PER_THREAD = 4  # under way at a time, so that no thread waits for work
 _client: Any = None
 
 
@@ -34,6 +35,7 @@ def connect(scheduler: str | None) -> None:
 
 
 def connected() -> bool:
+    """Whether `connect` has been given a scheduler. It does not ask whether that still runs."""
     return _client is not None
 
 
@@ -42,13 +44,14 @@ def each(work: Callable[[int], Result], count: int) -> Iterator[Result]:
     import cloudpickle
 
     # Sent with every task, since data kept on a worker would be lost with it.
-    packed, threads = cloudpickle.dumps(work), _threads()
-    size = min(max(1, count // (4 * threads)), _MOST_PER_TASK)
+    packed = cloudpickle.dumps(work)
+    most_tasks = _TASKS_PER_THREAD * _threads()
+    size = min(max(1, count // most_tasks), _MOST_PER_TASK)
     coming: deque[Any] = deque()
     for first in range(0, count, size):
         places = range(first, min(first + size, count))
         coming.append(_client.submit(_run, packed, places, pure=False))
-        if len(coming) > 4 * threads:
+        if len(coming) > most_tasks:
             yield from _result(coming.popleft())
     while coming:
         yield from _result(coming.popleft())

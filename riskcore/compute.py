@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 MANY_PARTS = 64  # from which a search starts on a few of them
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_STARTED_AHEAD = 2 * CORES
 
 
 class _SingleThreadedBlas:
@@ -37,6 +38,7 @@ class _SingleThreadedBlas:
 
     @contextmanager
     def hold(self) -> Iterator[None]:
+        """The first caller sets the limit, and the last to leave lifts it."""
         with self._lock:
             if not self._callers:
                 self._limit = self._controller.limit(limits=1, user_api="blas")
@@ -78,13 +80,14 @@ def each_part(work: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator
         coming: deque[Future[Result]] = deque()
         for index in range(len(parts)):
             coming.append(_pool().submit(lambda at: work(parts[at]), index))
-            if len(coming) > 2 * CORES:
+            if len(coming) > _STARTED_AHEAD:
                 yield coming.popleft().result()
         while coming:
             yield coming.popleft().result()
 
 
 def map_parts(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+    """As `each_part`, with all the results in memory at once."""
     return list(each_part(work, parts))
 
 
@@ -92,7 +95,10 @@ def sum_parts(work: Callable[[Part], Sequence[Any]], parts: Sequence[Part]) -> l
     """Each of the values that `work` returns, added up over the parts."""
     totals: list[Any] = []
     for values in each_part(work, parts):
-        totals = [a + b for a, b in zip(totals, values, strict=True)] if totals else list(values)
+        if totals:
+            totals = [total + value for total, value in zip(totals, values, strict=True)]
+        else:
+            totals = list(values)
     return totals
 
 
@@ -122,7 +128,8 @@ class OnDemand(Sequence[Result]):
     """Items made afresh each time they are asked for, so that few are in memory at once."""
 
     def __init__(self, make: Callable[[Any], Result], sources: Sequence[Any]) -> None:
-        self._make, self._sources = make, sources
+        self._make = make
+        self._sources = sources
 
     def __len__(self) -> int:
         return len(self._sources)

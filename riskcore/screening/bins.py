@@ -15,6 +15,7 @@ Binning = Literal["auto", "quantile", "monotone"]
 
 FEW_VALUES = 10
 _DEFAULTS_PER_LEVEL = 20
+_LEAST_LEVEL_SHARE = 0.01
 MISSING = "Missing"
 OTHER = "Other (pooled)"
 
@@ -35,6 +36,7 @@ class NumericBins:
 
     @property
     def labels(self) -> list[str]:
+        """One per bin, in the order in which `assign` numbers them."""
         edges = [short(edge) for edge in self.edges]
         between = [f"over {low} to {high}" for low, high in pairwise(edges)]
         spans = [f"up to {edges[0]}", *between, f"over {edges[-1]}"] if edges else ["All"]
@@ -42,6 +44,7 @@ class NumericBins:
         return [*(map(short, self.exact) if self.exact else spans), *apart, MISSING]
 
     def assign(self, rows: Rows) -> Ints:
+        """Each row's place in `labels`."""
         values = rows.values(self.name)
         # For a few edges, counting those below is several times faster than a binary search.
         place = np.zeros(values.shape, np.int16)
@@ -57,9 +60,8 @@ class NumericBins:
         ordered = len(self.edges) + 1
         if binning == "quantile" or (self.exact and binning == "auto"):
             return [[place] for place in range(len(counts))], self.labels
-        groups = (merging.monotone if binning == "monotone" else merging.automatic)(
-            counts[:ordered]
-        )
+        merge = merging.monotone if binning == "monotone" else merging.automatic
+        groups = merge(counts[:ordered])
         final = replace(self, edges=tuple(self.edges[group[-1]] for group in groups[:-1]), exact=())
         return groups + [[place] for place in range(ordered, len(counts))], final.labels
 
@@ -73,9 +75,11 @@ class LevelBins:
 
     @property
     def labels(self) -> list[str]:
+        """The kept levels, then the pooled ones and the missing."""
         return [*self.levels, OTHER, MISSING]
 
     def assign(self, rows: Rows) -> Ints:
+        """Each row's place in `labels`; a level that was not kept is pooled."""
         codes, levels = rows.labels(self.name)
         place = {level: index for index, level in enumerate(self.levels)}
         other = len(self.levels)
@@ -85,33 +89,35 @@ class LevelBins:
         """Among many levels, those too small to expect a fair number of defaults are pooled."""
         other = len(self.levels)
         expected = counts.sum(axis=1) * counts[:, 1].sum() / counts.sum()
-        kept = [
-            p for p in range(other) if other <= FEW_VALUES or expected[p] >= _DEFAULTS_PER_LEVEL
-        ]
-        rest = [place for place in range(other + 1) if place not in kept]
-        return [*([p] for p in kept), rest, [other + 1]], [
-            *(self.levels[p] for p in kept),
-            OTHER,
-            MISSING,
-        ]
+        missing = other + 1
+        kept = list(range(other))
+        if len(self.levels) > FEW_VALUES:
+            kept = [place for place in kept if expected[place] >= _DEFAULTS_PER_LEVEL]
+        rest = [place for place in range(missing) if place not in kept]
+        groups = [[place] for place in kept]
+        labels = [self.levels[place] for place in kept]
+        return [*groups, rest, [missing]], [*labels, OTHER, MISSING]
 
 
 Bins = NumericBins | LevelBins
 
 
 def quantile_bins(name: str, values: Floats, most: int) -> NumericBins:
+    """Up to `most` bins of about equal size, on rounded edges; a bin per value if they are few."""
     known = np.sort(values[~np.isnan(values)])
     distinct = known[np.flatnonzero(np.diff(known, prepend=-np.inf))]
     if 0 < len(distinct) <= min(most, FEW_VALUES):
         return NumericBins(name, tuple(distinct[:-1].tolist()), tuple(distinct.tolist()))
     if not len(known):
         return NumericBins(name, ())
-    cuts = known[np.ceil(np.arange(1, most) / most * len(known)).astype(int) - 1]
+    ranks = np.ceil(np.arange(1, most) / most * len(known)).astype(int)
+    cuts = known[ranks - 1]
     edges = np.unique([float(short(cut).replace(",", "")) for cut in cuts])
     return NumericBins(name, tuple(edges[edges < known[-1]].tolist()))
 
 
 def level_bins(name: str, counts: dict[str, int], most: int, least_share: float) -> LevelBins:
+    """The `most` commonest levels that each have at least `least_share` of the rows."""
     total = sum(counts.values())
     common = sorted(counts, key=lambda level: (-counts[level], level))
     kept = [level for level in common[:most] if counts[level] >= max(1, least_share * total)]
@@ -121,6 +127,7 @@ def level_bins(name: str, counts: dict[str, int], most: int, least_share: float)
 
 
 def level_counts(samples: Sequence[Rows], name: str) -> dict[str, int]:
+    """Rows per level that occurs. Missing values are not counted."""
     counts: dict[str, int] = {}
     for rows in samples:
         codes, levels = rows.labels(name)
@@ -135,6 +142,7 @@ def automatic_bins(
 ) -> Bins:
     """Quantile bins for numbers; for text, a bin per level that has at least 1% of the rows."""
     if samples[0].portfolio.covariates[name].categorical:
-        return level_bins(name, level_counts(samples, name), 2 * max(most, 3), 0.01)
+        most_levels = 2 * max(most, 3)
+        return level_bins(name, level_counts(samples, name), most_levels, _LEAST_LEVEL_SHARE)
     values = np.concatenate([rows.values(name) for rows in samples])
     return replace(quantile_bins(name, values[~np.isin(values, special)], most), special=special)

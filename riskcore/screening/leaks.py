@@ -1,12 +1,14 @@
 """Columns that must not be covariates: outcomes, identifiers and dates."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats
+from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.columns import DRAW, plain_name
+from riskcore.data.covariates import Covariate
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 
@@ -15,6 +17,11 @@ AFTER_OUTCOME = "known only after the outcome"
 _LEAST_CASES = 10
 _SAMPLE_LOANS = 20_000
 _NEARLY_ALL = 0.98
+_LEAST_IDENTIFIERS = 50
+_SERIAL_RANGE = 3  # times the number of loans, within which whole numbers look serial
+_FEW_LEVELS = 20
+_SAME_GAP_SHARE = 0.95
+_ONE_ENTRY_SHARE = 0.9  # of loans with the same first period, from which any constant follows it
 _ID_NAME = re.compile(r"(^|_)(id|identifier|uuid|key|ref|reference)$|^(index|unnamed_0|row)$")
 _DATE_NAME = re.compile(r"(^|_)(date|dt)($|_)")
 
@@ -33,68 +40,95 @@ def unusable_columns(portfolio: Portfolio, among: Collection[str] | None = None)
     ]
     if not suspects:
         return reasons
-    share = _SAMPLE_LOANS / portfolio.loans
-
-    def last_rows(part: Partition) -> list[np.ndarray]:
-        chosen = part.numbers(DRAW)[part.ends] < share
-        starts, ends = part.starts[chosen], part.ends[chosen]
-        columns = []
-        for each in suspects:
-            values = (part.codes if each.categorical else part.numbers)(each.name)[ends].astype(
-                float
-            )
-            columns.append(np.where(values < 0, np.nan, values) if each.categorical else values)
-        return [part.default[ends], part.prepaid[ends], part.period[starts], *columns]
-
-    defaulted, prepaid, entered, *columns = map(
-        np.concatenate, zip(*portfolio.map(last_rows), strict=True)
-    )
-    for suspect, values in zip(suspects, columns, strict=True):
+    loans = _sample_loans(portfolio, suspects)
+    for suspect in suspects:
+        values = loans.last_values[suspect.name]
         plain = plain_name(suspect.name)
+        exits = (loans.defaulted, loans.prepaid)
         if _ID_NAME.search(plain) or _identifies(values, suspect.categorical, portfolio.loans):
             reasons[suspect.name] = "an identifier"
-        elif any(_reveals(values, exit_, suspect.categorical) for exit_ in (defaulted, prepaid)):
+        elif any(_reveals(values, happened, suspect.categorical) for happened in exits):
             reasons[suspect.name] = f"{AFTER_OUTCOME}: a loan's last row gives its exit away"
-        elif _DATE_NAME.search(plain) or _follows(values, entered):
+        elif _DATE_NAME.search(plain) or _is_first_period(values, loans.first_period):
             reasons[suspect.name] = "a date"
     return reasons
 
 
-def _follows(values: Floats, entered: Floats) -> bool:
-    """Whether it is each loan's first period, counted from any start."""
-    gaps = np.nan_to_num(values - entered, nan=np.inf)
-    usual = np.sort(gaps)[len(gaps) // 2]
-    spread = np.mean(entered == np.sort(entered)[len(entered) // 2]) < 0.9
-    return bool(
-        np.isfinite(usual)
-        and np.mean(gaps == usual) > 0.95
-        and (spread or (not usual and np.ptp(entered)))
+@dataclass(frozen=True, eq=False)
+class _Loans:
+    """An entry per loan. In `last_values`, text stands as its code, and a blank as NaN."""
+
+    defaulted: Flags
+    prepaid: Flags
+    first_period: Ints
+    last_values: dict[str, Floats]
+
+
+def _sample_loans(portfolio: Portfolio, covariates: Sequence[Covariate]) -> _Loans:
+    share = _SAMPLE_LOANS / portfolio.loans
+
+    def sample(part: Partition) -> _Loans:
+        chosen = part.numbers(DRAW)[part.ends] < share
+        ends = part.ends[chosen]
+        values: dict[str, Floats] = {}
+        for covariate in covariates:
+            if covariate.categorical:
+                codes = part.codes(covariate.name)[ends].astype(float)
+                values[covariate.name] = np.where(codes < 0, np.nan, codes)
+            else:
+                values[covariate.name] = part.numbers(covariate.name)[ends].astype(float)
+        first_period = part.period[part.starts[chosen]]
+        return _Loans(part.default[ends], part.prepaid[ends], first_period, values)
+
+    parts = portfolio.map(sample)
+    return _Loans(
+        defaulted=np.concatenate([part.defaulted for part in parts]),
+        prepaid=np.concatenate([part.prepaid for part in parts]),
+        first_period=np.concatenate([part.first_period for part in parts]),
+        last_values={
+            each.name: np.concatenate([part.last_values[each.name] for part in parts])
+            for each in covariates
+        },
     )
 
 
+def _is_first_period(values: Floats, first_period: Ints) -> bool:
+    """Whether it is each loan's first period, counted from any start."""
+    gaps = np.nan_to_num(values - first_period, nan=np.inf)
+    middle = len(gaps) // 2
+    usual_gap = np.sort(gaps)[middle]
+    if not np.isfinite(usual_gap) or np.mean(gaps == usual_gap) <= _SAME_GAP_SHARE:
+        return False
+    entries_differ = np.mean(first_period == np.sort(first_period)[middle]) < _ONE_ENTRY_SHARE
+    same_numbers = usual_gap == 0 and np.ptp(first_period) > 0
+    return bool(entries_differ or same_numbers)
+
+
 def _identifies(values: Floats, categorical: bool, loans: int) -> bool:
+    """Whether it is text that differs for most loans, or a serial number."""
     distinct = np.unique(values[~np.isnan(values)])
-    if len(distinct) < 50:
+    if len(distinct) < _LEAST_IDENTIFIERS:
         return False
     if categorical:
         return len(distinct) > len(values) / 2
-    serial = np.all(distinct % 1 == 0) and np.ptp(distinct) < 3 * loans
+    serial = np.all(distinct % 1 == 0) and np.ptp(distinct) < _SERIAL_RANGE * loans
     return bool(serial and len(distinct) == len(values))
 
 
 def _reveals(values: Floats, happened: Flags, categorical: bool) -> bool:
     """Whether one rule on the column picks out the loans with this exit and no others."""
-    cases, others = int(happened.sum()), int((~happened).sum())
+    cases = int(happened.sum())
+    others = len(happened) - cases
     if min(cases, others) < _LEAST_CASES:
         return False
     filled = ~np.isnan(values) if categorical else np.nan_to_num(values) != 0
-    if (
-        filled.sum() >= 2 * _LEAST_CASES
-        and happened[filled].mean() >= _NEARLY_ALL > happened.mean()
-    ):
+    often_filled = filled.sum() >= 2 * _LEAST_CASES
+    if often_filled and happened[filled].mean() >= _NEARLY_ALL > happened.mean():
         return True
     _, level = np.unique(np.nan_to_num(values, nan=-np.inf), return_inverse=True)
     gap = np.bincount(level, happened) / cases - np.bincount(level, ~happened) / others
-    # Kolmogorov-Smirnov distance for numbers; for a few levels, the best grouping of them.
-    few = categorical and len(gap) <= 20
-    return bool((np.abs(gap).sum() / 2 if few else np.abs(gap.cumsum()).max()) >= _NEARLY_ALL)
+    if categorical and len(gap) <= _FEW_LEVELS:
+        distance = np.abs(gap).sum() / 2  # total variation: the best grouping of the levels
+    else:
+        distance = np.abs(gap.cumsum()).max()  # Kolmogorov-Smirnov: the best threshold
+    return bool(distance >= _NEARLY_ALL)

@@ -14,12 +14,15 @@ from riskcore.screening.bins import Bins, automatic_bins, level_bins, level_coun
 
 ALL_LOANS = "All loans"
 _MOST_SEGMENTS = 6
+_NUMERIC_SEGMENTS = 4
+_SAMPLE_LOANS = 100_000
 
 Segmenter = Callable[[Partition, Ints], tuple[Ints, list[str]]]
 """From some rows of a partition to each one's segment, and the segments' names."""
 
 
 def segment_choices(portfolio: Portfolio) -> list[str]:
+    """What loans can be grouped by: the vintage first, and then their own covariates."""
     covariates = portfolio.covariates.values()
     own = (
         each for each in covariates if not each.is_macro and each.kind not in ("vintage", "period")
@@ -33,7 +36,8 @@ def segmenter(
     """The segments are of about equal size among the `typical` rows."""
     if by is None:
         return lambda _, index: (np.zeros(len(index), int), [ALL_LOANS])
-    by, share = match_name("segment", by, segment_choices(portfolio)), 100_000 / portfolio.loans
+    by = match_name("segment", by, segment_choices(portfolio))
+    share = _SAMPLE_LOANS / portfolio.loans
 
     def sample(part: Partition) -> Rows:
         index = typical(part)
@@ -41,16 +45,23 @@ def segmenter(
 
     samples = portfolio.map(sample)
     if by == c.VINTAGE:
-        born = np.sort(np.concatenate([rows.values(by) for rows in samples])).astype(int)
-        firsts = np.unique(born[np.arange(_MOST_SEGMENTS) * len(born) // _MOST_SEGMENTS])
-        spans = zip(firsts, [*(firsts[1:] - 1), born[-1]], strict=True)
-        labels = [portfolio.calendar.years_name(*span) for span in spans]
-        return lambda part, index: (
-            np.searchsorted(firsts[1:], Rows.history(portfolio, part, index).values(by), "right"),
-            labels,
-        )
+        return _by_vintage(portfolio, samples)
     if portfolio.covariates[by].categorical:
         bins: Bins = level_bins(by, level_counts(samples, by), _MOST_SEGMENTS, 0.0)
     else:
-        bins = automatic_bins(samples, by, most=4)
+        bins = automatic_bins(samples, by, most=_NUMERIC_SEGMENTS)
     return lambda part, index: (bins.assign(Rows.history(portfolio, part, index)), bins.labels)
+
+
+def _by_vintage(portfolio: Portfolio, samples: list[Rows]) -> Segmenter:
+    """Runs of whole vintages, of about equal size."""
+    vintages = np.sort(np.concatenate([rows.values(c.VINTAGE) for rows in samples])).astype(int)
+    firsts = np.unique(vintages[np.arange(_MOST_SEGMENTS) * len(vintages) // _MOST_SEGMENTS])
+    lasts = [*(firsts[1:] - 1), vintages[-1]]
+    labels = [portfolio.calendar.years_name(*span) for span in zip(firsts, lasts, strict=True)]
+
+    def segment(part: Partition, index: Ints) -> tuple[Ints, list[str]]:
+        vintage = Rows.history(portfolio, part, index).values(c.VINTAGE)
+        return np.searchsorted(firsts[1:], vintage, "right"), labels
+
+    return segment

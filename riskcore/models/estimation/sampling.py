@@ -9,10 +9,13 @@ from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.models.estimation.chunks import Chunk, joined
 from riskcore.models.estimation.equation import Outcome
-from riskcore.models.estimation.solver import Chunk
 
-_GOLDEN = 0.6180339887
+_GOLDEN_RATIO = 0.6180339887  # its multiples fall evenly between 0 and 1
+_LATER_DIGITS = 1e6  # of a loan's draw, which are unrelated to the samples taken by its first
+_MOST_TAKEN = 0.25  # about the largest share to take of the partitions that are read
+_LONGEST_STRIDE = 16
 
 
 def case_control_sample(
@@ -20,26 +23,25 @@ def case_control_sample(
 ) -> Chunk:
     """Up to about `most` rows of each outcome, weighted to stand for all."""
     rows, events = outcome.size(portfolio)
-    shares = np.minimum(1, most / np.maximum([rows - events, events], 1))
+    other_share = min(1, most / max(rows - events, 1))
+    event_share = min(1, most / max(events, 1))
 
-    partitions, scale = portfolio.partitions, 1.0
+    partitions = portfolio.partitions
     if isinstance(partitions, Lazy) and len(partitions) >= MANY_PARTS:
         # Each partition is a random sample of the loans, so some of them hold enough rows.
-        step = int(np.clip(0.25 / shares.max(), 1, 16))
-        some = Lazy(partitions.__getitem__, range(0, len(partitions), step))
-        partitions, shares = some, shares * len(partitions) / len(some)
-        scale = len(portfolio.partitions) / len(some)
+        stride = int(np.clip(_MOST_TAKEN / max(other_share, event_share), 1, _LONGEST_STRIDE))
+        partitions = Lazy(partitions.__getitem__, range(0, len(partitions), stride))
+    scale = len(portfolio.partitions) / len(partitions)
 
-    def sample(part: Partition) -> tuple[np.ndarray, ...]:
+    def sample(part: Partition) -> Chunk:
         happens = outcome.happens(part)
         index = np.arange(len(part))[outcome.rows(portfolio, part).index]
-        share = np.where(happens[index], shares[1], shares[0])
+        share = np.where(happens[index], event_share * scale, other_share * scale)
         # Evenly spread over each loan's periods, and the same whatever the partitioning.
-        turn = part.numbers(c.DRAW)[index] * 1e6 + part.period[index] * _GOLDEN
+        turn = part.numbers(c.DRAW)[index] * _LATER_DIGITS + part.period[index] * _GOLDEN_RATIO
         chosen = turn - np.floor(turn) < share
         index = index[chosen]
-        return columns(Rows.history(portfolio, part, index)), happens[index], scale / share[chosen]
+        x = columns(Rows.history(portfolio, part, index))
+        return Chunk(x, happens[index], weight=scale / share[chosen])
 
-    parts = zip(*map_parts(sample, partitions), strict=True)
-    x, y, weight = (np.concatenate(each, axis=-1) for each in parts)
-    return Chunk(x, y, weight)
+    return joined(map_parts(sample, partitions))

@@ -1,13 +1,16 @@
-"""Binary regression, tuned for speed, as sums over chunks of rows."""
+"""Binary regression in few passes over the rows: a start on a thinned sample, then Newton."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from riskcore.compute import MANY_PARTS, Flags, Floats, Ints, Lazy, map_parts, sum_parts
+from riskcore.compute import MANY_PARTS, Floats, Lazy, map_parts
+from riskcore.models.estimation.chunks import Chunk, joined, pieces, thinned
+from riskcore.models.estimation.likelihood import BinaryLikelihood, Link, predictor_of, probability
 from riskcore.models.estimation.newton import (
+    Evaluation,
     Solution,
     climb,
     global_tests,
@@ -16,146 +19,25 @@ from riskcore.models.estimation.newton import (
     prior_precision,
 )
 
-Link = Literal["logit", "cloglog", "linear"]
+__all__ = ["Chunk", "Link", "Scaling", "predictor_of", "probability", "solve"]
 
-_BLOCK_BYTES = 1_200_000  # worked on at a time: few Python steps, yet within the processor's cache
-_STRIP = 256  # rows per matrix product: BLAS has much faster code for small ones
-_WARM_ROWS = 120_000
-_GRADIENT_BLOCK = 16_384
-_TINY_STEP = 2e-4
 _MANY_ROWS = 1_000_000  # from which passes are dear enough to be spared
+_PARTITION_STRIDE = 16  # of many partitions, one in so many serves for a start
+_WARM_ROWS = 120_000
+_LEAST_WARM_ROWS_PER_CHUNK = 300
+_LEAST_WARM_ROWS_PER_OUTCOME = 1000
+_WARM_PIECES = 4
+_FAINTER = 100  # the warm start's prior, against that on a separated term
+_RARE = 0.02  # share of the rows in which a term is not zero
+_TINY_STEP = 2e-4  # in the predictor, per natural unit of a term
+_QUICK_SHRINKING = 10  # cheap steps go on while each gains this many times less than the last
 
-
-@dataclass(frozen=True, eq=False)
-class Chunk:
-    """`x` has a row per term, the intercept first, and a column per observation.
-
-    `groups` gives the first observation of each cluster; `more` is for other likelihoods' needs.
-    """
-
-    x: Floats
-    y: Flags
-    weight: Floats | None = None
-    groups: Ints | None = None
-    more: Any = None
-
-
-def probability(predictor: Floats, link: Link) -> Floats:
-    if link == "linear":
-        return np.clip(predictor, 0, 1)
-    odds = np.exp(np.minimum(predictor, 35.0))
-    return odds / (1 + odds) if link == "logit" else -np.expm1(-odds)
-
-
-def predictor_of(chance: float, link: Link) -> float:
-    if link == "linear":
-        return chance
-    return float(np.log(chance / (1 - chance) if link == "logit" else -np.log1p(-chance)))
-
-
-def _row_terms(
-    eta: Floats, y: Flags, link: Link, expected: bool = False
-) -> tuple[Floats, Floats, Floats]:
-    """Per row: log-likelihood, its slope in the predictor, and the information."""
-    if link == "linear":
-        return -((y - eta) ** 2) / 2, y - eta, np.ones_like(eta)
-    if link == "logit":
-        outcome, eta = y.astype(eta.dtype), eta.clip(-300.0, 35.0)
-        odds = np.exp(eta)
-        survives = 1 / (1 + odds)
-        chance = odds * survives
-        return eta * outcome + np.log(survives), outcome - chance, chance * survives
-    intensity = np.exp(np.clip(eta, -80.0, 30.0))
-    chance = -np.expm1(-intensity)
-    ratio = intensity / chance
-    likelihood = -intensity
-    likelihood[y] = np.log(chance[y])
-    slope = (y - chance) * ratio
-    if expected:
-        return likelihood, slope, ratio * intensity * (1 - chance)
-    return likelihood, slope, np.where(y, slope * (ratio - 1), intensity)
-
-
-@dataclass(frozen=True, eq=False)
-class _Problem:
-    """The likelihood in centred terms, which keeps large, narrow columns well conditioned."""
-
-    chunks: Sequence[Chunk]
-    link: Link
-    centre: Floats
-    expected: bool = False
-
-    def evaluate(self, beta: Floats) -> tuple[float, Floats, Floats]:
-        """The log-likelihood, its gradient and the information matrix."""
-        likelihood, sums = sum_parts(lambda chunk: self._sums(chunk, beta), self.chunks)
-        return float(likelihood), sums[-1], (sums[:-1] + sums[:-1].T) / 2
-
-    def gradient(self, beta: Floats) -> Floats:
-        """At a quarter of the cost of `evaluate`, since it reads the rows where they are."""
-
-        def add(chunk: Chunk) -> tuple[Floats]:
-            total = np.zeros(len(beta))
-            for start in range(0, len(chunk.y), _GRADIENT_BLOCK):
-                block = slice(start, start + _GRADIENT_BLOCK)
-                x, y = chunk.x[:, block], chunk.y[block]
-                eta = beta @ x - beta @ self.centre
-                logit = self.link == "logit"
-                slope = y - probability(eta, "logit") if logit else _row_terms(eta, y, self.link)[1]
-                total += x @ (slope if chunk.weight is None else slope * chunk.weight[block])
-            return (total,)
-
-        (total,) = sum_parts(add, self.chunks)
-        return total - self.centre * total[0]
-
-    def _sums(self, chunk: Chunk, beta: Floats) -> tuple[float, Floats]:
-        terms, rows = chunk.x.shape
-        strip_bytes = terms * _STRIP * 8
-        strips = max(1, min(_BLOCK_BYTES // strip_bytes, -(-rows // _STRIP)))
-        size, centre = strips * _STRIP, self.centre[:, None]
-        centred = np.zeros((terms, size))
-        weighted = np.zeros((terms + 1, size))
-        # One product gives both sums: the weighted terms, and under them the slopes, by the terms.
-        left = weighted.reshape(terms + 1, strips, _STRIP).transpose(1, 0, 2)
-        right = centred.reshape(terms, strips, _STRIP).transpose(1, 2, 0)
-        likelihood, sums = 0.0, np.zeros((strips, terms + 1, terms))
-        for start in range(0, rows, size):
-            block, used = slice(start, start + size), min(size, rows - start)
-            z = np.subtract(chunk.x[:, block], centre, out=centred[:, :used])
-            parts = _row_terms(np.dot(beta, z), chunk.y[block], self.link, self.expected)
-            if chunk.weight is not None:
-                for part in parts:
-                    part *= chunk.weight[block]
-            likelihood += float(parts[0].sum())
-            np.multiply(z, parts[2], out=weighted[:-1, :used])
-            weighted[-1, :used], weighted[:, used:] = parts[1], 0
-            sums += left @ right
-        return likelihood, sums.sum(axis=0)
-
-    def diagnostics(self, beta: Floats) -> tuple[Floats, int, tuple[float, Floats, Floats]]:
-        """In one pass: the sum of outer products of each cluster's score, the number of clusters,
-        and `evaluate` for the model with only an intercept.
-        """
-
-        def add(chunk: Chunk) -> tuple[Any, ...]:
-            assert chunk.groups is not None
-            slope = _row_terms(beta @ chunk.x - beta @ self.centre, chunk.y, self.link)[1]
-            if chunk.weight is not None:
-                slope *= chunk.weight
-            scores = np.array([np.add.reduceat(row * slope, chunk.groups) for row in chunk.x])
-            scores -= np.outer(self.centre, scores[0])
-            # With one chance for all rows, sums over the rows of each outcome are enough.
-            weight = np.ones(len(chunk.y)) if chunk.weight is None else chunk.weight
-            events = Chunk(chunk.x[:, chunk.y], chunk.y[chunk.y], weight[chunk.y])
-            moments = (plain._sums(each, 0 * beta)[1][:-1] for each in (chunk, events))
-            return scores @ scores.T, int(np.count_nonzero(scores[0])), *moments
-
-        plain = replace(self, link="linear")
-        products, clusters, of_all, of_events = sum_parts(add, self.chunks)
-        moments = np.array([of_all - of_events, of_events])
-        eta = np.full(2, predictor_of(of_events[0, 0] / of_all[0, 0], self.link))
-        terms = _row_terms(eta, np.array([False, True]), self.link, self.expected)
-        likelihood, gradient, information = (np.tensordot(each, moments, 1) for each in terms)
-        return products, clusters, (float(likelihood[0, 0]), gradient[0], information)
+# Searches end on a gain (see `climb`) below these. The final ones grow with the likelihood itself.
+_ROUGH_GAIN = 1e-2
+_ROUGH_GAIN_IF_MANY = 1e-1
+_GAIN_PER_EVENT = 1e-13
+_GAIN_PER_EVENT_IF_MANY = 1e-9
+_LEAST_EVENTS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +45,7 @@ class Scaling:
     """Each term's mean, and its natural unit: 1 for a dummy, else two standard deviations.
 
     Both are 0 for the intercept. `thin` is the weighted sample of rows they were taken from.
+    The unit is Gelman's (2008), which makes the effects of numbers and of dummies comparable.
     """
 
     centre: Floats
@@ -171,23 +54,21 @@ class Scaling:
 
     @classmethod
     def of(cls, chunks: Sequence[Chunk]) -> "Scaling":
-        def thinned(some: Sequence[Chunk]) -> Chunk:
-            budget = max(300, _WARM_ROWS // len(some))
-            joined = _join(map_parts(lambda chunk: _thin(chunk, budget), some))
-            assert joined.weight is not None
-            return replace(joined, weight=joined.weight * len(chunks) / len(some))
-
-        thin = thinned(_some(chunks))
-        if len(_some(chunks)) < len(chunks) and min(thin.y.sum(), (~thin.y).sum()) < 1000:
-            thin = thinned(chunks)
+        """Measure the terms on a bounded sample of the rows, however many there are."""
+        some = _some(chunks)
+        thin = _warm_sample(some, len(chunks))
+        of_rarer_outcome = min(thin.y.sum(), (~thin.y).sum())
+        if len(some) < len(chunks) and of_rarer_outcome < _LEAST_WARM_ROWS_PER_OUTCOME:
+            thin = _warm_sample(chunks, len(chunks))
         centre = np.average(thin.x, axis=1, weights=thin.weight)
         binary = np.all((thin.x == 0) | (thin.x == 1), axis=1)
-        spread = 2 * thin.x.std(axis=1)
+        deviation = thin.x.std(axis=1)
         # A term that is nearly always zero is measured where it is not.
-        share = np.count_nonzero(thin.x, axis=1) / len(thin.y)
-        spread = np.where(share < 0.02, spread / 2 / np.sqrt(np.maximum(share, 1e-12)), spread)
+        share = np.maximum(np.count_nonzero(thin.x, axis=1), 1) / len(thin.y)
+        spread = np.where(share < _RARE, deviation / np.sqrt(share), 2 * deviation)
         unit = np.where(binary | (spread == 0), 1.0, spread)
-        centre[0] = unit[0] = 0
+        centre[0] = 0
+        unit[0] = 0
         return cls(centre, unit, thin)
 
     @property
@@ -209,60 +90,52 @@ def solve(
     errors and the global tests.
     """
     scaling = Scaling.of(chunks)
-    centre, unit, thin = scaling.centre, scaling.unit, scaling.thin
+    unit = scaling.unit
+    thin = scaling.thin
     assert thin.weight is not None
+    rows = thin.weight.sum()
     events = float(thin.weight @ thin.y)
-    null = np.zeros(len(centre))
-    null[0] = predictor_of(events / thin.weight.sum(), link)
-    many = thin.weight.sum() > _MANY_ROWS and effort != "rough"
-    warm = _Problem(_pieces(thin, 4 if many else 1), link, centre)
+    null = np.zeros(len(unit))
+    null[0] = predictor_of(events / rows, link)
+
+    many = rows > _MANY_ROWS and effort != "rough"
+    on_sample = BinaryLikelihood(pieces(thin, _WARM_PIECES if many else 1), link, scaling.centre)
     # The faint prior keeps the start finite where the thinned rows are separated.
-    best = climb(warm.evaluate, null, prior_precision(unit) / 100, unit, 1e-1 if many else 1e-2)
-    problem = _Problem(chunks, link, centre)
+    faint_prior = prior_precision(unit) / _FAINTER
+    rough_gain = _ROUGH_GAIN_IF_MANY if many else _ROUGH_GAIN
+    warm = climb(on_sample.evaluate, null, faint_prior, unit, rough_gain)
+    if effort == "rough":
+        return warm.mapped(scaling.uncentre)
+
+    on_all = BinaryLikelihood(chunks, link, scaling.centre)
+    tolerance = (_GAIN_PER_EVENT_IF_MANY if many else _GAIN_PER_EVENT) * max(events, _LEAST_EVENTS)
     if many:
-        best = _maximise_in_few_passes(problem, warm, best, unit, 1e-9 * max(events, 100))
-    elif effort != "rough":
-        best = maximise(problem.evaluate, best.estimates, unit, 1e-13 * max(events, 100))
-    if link == "cloglog" and effort != "rough":
+        best = _maximise_in_few_passes(on_all, on_sample, warm, unit, tolerance)
+    else:
+        best = maximise(on_all.evaluate, warm.estimates, unit, tolerance)
+    if link == "cloglog":
         # Steps use the observed information, which is faster; errors the expected, as is usual.
-        problem = replace(problem, expected=True)
-        best = _with_information(best, problem.evaluate(best.estimates)[2], unit)
+        on_all = replace(on_all, expected=True)
+        _, _, information = on_all.evaluate(best.estimates)
+        best = _with_information(best, information, unit)
     if effort == "full":
-        meat, clusters, at_null = problem.diagnostics(best.estimates)
-        robust = best.covariance @ meat @ best.covariance * clusters / max(clusters - 1, 1)
-        best = replace(
-            best, clustered=robust, tests=global_tests(lambda _: at_null, best, null, unit > 0)
-        )
+        best = _with_diagnostics(best, on_all, null, unit)
     return best.mapped(scaling.uncentre)
 
 
 def _some(chunks: Sequence[Chunk]) -> Sequence[Chunk]:
     """Each partition is a random sample of the loans, so a few of many make a good start."""
     if isinstance(chunks, Lazy) and len(chunks) >= MANY_PARTS:
-        return Lazy(chunks.__getitem__, range(0, len(chunks), 16))
+        return Lazy(chunks.__getitem__, range(0, len(chunks), _PARTITION_STRIDE))
     return chunks
 
 
-def _maximise_in_few_passes(
-    problem: _Problem, thin: _Problem, warm: Solution, unit: Floats, tolerance: float
-) -> Solution:
-    """The last step is tiny, so the thinned rows tell well enough how it changes the curvature."""
-    passes: list[tuple[Floats, Floats]] = []
-
-    def evaluate(beta: Floats) -> tuple[float, Floats, Floats]:
-        found = problem.evaluate(beta)
-        passes.append((beta, found[2]))
-        return found
-
-    best = maximise(evaluate, _approach(problem, warm, tolerance), unit, tolerance)
-    # A rare term can still be moving when the likelihood as a whole is at rest.
-    if best.converged and (np.abs(best.estimates - passes[-1][0]) * unit).max() > _TINY_STEP:
-        best = maximise(evaluate, best.estimates, unit, tolerance)
-    if not best.converged:
-        return best
-    beta, information = passes[-1]
-    information = information + thin.evaluate(best.estimates)[2] - thin.evaluate(beta)[2]
-    return _with_information(best, information, unit)
+def _warm_sample(some: Sequence[Chunk], out_of: int) -> Chunk:
+    """Thinned rows of some chunks, weighted to stand for `out_of` chunks."""
+    budget = max(_LEAST_WARM_ROWS_PER_CHUNK, _WARM_ROWS // len(some))
+    sample = joined(map_parts(lambda chunk: thinned(chunk, budget), some))
+    assert sample.weight is not None
+    return replace(sample, weight=sample.weight * out_of / len(some))
 
 
 def _with_information(fit: Solution, information: Floats, unit: Floats) -> Solution:
@@ -270,62 +143,80 @@ def _with_information(fit: Solution, information: Floats, unit: Floats) -> Solut
     return replace(fit, covariance=invert(information + penalty, ~fit.aliased))
 
 
-def _approach(problem: _Problem, warm: Solution, tolerance: float) -> Floats:
+def _with_diagnostics(
+    fit: Solution, likelihood: BinaryLikelihood, null: Floats, unit: Floats
+) -> Solution:
+    """Adds the global tests, and the sandwich covariance of Liang and Zeger (1986).
+
+    For G clusters with scores s, that is V (Σ s s') V, here times G / (G - 1).
+    """
+    found = likelihood.diagnostics(fit.estimates)
+    sandwich = fit.covariance @ found.score_products @ fit.covariance
+    return replace(
+        fit,
+        clustered=sandwich * found.clusters / max(found.clusters - 1, 1),
+        tests=global_tests(lambda _: found.at_null, fit, null, slopes=unit > 0),
+    )
+
+
+def _maximise_in_few_passes(
+    on_all: BinaryLikelihood,
+    on_sample: BinaryLikelihood,
+    warm: Solution,
+    unit: Floats,
+    tolerance: float,
+) -> Solution:
+    """The last step is tiny, so the thinned rows tell well enough how it changes the curvature."""
+    last_beta = warm.estimates
+    last_information = np.zeros_like(warm.covariance)
+
+    def evaluate(beta: Floats) -> Evaluation:
+        nonlocal last_beta, last_information
+        likelihood, gradient, last_information = on_all.evaluate(beta)
+        last_beta = beta
+        return likelihood, gradient, last_information
+
+    best = maximise(evaluate, _approach(on_all, warm, tolerance), unit, tolerance)
+    # A rare term can still be moving when the likelihood as a whole is at rest.
+    if best.converged and (np.abs(best.estimates - last_beta) * unit).max() > _TINY_STEP:
+        best = maximise(evaluate, best.estimates, unit, tolerance)
+    if not best.converged:
+        return best
+    _, _, after = on_sample.evaluate(best.estimates)
+    _, _, before = on_sample.evaluate(last_beta)
+    return _with_information(best, last_information + after - before, unit)
+
+
+def _approach(on_all: BinaryLikelihood, warm: Solution, tolerance: float) -> Floats:
     """Cheap steps towards the maximum, for as long as they close in on it quickly."""
-    some = replace(problem, chunks=_some(problem.chunks))
-    held = not isinstance(problem.chunks, Lazy)
-    if not held and some.chunks is problem.chunks:
+    in_memory = not isinstance(on_all.chunks, Lazy)
+    if not in_memory and len(on_all.chunks) < MANY_PARTS:
         return warm.estimates
+    on_some = replace(on_all, chunks=_some(on_all.chunks))
+    close_enough = tolerance if in_memory else _ROUGH_GAIN
 
     def direction(beta: Floats) -> tuple[Floats, Floats]:
         """Rows in memory spare the curvature; rows that must be built first spare partitions."""
-        if held:
-            return problem.gradient(beta), warm.covariance
-        _, gradient, information = some.evaluate(beta)
+        if in_memory:
+            return on_all.gradient(beta), warm.covariance
+        _, gradient, information = on_some.evaluate(beta)
         return gradient, invert(np.nan_to_num(information), ~warm.aliased)
 
-    last = beta = warm.estimates
-    previous = np.inf
+    beta = warm.estimates
+    previous_beta = beta
+    previous_gain = np.inf
     while True:
         with np.errstate(all="ignore"):
             gradient, inverse = direction(beta)
             step = inverse @ gradient
             gain = float(gradient @ step)
-        if not gain < previous / 10:
-            return beta if gain < previous else last
+        # Written so that a gain of NaN also stops the search, and undoes the last step.
+        if not gain < previous_gain / _QUICK_SHRINKING:
+            return beta if gain < previous_gain else previous_beta
         # The next gain will be smaller by about as much again.
-        coming = gain * gain / previous if previous < np.inf else gain
-        last, beta, previous = beta, beta + step, gain
-        if coming < (tolerance if held else 1e-2):
+        coming_gain = gain * gain / previous_gain if np.isfinite(previous_gain) else gain
+        previous_beta = beta
+        previous_gain = gain
+        beta = beta + step
+        if coming_gain < close_enough:
             return beta
-
-
-def _pieces(chunk: Chunk, count: int) -> list[Chunk]:
-    assert chunk.weight is not None
-    split = (np.array_split(each, count, axis=-1) for each in (chunk.x, chunk.y, chunk.weight))
-    return [Chunk(*piece) for piece in zip(*split, strict=True)]
-
-
-def _thin(chunk: Chunk, budget: int) -> Chunk:
-    """Evenly spaced rows of each outcome, weighted to stand for the rest."""
-    counted = True if chunk.weight is None else chunk.weight > 0
-    events, others = np.flatnonzero(chunk.y & counted), np.flatnonzero(~chunk.y & counted)
-    kept_events = events[:: 1 + len(events) // (budget // 2)]
-    wanted = min(budget - len(kept_events), budget // 6 + 10 * len(kept_events))
-    kept_others = others[:: 1 + len(others) // wanted]
-    index = np.sort(np.concatenate([kept_events, kept_others]))
-    y = chunk.y[index]
-    weight = np.where(
-        y, len(events) / max(len(kept_events), 1), len(others) / max(len(kept_others), 1)
-    )
-    if chunk.weight is not None:
-        weight *= chunk.weight[index]
-    return Chunk(np.array([row[index] for row in chunk.x]), y, weight)
-
-
-def _join(chunks: Sequence[Chunk]) -> Chunk:
-    return Chunk(
-        np.concatenate([chunk.x for chunk in chunks], axis=1),
-        np.concatenate([chunk.y for chunk in chunks]),
-        np.concatenate([chunk.weight for chunk in chunks if chunk.weight is not None]),
-    )

@@ -11,10 +11,22 @@ from riskcore.data.rows import Rows
 from riskcore.models.spec import Term
 from riskcore.screening.bins import OTHER, short
 
+INTERCEPT = "Intercept"
+
+_MANY_AGES = 300  # rows from which it pays to expand each age only once
+
+
+def missing_name(term: Term) -> str:
+    """The name of the column that marks the rows with no value."""
+    return f"{term.label} (missing)"
+
 
 @dataclass(frozen=True)
 class Numeric:
-    """A number through its shape, held within `limits`; if missing, `fill` and its own column."""
+    """A number through its shape, held within `limits`; if missing, `fill` and its own column.
+
+    `seen` is the range of the training rows, and `fill` their mean.
+    """
 
     term: Term
     knots: tuple[float, ...]
@@ -26,7 +38,9 @@ class Numeric:
 
     @property
     def names(self) -> list[str]:
-        label, knots = self.term.label, [short(knot) for knot in self.knots]
+        """A name per column of the shape, and last that of the missing values' indicator."""
+        label = self.term.label
+        knots = [short(knot) for knot in self.knots]
         match self.term.shape:
             case "polynomial":
                 names = [label, f"{label} squared", f"ln {label}", f"ln {label} squared"]
@@ -42,21 +56,24 @@ class Numeric:
                 names = [f"ln {label}"]
             case _:
                 names = [f"{label} (per standard deviation)" if self.deviation else label]
-        return names + [f"{label} (missing)"] * self.has_missing
+        return [*names, missing_name(self.term)] if self.has_missing else names
 
     def read(self, rows: Rows) -> Floats:
+        """The covariate at the term's lag, as recorded; NaN where missing."""
         return rows.lagged(self.term.lag or 0).values(self.term.name)
 
     def columns(self, rows: Rows) -> list[Floats]:
+        """The shape's basis at the rows' values, in the order of `names`."""
         values, place = self._distinct(rows)
         return [column[place] for column in self._expand(values)]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        """The columns times their estimates, in the estimates' precision."""
+
         def basis() -> tuple[Floats, Ints | slice]:
             values, place = self._distinct(rows)
-            return np.array(
-                self._expand(values.astype(estimates.dtype, copy=False)), estimates.dtype
-            ), place
+            expanded = self._expand(values.astype(estimates.dtype, copy=False))
+            return np.array(expanded, estimates.dtype), place
 
         columns, place = rows.shared((self, estimates.dtype), basis)
         effect = np.dot(estimates, columns.reshape(len(columns), -1)).reshape(columns.shape[1:])
@@ -65,7 +82,7 @@ class Numeric:
     def _distinct(self, rows: Rows) -> tuple[Floats, Ints | slice]:
         """Values, and each row's place among them. Ages are few, so each is expanded once."""
         values = self.read(rows)
-        if rows.portfolio.covariates[self.term.name].kind != "age" or values.size < 300:
+        if rows.portfolio.covariates[self.term.name].kind != "age" or values.size < _MANY_AGES:
             return values, slice(None)
         low = values.min()
         return np.arange(low, values.max() + 1), (values - low).astype(np.intp)
@@ -76,7 +93,8 @@ class Numeric:
             values = np.where(missing, self.fill, values)
         if self.limits:
             values = np.clip(values, *self.limits)
-        return self._basis(values) + ([missing.astype(float)] if self.has_missing else [])
+        columns = self._basis(values)
+        return [*columns, missing.astype(float)] if self.has_missing else columns
 
     def _basis(self, x: Floats) -> list[Floats]:
         match self.term.shape:
@@ -86,7 +104,8 @@ class Numeric:
             case "spline" if len(self.knots) > 2:
                 return _natural_spline(x, self.knots)
             case "segments" if self.knots:
-                first, last = self.knots[0], self.knots[-1]
+                first = self.knots[0]
+                last = self.knots[-1]
                 inner = [np.clip(x, low, high) - low for low, high in pairwise(self.knots)]
                 return [np.minimum(x, first), *inner, np.maximum(x, last) - last]
             case "bends" if self.knots:
@@ -119,9 +138,10 @@ class Categorical:
 
     @property
     def names(self) -> list[str]:
+        """A name per level but the reference."""
         label = self.term.label
         return [
-            f"{label} (missing)" if level is None else f"{label}: {level}"
+            missing_name(self.term) if level is None else f"{label}: {level}"
             for level in self.levels[1:]
         ]
 
@@ -133,10 +153,12 @@ class Categorical:
         return np.array([place.get(level, len(self.levels)) for level in (*found, None)])[codes]
 
     def columns(self, rows: Rows) -> list[Floats]:
+        """An indicator per name."""
         place = self.read(rows)
         return [indicator[place] for indicator in self._indicators()]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        """Each row's level's estimate; 0 for the reference."""
         return (estimates @ self._indicators()).astype(estimates.dtype)[self.read(rows)]
 
     def _indicators(self) -> Floats:
@@ -155,19 +177,21 @@ class Binned:
 
     @property
     def names(self) -> list[str]:
-        label = self.term.label
-        return [f"{label}: {name}" for name in self.labels[1:]] + [
-            f"{label} (missing)"
-        ] * self.has_missing
+        """A name per bin but the first, and last that of the missing values' indicator."""
+        names = [f"{self.term.label}: {name}" for name in self.labels[1:]]
+        return [*names, missing_name(self.term)] if self.has_missing else names
 
     def read(self, rows: Rows) -> Floats:
+        """The covariate at the term's lag, as recorded; NaN where missing."""
         return rows.lagged(self.term.lag or 0).values(self.term.name)
 
     def columns(self, rows: Rows) -> list[Floats]:
+        """An indicator per name."""
         place = self._place(rows)
         return [(place == bin_ + 1).astype(float) for bin_ in range(len(self.names))]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
+        """Each row's bin's estimate; 0 in the first bin."""
         return np.append(0, estimates)[self._place(rows)]
 
     def _place(self, rows: Rows) -> Ints:
@@ -188,14 +212,18 @@ class Product:
 
     @property
     def names(self) -> list[str]:
+        """A name per pair of columns; the right term's vary fastest."""
         return [f"{a} \u00d7 {b}" for a in self.left.names for b in self.right.names]
 
     def columns(self, rows: Rows) -> list[Floats]:
+        """The products, in the order of `names`."""
         right = self.right.columns(rows)
         return [a * b for a in self.left.columns(rows) for b in right]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
-        return sum((b * x for b, x in zip(estimates, self.columns(rows), strict=True)), np.zeros(1))
+        """The columns times their estimates, added up."""
+        pairs = zip(estimates, self.columns(rows), strict=True)
+        return sum((estimate * column for estimate, column in pairs), np.zeros(1))
 
 
 Encoding = Simple | Product
@@ -208,13 +236,12 @@ def factors(encodings: Iterable[Encoding]) -> list[Simple]:
 
 
 def label_of(encoding: Encoding) -> str:
+    """A term's name as a whole, with its lag, however many columns it has."""
     return " \u00d7 ".join(factor.term.label for factor in factors([encoding]))
 
 
-INTERCEPT = "Intercept"
-
-
 def column_names(encodings: Sequence[Encoding]) -> list[str]:
+    """The intercept, and then each encoding's names: the order of the estimates."""
     return [INTERCEPT, *(name for encoding in encodings for name in encoding.names)]
 
 

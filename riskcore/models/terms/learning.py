@@ -1,8 +1,9 @@
 """From a Spec's covariates to terms with lags, and from terms to encodings."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from riskcore.data.covariates import DERIVATIONS
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import RiskcoreError, match_name
+from riskcore.messages import Note, Remedy, RiskcoreError, match_name
+from riskcore.models.families import FAMILIES
 from riskcore.models.spec import Spec, Term
 from riskcore.models.terms.encoding import Binned, Categorical, Numeric, Simple
 from riskcore.screening.bins import (
@@ -25,17 +27,25 @@ from riskcore.screening.bins import (
 )
 from riskcore.screening.leaks import AFTER_OUTCOME
 
-_CAP = 0.005
-_SPLINE_KNOTS = (0.01, 0.1, 0.35, 0.7, 0.99)
+_CAP = 0.005  # the share at each end that a capped term holds level
+_SPLINE_KNOTS = (0.01, 0.1, 0.35, 0.7, 0.99)  # quantiles
 _SEGMENT_KNOTS = (0.5, 0.85)
 _MOST_LEVELS = 60
+_MOST_CAPPED_LEVELS = 12
+_LEAST_CAPPED_SHARE = 0.02
 _BINS = 5
 
 
+def predicts_whole_horizon(spec: Spec) -> bool:
+    """Whether the outcome lies a horizon ahead of the covariates, so that they need no lag."""
+    return spec.family in FAMILIES and "horizon" in FAMILIES[spec.family].settings
+
+
 def baseline_terms(portfolio: Portfolio, spec: Spec) -> list[Term]:
-    return (
-        [Term(c.LOAN_AGE, 0, spec.baseline)] if spec.baseline != "none" and portfolio.timed else []
-    )
+    """Loan age in the baseline's shape; nothing for a cross-section."""
+    if spec.baseline == "none" or not portfolio.timed:
+        return []
+    return [Term(c.LOAN_AGE, 0, spec.baseline)]
 
 
 def is_behaviour(portfolio: Portfolio, name: str) -> bool:
@@ -46,23 +56,26 @@ def is_behaviour(portfolio: Portfolio, name: str) -> bool:
 
 
 def named_terms(
-    portfolio: Portfolio, spec: Spec, names: Iterable[Term | str], notes: list[str]
+    portfolio: Portfolio, spec: Spec, names: Iterable[Term | str], notes: list[Note]
 ) -> list[Term]:
+    """Each under the portfolio's name for it, with its lag settled. Adds to `notes`."""
     terms = []
     for named in names:
         term = Term(named) if isinstance(named, str) else named
         term = replace(term, name=_covariate_name(portfolio, term.name))
-        covariate, lag = portfolio.covariates[term.name], term.lag
+        covariate = portfolio.covariates[term.name]
+        lag = term.lag
         if lag is None and covariate.is_macro:
             lag = spec.macro_lag
         elif lag is None and spec.behaviour_lag and is_behaviour(portfolio, term.name):
             lag = spec.behaviour_lag
-        if covariate.kind == "arrears" and not lag and spec.family != "fixed-horizon":
+        if covariate.kind == "arrears" and not lag and not predicts_whole_horizon(spec):
             lag = portfolio.calendar.per_year
-            notes.append(
+            text = (
                 f"'{term.name}' records arrears, which give the same period's default away, so it "
                 f"enters {portfolio.calendar.span(lag)} late."
             )
+            notes.append(Note(text, "method", term.name))
         terms.append(replace(term, lag=lag or 0))
     return terms
 
@@ -86,11 +99,58 @@ def _covariate_name(portfolio: Portfolio, name: str) -> str:
         reason = AFTER_OUTCOME if portfolio.uses[name] == "outcome" else "set to be ignored"
         raise RiskcoreError(
             f"'{name}' is {reason}, so it is kept out of models. If it is known beforehand, mark "
-            f"it as a covariate on the Data page (--role covariate={name})."
+            "it as a covariate.",
+            Remedy("role", f"covariate={name}"),
         )
     if name in DERIVATIONS:
-        raise RiskcoreError(f"'{name}' is not derived yet. Add it on the Data page (--derive).")
+        raise RiskcoreError(
+            f"'{name}' is not derived yet. Add it to the derived covariates.",
+            Remedy("derive", name),
+        )
     return match_name("covariate", name, portfolio.covariates)
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """Of a number's known values. `squares` is the sum of squared deviations from the mean.
+
+    `sample` holds the values that knots, caps or classes are taken from.
+    """
+
+    lowest: float
+    highest: float
+    total: float
+    count: int
+    squares: float
+    sample: Floats
+
+    @classmethod
+    def pooled(cls, parts: Sequence["_Summary"]) -> "_Summary":
+        """Of several partitions together, with the sample sorted and free of blanks."""
+        counts = np.array([part.count for part in parts])
+        totals = np.array([part.total for part in parts])
+        mean = totals.sum() / max(counts.sum(), 1)
+        between = counts @ (totals / np.maximum(counts, 1) - mean) ** 2
+        sample = np.concatenate([part.sample for part in parts])
+        return cls(
+            lowest=min(part.lowest for part in parts),
+            highest=max(part.highest for part in parts),
+            total=float(totals.sum()),
+            count=int(counts.sum()),
+            squares=float(sum(part.squares for part in parts) + between),
+            sample=np.sort(sample[~np.isnan(sample)]),
+        )
+
+    @property
+    def seen(self) -> tuple[float, float]:
+        return self.lowest, self.highest
+
+    def quantiles(self, *shares: float) -> list[float]:
+        """The distinct ones, of a sorted sample; with no sample, the two ends of the range."""
+        if not len(self.sample):
+            return list(self.seen)
+        last = len(self.sample) - 1
+        return sorted({float(self.sample[int(share * last)]) for share in shares})
 
 
 def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> dict[Term, Simple]:
@@ -98,110 +158,131 @@ def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> 
     terms = list(dict.fromkeys(terms))
     share = portfolio.sample_share
 
-    def survey(part: Partition) -> list:
-        rows, sampled = Rows.history(portfolio, part), part.numbers(c.DRAW) < share
-        found: list = []
+    def survey(part: Partition) -> tuple[dict[Term, Counter[str]], dict[Term, _Summary]]:
+        rows = Rows.history(portfolio, part)
+        sampled = part.numbers(c.DRAW) < share
+        levels = {}
+        summaries = {}
         for term in terms:
             lagged = rows.lagged(term.lag or 0)
             if portfolio.covariates[term.name].categorical:
-                found.append(Counter(level_counts([lagged], term.name)))
+                levels[term] = Counter(level_counts([lagged], term.name))
                 continue
             values = lagged.values(term.name)
-            missing = np.isnan(values)
-            known = values[~missing] if missing.any() else values
-            extent = [known.min(initial=np.inf), known.max(initial=-np.inf)]
-            needs_sample = term.capped or term.shape in ("spline", "segments", "bends", "bins")
-            sample = values[sampled] if needs_sample else np.zeros(0)
             if term.shape == "classes":
                 sample = np.broadcast_to(values, len(part))[part.default]
-            squares = ((known - known.mean()) ** 2).sum() if spec.standardise and len(known) else 0
-            found.append((np.array([*extent, known.sum(), len(known), squares]), sample))
-        return found
+            elif term.capped or term.shape in ("spline", "segments", "bends", "bins"):
+                sample = values[sampled]
+            else:
+                sample = np.zeros(0)
+            summaries[term] = _summarise(values, sample, spec.standardise)
+        return levels, summaries
 
+    surveys = portfolio.map(survey)
     encodings: dict[Term, Simple] = {}
-    for term, parts in zip(terms, zip(*portfolio.map(survey), strict=True), strict=True):
+    for term in terms:
         if portfolio.covariates[term.name].categorical:
-            encodings[term] = _categorical(term, sum(parts, Counter()), portfolio.rows)
+            counts = sum((levels[term] for levels, _ in surveys), Counter[str]())
+            encodings[term] = _categorical(term, counts, portfolio.rows)
         else:
-            summaries, samples = zip(*parts, strict=True)
-            encodings[term] = _numeric(
-                portfolio, spec, term, np.array(summaries), np.concatenate(samples)
-            )
+            summary = _Summary.pooled([summaries[term] for _, summaries in surveys])
+            encodings[term] = _numeric(portfolio, spec, term, summary)
     return encodings
 
 
-def _numeric(
-    portfolio: Portfolio, spec: Spec, term: Term, summaries: Floats, sample: Floats
-) -> Simple:
-    known = summaries[:, 3].sum()
-    if not known:
+def _summarise(values: Floats, sample: Floats, with_squares: bool) -> _Summary:
+    missing = np.isnan(values)
+    known = values[~missing] if missing.any() else values
+    squares = ((known - known.mean()) ** 2).sum() if with_squares and len(known) else 0
+    return _Summary(
+        lowest=float(known.min(initial=np.inf)),
+        highest=float(known.max(initial=-np.inf)),
+        total=float(known.sum()),
+        count=len(known),
+        squares=float(squares),
+        sample=sample,
+    )
+
+
+def _numeric(portfolio: Portfolio, spec: Spec, term: Term, summary: _Summary) -> Simple:
+    if not summary.count:
         return Numeric(term, (), (0.0, 0.0), (0.0, 0.0), 0.0, has_missing=False)
-    seen = (float(summaries[:, 0].min()), float(summaries[:, 1].max()))
-    sample = np.sort(sample[~np.isnan(sample)])
-
-    def quantiles(*shares: float) -> list[float]:
-        if not len(sample):
-            return list(seen)
-        return sorted({float(sample[int(share * (len(sample) - 1))]) for share in shares})
-
-    fill, has_missing = float(summaries[:, 2].sum() / known), bool(known < portfolio.rows)
+    mean = summary.total / summary.count
+    has_missing = bool(summary.count < portfolio.rows)
     if term.shape == "classes":
-        return Binned(term, *_classes(portfolio, term, sample, seen), fill, has_missing)
+        edges, labels = _classes(portfolio, term, summary.sample, summary.seen)
+        return Binned(term, edges, labels, mean, has_missing)
     if term.shape == "bins":
-        edges = spec.bins.get(term.name) or quantile_bins(term.name, sample, _BINS).edges
+        edges = spec.bins.get(term.name) or quantile_bins(term.name, summary.sample, _BINS).edges
         bins = NumericBins(term.name, tuple(sorted(set(edges))))
-        return Binned(term, bins.edges, tuple(bins.labels[:-1]), fill, has_missing)
-    knots: list[float] = []
-    limits = seen if portfolio.covariates[term.name].kind == "age" else None
-    if term.capped and len(caps := quantiles(_CAP, 1 - _CAP)) == 2:
+        return Binned(term, bins.edges, tuple(bins.labels[:-1]), mean, has_missing)
+
+    is_age = portfolio.covariates[term.name].kind == "age"
+    knots, limits = _knots_and_limits(term, summary, is_age)
+    if term.shape == "bends" and knots:
+        has_missing = False  # the straight line beside them has the indicator
+    deviation = None
+    if spec.standardise and term.shape == "linear" and summary.count > 1:
+        deviation = math.sqrt(summary.squares / (summary.count - 1)) or None
+    return Numeric(term, tuple(knots), limits, summary.seen, mean, has_missing, deviation)
+
+
+def _knots_and_limits(
+    term: Term, summary: _Summary, is_age: bool
+) -> tuple[list[float], tuple[float, float] | None]:
+    """Where a shape bends, and the range beyond which it is held level, if there is one."""
+    limits = summary.seen if is_age else None
+    if term.capped and len(caps := summary.quantiles(_CAP, 1 - _CAP)) == 2:
         limits = (caps[0], caps[1])
-    if term.shape == "spline":
-        knots = quantiles(*_SPLINE_KNOTS)
-        limits = (knots[0], knots[-1]) if len(knots) > 2 else seen
-    elif term.shape in ("segments", "bends"):
-        rounded = sorted({float(f"{knot:.2g}") for knot in quantiles(*_SEGMENT_KNOTS)})
-        low, high = limits or seen
-        knots = [knot for knot in rounded if low < knot < high]
-    elif term.shape == "polynomial":
-        limits = seen
-    elif term.shape == "log":
-        low, high = limits or seen
-        if low <= 0 and portfolio.covariates[term.name].kind != "age":
+    low, high = limits or summary.seen
+    match term.shape:
+        case "spline":
+            knots = summary.quantiles(*_SPLINE_KNOTS)
+            return knots, (knots[0], knots[-1]) if len(knots) > 2 else summary.seen
+        case "segments" | "bends":
+            rounded = {float(f"{knot:.2g}") for knot in summary.quantiles(*_SEGMENT_KNOTS)}
+            return sorted(knot for knot in rounded if low < knot < high), limits
+        case "polynomial":
+            return [], summary.seen
+        case "log" if low > 0:
+            return [], (low, high)
+        case "log" if is_age:
+            return [], (1, max(high, 1))
+        case "log":
             raise RiskcoreError(
                 f"'{term.name}' has values of zero or less. Choose another shape than log."
             )
-        limits = (low, high) if low > 0 else (1, max(high, 1))
-    deviation, has_missing = None, has_missing and not (term.shape == "bends" and knots)
-    if spec.standardise and term.shape == "linear" and known > 1:
-        sizes = summaries[:, 3]
-        between = sizes @ (summaries[:, 2] / np.maximum(sizes, 1) - fill) ** 2
-        deviation = float(np.sqrt((summaries[:, 4].sum() + between) / (known - 1))) or None
-    return Numeric(term, tuple(knots), limits, seen, fill, has_missing, deviation)
+    return [], limits
 
 
 def _classes(
     portfolio: Portfolio, term: Term, at_defaults: Floats, seen: tuple[float, float]
 ) -> tuple[tuple[float, ...], tuple[str, ...]]:
     """Edges and labels. A value with no default joins the next, and many values form runs."""
-    calendar, kind = portfolio.calendar, portfolio.covariates[term.name].kind
-    ends = np.unique(at_defaults)
-    edges = ends[:-1][:: -(-len(ends) // _MOST_LEVELS) or 1].tolist()
+    calendar = portfolio.calendar
+    kind = portfolio.covariates[term.name].kind
+    lowest, highest = seen
+    values = np.unique(at_defaults)
+    run = max(math.ceil(len(values) / _MOST_LEVELS), 1)
+    edges = tuple(values[:-1:run].tolist())
     if kind not in ("vintage", "period"):
-        return tuple(edges), (
-            *(f"up to {short(edge)}" for edge in edges),
-            f"up to {short(seen[1])}",
-        )
-    spans = zip(
-        [int(seen[0]), *(int(e) + 1 for e in edges)], map(int, [*edges, seen[1]]), strict=True
-    )
-    if kind == "vintage":
-        return tuple(edges), tuple(calendar.years_name(*span) for span in spans)
-    names = (dict.fromkeys(str(calendar.label(end)) for end in span) for span in spans)
-    return tuple(edges), tuple(" to ".join(name) for name in names)
+        return edges, tuple(f"up to {short(end)}" for end in (*edges, highest))
+    firsts = [int(lowest), *(int(edge) + 1 for edge in edges)]
+    lasts = [int(end) for end in (*edges, highest)]
+    labels = []
+    for first, last in zip(firsts, lasts, strict=True):
+        if kind == "vintage":
+            labels.append(calendar.years_name(first, last))
+        elif first == last:
+            labels.append(str(calendar.label(first)))
+        else:
+            labels.append(f"{calendar.label(first)} to {calendar.label(last)}")
+    return edges, tuple(labels)
 
 
 def _categorical(term: Term, counts: Counter[str], rows: int) -> Categorical:
-    most, least_share = (12, 0.02) if term.capped else (_MOST_LEVELS, 0.0)
+    most = _MOST_CAPPED_LEVELS if term.capped else _MOST_LEVELS
+    least_share = _LEAST_CAPPED_SHARE if term.capped else 0.0
     kept = level_bins(term.name, counts, most, least_share).levels
     pooled = tuple(sorted(counts.keys() - set(kept)))
     sizes: dict[str | None, int] = {level: counts[level] for level in kept}
