@@ -139,7 +139,7 @@ def _macro_terms(
     rows: pd.DataFrame, macro: Sequence[str], lag: int, economy: Economy, per_year: int
 ) -> dict[str, Floats]:
     when = rows[c.PERIOD].to_numpy() - lag
-    terms = {}
+    terms: dict[str, Floats] = {}
     for name in macro:
         series = economy.series[name]
         if series.compounding:
