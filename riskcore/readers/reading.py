@@ -6,14 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from riskcore.data.calendar import MONTHS, Calendar
+from riskcore.data.calendar import Calendar
 from riskcore.data.covariates import check_needs, derived_names
 from riskcore.data.dates import read_period
 from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition, period_range
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Caution, Progress, RiskcoreError, listing, silent
+from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, listing, silent
 from riskcore.readers import agency
 from riskcore.readers.formats import Sources, Table, open_sources, read_tables, several, tables_of
 from riskcore.readers.formats.dates import join_year_and_part
@@ -22,7 +22,7 @@ from riskcore.readers.loans.batches import LoanFiles
 from riskcore.readers.loans.building import Builder
 from riskcore.readers.loans.combining import combine
 from riskcore.readers.loans.streaming import open_large
-from riskcore.readers.loans.timeline import with_period_from_age
+from riskcore.readers.loans.timeline import finest, with_period_from_age
 from riskcore.readers.macro.alignment import aligned, build_economy
 from riskcore.readers.macro.observed import from_table
 from riskcore.readers.store import is_store, open_store, write_store
@@ -30,7 +30,9 @@ from riskcore.readers.survey import read_survey
 from riskcore.resources import SAMPLE
 from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
 
-SIMULATED = "These loans and their economy are simulated."
+SIMULATED = Note("These loans and their economy are simulated.", "simulated")
+
+_NO_END = 2**30  # a period later than any in a history or a forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +78,8 @@ def import_loans(
 ) -> Portfolio:
     """As `read`, but into a store in the folder `out`, which `read(out)` opens from then on."""
     progress(0.0, "Opening the files")
-    files, chosen = (
-        open_files(loans, macro, survey),
-        replace(definitions or Definitions(), **choices),
-    )
+    files = open_files(loans, macro, survey)
+    chosen = replace(definitions or Definitions(), **choices)
     if files.stored:
         raise RiskcoreError(f"{files.stored.name} is a store already. Give the original files.")
     write_store(Path(out), lambda keep: build_portfolio(files, chosen, progress, keep))
@@ -87,8 +87,9 @@ def import_loans(
 
 
 def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) -> Files:
-    given = {"loans": loans, "macro": macro, "survey": survey}
-    return replace(_open(loans, macro, survey), sources={k: names_of(v) for k, v in given.items()})
+    """Open loan files, a store or a folder of simulated data; with no `loans`, the sample."""
+    sources = {"loans": names_of(loans), "macro": names_of(macro), "survey": names_of(survey)}
+    return replace(_open(loans, macro, survey), sources=sources)
 
 
 def names_of(sources: Sources) -> list[str]:
@@ -110,17 +111,23 @@ def _open(loans: Sources, macro: Sources, survey: Sources) -> Files:
         stored = open_store(folder)
         return Files(LoanFiles(stored.name, lambda *_: iter(())), stored=stored)
     if folder and len(sources) == 1 and (folder / TRUTH_FILE).is_file():
-        name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
-        own = [folder / SURVEY_FILE] * (folder / SURVEY_FILE).is_file()
-        files = _open(
-            folder / LOANS_FILE, several(macro) or folder / MACRO_FILE, several(survey) or own
-        )
-        return replace(files, loans=replace(files.loans, name=name), simulated=True)
+        return _open_simulated(folder, macro, survey)
     return Files(
         _open_loans(sources),
         tuple(read_tables(macro)),
         survey=next(iter(read_tables(survey)), None),
     )
+
+
+def _open_simulated(folder: Path, macro: Sources, survey: Sources) -> Files:
+    """The folder's own macro file and survey serve unless others are given."""
+    if not several(macro):
+        macro = folder / MACRO_FILE
+    if not several(survey) and (folder / SURVEY_FILE).is_file():
+        survey = folder / SURVEY_FILE
+    files = _open(folder / LOANS_FILE, macro, survey)
+    name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
+    return replace(files, loans=replace(files.loans, name=name), simulated=True)
 
 
 def _open_loans(sources: Sources) -> LoanFiles:
@@ -130,7 +137,8 @@ def _open_loans(sources: Sources) -> LoanFiles:
         if others := [each.name for each, file in zip(opened, published, strict=True) if not file]:
             raise RiskcoreError(
                 f"{listing(others)} is not in the agency layout of the other files. Load it apart, "
-                "or as a macro file (--macro)."
+                "or as a macro file.",
+                Remedy("macro"),
             )
         return agency.open_agency([file for file in published if file])
     if streamed := open_large(opened):
@@ -152,55 +160,37 @@ def build_portfolio(
     progress: Progress = silent,
     keep: Callable[[Iterable[Partition]], Sequence[Partition]] = tuple,
 ) -> Portfolio:
-    """`keep` takes the partitions as they are built, and holds them in memory or on disk."""
+    """Apply the roles and definitions to opened files, and join the loans to their economy.
+
+    `keep` takes the partitions as they are built, and holds them in memory or on disk.
+    """
     if files.stored:
-        imported = files.stored.definitions
-        spelt_out = replace(imported, frequency=files.stored.calendar.frequency)
-        if definitions not in (Definitions(), imported, spelt_out) or files.macro or files.survey:
-            raise RiskcoreError(
-                f"{files.stored.name} is a store, whose files, roles and definitions were fixed "
-                "on import. To change them, run 'riskcore import' again."
-            )
+        _check_as_imported(files.stored, files, definitions)
         return files.stored
     builder = Builder(files.loans, definitions)
     partitions = keep(builder.partitions(progress))
-    quality, notes = builder.memo.quality, builder.memo.notes
+    quality = builder.memo.quality
+    notes = builder.memo.notes
     if not partitions:
         reasons = " ".join(f.note for f in quality.findings.values() if f.action == "left out")
         raise RiskcoreError(
             f"{files.loans.name} has no row left to use. {reasons} Check the roles and filters."
         )
-    calendar, levels = builder.calendar, {k: sorted(v) for k, v in builder.levels.items()}
-    if files.macro and builder.shape == "cross-section":
-        raise RiskcoreError(
-            f"{files.loans.name} has no periods to join macro data to. Load it without "
-            "macro files, or, if it holds one period's loans, give the length of a period "
-            "(--frequency)."
-        )
-    found = builder.macro + [
-        series
-        for table in files.macro
-        for series in from_table(table, definitions, notes, levels, numbered=not calendar.dated)
-    ]
-    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
     periods = period_range(partitions)
-    economy = build_economy(found, calendar, periods, levels, definitions, notes)
-    economy = replace(economy, policies=_policies(definitions, calendar))
-    own = partitions[0].columns
-    if clash := sorted((economy.series.keys() | economy.policies.keys()) & set(own)):
-        raise RiskcoreError(
-            f"{listing(clash)} is both a column of {files.loans.name} and a macro series or "
-            "intervention. Rename one, or ignore the column."
-        )
+    economy = _economy(files, builder, periods)
+    _check_names_differ(economy, partitions[0].columns, files.loans.name)
     if not any(part.default.any() for part in partitions):
-        notes.append(Caution("No loan defaults. Check the roles and the default definition."))
+        text = "No loan defaults. Check the roles and the default definition."
+        notes.append(Caution(text, "suspect data", files.loans.name))
     survey = read_survey(files.survey, definitions, notes) if files.survey else None
     roles = builder.roles | dict(economy.roles)
     check_needs(derived_names(definitions.derived), roles)
-    notes = [SIMULATED] * files.simulated + notes + [f.note for f in quality.findings.values()]
+    if files.simulated:
+        notes.insert(0, SIMULATED)
+    notes += [finding.note for finding in quality.findings.values()]
     return Portfolio(
         partitions=partitions,
-        calendar=calendar,
+        calendar=builder.calendar,
         periods=periods,
         roles=roles,
         uses=builder.uses,
@@ -218,12 +208,52 @@ def build_portfolio(
     )
 
 
+def _check_as_imported(stored: Portfolio, files: Files, definitions: Definitions) -> None:
+    imported = stored.definitions
+    spelt_out = replace(imported, frequency=stored.calendar.frequency)
+    if definitions not in (Definitions(), imported, spelt_out) or files.macro or files.survey:
+        raise RiskcoreError(
+            f"{stored.name} is a store, whose files, roles and definitions were fixed "
+            "on import. To change them, run 'riskcore import' again."
+        )
+
+
+def _economy(files: Files, builder: Builder, periods: range) -> Economy:
+    """The series among the loans' columns and in the macro files, and the interventions."""
+    if files.macro and builder.shape == "cross-section":
+        raise RiskcoreError(
+            f"{files.loans.name} has no periods to join macro data to. Load it without "
+            "macro files, or, if it holds one period's loans, give the length of a period.",
+            Remedy("frequency"),
+        )
+    calendar = builder.calendar
+    definitions = builder.definitions
+    notes = builder.memo.notes
+    levels = {name: sorted(classes) for name, classes in builder.levels.items()}
+    found = list(builder.macro)
+    for table in files.macro:
+        found += from_table(table, definitions, notes, levels, numbered=not calendar.dated)
+    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
+    economy = build_economy(found, calendar, periods, levels, definitions, notes)
+    return replace(economy, policies=_policies(definitions, calendar))
+
+
+def _check_names_differ(economy: Economy, columns: Iterable[str], file: str) -> None:
+    if clash := sorted((economy.series.keys() | economy.policies.keys()) & set(columns)):
+        raise RiskcoreError(
+            f"{listing(clash)} is both a column of {file} and a macro series or "
+            "intervention. Rename one, or ignore the column.",
+            Remedy("role", f"ignore={clash[0]}"),
+        )
+
+
 def _policies(definitions: Definitions, calendar: Calendar) -> dict[str, tuple[range, ...]]:
+    """The periods in which each intervention is in force."""
     policies: dict[str, tuple[range, ...]] = {}
     for each in definitions.interventions:
         where = f"The intervention '{each.name}'"
         start = read_period(each.start, calendar, where)
-        end = 2**30 if each.end is None else read_period(each.end, calendar, where)
+        end = _NO_END if each.end is None else read_period(each.end, calendar, where)
         if end < start:
             raise RiskcoreError(f"{where} ends before it starts. Swap its dates.")
         policies[each.name] = (range(start, end + 1),)
@@ -232,14 +262,15 @@ def _policies(definitions: Definitions, calendar: Calendar) -> dict[str, tuple[r
 
 def read_economy(
     files: Sources, definitions: Definitions | None = None
-) -> tuple[Economy, Calendar, list[str]]:
+) -> tuple[Economy, Calendar, list[Note]]:
     """Macro files on their own, on the calendar of the fastest series, with notes."""
-    definitions, notes = definitions or Definitions(), list[str]()
+    definitions = definitions or Definitions()
+    notes: list[Note] = []
     found = [s for table in read_tables(files) for s in from_table(table, definitions, notes)]
     spacings = [series.frequency for series in found if series.frequency]
     if len(spacings) < len(found) or any(len(series.values) < 2 for series in found):
         raise RiskcoreError("On their own, macro series need dates.")
-    frequency = definitions.frequency or min(spacings, key=MONTHS.__getitem__, default="month")
+    frequency = definitions.frequency or finest(spacings or ["month"])
     calendar = Calendar(frequency, dated=True)
     found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
     return build_economy(found, calendar, None, {}, definitions, notes), calendar, notes

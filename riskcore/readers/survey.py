@@ -6,7 +6,7 @@ import polars as pl
 
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.messages import RiskcoreError, count, listing
+from riskcore.messages import Note, RiskcoreError, count, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers
 from riskcore.readers.formats.numbers import number_styles, plain_numbers
@@ -14,13 +14,10 @@ from riskcore.readers.formats.numbers import number_styles, plain_numbers
 _COLUMNS = {"year": r"year|yr|wave", "income": r"income|earnings", "payment": r"payment|instal"}
 
 
-def read_survey(table: Table, definitions: Definitions, notes: list[str]) -> pl.DataFrame:
-    """A row per household, with its year, income and payment."""
+def read_survey(table: Table, definitions: Definitions, notes: list[Note]) -> pl.DataFrame:
+    """A row per household, with its year, income and payment, sorted by year and payment."""
     frame = plain_numbers(table, number_styles(table, definitions.decimal_comma)).frame
-    names = {
-        role: next((n for n in frame.columns if re.search(p, plain_name(n))), "")
-        for role, p in _COLUMNS.items()
-    }
+    names = {role: _first_match(pattern, frame.columns) for role, pattern in _COLUMNS.items()}
     if missing := [role for role, name in names.items() if not name]:
         raise RiskcoreError(
             f"{table.name} has no column for {listing(missing)}. A survey needs year, income "
@@ -34,5 +31,10 @@ def read_survey(table: Table, definitions: Definitions, notes: list[str]) -> pl.
         )
     lost = survey.height - usable.height
     but = f", leaving out {lost:,} with no year, income or payment" if lost else ""
-    notes.append(f"{table.name}: a survey of {count(usable.height, 'household')}{but}.")
+    text = f"{table.name}: a survey of {count(usable.height, 'household')}{but}."
+    notes.append(Note(text, "reading", table.name))
     return usable.sort("year", "payment", "income")
+
+
+def _first_match(pattern: str, names: list[str]) -> str:
+    return next((name for name in names if re.search(pattern, plain_name(name))), "")

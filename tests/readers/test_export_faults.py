@@ -6,7 +6,7 @@ import pytest
 
 import riskcore
 from riskcore import RiskcoreError, Scenario, Shock
-from riskcore.messages import Caution
+from riskcore.messages import Caution, Remedy
 from riskcore.resources import SAMPLE
 
 NAMED = riskcore.Spec(covariates=("credit_score", "current_ltv", "unemployment_rate", "gdp_growth"))
@@ -78,7 +78,10 @@ def test_a_change_of_unit_is_named_with_its_date(rows, name):
 def test_a_placeholder_among_arrears_is_named_and_can_be_declared(rows):
     late = rows["days_past_due"]
     coded = rows.assign(days_past_due=late.mask((rows.index % 997 == 5) & (late == 0), 999))
-    assert "--missing days_past_due=999" in warnings(coded)
+    (leaps,) = [note for note in riskcore.read(coded).notes if isinstance(note, Caution)]
+    assert (leaps.kind, leaps.subject) == ("suspect data", "days_past_due")
+    assert leaps.remedy == Remedy("missing", "days_past_due=999")
+    assert leaps.endswith("If the value stands for missing, say so.")
     assert riskcore.read(coded).quality.suspects["days_past_due"] == [999]
     mended = riskcore.read(coded, missing={"days_past_due": (999,)})
     assert mended.defaults == riskcore.read(rows).defaults < riskcore.read(coded).defaults
@@ -100,6 +103,7 @@ def test_a_stray_date_is_named_and_its_remedy_works(rows):
     stray = rows.iloc[[rows["month"].argmax()]].assign(month=pd.Timestamp("2025-12-01"))
     mistyped = pd.concat([rows, stray])
     assert "add the filter month<=2024-12" in warnings(mistyped)
+    assert Remedy("filter", "month<=2024-12") in [n.remedy for n in riskcore.read(mistyped).notes]
     assert warnings(mistyped, filters=(riskcore.Filter.parse("month<=2024-12"),)) == ""
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import riskcore
 from riskcore import RiskcoreError
+from riskcore.messages import Remedy
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.dates import read_dates
 from tests.builders import all_rows, loan, random_loans, read, says
@@ -125,8 +126,9 @@ def test_a_slower_macro_series_is_used_only_once_known():
 
 def test_roles_can_be_named():
     rows = random_loans().rename(columns={"id": "k", "period": "w", "default": "z"})
-    with pytest.raises(RiskcoreError, match="--role"):
+    with pytest.raises(RiskcoreError, match="give the role to one column") as refused:
         read(rows)
+    assert refused.value.remedy == Remedy("role", "default=COLUMN")
     assert read(rows, roles={"id": "k", "period": "w", "default": "z"}).loans == 400
 
 

@@ -1,9 +1,10 @@
 """Loan files as batches of whole loans, so that no step needs every row at once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -17,11 +18,16 @@ from riskcore.data.partition import (
     partitions_for,
     scatter,
 )
-from riskcore.messages import Progress
+from riskcore.data.quality import Quality
+from riskcore.messages import Note, Progress
 from riskcore.readers.formats.tables import Table
 
 _MOST_ROWS_HELD = 6_000_000  # beyond these, rows wait in temporary files
 _PARTITIONS_PER_FILE = 8
+_PARTITIONS_PER_WRITE = 3  # so many partitions' worth of rows are gathered, then written out
+_READING_SHARE = 0.5  # of the progress shown; the rest is for the batches
+
+Decision = TypeVar("Decision")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,21 @@ class LoanFiles:
     roles: Mapping[str, str] = field(default_factory=dict)
 
 
+@dataclass
+class Memo:
+    """What reading remembers from one batch of loans to the next."""
+
+    notes: list[Note] = field(default_factory=list)
+    quality: Quality = field(default_factory=Quality)
+    decisions: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, question: Hashable, decide: Callable[[], Decision]) -> Decision:
+        """The first batch settles units, types and roles, so that all batches are read alike."""
+        if question not in self.decisions:
+            self.decisions[question] = decide()
+        return self.decisions[question]
+
+
 def by_whole_loans(
     chunks: Iterable[pl.DataFrame], loan: str, rows: float, progress: Progress
 ) -> Iterator[pl.DataFrame]:
@@ -44,7 +65,7 @@ def by_whole_loans(
         done = 0
         for chunk in chunks:
             done += chunk.height
-            progress(0.5 * min(done / rows, 1), f"Reading the files: {done:,} rows")
+            progress(_READING_SHARE * min(done / rows, 1), f"Reading the files: {done:,} rows")
             yield chunk
 
     def homes_of(frame: pl.DataFrame) -> Ints:
@@ -52,7 +73,8 @@ def by_whole_loans(
 
     regroup = _on_disk if rows > _MOST_ROWS_HELD else _in_memory
     for number, batch in enumerate(regroup(counted(), homes_of, partitions)):
-        progress(0.5 + 0.5 * number / partitions, "Following each loan through time")
+        share_done = _READING_SHARE + (1 - _READING_SHARE) * number / partitions
+        progress(share_done, "Following each loan through time")
         if batch.height:
             yield batch
 
@@ -74,14 +96,16 @@ def _on_disk(
     """Neighbouring partitions share their files, which would otherwise be tiny."""
     together = min(partitions, _PARTITIONS_PER_FILE)
     with TemporaryDirectory(prefix="riskcore-") as folder:
+        # Each file, with the sizes in bytes of the pieces written to it.
         piles: dict[Path, list[int]] = {
             Path(folder) / str(number): [] for number in range(partitions // together)
         }
-        for chunk in gathered(chunks, 3 * PARTITION_ROWS):
+        for chunk in gathered(chunks, _PARTITIONS_PER_WRITE * PARTITION_ROWS):
             pieces = scatter(chunk, homes_of(chunk) // together, len(piles))
             for (path, sizes), piece in zip(piles.items(), pieces, strict=True):
                 with path.open("ab") as file:
-                    sizes.append(file.write(piece.write_ipc(None, compression="lz4").getbuffer()))
+                    packed = piece.write_ipc(None, compression="lz4")
+                    sizes.append(file.write(packed.getbuffer()))
         for path, sizes in piles.items():
             with path.open("rb") as stored:
                 pieces = [pl.read_ipc(stored.read(size)) for size in sizes]

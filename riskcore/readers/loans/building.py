@@ -10,32 +10,43 @@ from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.covariates import derived_names, unmet_needs
-from riskcore.data.definitions import Definitions
+from riskcore.data.definitions import Definitions, Use
 from riskcore.data.partition import Partition, split
-from riskcore.messages import Caution, NotLoans, Progress, RiskcoreError, listing
+from riskcore.messages import Caution, Note, NotLoans, Progress, Remedy, RiskcoreError, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.loans import checks, shapes, spells
-from riskcore.readers.loans.batches import LoanFiles
+from riskcore.readers.loans.batches import LoanFiles, Memo
 from riskcore.readers.loans.filters import apply_filters, passes
-from riskcore.readers.loans.memo import Memo
-from riskcore.readers.loans.outcomes import OUTCOME_ROLES, arrears_amounts
+from riskcore.readers.loans.outcomes import DAYS_PER_MONTH, OUTCOME_ROLES, arrears_amounts
 from riskcore.readers.loans.panel import PanelReader
 from riskcore.readers.loans.roles import column_uses, detect_roles
 from riskcore.readers.macro.observed import Observed, from_column, in_loan_file
 
+_MOST_LEVELS = 5000  # a column with more classes cannot be the regions of a macro series
+_MONTHS_LATE = pl.col(c.DAYS_LATE) // DAYS_PER_MONTH
+
 
 class Builder:
-    """Takes each batch through every step; what the batches share ends up in its attributes."""
+    """Takes each batch through every step; what the batches share ends up in its attributes.
+
+    They are complete once `partitions` is exhausted. `macro` has the series found among the
+    loans' columns, and `levels` the classes in each column of text.
+    """
 
     calendar: Calendar
+    shape: shapes.Shape
+    uses: dict[str, Use]
 
     def __init__(self, files: LoanFiles, definitions: Definitions) -> None:
-        self.files, self.definitions, self.memo = files, definitions, Memo()
+        self.files = files
+        self.definitions = definitions
+        self.memo = Memo()
         self.roles: dict[str, str] = {}
         self.macro: list[Observed] = []
         self.levels: dict[str, set[str]] = {}
 
     def partitions(self, progress: Progress) -> Iterator[Partition]:
+        """Read the files, one batch at a time, as the partitions are asked for."""
         for table in self.files.batches(self.definitions, progress):
             if not self.roles:
                 self._settle_roles(table)
@@ -46,92 +57,82 @@ class Builder:
                 yield from split(self._finish(frame))
 
     def _settle_roles(self, table: Table) -> None:
-        roles = detect_roles(table, self.definitions, self.files.roles)
-        if not roles.keys() & {*OUTCOME_ROLES, "default_date"}:
-            raise (RiskcoreError if "id" in roles else NotLoans)(
-                f"{table.name}: no column was recognised as default, arrears or an event. Give the "
-                f"role to one (--role default=COLUMN): {listing(table.frame.columns, 30)}."
-                " A file of default rates goes under Scenarios, Cohorts (riskcore cohorts)."
-            )
-        self.roles, self.shape = roles, shapes.detect_shape(table, roles, self.definitions)
-        self.uses = column_uses(table.frame.columns, roles, self.definitions)
-        notes = self.memo.notes
-        if self.shape == "cross-section":
-            notes.append("Each row is a loan with its outcome, and there is no history.")
-            if "period" in roles and "id" not in roles:
-                notes.append(
-                    Caution("If rows repeat loans, give the loan id its role (--role id=COLUMN).")
-                )
-        elif "delinquency" not in roles and (amounts := arrears_amounts(table, self.uses)):
-            notes.append(
-                Caution(
-                    f"{listing(amounts)} holds amounts, which play no part in the default "
-                    "definition. For default at so many days past due, add days or months late."
-                )
-            )
-        if self.definitions.forbearance == "excuse" and "forbearance" not in roles:
-            notes.append(
-                Caution("No column has the role 'forbearance', so no arrears are excused.")
-            )
+        self.roles = detect_roles(table, self.definitions, self.files.roles)
+        _check_for_outcome(table, self.roles)
+        self.shape = shapes.detect_shape(table, self.roles, self.definitions)
+        self.uses = column_uses(table.frame.columns, self.roles, self.definitions)
+        self.memo.notes += self._notes_on_roles(table)
         if self.shape == "survival":
-            final = [roles[role] for role in ("balance", "ltv", "remaining") if role in roles]
-            final = [name for name in final if name not in self.definitions.uses]
-            self.uses |= dict.fromkeys(final, "outcome")
-            notes += [f"Taken at each loan's end, so not covariates: {listing(final)}."] * bool(
-                final
+            self._set_final_values_aside()
+
+    def _notes_on_roles(self, table: Table) -> Iterator[Note]:
+        roles = self.roles
+        if self.shape == "cross-section":
+            text = "Each row is a loan with its outcome, and there is no history."
+            yield Note(text, "reading", table.name)
+            if "period" in roles and "id" not in roles:
+                text = "If rows repeat loans, give the loan id its role."
+                yield Caution(text, "reading", table.name, Remedy("role", "id=COLUMN"))
+        elif "delinquency" not in roles and (amounts := arrears_amounts(table, self.uses)):
+            text = (
+                f"{listing(amounts)} holds amounts, which play no part in the default "
+                "definition. For default at so many days past due, add days or months late."
             )
+            yield Caution(text, "reading", listing(amounts))
+        if self.definitions.forbearance == "excuse" and "forbearance" not in roles:
+            text = "No column has the role 'forbearance', so no arrears are excused."
+            yield Caution(text, "no effect")
+
+    def _set_final_values_aside(self) -> None:
+        """With one row per loan, current values are those at its end, and give the exit away."""
+        current = [self.roles[r] for r in ("balance", "ltv", "remaining") if r in self.roles]
+        if final := [name for name in current if name not in self.definitions.uses]:
+            self.uses |= dict.fromkeys(final, "outcome")
+            text = f"Taken at each loan's end, so not covariates: {listing(final)}."
+            self.memo.notes.append(Note(text, "left out", listing(final)))
 
     def _rows_at_risk(self, table: Table) -> pl.DataFrame:
-        roles, definitions, memo, quality = (
-            self.roles,
-            self.definitions,
-            self.memo,
-            self.memo.quality,
-        )
+        roles = self.roles
+        quality = self.memo.quality
         covariates = [name for name, use in self.uses.items() if use == "covariate"]
-        reader = PanelReader(table, roles, self.shape, definitions, memo)
-        self.calendar = calendar = reader.timeline.calendar
-        frame = reader.frame(covariates)
-        # The data then ends there: who is active, in default or resolved is judged at that date.
-        ends = [
-            replace(rule, low=None)
-            for rule in definitions.filters
-            if rule.high is not None
-            and rule.column.casefold() == roles.get("period", "").casefold()
-        ]
-        frame = apply_filters(frame, tuple(ends), roles, calendar, quality)
+        reader = PanelReader(table, roles, self.shape, self.definitions, self.memo)
+        self.calendar = reader.timeline.calendar
+        frame = self._until_end_date(reader.frame(covariates))
         if frame.is_empty():
             return frame
-        last = memo.once("last period", lambda: frame.select(pl.col(c.PERIOD).max()).item())
+        last = self.memo.once("last period", lambda: frame.select(pl.col(c.PERIOD).max()).item())
         frame = self._take_macro_columns(frame, [n for n in covariates if n not in roles.values()])
+        # The codes and units of a published layout are known.
         own_panel = self.shape == "panel" and not self.files.layout
         if own_panel:
-            checks.check_arrears(frame, roles, calendar, quality)
-            checks.check_end(frame, roles, calendar, quality)
-        frame = spells.rows_at_risk(frame, roles, definitions, last, quality)
+            checks.check_arrears(frame, roles, self.calendar, quality)
+            checks.check_end(frame, roles, self.calendar, quality)
+        frame = spells.rows_at_risk(frame, roles, self.definitions, last, quality)
         if self.shape != "cross-section":
             frame = spells.restore_exit_balances(frame, roles, quality)
             spells.describe_coverage(frame, last, quality)
-        frame = spells.fill_balances(frame, roles, calendar)
+        frame = spells.fill_balances(frame, roles, self.calendar)
         if not self.files.layout:
-            quality.suspects |= memo.once("placeholders", lambda: checks.placeholders(frame))
-        checks.check_values(frame, roles, memo)
-        frame = apply_filters(frame, definitions.filters, roles, calendar, quality)
+            quality.suspects |= self.memo.once("placeholders", lambda: checks.placeholders(frame))
+        checks.check_values(frame, roles, self.memo)
+        frame = apply_filters(frame, self.definitions.filters, roles, self.calendar, quality)
         if own_panel:
-            checks.check_units(frame, roles, calendar, quality)
-        for intervention in (each for each in definitions.interventions if each.segment):
-            assert intervention.segment
-            inside = passes(intervention.segment, frame, roles, calendar)
-            frame = frame.with_columns(inside.cast(pl.Float64).alias(c.PREFIX + intervention.name))
-        if definitions.frequency and MONTHS[definitions.frequency] > calendar.months:
-            self.calendar = replace(calendar, frequency=definitions.frequency)
-            frame = shapes.aggregate(frame, calendar, self.calendar, last, quality)
-            memo.notes.append(
-                f"{calendar.frequency.capitalize()}s are aggregated to {definitions.frequency}s."
-            )
-        return frame
+            checks.check_units(frame, roles, self.calendar, quality)
+        frame = self._with_segments(frame)
+        return self._at_chosen_frequency(frame, last)
+
+    def _until_end_date(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Apply an end date first: who is active, in default or resolved is judged at that date."""
+        period = self.roles.get("period", "").casefold()
+        ends = tuple(
+            replace(rule, low=None)
+            for rule in self.definitions.filters
+            if rule.high is not None and rule.column.casefold() == period
+        )
+        return apply_filters(frame, ends, self.roles, self.calendar, self.memo.quality)
 
     def _take_macro_columns(self, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+        """Move the columns that are equal for all loans in a period to `macro`."""
         region = self.roles.get("region") if self.roles.get("region") in frame.columns else None
         found = self.memo.once("macro", lambda: in_loan_file(frame, names, region))
         for name, by in found.items():
@@ -141,54 +142,96 @@ class Builder:
                 observed = replace(observed, values=values, frequency=self.calendar.frequency)
             self.macro.append(observed)
         if found:
-            self.memo.notes.append(
-                f"Equal for all loans in a period{' and region' * any(found.values())}, so macro "
-                f"series: {listing(found, 20)}."
-            )
+            within = "a period and region" if any(found.values()) else "a period"
+            text = f"Equal for all loans in {within}, so macro series: {listing(found, 20)}."
+            self.memo.notes.append(Note(text, "reading", listing(found)))
         return frame.drop(found)
 
+    def _with_segments(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Flag the loans that each intervention covers, where it does not cover all."""
+        for intervention in self.definitions.interventions:
+            if intervention.segment:
+                inside = passes(intervention.segment, frame, self.roles, self.calendar)
+                flag = inside.cast(pl.Float64).alias(c.PREFIX + intervention.name)
+                frame = frame.with_columns(flag)
+        return frame
+
+    def _at_chosen_frequency(self, frame: pl.DataFrame, last: int) -> pl.DataFrame:
+        """Aggregate to longer periods if they were chosen, and make theirs the calendar."""
+        fine = self.calendar
+        chosen = self.definitions.frequency
+        if not chosen or MONTHS[chosen] <= fine.months:
+            return frame
+        self.calendar = replace(fine, frequency=chosen)
+        text = f"{fine.frequency.capitalize()}s are aggregated to {chosen}s."
+        self.memo.notes.append(Note(text, "changed"))
+        return shapes.aggregate(frame, fine, self.calendar, last, self.memo.quality)
+
     def _finish(self, frame: pl.DataFrame) -> pl.DataFrame:
-        roles, definitions = self.roles, self.definitions
-        tracked = self.memo.once("arrears", lambda: frame[c.DAYS_LATE].count() > 0)
-        marks = listing(f"'{roles[r]}'" for r in ("default", "event", "default_date") if r in roles)
-        rules = [f"{definitions.default_after} or more days past due"] * tracked
-        rules += [f"as marked in {marks}"] * bool(marks)
-        rules += ["a modification"] * definitions.modification_defaults
-        unused = "" if tracked else "; with no arrears in the file, days past due play no part"
-        self.memo.notes.append(f"Default is {', or '.join(rules)}{unused}.")
-        if tracked and self.shape in ("panel", "time-varying"):
-            frame = frame.with_columns((pl.col(c.DAYS_LATE) // 30).alias(c.MONTHS_LATE))
-        names = [
-            name for name in derived_names(definitions.derived) if not unmet_needs(name, roles)
-        ]
-        frame = with_stored_covariates(frame, names, roles, self.calendar)
+        """Turn days past due into the covariates that rest on them, and note the classes seen."""
+        has_arrears = self.memo.once("arrears", lambda: frame[c.DAYS_LATE].count() > 0)
+        self.memo.notes.append(_default_definition(self.roles, self.definitions, has_arrears))
+        if has_arrears and self.shape in ("panel", "time-varying"):
+            frame = frame.with_columns(_MONTHS_LATE.alias(c.MONTHS_LATE))
+        wanted = derived_names(self.definitions.derived)
+        possible = [name for name in wanted if not unmet_needs(name, self.roles)]
+        frame = _with_stored_covariates(frame, possible, self.roles, self.calendar)
         for name, kind in frame.schema.items():
-            if isinstance(kind, pl.Enum) and name != c.LOAN and len(kind.categories) <= 5000:
+            if (
+                isinstance(kind, pl.Enum)
+                and name != c.LOAN
+                and len(kind.categories) <= _MOST_LEVELS
+            ):
                 self.levels.setdefault(name, set()).update(kind.categories)
         return frame.drop(c.DAYS_LATE)
 
 
-def with_stored_covariates(
+def _check_for_outcome(table: Table, roles: Mapping[str, str]) -> None:
+    if roles.keys() & {*OUTCOME_ROLES, "default_date"}:
+        return
+    error = RiskcoreError if "id" in roles else NotLoans
+    raise error(
+        f"{table.name}: no column was recognised as default, arrears or an event, among "
+        f"{listing(table.frame.columns, 30)}. A file of default rates is for cohort regressions. "
+        "In a file of loans, give the role to one column.",
+        Remedy("role", "default=COLUMN"),
+    )
+
+
+def _default_definition(
+    roles: Mapping[str, str], definitions: Definitions, has_arrears: bool
+) -> Note:
+    rules = []
+    if has_arrears:
+        rules.append(f"{definitions.default_after} or more days past due")
+    if marks := [f"'{roles[r]}'" for r in ("default", "event", "default_date") if r in roles]:
+        rules.append(f"as marked in {listing(marks)}")
+    if definitions.modification_defaults:
+        rules.append("a modification")
+    unused = "" if has_arrears else "; with no arrears in the file, days past due play no part"
+    return Note(f"Default is {', or '.join(rules)}{unused}.", "default definition")
+
+
+def _with_stored_covariates(
     frame: pl.DataFrame, names: Collection[str], roles: Mapping[str, str], calendar: Calendar
 ) -> pl.DataFrame:
     """Add those that rest on a loan's own past. The rest are derived as rows are read."""
-    late = pl.col(c.DAYS_LATE) // 30
     added = {}
     if c.PERIODS_IN_ARREARS in names:
-        added[c.PERIODS_IN_ARREARS] = (
-            (late.fill_null(0) > 0).cum_sum().over(c.LOAN).cast(pl.Float64)
-        )
-    if {c.INSTALMENT, c.ARREARS_RATIO} & set(names):
-        rate, left = (
-            frame[c.RATE].to_numpy() / 100 / calendar.per_year,
-            frame[c.REMAINING].clip(1).to_numpy(),
-        )
-        share = pl.Series(np.asarray(1 + rate - share_outstanding(rate, left, 1))).fill_nan(None)
-        instalment = pl.col(c.BALANCE) * share
-        added[c.INSTALMENT] = instalment
-        if "original_balance" in roles:
-            lent = pl.col(roles["original_balance"])
-            added[c.ARREARS_RATIO] = pl.when(lent > 0).then(
-                100 * late * instalment / calendar.months / lent
-            )
-    return frame.with_columns(**{name: value for name, value in added.items() if name in names})
+        behind = _MONTHS_LATE.fill_null(0) > 0
+        added[c.PERIODS_IN_ARREARS] = behind.cum_sum().over(c.LOAN).cast(pl.Float64)
+    if c.INSTALMENT in names:
+        added[c.INSTALMENT] = _instalment(frame, calendar)
+    if c.ARREARS_RATIO in names and "original_balance" in roles:
+        lent = pl.col(roles["original_balance"])
+        missed = _MONTHS_LATE * _instalment(frame, calendar) / calendar.months
+        added[c.ARREARS_RATIO] = pl.when(lent > 0).then(100 * missed / lent)
+    return frame.with_columns(**added)
+
+
+def _instalment(frame: pl.DataFrame, calendar: Calendar) -> pl.Expr:
+    """The level payment per period, B r / (1 - (1 + r)^-n): interest, plus the principal repaid."""
+    rate = frame[c.RATE].to_numpy() / 100 / calendar.per_year
+    periods_left = frame[c.REMAINING].clip(1).to_numpy()
+    per_unit_owed = np.asarray(1 + rate - share_outstanding(rate, periods_left, 1))
+    return pl.col(c.BALANCE) * pl.Series(per_unit_owed).fill_nan(None)

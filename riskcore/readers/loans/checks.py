@@ -1,4 +1,7 @@
-"""Checks on loans' values: impossible ones, codes for missing, and sudden breaks."""
+"""Checks on loans' values: impossible ones, codes for missing, and sudden breaks.
+
+They only report. What such values mean is for the user to say.
+"""
 
 import re
 from collections.abc import Mapping
@@ -10,16 +13,31 @@ from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
 from riskcore.data.columns import plain_name
 from riskcore.data.quality import Quality
-from riskcore.readers.loans.memo import Memo
-from riskcore.readers.loans.sequences import BY_LOAN
-from riskcore.readers.loans.spells import EXITS
+from riskcore.messages import Remedy
+from riskcore.readers.loans.batches import Memo
+from riskcore.readers.loans.outcomes import DAYS_PER_MONTH
+from riskcore.readers.loans.sequences import BY_LOAN, EXITS
 
 _period = pl.col(c.PERIOD)
-_LEAST_LOANS = 10
-_UNIT_STEP = 30
+
+_LEAST_LOANS = 10  # for a break to be the file's, and not a few loans' own
+_SERIOUS_SHARE = 0.01  # of the rows
+
+_UNIT_JUMP = 30  # a ratio from one period to the next
+_LEAST_SHARE_JUMPING = 0.1
+
+_LONGEST_MONTH = 31
 _MOST_DAYS_SKIPPED = 180
+_ARREARS_CODES = (99, 999, 9999)
+
+_RECENT_PERIODS = 13
+
 _CODES = (0, -1, -9, -99, -999, -9999, 99, 999, 9999, 99999, 999999)
-_POSSIBLE = {
+_NEVER_ZERO = re.compile(r"score|fico|ltv|rate|income|value|term|balance|dti")
+_VALUES_SAMPLED = 20_000
+_LEAST_DISTINCT_VALUES = 8  # with fewer, the column is a set of codes itself
+
+_POSSIBLE = {  # rates and LTVs in percent
     "balance": (0, np.inf),
     "original_balance": (0, np.inf),
     "ltv": (0, 300),
@@ -27,133 +45,173 @@ _POSSIBLE = {
     "rate": (-5, 100),
     "term": (1, 720),
 }
-_NEVER_ZERO = re.compile(r"score|fico|ltv|rate|income|value|term|balance|dti")
+_UNIT_DECISION = {"ltv": "ltv", "original_ltv": "ltv", "rate": "rate"}
 
 
 def check_units(
     frame: pl.DataFrame, roles: Mapping[str, str], calendar: Calendar, quality: Quality
 ) -> None:
-    """Many loans' values move a hundredfold at once when a new system writes another unit."""
-    for name in (roles.get(role, "") for role in ("balance", "ltv", "rate")):
+    """Warn where many loans' values jump at once, as when a new system writes another unit."""
+    for role in ("balance", "ltv", "rate"):
+        name = roles.get(role, "")
         if name not in frame.columns:
             continue
         size = pl.when(pl.col(name) > 0).then(pl.col(name))
         ratio = size / BY_LOAN.before(size)
-        jumps = ~ratio.is_between(1 / _UNIT_STEP, _UNIT_STEP) & ~EXITS
+        jumps = ~ratio.is_between(1 / _UNIT_JUMP, _UNIT_JUMP) & ~EXITS
         if not frame.select(jumps.any()).item():
             continue
-        periods = frame.select(_period, jumps=jumps).group_by(c.PERIOD)
-        found = periods.agg(pl.col("jumps").sum(), share=pl.col("jumps").mean())
-        found = found.filter(pl.col("jumps") >= _LEAST_LOANS, pl.col("share") > 0.1)
-        if found.height:
+        periods = _periods_with_many(frame, jumps)
+        if len(periods):
             quality.note(
                 frame,
-                jumps & _period.is_in(found[c.PERIOD].implode()),
+                jumps & _period.is_in(periods.implode()),
                 f"Change of unit in '{name}'",
-                f"on {{loans}} it jumps more than {_UNIT_STEP}-fold, first in "
-                f"{calendar.name(found[c.PERIOD].sort()[0])}. Results are wrong until the column "
+                f"on {{loans}} it jumps more than {_UNIT_JUMP}-fold, first in "
+                f"{calendar.name(periods[0])}. Results are wrong until the column "
                 "has one unit throughout.",
                 serious=True,
+                subject=name,
             )
+
+
+def _periods_with_many(frame: pl.DataFrame, jumps: pl.Expr) -> pl.Series:
+    periods = frame.select(_period, jumps=jumps).group_by(c.PERIOD)
+    totals = periods.agg(loans=pl.col("jumps").sum(), share=pl.col("jumps").mean())
+    many = totals.filter(pl.col("loans") >= _LEAST_LOANS, pl.col("share") > _LEAST_SHARE_JUMPING)
+    return many[c.PERIOD].sort()
 
 
 def check_arrears(
     frame: pl.DataFrame, roles: Mapping[str, str], calendar: Calendar, quality: Quality
 ) -> None:
-    """Arrears cannot grow much faster than time passes."""
+    """Warn where arrears grow much faster than time passes, which a code such as 999 explains."""
     if not (name := roles.get("delinquency")):
         return
-    late, elapsed = pl.col(c.DAYS_LATE), (_period - BY_LOAN.before(_period)) * calendar.months * 31
-    leaps = late - BY_LOAN.before(late) > elapsed + _MOST_DAYS_SKIPPED
-    values = frame.select(late.filter(leaps).unique()).to_series().to_list()
-    codes = [code for code in (99, 999, 9999) if any(days in (code, 30 * code) for days in values)]
+    late = pl.col(c.DAYS_LATE)
+    days_elapsed = (_period - BY_LOAN.before(_period)) * calendar.months * _LONGEST_MONTH
+    leaps = late - BY_LOAN.before(late) > days_elapsed + _MOST_DAYS_SKIPPED
+    reached = set(frame.select(late.filter(leaps).unique()).to_series())
+    codes = [code for code in _ARREARS_CODES if reached & {code, code * DAYS_PER_MONTH}]
     if codes:
         quality.suspects[name] = sorted({*quality.suspects.get(name, ()), *codes})
-    remedy = f" (--missing {name}={codes[0]})" if codes else ""
     quality.note(
         frame,
         leaps,
         f"Leaps in '{name}'",
         "{rows} of {loans} fall behind by over half a year more than the time that passed, and "
-        f"count as defaults. If the value stands for missing, say so on the Data page{remedy}.",
+        "count as defaults. If the value stands for missing, say so.",
         serious=True,
+        subject=name,
+        remedy=Remedy("missing", f"{name}={codes[0]}" if codes else ""),
     )
 
 
 def check_end(
     frame: pl.DataFrame, roles: Mapping[str, str], calendar: Calendar, quality: Quality
 ) -> None:
-    """Forecasts start from the last period, so a mistyped date or a partial export empties them."""
+    """Warn if the last periods hold under half of the loans that were active before them.
+
+    Forecasts start from the last period, so a mistyped date or a partial export empties them.
+    """
+    if not (name := roles.get("period")):
+        return
     periods = frame.select(_period, stays=~EXITS).group_by(c.PERIOD)
-    recent = periods.agg(pl.col("stays").sum(), rows=pl.len()).sort(c.PERIOD).tail(13)
+    recent = periods.agg(pl.col("stays").sum(), rows=pl.len()).sort(c.PERIOD).tail(_RECENT_PERIODS)
     most_later = pl.col("rows").shift(-1).cum_max(reverse=True)
-    whole = recent.filter(pl.col("stays") >= _LEAST_LOANS, most_later < pl.col("stays") / 2)
-    if whole.height and "period" in roles:
-        last = whole[c.PERIOD][0]
-        quality.note(
-            frame,
-            _period > last,
-            "Thin last periods",
-            f"most loans were last reported in {calendar.name(last)}, and forecasts cover only the "
-            "very last period. Correct the dates of the later {rows}, or add the filter "
-            f"{roles['period']}<={calendar.label(last)}.",
-            serious=True,
-        )
+    before_drop = recent.filter(pl.col("stays") >= _LEAST_LOANS, most_later < pl.col("stays") / 2)
+    if before_drop.is_empty():
+        return
+    last = before_drop[c.PERIOD][0]
+    rule = f"{name}<={calendar.label(last)}"
+    quality.note(
+        frame,
+        _period > last,
+        "Thin last periods",
+        f"most loans were last reported in {calendar.name(last)}, and forecasts cover only the "
+        f"very last period. Correct the dates of the later {{rows}}, or add the filter {rule}.",
+        serious=True,
+        subject=name,
+        remedy=Remedy("filter", rule),
+    )
 
 
 def placeholders(frame: pl.DataFrame) -> dict[str, list[float]]:
-    """Round codes that stand well apart from all of a column's other values."""
-    found: dict[str, list[float]] = {}
-    for column in frame.select(pl.selectors.float()):
-        if column.name.startswith(c.PREFIX):
-            continue
-        values = column.drop_nulls().to_numpy()
-        rest = values[:: 1 + len(values) // 20_000]
-        rest = rest[~np.isin(rest, _CODES)]
-        if len(np.unique(rest)) < 8:
-            continue
-        low, lower, upper, high = np.quantile(rest, [0.005, 0.25, 0.75, 0.995])
-        for code in _CODES:
-            apart = code > high + (high - low) / 2 or code < low - (upper - lower) / 4
-            likely = code or _NEVER_ZERO.search(plain_name(column.name))
-            if apart and likely and (values == code).any():
-                found.setdefault(column.name, []).append(code)
-    return found
+    """By column, the round codes that stand well apart from all of its other values."""
+    found = {
+        column.name: _placeholders_in(column)
+        for column in frame.select(pl.selectors.float())
+        if not column.name.startswith(c.PREFIX)
+    }
+    return {name: codes for name, codes in found.items() if codes}
+
+
+def _placeholders_in(column: pl.Series) -> list[float]:
+    values = column.drop_nulls().to_numpy()
+    sample = values[:: 1 + len(values) // _VALUES_SAMPLED]
+    others = sample[~np.isin(sample, _CODES)]
+    if len(np.unique(others)) < _LEAST_DISTINCT_VALUES:
+        return []
+    # Amounts have long upper tails, so a code must stand further off above than below.
+    low, lower_quartile, upper_quartile, high = np.quantile(others, [0.005, 0.25, 0.75, 0.995])
+    floor = low - (upper_quartile - lower_quartile) / 4
+    ceiling = high + (high - low) / 2
+    zero_is_suspect = bool(_NEVER_ZERO.search(plain_name(column.name)))
+    candidates = [code for code in _CODES if code != 0 or zero_is_suspect]
+    return [
+        code for code in candidates if (code < floor or code > ceiling) and (values == code).any()
+    ]
 
 
 def check_values(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> None:
-    """Report only: what such values mean is for the user to say."""
-    quality = memo.quality
-    for name, codes in quality.suspects.items():
-        for code in codes if name in frame.columns else ():
-            flags = pl.col(name) == code
-            common = frame.select(flags.mean()).item() or 0
-            quality.note(
-                frame,
-                flags,
-                f"Suspect {code} in '{name}'",
-                "{rows} of {loans}, far from all other values. If it stands for missing, say so "
-                f"on the Data page (--missing {name}={code}).",
-                serious=bool(code) or common > 0.01,
-            )
-    for role, (low, high) in _POSSIBLE.items():
-        if (name := roles.get(role, "")) in frame.columns:
-            value, codes = pl.col(name), quality.suspects.get(name, [])
-            scale = min(memo.decisions.get("ltv" if "ltv" in role else role, 1), 1)
-            outside = ~(value * scale).is_between(low, high) & ~value.is_in(list(map(float, codes)))
-            impossible = frame.select(outside).to_series()
-            quality.note(
-                frame,
-                pl.lit(impossible),
-                f"Impossible values in '{name}'",
-                f"{{rows}} of {{loans}} are below {low}"
-                + (f" or above {high / scale:g}." if high < np.inf else "."),
-                serious=impossible.sum() > 0.01 * impossible.count(),
-            )
-    quality.note(
+    """Report suspected codes for missing, impossible values, and rows before origination."""
+    for name, codes in memo.quality.suspects.items():
+        if name in frame.columns:
+            for code in codes:
+                _report_placeholder(frame, name, code, memo.quality)
+    for role in _POSSIBLE:
+        if roles.get(role) in frame.columns:
+            _report_impossible(frame, roles[role], role, memo)
+    memo.quality.note(
         frame,
-        pl.col(c.AGE) < -1,
+        pl.col(c.AGE) < -1,  # a first report may come one period early
         "Rows before origination",
         "{rows} of {loans}. Check the origination dates.",
         serious=True,
+        subject=roles.get("origination") or roles.get("age", ""),
+    )
+
+
+def _report_placeholder(frame: pl.DataFrame, name: str, code: float, quality: Quality) -> None:
+    coded = pl.col(name) == code
+    share = frame.select(coded.mean()).item() or 0
+    quality.note(
+        frame,
+        coded,
+        f"Suspect {code} in '{name}'",
+        "{rows} of {loans}, far from all other values. If it stands for missing, say so.",
+        serious=code != 0 or share > _SERIOUS_SHARE,
+        subject=name,
+        remedy=Remedy("missing", f"{name}={code}"),
+        kind="suspect data",
+    )
+
+
+def _report_impossible(frame: pl.DataFrame, name: str, role: str, memo: Memo) -> None:
+    low, high = _POSSIBLE[role]
+    # Basis points are scaled down to percent; fractions are judged as they stand.
+    scale = min(memo.decisions[_UNIT_DECISION[role]], 1) if role in _UNIT_DECISION else 1
+    value = pl.col(name)
+    reported_already = value.is_in([float(code) for code in memo.quality.suspects.get(name, [])])
+    outside = ~(value * scale).is_between(low, high)
+    impossible = frame.select(outside & ~reported_already).to_series()
+    limits = f"below {low} or above {high / scale:g}" if high < np.inf else f"below {low}"
+    memo.quality.note(
+        frame,
+        pl.lit(impossible),
+        f"Impossible values in '{name}'",
+        f"{{rows}} of {{loans}} are {limits}.",
+        serious=impossible.sum() > _SERIOUS_SHARE * impossible.count(),
+        subject=name,
+        kind="suspect data",
     )

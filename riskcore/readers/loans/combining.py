@@ -7,15 +7,17 @@ import polars as pl
 
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.messages import Caution, NotLoans, RiskcoreError, count, listing
+from riskcore.messages import Caution, Note, NotLoans, Remedy, RiskcoreError, count, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_text
-from riskcore.readers.loans.roles import LOAN_ROLES, match_roles
+from riskcore.readers.loans.roles import named_column
 
 _KEY = "__key"
+_LEAST_SHARE_OF_COLUMNS = 0.7  # in common, for two tables to be parts of one
 
 
 def combine(tables: Sequence[Table], definitions: Definitions) -> Table:
+    """Stack the tables that are alike, and join the other stacks to the longest by loan id."""
     for table in tables:
         if not table.headed:
             raise NotLoans(
@@ -38,16 +40,19 @@ def combine(tables: Sequence[Table], definitions: Definitions) -> Table:
 
 def alike(one: Table, other: Table) -> bool:
     """Whether two tables are parts of one layout."""
-    ours, theirs = _names(one).keys(), _names(other).keys()
-    return len(ours & theirs) > 0.7 * len(ours | theirs)
+    ours = _names(one).keys()
+    theirs = _names(other).keys()
+    return len(ours & theirs) > _LEAST_SHARE_OF_COLUMNS * len(ours | theirs)
 
 
 def named_like(table: Table, model: Table) -> pl.DataFrame:
+    """The table's frame, with its columns' names spelt as `model` spells them."""
     usual = _names(model)
-    return table.frame.rename({n: usual.get(plain, n) for plain, n in _names(table).items()})
+    return table.frame.rename({own: usual.get(plain, own) for plain, own in _names(table).items()})
 
 
 def _names(table: Table) -> dict[str, str]:
+    """Each column's plain name, with its name as written."""
     return {plain_name(name) or name: name for name in table.frame.columns}
 
 
@@ -61,8 +66,7 @@ def _stack(tables: list[Table]) -> Table:
     for table, frame in zip(tables, frames, strict=True):
         if lacking := sorted(every - set(frame.columns)):
             notes.append(lacking_note(table.name, lacking))
-    differing = [n for n in every if len({f.schema[n] for f in frames if n in f.columns}) > 1]
-    frames = [f.with_columns(as_text(f[n]) for n in differing if n in f.columns) for f in frames]
+    frames = _of_like_types(frames)
     places = pl.concat(
         table.row_numbers().cast(pl.String) + f" of {table.name}" for table in tables
     )
@@ -72,8 +76,22 @@ def _stack(tables: list[Table]) -> Table:
     )
 
 
-def lacking_note(file: str, columns: Sequence[str]) -> str:
-    return Caution(f"{file} lacks {listing(columns)}; its rows have blanks there.")
+def _of_like_types(frames: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    """A column whose type differs between the frames becomes text in all of them."""
+    types: dict[str, set[pl.DataType]] = {}
+    for frame in frames:
+        for name, kind in frame.schema.items():
+            types.setdefault(name, set()).add(kind)
+    return [
+        frame.with_columns(as_text(frame[name]) for name in frame.columns if len(types[name]) > 1)
+        for frame in frames
+    ]
+
+
+def lacking_note(file: str, columns: Sequence[str]) -> Note:
+    """The warning that one of several stacked files lacks columns that others have."""
+    text = f"{file} lacks {listing(columns)}; its rows have blanks there."
+    return Caution(text, "suspect data", file)
 
 
 def bare_ids(ids: pl.Series) -> pl.Series:
@@ -82,72 +100,93 @@ def bare_ids(ids: pl.Series) -> pl.Series:
 
 
 def id_columns(one: Table, other: Table, definitions: Definitions) -> tuple[str, str]:
-    def own(table: Table) -> str | None:
-        chosen = _names(table).get(plain_name(definitions.roles.get("id", "")))
-        found = match_roles({"id": LOAN_ROLES["id"]}, table.frame.columns, {}, lambda *_: True)
-        return chosen or found.get("id")
+    """The column of each table on which to join: its loan id, or else the one they share."""
 
-    shared = [plain for plain in _names(one) if plain in _names(other)]
-    left, right = own(one), own(other)
+    def loan_id(table: Table) -> str | None:
+        chosen = _names(table).get(plain_name(definitions.roles.get("id", "")))
+        return chosen or named_column("id", table.frame.columns)
+
+    left = loan_id(one)
+    right = loan_id(other)
     if left and right:
         return left, right
+    shared = [plain for plain in _names(one) if plain in _names(other)]
     if len(shared) == 1:
         return _names(one)[shared[0]], _names(other)[shared[0]]
     raise RiskcoreError(
         f"{one.name} and {other.name} have different columns and no loan id in common. Give both "
-        "an id column of one name, or load macro data as a macro file (--macro)."
+        "an id column of one name, or load macro data as a macro file.",
+        Remedy("macro"),
     )
 
 
 def join(history: Table, loans: Table, definitions: Definitions, whole: bool = True) -> Table:
-    """Unless `history` is `whole`, the caller reports the loans that only one side has."""
-    left, right = id_columns(history, loans, definitions)
+    """Add the columns of `loans`, which has a row per loan, to each row of `history`.
+
+    Unless `history` is `whole`, the caller reports the loans that only one side has.
+    """
+    history_key, loans_key = id_columns(history, loans, definitions)
     notes = [*history.notes, *loans.notes]
     distinct = loans.frame.unique(maintain_order=True)
     if repeated := loans.frame.height - distinct.height:
-        notes.append(f"{loans.name}: left out {count(repeated, 'exact duplicate')}.")
-    ours, theirs = as_text(history.frame[left]), as_text(distinct[right])
-    if theirs.is_duplicated().any():
-        if not ours.is_duplicated().any():
+        text = f"{loans.name}: left out {count(repeated, 'exact duplicate')}."
+        notes.append(Note(text, "left out", loans.name))
+    history_ids = as_text(history.frame[history_key])
+    loan_ids = as_text(distinct[loans_key])
+    if loan_ids.is_duplicated().any():
+        if not history_ids.is_duplicated().any():  # the shorter table is the history
             return join(loans, history, definitions)
+        example = loan_ids.filter(loan_ids.is_duplicated())[0]
         raise RiskcoreError(
-            f"{loans.where(right)}: loan {theirs.filter(theirs.is_duplicated())[0]} has several "
-            f"rows. To be joined to {history.name}, a table needs one row per loan."
+            f"{loans.where(loans_key)}: loan {example} has several rows. "
+            f"To be joined to {history.name}, a table needs one row per loan."
         )
-    bare_ours, bare_theirs = bare_ids(ours), bare_ids(theirs)
-    if bare_theirs.is_unique().all() and bare_ours.n_unique() == ours.n_unique():
-        ours, theirs = bare_ours, bare_theirs
+    history_ids, loan_ids = _comparable_ids(history_ids, loan_ids)
     if whole:
-        notes += unmatched_notes(loans.name, theirs, history.name, ours)
-    added = distinct.drop(right)
+        notes += unmatched_notes(loans.name, loan_ids, history.name, history_ids)
     taken = _names(history)
-    added = added.rename(
-        {n: f"{n} at origination" for p, n in _names(loans).items() if p in taken and n != right}
+    clashes = [name for plain, name in _names(loans).items() if plain in taken]
+    added = distinct.drop(loans_key).rename(
+        {name: f"{name} at origination" for name in clashes if name != loans_key}
     )
-    frame = history.frame.with_columns(ours.alias(_KEY)).join(
-        added.with_columns(theirs.alias(_KEY)), _KEY, "left", maintain_order="left"
+    frame = history.frame.with_columns(history_ids.alias(_KEY)).join(
+        added.with_columns(loan_ids.alias(_KEY)), _KEY, "left", maintain_order="left"
     )
     homes = history.homes | dict.fromkeys(added.columns, loans.name)
     return replace(history, frame=frame.drop(_KEY), notes=tuple(notes), homes=homes)
 
 
+def _comparable_ids(history: pl.Series, loans: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Both without leading zeros, unless that would make two loans one."""
+    bare_history = bare_ids(history)
+    bare_loans = bare_ids(loans)
+    if bare_loans.is_unique().all() and bare_history.n_unique() == history.n_unique():
+        return bare_history, bare_loans
+    return history, loans
+
+
 def unmatched_notes(
     loan_file: str, loans: pl.Series, history_file: str, seen: pl.Series
-) -> list[str]:
+) -> list[Note]:
+    """Notes on the ids that are only in `loans`, or only `seen` in the history.
+
+    It is an error if the two files share none.
+    """
     seen = seen.drop_nulls().unique()
     orphans = seen.filter(~seen.is_in(loans.implode())).sort()
-    if len(orphans) == len(seen):
+    matched = len(seen) - len(orphans)
+    if not matched:
         raise RiskcoreError(
             f"{loan_file} and {history_file} have no loan in common. Load files of the same loans."
         )
-    notes: list[str] = []
-    if unseen := loans.drop_nulls().len() - (len(seen) - len(orphans)):
-        notes.append(f"Left out: {count(unseen, 'loan')} in {loan_file} with no history.")
+    notes: list[Note] = []
+    if unseen := loans.count() - matched:
+        text = f"Left out: {count(unseen, 'loan')} in {loan_file} with no history."
+        notes.append(Note(text, "left out", loan_file))
     if len(orphans):
-        notes.append(
-            Caution(
-                f"Not in {loan_file}: {count(len(orphans), 'loan')} of {history_file}, such as "
-                f"{listing(orphans[:3])}. They are kept, with those columns missing."
-            )
+        text = (
+            f"Not in {loan_file}: {count(len(orphans), 'loan')} of {history_file}, such as "
+            f"{listing(orphans[:3])}. They are kept, with those columns missing."
         )
+        notes.append(Caution(text, "suspect data", loan_file))
     return notes

@@ -1,7 +1,6 @@
 """From a table of cells to typed columns, a row per loan and period, in time order."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -9,24 +8,25 @@ import polars as pl
 from riskcore.data import columns as c
 from riskcore.data.definitions import Definitions
 from riskcore.data.partition import draws
-from riskcore.messages import Caution, RiskcoreError, listing, match_name
+from riskcore.messages import Caution, Remedy, RiskcoreError
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_levels, as_numbers, as_text, holds_numbers, is_numeric
 from riskcore.readers.loans import shapes
-from riskcore.readers.loans.memo import Memo
-from riskcore.readers.loans.outcomes import read_outcomes, read_switch
-from riskcore.readers.loans.roles import LOAN_ROLES
+from riskcore.readers.loans.batches import Memo
+from riskcore.readers.loans.outcomes import OUTCOME_ROLES, read_outcomes, read_switch
 from riskcore.readers.loans.sequences import BY_LOAN
 from riskcore.readers.loans.shapes import FROM, UNTIL, Shape
 from riskcore.readers.loans.spells import one_row_per_period
 from riskcore.readers.loans.timeline import Timeline
+from riskcore.readers.loans.values import Values
 
 _period = pl.col(c.PERIOD)
+_TERM = "__term"
 _DATE_ROLES = {c.DEFAULT: "default_date", c.PREPAID: "prepaid_date"}
+_PERIODS_PER_LOAN_KEY = 2**32
 
 
 class PanelReader:
-    """Reads each role's column of one table."""
+    """Reads one batch, of any shape, as a panel."""
 
     def __init__(
         self,
@@ -36,148 +36,151 @@ class PanelReader:
         definitions: Definitions,
         memo: Memo,
     ) -> None:
-        self.table, self.roles, self.shape, self.memo = table, roles, shape, memo
+        self.table = table
+        self.roles = roles
+        self.shape = shape
+        self.memo = memo
         self.timeline = Timeline(table, roles, shape, definitions, memo)
-        self.codes = {
-            match_name("column", name, table.frame.columns): [float(code) for code in codes]
-            for name, codes in definitions.missing.items()
-        }
-        ids = table.frame[roles["id"]] if "id" in roles else table.row_numbers()
-        self.loan = as_levels(ids).alias(c.LOAN)
-        self._read: dict[str, pl.Series] = {}
+        self.values = Values(table, roles, definitions, memo)
 
     def frame(self, covariates: list[str]) -> pl.DataFrame:
-        time, quality = self.timeline, self.memo.quality
-        outcomes = read_outcomes(self._without_codes("delinquency"), self.roles, self.memo)
-        outcomes, end = self._with_event_dates(outcomes)
-        period = self._period(end)
-        forborne = self.roles.get("forbearance")
-        frame = pl.DataFrame([self.loan, period, *map(self._covariate, covariates)]).hstack(
-            outcomes
-        )
-        frame = frame.with_columns(
-            pl.Series(c.DRAW, draws(self.loan)),
-            pl.coalesce(_period - time.periods("origination"), time.span("age")).alias(c.AGE),
-            self._number("balance").alias(c.BALANCE),
-            (
-                self._number("rate") * self.memo.once("rate", lambda: self.scale("rate", period))
-            ).alias(c.RATE),
-            self._lgd().alias(c.LGD),
-            pl.lit(time.periods("resolved")).cast(pl.Float64).alias(c.RESOLVED),
-            pl.coalesce(time.periods("maturity") - _period, time.span("remaining")).alias(
-                c.REMAINING
-            ),
-            pl.lit(read_switch(self.table.frame[forborne]) if forborne else False).alias(
-                c.FORBORNE
-            ),
-        )
-        ltv = "ltv" if "ltv" in self.roles else "original_ltv"
-        self.memo.once("ltv", lambda: self.scale(ltv, period))
-        frame = frame.with_columns(time.span("term").alias("__term"), *self._intervals(end, period))
-        order = (pl.col(c.LOAN).to_physical().cast(pl.Int64) * 2**32 + _period).fill_null(-1)
-        frame = frame.with_row_index(c.ROW)
-        if not frame.select(order).to_series().is_sorted():
-            frame = frame.sort(order, maintain_order=True)
-        frame = one_row_per_period(frame, self.table, self.roles, quality).drop(c.ROW)
+        """The covariates and riskcore's own columns, sorted by loan and period.
+
+        Rows after an exit are still there, and arrears have not yet been turned into defaults.
+        """
+        frame = _in_time_order(self._typed_columns(covariates).with_row_index(c.ROW))
+        frame = one_row_per_period(frame, self.table, self.roles, self.memo.quality).drop(c.ROW)
         frame = self._with_age(frame)
-        remaining = pl.coalesce(c.REMAINING, pl.col("__term") - pl.col(c.AGE))
-        return self._to_panel(frame.with_columns(remaining).drop("__term"))
+        remaining = pl.coalesce(c.REMAINING, pl.col(_TERM) - pl.col(c.AGE))
+        return self._to_panel(frame.with_columns(remaining).drop(_TERM))
 
-    def _to_panel(self, frame: pl.DataFrame) -> pl.DataFrame:
-        quality = self.memo.quality
-        if self.shape == "cross-section":
-            return frame.with_columns(pl.lit(0, pl.Int64).alias(c.PERIOD), pl.col(c.AGE).clip(0))
-        repeated = self.memo.once("repeated outcome", lambda: shapes.repeats_its_outcome(frame))
-        if dated := [
-            flag
-            for flag, role in _DATE_ROLES.items()
-            if role in self.roles and self.shape == "panel"
-        ]:
-            frame = frame.with_columns(pl.col(flag) & (not repeated) for flag in dated)
-            last = frame.select(_period.max()).item()
-            return shapes.with_event_dates(frame, self.table.name, last, quality)
-        if FROM in frame.columns:
-            frame = shapes.outcome_on_last_row(frame) if repeated else frame
-            return one_row_per_interval(shapes.expand(frame, self.table.name, quality), self.memo)
-        if UNTIL in frame.columns and (
-            repeated or not self.roles.keys() & {"default", "event", "delinquency"}
-        ):
-            return shapes.expand(shapes.dated_rows(frame, quality), self.table.name, quality)
-        if repeated:
-            self.memo.notes.append(
-                Caution(
-                    "Loans that exit carry the flag on every row, so the exit is placed in each "
-                    "loan's last period. Add an event date if that is wrong."
-                )
-            )
-            frame = shapes.outcome_on_last_row(frame)
-        return frame.drop(UNTIL, strict=False)
-
-    def _with_event_dates(self, outcomes: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
-        """Outcomes with those that dates imply, and the period in which each row's story ends."""
+    def _typed_columns(self, covariates: list[str]) -> pl.DataFrame:
+        """A row for each of the table's, with spans in periods and the rate in percent."""
         time = self.timeline
-        defaulted, prepaid = time.periods("default_date"), time.periods("prepaid_date")
-        lasted = time.periods("origination").fill_null(0) + time.span("duration").cast(pl.Int64)
-        first = pl.min_horizontal(defaulted, prepaid)
-        end = pl.select(pl.coalesce(first, self._past_dates(outcomes), lasted)).to_series()
-        if self.shape == "panel":
-            return outcomes, end
-        if "duration" in self.roles:
-            self.memo.notes.append(
-                Caution(
-                    f"'{self.roles['duration']}' is taken as the time to a loan's exit or "
-                    "last report. If it is the contract's length, give it the role 'term'."
-                )
-            )
-        outcomes = outcomes.with_columns(
-            pl.col(c.DEFAULT) | (pl.lit(defaulted) == first).fill_null(False),
-            pl.col(c.PREPAID) | (pl.lit(prepaid) == first).fill_null(False),
+        values = self.values
+        outcomes = read_outcomes(values.without_missing_codes("delinquency"), self.roles, self.memo)
+        end = self._end_periods(outcomes)
+        if self.shape != "panel":
+            outcomes = self._with_dated_exits(outcomes)
+            end = self._with_open_ends(outcomes, end)
+        period = self._row_periods(end).alias(c.PERIOD)
+        frame = pl.DataFrame([values.loan, period, *map(values.covariate, covariates)])
+        frame = frame.hstack(outcomes).with_columns(
+            pl.Series(c.DRAW, draws(values.loan)),
+            pl.coalesce(_period - time.periods("origination"), time.span("age")).alias(c.AGE),
+            values.number("balance").alias(c.BALANCE),
+            self._rate_in_percent(period).alias(c.RATE),
+            values.loss().alias(c.LGD),
+            pl.lit(time.periods("resolved")).cast(pl.Float64).alias(c.RESOLVED),
+            self._remaining_term().alias(c.REMAINING),
+            self._in_forbearance().alias(c.FORBORNE),
         )
-        if "period" not in self.roles and self.shape != "cross-section" and end.null_count():
-            end = self._open_ended(outcomes, end)
-        return outcomes, end
+        # The LTV stays in the file's unit, which the portfolio records.
+        ltv = "ltv" if "ltv" in self.roles else "original_ltv"
+        self.memo.once("ltv", lambda: values.percent_per_unit(ltv, period))
+        return frame.with_columns(time.span("term").alias(_TERM), *self._intervals(end, period))
 
-    def _past_dates(self, outcomes: pl.DataFrame) -> pl.Series:
+    def _rate_in_percent(self, period: pl.Series) -> pl.Expr:
+        rate = self.values.number("rate")
+        return rate * self.memo.once("rate", lambda: self.values.percent_per_unit("rate", period))
+
+    def _remaining_term(self) -> pl.Expr:
+        time = self.timeline
+        return pl.coalesce(time.periods("maturity") - _period, time.span("remaining"))
+
+    def _in_forbearance(self) -> pl.Expr:
+        name = self.roles.get("forbearance")
+        return pl.lit(read_switch(self.table.frame[name]) if name else False)
+
+    def _end_periods(self, outcomes: pl.DataFrame) -> pl.Series:
+        """When each row's record ends: by its exit's date, its end date, or else its duration."""
+        time = self.timeline
+        first_exit = pl.min_horizontal(time.periods("default_date"), time.periods("prepaid_date"))
+        lasted = time.periods("origination").fill_null(0) + time.span("duration").cast(pl.Int64)
+        end = pl.select(pl.coalesce(first_exit, self._past_event_dates(outcomes), lasted))
+        if self.shape != "panel" and (name := self.roles.get("duration")):
+            text = (
+                f"'{name}' is taken as the time to a loan's exit or last report. "
+                "If it is the contract's length, give it the role 'term'."
+            )
+            self.memo.notes.append(Caution(text, "reading", name, Remedy("role", f"term={name}")))
+        return end.to_series()
+
+    def _past_event_dates(self, outcomes: pl.DataFrame) -> pl.Series:
         """Event dates, without those still to come: they are contractual ends, not history."""
-        dates, calendar = self.timeline.periods("event_date"), self.timeline.calendar
+        dates = self.timeline.periods("event_date")
+        calendar = self.timeline.calendar
         today = date.today()
-        future = (dates > (today.year * 12 + today.month) // calendar.months).fill_null(False)
+        next_month = today.year * 12 + today.month  # months count from 0
+        future = (dates > next_month // calendar.months).fill_null(False)
         if not calendar.dated or not future.any():
             return dates
-        if (happened := future & outcomes[c.DEFAULT].fill_null(False)).any():
+        name = self.roles["event_date"]
+        future_defaults = future & outcomes[c.DEFAULT].fill_null(False)
+        if future_defaults.any():
             raise RiskcoreError(
-                f"{self.table.locate(self.roles['event_date'], happened)}: a default is dated in "
-                "the future. If the column is the contract's end, give it the role 'maturity'."
+                f"{self.table.locate(name, future_defaults)}: a default is dated in the future. "
+                "If the column is the contract's end, give it the role 'maturity'.",
+                Remedy("role", f"maturity={name}"),
             )
-        wording = "{loans} with an end date still to come, counted as having none."
-        self.memo.quality.record("Future end dates", "changed", self.loan.filter(future), wording)
+        self.memo.quality.record(
+            "Future end dates",
+            "changed",
+            self.values.loan.filter(future),
+            "{loans} with an end date still to come, counted as having none.",
+            subject=name,
+        )
         return dates.set(future, None)
 
-    def _open_ended(self, outcomes: pl.DataFrame, end: pl.Series) -> pl.Series:
-        """Loans with no event and no end date are active until the latest date in the file."""
-        dates = pl.concat(
-            [end, self.timeline.periods("origination"), self.timeline.periods("entry")]
+    def _with_dated_exits(self, outcomes: pl.DataFrame) -> pl.DataFrame:
+        """The earlier of a default date and a prepayment date marks that exit."""
+        defaulted = self.timeline.periods("default_date")
+        prepaid = self.timeline.periods("prepaid_date")
+        first_exit = pl.min_horizontal(defaulted, prepaid)
+        return outcomes.with_columns(
+            pl.col(c.DEFAULT) | (pl.lit(defaulted) == first_exit).fill_null(False),
+            pl.col(c.PREPAID) | (pl.lit(prepaid) == first_exit).fill_null(False),
         )
-        last = self.memo.once("last date", dates.max)
-        active = end.is_null() & ~(outcomes[c.DEFAULT].fill_null(False) | outcomes[c.PREPAID])
-        if isinstance(last, int):
-            when = self.timeline.calendar.name(last)
-            wording = f"{{loans}} taken as active until {when}, the latest date in the file."
-            self.memo.quality.record("No end date", "changed", self.loan.filter(active), wording)
-            return end.set(active, last)
-        return end
 
-    def _period(self, end: pl.Series) -> pl.Series:
+    def _with_open_ends(self, outcomes: pl.DataFrame, end: pl.Series) -> pl.Series:
+        """Loans with no event and no end date are active until the latest date in the file."""
+        if "period" in self.roles or self.shape == "cross-section" or not end.null_count():
+            return end
         time = self.timeline
+        dates = pl.concat([end, time.periods("origination"), time.periods("entry")])
+        last = self.memo.once("last date", dates.max)
+        if not isinstance(last, int):
+            return end
+        active = end.is_null() & ~(outcomes[c.DEFAULT].fill_null(False) | outcomes[c.PREPAID])
+        self.memo.quality.record(
+            "No end date",
+            "changed",
+            self.values.loan.filter(active),
+            f"{{loans}} taken as active until {time.calendar.name(last)}, the latest date in "
+            "the file.",
+            kind="assumption",
+        )
+        return end.set(active, last)
+
+    def _row_periods(self, end: pl.Series) -> pl.Series:
+        """The period that each row describes: the one reported, or else that of its end."""
         if "period" in self.roles and self.shape != "survival":
-            return time.periods("period").alias(c.PERIOD)
+            return self.timeline.periods("period")
         if self.shape == "cross-section":
-            return pl.zeros(len(end), pl.Int64, eager=True).alias(c.PERIOD)
-        return end.fill_null(time.periods("period")).alias(c.PERIOD)
+            return pl.zeros(len(end), pl.Int64, eager=True)
+        return end.fill_null(self.timeline.periods("period"))
+
+    @property
+    def _dated_flags(self) -> list[str]:
+        """In a panel, the exits that a column of dates gives."""
+        if self.shape != "panel":
+            return []
+        return [flag for flag, role in _DATE_ROLES.items() if role in self.roles]
 
     def _intervals(self, end: pl.Series, period: pl.Series) -> list[pl.Expr]:
+        """The columns from which `_to_panel` tells which periods each row covers."""
         time = self.timeline
-        if self.shape == "panel" and self.roles.keys() & set(_DATE_ROLES.values()):
+        if self._dated_flags:
             return [
                 pl.lit(time.periods(role)).alias(shapes.DATE_OF[flag])
                 for flag, role in _DATE_ROLES.items()
@@ -194,123 +197,66 @@ class PanelReader:
         return [first.alias(FROM), pl.lit(period).alias(UNTIL)]
 
     def _with_age(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Fill in ages from a loan's earlier rows, or else count its first period as age 1."""
         age = pl.col(c.AGE)
         if not frame[c.AGE].null_count():
             return frame
         if self.shape == "cross-section":
             return frame.with_columns(age.fill_null(0))
         entered = pl.col(FROM if FROM in frame.columns else c.PERIOD)
-        born = pl.coalesce(
-            BY_LOAN.latest(_period - age), pl.when(BY_LOAN.first).then(entered - 1).forward_fill()
-        )
-        if self.roles.keys() & {"origination", "age"}:
-            wording = "on {rows} of {loans}, age follows from the loan's earlier rows or its first."
+        before_entry = pl.when(BY_LOAN.first).then(entered - 1).forward_fill()
+        originated = pl.coalesce(BY_LOAN.latest(_period - age), before_entry)
+        if name := self.roles.get("origination") or self.roles.get("age"):
             self.memo.quality.note(
-                frame, age.is_null(), "No origination date", wording, action="changed"
+                frame,
+                age.is_null(),
+                "No origination date",
+                "on {rows} of {loans}, age follows from the loan's earlier rows or its first.",
+                action="changed",
+                subject=name,
             )
         elif FROM in frame.columns and not self.timeline.calendar.dated:
-            born = pl.lit(0.0)
+            originated = pl.lit(0.0)  # numbered intervals are ages already
         else:
-            self.memo.notes.append(
-                Caution(
-                    "There is no origination date or loan age, so age counts from each loan's "
-                    "first row. That is wrong for loans that were older when first reported."
-                )
+            text = (
+                "There is no origination date or loan age, so age counts from each loan's "
+                "first row. That is wrong for loans that were older when first reported."
             )
-        return frame.with_columns((_period - born).alias(c.AGE))
+            self.memo.notes.append(Caution(text, "assumption"))
+        return frame.with_columns((_period - originated).alias(c.AGE))
 
-    def _covariate(self, name: str) -> pl.Series:
-        column = self.table.frame[name]
-        role = next((role for role in self.roles if self.roles[role] == name), None)
-        if role == "modified":
-            return read_switch(column).cast(pl.Float64)
-        numeric_role = role is not None and LOAN_ROLES[role].fits is holds_numbers
-        if role != "region" and (numeric_role or self._is_numeric(name)):
-            return self._numbers(name)
-        levels = as_levels(column, any_case=True)
-        if codes := [f"{code:g}" for code in self.codes.get(name, ())]:
-            return as_levels(as_text(levels).replace(codes, None))
-        return levels
-
-    def _is_numeric(self, name: str) -> bool:
-        return self.memo.once(("numeric", name), lambda: is_numeric(self.table.frame[name]))
-
-    def _numbers(self, name: str) -> pl.Series:
-        if name in self._read:
-            return self._read[name]
-        column, quality = self.table.frame[name], self.memo.quality
-        numbers = as_numbers(column)
-        if numbers.null_count() > column.null_count():
-            blank = numbers.is_null()
-            cells = as_text(column.filter(blank))
-            examples = listing(f"'{cell[:20]}'" for cell in cells.drop_nulls().unique().sort()[:3])
-            unread = self.loan.filter(blank).filter(cells.is_not_null())
-            wording = f"{{rows}} with text such as {examples} counted as missing."
-            quality.record(f"Not a number in '{name}'", "changed", unread, wording, serious=True)
-        owed = name in (self.roles.get("balance"), self.roles.get("original_balance"))
-        if owed and self.memo.once(
-            ("sign", name), lambda: (numbers < 0).sum() > 10 * (numbers > 0).sum()
-        ):
-            self.memo.notes.append(f"'{name}' is negative, as in a ledger; its sign is turned.")
-            numbers = -numbers
-        if codes := self.codes.get(name):
-            coded = numbers.is_in(codes).fill_null(False)
-            wording = f"{{rows}} with {listing(f'{code:g}' for code in codes)} counted as missing."
-            quality.record(f"Missing in '{name}'", "changed", self.loan.filter(coded), wording)
-            numbers = numbers.set(coded, None)
-        return self._read.setdefault(name, numbers)
-
-    def _number(self, role: str) -> pl.Expr:
-        if role not in self.roles:
-            return pl.lit(None, pl.Float64)
-        name = self.roles[role]
-        if not self.memo.once(("numbers", name), lambda: holds_numbers(self.table.frame[name])):
-            raise RiskcoreError(
-                f"{self.table.where(name)} does not hold numbers, which the role '{role}' needs. "
-                "Correct the column, or give the role to another."
+    def _to_panel(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Spread rows over the periods they cover, with each exit in the period when it came."""
+        if self.shape == "cross-section":
+            return frame.with_columns(pl.lit(0, pl.Int64).alias(c.PERIOD), pl.col(c.AGE).clip(0))
+        name = self.table.name
+        quality = self.memo.quality
+        repeated = self.memo.once("repeated outcome", lambda: shapes.repeats_its_outcome(frame))
+        if self._dated_flags:
+            if repeated:  # the dates alone then say when
+                frame = frame.with_columns(pl.lit(False).alias(flag) for flag in self._dated_flags)
+            return shapes.with_event_dates(frame, name, quality)
+        if FROM in frame.columns:
+            if repeated:
+                frame = shapes.outcome_on_last_row(frame)
+            return shapes.without_overlaps(shapes.expand(frame, name, quality), quality)
+        has_outcome_column = any(role in self.roles for role in OUTCOME_ROLES)
+        if UNTIL in frame.columns and (repeated or not has_outcome_column):
+            return shapes.expand(shapes.dated_rows(frame, quality), name, quality)
+        if repeated:
+            text = (
+                "Loans that exit carry the flag on every row, so the exit is placed in each "
+                "loan's last period. Add an event date if that is wrong."
             )
-        return pl.lit(self._numbers(name))
-
-    def scale(self, role: str, period: pl.Series) -> float:
-        """What turns a rate or LTV into percent. The earliest rows decide, so later ones cannot."""
-        values = pl.select(period, value=self._number(role)).filter(pl.col("value") > 0)
-        earliest = values.filter(_period == _period.min())["value"].median()
-        if not isinstance(earliest, float):
-            return 1
-        if earliest < (0.3 if role == "rate" else 3):
-            self.memo.notes.append(f"'{self.roles[role]}' is read as a fraction: 0.05 is 5%.")
-            return 100
-        if earliest > (100 if role == "rate" else 1000):
-            self.memo.notes.append(f"'{self.roles[role]}' is read in basis points: 500 is 5%.")
-            return 0.01
-        return 1
-
-    def _lgd(self) -> pl.Expr:
-        if "lgd" not in self.roles:
-            return self._number("loss")
-
-        def in_percent() -> bool:
-            values = pl.select(self._number("lgd")).to_series()
-            typical = values.filter(values > 0).median()
-            found = isinstance(typical, float) and 3 < typical <= 150
-            self.memo.notes += [f"'{self.roles['lgd']}' is read in percent."] * found
-            return found
-
-        return self._number("lgd") / (100 if self.memo.once("lgd", in_percent) else 1)
-
-    def _without_codes(self, role: str) -> Table:
-        """The table with the values that stand for missing blanked in one role's column."""
-        name = self.roles.get(role, "")
-        if not (codes := self.codes.get(name)):
-            return self.table
-        column = self.table.frame[name]
-        blanked = column.set(as_numbers(column).is_in(codes).fill_null(False), None)
-        return replace(self.table, frame=self.table.frame.with_columns(blanked))
+            self.memo.notes.append(Caution(text, "assumption"))
+            frame = shapes.outcome_on_last_row(frame)
+        return frame.drop(UNTIL, strict=False)
 
 
-def one_row_per_interval(frame: pl.DataFrame, memo: Memo) -> pl.DataFrame:
-    """Where a loan's intervals overlap, the later row stands."""
-    frame = frame.sort(c.LOAN, c.PERIOD, maintain_order=True)
-    hidden = ~BY_LOAN.last & (_period == _period.shift(-1))
-    wording = "{rows} of {loans} covered twice; the later row is used."
-    return memo.quality.leave_out(frame, hidden, "Overlapping intervals", wording)
+def _in_time_order(frame: pl.DataFrame) -> pl.DataFrame:
+    """Sorted by loan and period, rows that lack either first. One key makes the test cheap."""
+    loan = pl.col(c.LOAN).to_physical().cast(pl.Int64)
+    key = (loan * _PERIODS_PER_LOAN_KEY + _period).fill_null(-1)
+    if frame.select(key).to_series().is_sorted():
+        return frame
+    return frame.sort(key, maintain_order=True)

@@ -9,32 +9,46 @@ from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions
 from riskcore.data.quality import Quality
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.formats import Table
-from riskcore.readers.loans.sequences import BY_LOAN
+from riskcore.readers.loans.sequences import BY_LOAN, EXITS
 
 Shape = Literal["cross-section", "panel", "survival", "time-varying"]
 
 END_ROLES = ("event_date", "default_date", "prepaid_date", "duration")
-FROM, UNTIL = "__from", "__until"
+FROM = "__from"  # the first period that a row covers
+UNTIL = "__until"  # and the last
 DATE_OF = {c.DEFAULT: "__default_date", c.PREPAID: "__prepaid_date"}
 _MOST_EXPANDED_ROWS = 100_000_000
+_MOST_LOANS_PER_ROW = 0.9  # with more, repeated ids are taken for faults and not for histories
+_MOST_DISTINCT_ROWS_PER_LOAN = 1.1  # in a file with no periods
+_LEAST_SHARE_FLAGGED_FROM_START = 0.8
+_EXIT_FLAGS = (c.DEFAULT, c.PREPAID, c.CLOSED)
 
 _period = pl.col(c.PERIOD)
 
 
+def loans_repeat(ids: pl.Series) -> bool:
+    """Whether ids recur often enough for the rows to be histories."""
+    return ids.n_unique() < _MOST_LOANS_PER_ROW * len(ids)
+
+
 def detect_shape(table: Table, roles: Mapping[str, str], definitions: Definitions) -> Shape:
+    """What a row is, told from whether loans repeat and from which dates there are."""
     ids = table.frame[roles["id"]].drop_nulls() if "id" in roles else pl.Series([])
-    repeats = ids.n_unique() < 0.9 * len(ids)
-    ends = roles.keys() & set(END_ROLES)
+    repeats = loans_repeat(ids)
     if repeats and "period" in roles and "event_date" not in roles:
         return "panel"
-    if ends and ("period" in roles or roles.keys() & {"origination", "entry", "duration"}):
+    has_end = any(role in roles for role in END_ROLES)
+    has_start = any(role in roles for role in ("period", "origination", "entry", "duration"))
+    if has_end and has_start:
         return "time-varying" if repeats and roles.keys() & {"period", "entry"} else "survival"
-    if repeats and "period" not in roles and table.frame.n_unique() > 1.1 * ids.n_unique():
+    undated = repeats and "period" not in roles
+    if undated and table.frame.n_unique() > _MOST_DISTINCT_ROWS_PER_LOAN * ids.n_unique():
         raise RiskcoreError(
             f"{table.name} has several rows per loan, but no column was recognised as the period. "
-            "Give one the role (--role period=COLUMN)."
+            "Give one the role.",
+            Remedy("role", "period=COLUMN"),
         )
     if "period" not in roles or ids.is_empty():
         return "cross-section"
@@ -56,10 +70,12 @@ def expand(frame: pl.DataFrame, name: str, quality: Quality) -> pl.DataFrame:
     if rows > _MOST_EXPANDED_ROWS:
         raise RiskcoreError(
             f"{name} would make {rows:,} loan-periods, and the limit is {_MOST_EXPANDED_ROWS:,}. "
-            "Check the dates, or choose a longer frequency."
+            "Check the dates, or choose a longer frequency.",
+            Remedy("frequency"),
         )
     frame = frame.with_columns(pl.int_ranges(FROM, pl.col(UNTIL) + 1).alias(FROM)).explode(FROM)
-    shift, final = pl.col(FROM) - _period, pl.col(FROM) == pl.col(UNTIL)
+    shift = pl.col(FROM) - _period
+    final = pl.col(FROM) == pl.col(UNTIL)
     return frame.with_columns(
         pl.col(FROM).alias(c.PERIOD),
         pl.col(c.AGE) + shift,
@@ -70,48 +86,50 @@ def expand(frame: pl.DataFrame, name: str, quality: Quality) -> pl.DataFrame:
     ).drop(FROM, UNTIL)
 
 
+def without_overlaps(frame: pl.DataFrame, quality: Quality) -> pl.DataFrame:
+    """Where a loan's expanded intervals overlap, the later row stands."""
+    frame = frame.sort(c.LOAN, c.PERIOD, maintain_order=True)
+    superseded = ~BY_LOAN.last & (_period == _period.shift(-1))
+    wording = "{rows} of {loans} covered twice; the later row is used."
+    return quality.leave_out(frame, superseded, "Overlapping intervals", wording)
+
+
 def dated_rows(frame: pl.DataFrame, quality: Quality) -> pl.DataFrame:
     """Rows with their own period and the loan's event date, in UNTIL: each holds until the next."""
     frame = quality.leave_out(
         frame, _period > pl.col(UNTIL), "Rows after the event date", "{rows} of {loans} left out."
     )
-    last = BY_LOAN.last
-    return frame.with_columns(
-        _period.alias(FROM),
-        pl.when(last)
-        .then(pl.coalesce(UNTIL, _period))
-        .otherwise(_period.shift(-1) - 1)
-        .alias(UNTIL),
-        *(pl.col(flag) & last for flag in (c.DEFAULT, c.PREPAID, c.CLOSED)),
-    )
+    until = pl.when(BY_LOAN.last).then(pl.coalesce(UNTIL, _period)).otherwise(_period.shift(-1) - 1)
+    return outcome_on_last_row(frame.with_columns(_period.alias(FROM), until.alias(UNTIL)))
 
 
-def with_event_dates(frame: pl.DataFrame, name: str, last: int, quality: Quality) -> pl.DataFrame:
-    """A panel with each loan's dates of default and prepayment in columns named by `DATE_OF`."""
+def with_event_dates(frame: pl.DataFrame, name: str, quality: Quality) -> pl.DataFrame:
+    """Flag a panel's rows from each loan's dates of default and prepayment, in `DATE_OF`."""
+    last = frame.select(_period.max()).item()
     end = pl.min_horizontal(DATE_OF.values())
     # A loan may leave the file before the period of its event.
     until = pl.when(BY_LOAN.last & (end > _period) & (end <= last)).then(end).otherwise(_period)
     frame = expand(frame.with_columns(_period.alias(FROM), until.alias(UNTIL)), name, quality)
-    reached = {flag: (_period >= pl.col(date)).fill_null(False) for flag, date in DATE_OF.items()}
-    return frame.with_columns(pl.col(flag) | when for flag, when in reached.items()).drop(
-        DATE_OF.values()
-    )
+    flags = [
+        pl.col(flag) | (_period >= pl.col(date)).fill_null(False) for flag, date in DATE_OF.items()
+    ]
+    return frame.with_columns(flags).drop(DATE_OF.values())
 
 
 def repeats_its_outcome(frame: pl.DataFrame) -> bool:
     """Whether loans that exit carry the flag on every row, not only on the row of the exit."""
     exits = pl.col(c.DEFAULT).fill_null(False) | pl.col(c.PREPAID)
-    longer = ~(BY_LOAN.first & BY_LOAN.last)
-    from_start, at_end = frame.select(
-        first=(exits & longer & BY_LOAN.first).sum(), last=(exits & longer & BY_LOAN.last).sum()
+    several_rows = ~(BY_LOAN.first & BY_LOAN.last)
+    on_first_row, on_last_row = frame.select(
+        first=(exits & several_rows & BY_LOAN.first).sum(),
+        last=(exits & several_rows & BY_LOAN.last).sum(),
     ).row(0)
-    return bool(from_start > 0.8 * at_end > 0)
+    return bool(on_last_row > 0 and on_first_row > _LEAST_SHARE_FLAGGED_FROM_START * on_last_row)
 
 
 def outcome_on_last_row(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(
-        pl.col(flag) & BY_LOAN.last for flag in (c.DEFAULT, c.PREPAID, c.CLOSED)
-    )
+    """Clear the flags of an exit from all of a loan's earlier rows."""
+    return frame.with_columns(pl.col(flag) & BY_LOAN.last for flag in _EXIT_FLAGS)
 
 
 def aggregate(
@@ -126,12 +144,14 @@ def aggregate(
         f"Unfinished {coarse.frequency}",
         f"{{rows}} left out, since the data ends within the last {coarse.frequency}.",
     )
-    exits = pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED)
-    frame = frame.filter(exits | BY_LOAN.last | (longer != longer.shift(-1)))
-    frame = frame.filter(BY_LOAN.before(longer).ne_missing(longer))
+    frame = frame.filter(EXITS | BY_LOAN.last | (longer != longer.shift(-1)))
+    first_in_period = BY_LOAN.before(longer).ne_missing(longer)
+    frame = frame.filter(first_in_period)
+    originated = (_period - pl.col(c.AGE)) // size
+    matures = (_period + pl.col(c.REMAINING)) // size
     return frame.with_columns(
         longer,
-        (longer - (_period - pl.col(c.AGE)) // size).alias(c.AGE),
-        ((_period + pl.col(c.REMAINING)) // size - longer).alias(c.REMAINING),
+        (longer - originated).alias(c.AGE),
+        (matures - longer).alias(c.REMAINING),
         pl.col(c.RESOLVED) // size,
     )

@@ -9,22 +9,30 @@ from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions
 from riskcore.data.quality import CURED, Quality
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.formats import Table
 from riskcore.readers.loans.losses import attach_impaired, attach_losses
-from riskcore.readers.loans.sequences import BY_LOAN
+from riskcore.readers.loans.sequences import BY_LOAN, EXITS
 
 _IN_DEFAULT = "__in_default"
 _AT_RISK = "__at_risk"
+_CONFLICTS_ALWAYS_ALLOWED = 10
+_MOST_SHARE_CONFLICTING = 0.2
+_MANY_EARLY_ENDS = 0.1  # of the loans
 
 _period = pl.col(c.PERIOD)
-before, latest, happened = BY_LOAN.before, BY_LOAN.latest, BY_LOAN.happened
-EXITS = pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED)
+_in_default = pl.col(_IN_DEFAULT)
+_leaves_book = pl.col(c.PREPAID) | pl.col(c.CLOSED)
+_repeats_period = (BY_LOAN.before(_period) == _period).fill_null(False)
 
 
 def one_row_per_period(
     frame: pl.DataFrame, table: Table, roles: Mapping[str, str], quality: Quality
 ) -> pl.DataFrame:
+    """Leave out rows with no id or period, and all but one of a loan's rows in each period.
+
+    `frame` is sorted by loan and period, and its ROW column gives each row's place in `table`.
+    """
     for column, role in ((c.LOAN, "id"), (c.PERIOD, "period")):
         frame = quality.leave_out(
             frame,
@@ -32,35 +40,42 @@ def one_row_per_period(
             f"No {role}",
             f"{{rows}} with '{roles.get(role, role)}' blank left out.",
             serious=True,
+            subject=roles.get(role, ""),
         )
-    repeat = (before(_period) == _period).fill_null(False)
-    shared = frame.filter(repeat | repeat.shift(-1, fill_value=False))
+    shared = frame.filter(_repeats_period | _repeats_period.shift(-1, fill_value=False))
     if shared.is_empty():
         return frame
-    cells = table.frame[shared[c.ROW]].select(pl.struct(pl.all()).is_first_distinct())
+    is_first_copy = table.frame[shared[c.ROW]].select(pl.struct(pl.all()).is_first_distinct())
+    copies = shared[c.ROW].filter(~is_first_copy.to_series())
     frame = quality.leave_out(
         frame,
-        pl.col(c.ROW).is_in(shared[c.ROW].filter(~cells.to_series()).implode()),
+        pl.col(c.ROW).is_in(copies.implode()),
         "Duplicates",
         "{rows} that repeat another row exactly left out.",
     )
-    conflicts = frame.select(repeat.sum()).item()
-    if conflicts > max(10, frame.height / 5):
+    return _without_conflicts(frame, table.name, quality)
+
+
+def _without_conflicts(frame: pl.DataFrame, file: str, quality: Quality) -> pl.DataFrame:
+    conflicts = frame.select(_repeats_period.sum()).item()
+    if not conflicts:
+        return frame
+    if conflicts > max(_CONFLICTS_ALWAYS_ALLOWED, _MOST_SHARE_CONFLICTING * frame.height):
         raise RiskcoreError(
-            f"{table.name}: the loan id and the period do not identify a row: "
+            f"{file}: the loan id and the period do not identify a row: "
             f"{conflicts:,} rows share both with a different row. Check the roles 'id' and "
-            "'period'."
+            "'period'.",
+            Remedy("role"),
         )
-    if conflicts:
-        frame = frame.sort(
-            [c.LOAN, c.PERIOD, c.DEFAULT, c.PREPAID, c.DAYS_LATE, c.BALANCE],
-            descending=[False, False, True, True, True, True],
-            nulls_last=True,
-            maintain_order=True,
-        )
+    frame = frame.sort(
+        [c.LOAN, c.PERIOD, c.DEFAULT, c.PREPAID, c.DAYS_LATE, c.BALANCE],
+        descending=[False, False, True, True, True, True],
+        nulls_last=True,
+        maintain_order=True,
+    )
     return quality.leave_out(
         frame,
-        repeat,
+        _repeats_period,
         "Conflicting rows",
         "{rows} that differ from another row of the same loan and period left out; the row with "
         "an exit, the most arrears or the highest balance is kept.",
@@ -75,35 +90,33 @@ def rows_at_risk(
     last: int,
     quality: Quality,
 ) -> pl.DataFrame:
-    """A loan is at risk from its first row to its exit, and after a cure if re-entry is on."""
+    """A loan is at risk from its first row to its exit, and after a cure if re-entry is on.
+
+    What the rows after a default say of its loss moves to the default's row before they go.
+    `last` is the data's last period.
+    """
     unknown = pl.col(c.DEFAULT).is_null()
     frame = quality.leave_out(
         frame, unknown, "Unknown outcome", "{rows} with a blank or unknown outcome left out."
     )
-    in_default = _default_definition(frame, roles, definitions, quality)
-    paid_off = ((pl.col(c.REMAINING) <= 0) & (pl.col(c.BALANCE) <= 0)).fill_null(False)
-    # In default until a row shows the loan up to date again.
-    current = pl.col(c.DAYS_LATE).fill_null(0) == 0
-    standing = pl.when(in_default).then(True).when(current).then(False)
-    frame = frame.with_columns(
-        latest(standing).fill_null(False).alias(_IN_DEFAULT),
-        in_default.alias(c.DEFAULT),
-        (pl.col(c.CLOSED) | paid_off).alias(c.CLOSED),
-    )
-    was_in_default = before(pl.col(_IN_DEFAULT)).fill_null(False)
-    defaulted_before = happened(pl.col(c.DEFAULT))
-    resting = was_in_default if definitions.reentry else defaulted_before
-    at_risk = ~happened(pl.col(c.PREPAID) | pl.col(c.CLOSED)) & ~resting
+    frame = _with_states(frame, _meets_definition(frame, roles, definitions, quality))
+    defaulted_before = BY_LOAN.happened(pl.col(c.DEFAULT))
+    was_in_default = BY_LOAN.before(_in_default).fill_null(False)
+    barred = was_in_default if definitions.reentry else defaulted_before
+    at_risk = ~BY_LOAN.happened(_leaves_book) & ~barred
     frame = frame.with_columns(at_risk.alias(_AT_RISK), pl.col(c.DEFAULT) & at_risk)
-    frame = attach_losses(frame, roles, pl.col(_IN_DEFAULT), last)
-    still_owed = BY_LOAN.last & (_period == last) & ~(pl.col(c.PREPAID) | pl.col(c.CLOSED))
-    frame = attach_impaired(frame, still_owed & pl.col(_IN_DEFAULT))
+
+    frame = attach_losses(frame, roles, _in_default, last)
+    still_owed = BY_LOAN.last & (_period == last) & ~_leaves_book
+    frame = attach_impaired(frame, still_owed & _in_default)
     quality.note(
         frame,
-        still_owed & ~pl.col(_IN_DEFAULT) & ~pl.col(_AT_RISK) & defaulted_before,
+        still_owed & ~_in_default & ~pl.col(_AT_RISK) & defaulted_before,
         CURED,
         "{loans} performing again after a default, left out of forecasts unless cured "
         "loans re-enter.",
+        remedy=Remedy("reentry"),
+        kind="left out",
     )
     if definitions.reentry:
         frame = frame.with_columns(defaulted_before.cast(pl.Float64).alias(c.PREVIOUSLY_DEFAULTED))
@@ -113,80 +126,105 @@ def rows_at_risk(
         "Rows after an exit",
         "{rows} of {loans} after default, prepayment or removal left out, as not at risk.",
     )
-    both = pl.col(c.DEFAULT) & pl.col(c.PREPAID)
-    quality.note(
-        frame,
-        both,
-        "Default and prepayment at once",
-        "{rows} counted as default.",
-        action="changed",
-    )
-    return frame.with_columns(pl.col(c.PREPAID) & ~both).drop(_AT_RISK)
+    return _default_before_prepayment(frame.drop(_AT_RISK), quality)
 
 
-def _default_definition(
+def _meets_definition(
     frame: pl.DataFrame, roles: Mapping[str, str], definitions: Definitions, quality: Quality
 ) -> pl.Expr:
+    """Whether a row is a default: marked as one, too far past due, or, if chosen, modified."""
     too_late = (pl.col(c.DAYS_LATE) >= definitions.default_after).fill_null(False)
     excused = definitions.forbearance == "excuse"
+    treatment = "excused" if excused else "counted as default; see the forbearance setting"
     quality.note(
         frame,
         too_late & pl.col(c.FORBORNE),
         "Arrears in forbearance",
-        "{rows} of {loans} pass the default threshold, and are "
-        + ("excused." if excused else "counted as default; see the forbearance setting."),
+        f"{{rows}} of {{loans}} pass the default threshold, and are {treatment}.",
+        subject=roles.get("forbearance", ""),
+        remedy=None if excused else Remedy("forbearance", "excuse"),
+        kind="method",
     )
-    default = pl.col(c.DEFAULT) | (too_late & ~pl.col(c.FORBORNE) if excused else too_late)
+    if excused:
+        too_late &= ~pl.col(c.FORBORNE)
+    default = pl.col(c.DEFAULT) | too_late
     if not definitions.modification_defaults:
         return default
     if roles.get("modified") not in frame.columns:
         raise RiskcoreError(
-            "To count modifications as defaults, give a column the role 'modified'."
+            "To count modifications as defaults, give a column the role 'modified'.",
+            Remedy("role", "modified=COLUMN"),
         )
-    return default | (pl.col(roles["modified"]) > before(pl.col(roles["modified"]))).fill_null(
-        False
+    modified = pl.col(roles["modified"])
+    newly_modified = (modified > BY_LOAN.before(modified)).fill_null(False)
+    return default | newly_modified
+
+
+def _with_states(frame: pl.DataFrame, default: pl.Expr) -> pl.DataFrame:
+    """A loan is in default until it is up to date again, and closed once it matures repaid."""
+    up_to_date = pl.col(c.DAYS_LATE).fill_null(0) == 0
+    state = pl.when(default).then(True).when(up_to_date).then(False)
+    matured = ((pl.col(c.REMAINING) <= 0) & (pl.col(c.BALANCE) <= 0)).fill_null(False)
+    return frame.with_columns(
+        BY_LOAN.latest(state).fill_null(False).alias(_IN_DEFAULT),
+        default.alias(c.DEFAULT),
+        (pl.col(c.CLOSED) | matured).alias(c.CLOSED),
     )
 
 
+def _default_before_prepayment(frame: pl.DataFrame, quality: Quality) -> pl.DataFrame:
+    both = pl.col(c.DEFAULT) & pl.col(c.PREPAID)
+    topic = "Default and prepayment at once"
+    quality.note(frame, both, topic, "{rows} counted as default.", action="changed")
+    return frame.with_columns(pl.col(c.PREPAID) & ~both)
+
+
 def describe_coverage(frame: pl.DataFrame, last: int, quality: Quality) -> None:
+    """Report the loans that are not seen throughout: gaps, late entry and an unexplained end."""
     quality.note(
         frame,
-        (_period - before(_period) > 1) & ~before(EXITS),
+        (_period - BY_LOAN.before(_period) > 1) & ~BY_LOAN.before(EXITS),
         "Gaps",
         "{loans} with skipped periods, at risk only in the periods reported.",
+        kind="method",
     )
     quality.note(
         frame,
         BY_LOAN.first & (pl.col(c.AGE) > 1),
         "Late entry",
         "{loans} first reported more than one period after origination, at risk only from then.",
+        kind="method",
     )
     early = BY_LOAN.last & ~EXITS & (_period < last)
     wording = "{loans} ending before the last period with no exit recorded, counted as removed."
-    many = frame.select(early.sum() > BY_LOAN.last.sum() / 10).item()
-    advice = " If they prepaid or defaulted, give the column that says so its role." * many
-    quality.note(frame, early, "Early end", wording + advice, serious=many)
+    many = frame.select(early.sum() > _MANY_EARLY_ENDS * BY_LOAN.last.sum()).item()
+    remedy = None
+    if many:
+        wording += " If they prepaid or defaulted, give the column that says so its role."
+        remedy = Remedy("role")
+    quality.note(frame, early, "Early end", wording, serious=many, remedy=remedy, kind="assumption")
 
 
 def restore_exit_balances(
     frame: pl.DataFrame, roles: Mapping[str, str], quality: Quality
 ) -> pl.DataFrame:
-    """A balance of zero on an exit row is the exit's result, and would give it away."""
-    for name in (roles.get(role, "") for role in ("balance", "ltv")):
-        if name in frame.columns:
-            value = pl.col(name)
-            previous = latest(pl.when(value > 0).then(value))
-            emptied = quality.note(
-                frame,
-                EXITS & ((value <= 0) | (value.is_null() & previous.is_not_null())),
-                f"'{name}' emptied on exit",
-                "on {rows} with an exit, the loan's previous value stands in.",
-                action="changed",
-            )
-            if emptied.any():
-                frame = frame.with_columns(
-                    pl.when(emptied).then(previous).otherwise(value).alias(name)
-                )
+    """Put the previous balance and LTV on an exit row that has none: zero gives the exit away."""
+    for role in ("balance", "ltv"):
+        name = roles.get(role, "")
+        if name not in frame.columns:
+            continue
+        value = pl.col(name)
+        previous = BY_LOAN.latest(pl.when(value > 0).then(value))
+        emptied = quality.note(
+            frame,
+            EXITS & ((value <= 0) | (value.is_null() & previous.is_not_null())),
+            f"'{name}' emptied on exit",
+            "on {rows} with an exit, the loan's previous value stands in.",
+            action="changed",
+            subject=name,
+        )
+        if emptied.any():
+            frame = frame.with_columns(pl.when(emptied).then(previous).otherwise(value).alias(name))
     return frame
 
 
@@ -195,7 +233,7 @@ def fill_balances(
 ) -> pl.DataFrame:
     """Where no balance is reported: the last one that was, or else the scheduled one."""
     balance = pl.col(roles["balance"] if roles.get("balance") in frame.columns else c.BALANCE)
-    frame = frame.with_columns(latest(balance).alias(c.BALANCE))
+    frame = frame.with_columns(BY_LOAN.latest(balance).alias(c.BALANCE))
     original = roles.get("original_balance", "")
     if original not in frame.columns or not frame[c.BALANCE].null_count():
         return frame

@@ -7,7 +7,7 @@ import polars as pl
 
 from riskcore.compute import read_ahead
 from riskcore.data.definitions import Definitions
-from riskcore.messages import Progress, listing
+from riskcore.messages import Note, Progress, listing
 from riskcore.readers.formats import Blob, Table, tables_of
 from riskcore.readers.formats.binary import PARQUET, is_binary, parquet_in_pieces, parquet_rows
 from riskcore.readers.formats.cells import as_text
@@ -31,11 +31,14 @@ from riskcore.readers.loans.timeline import with_period_from_age
 
 _MOST_ROWS_AT_ONCE = 2_000_000
 _LEAST_BYTES = 2**20
-_KEY, _FILE, _ROW = "__loan key", "__file", "__file row"
+_BYTES_PER_BINARY_ROW = 100  # a rough figure, for formats that do not state their rows
+_KEY = "__loan key"
+_FILE = "__file"
+_ROW = "__file row"
 
 
 def open_large(opened: Sequence[Blob | Table]) -> LoanFiles | None:
-    """None if the files are small enough to read whole."""
+    """The files as a stream of batches, or None if they are small enough to read whole."""
     blobs = [each for each in opened if isinstance(each, Blob)]
     if len(blobs) < len(opened) or sum(blob.size for blob in blobs) < _LEAST_BYTES:
         return None
@@ -43,26 +46,32 @@ def open_large(opened: Sequence[Blob | Table]) -> LoanFiles | None:
     if sum(sizes) <= _MOST_ROWS_AT_ONCE:
         return None
     name = listing((blob.name for blob in blobs), 3)
-    model = next(_pieces(blobs[sizes.index(max(sizes))]))
+    longest = blobs[sizes.index(max(sizes))]
+    model = next(_pieces(longest))
 
     def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
-        for table in _Stream(name, blobs, model, definitions).batches(sum(sizes), progress):
+        for table in _Stream(blobs, model, definitions).batches(sum(sizes), progress):
             yield with_period_from_age(table, definitions)
 
     return LoanFiles(name, batches)
 
 
+def _is_parquet(blob: Blob) -> bool:
+    return blob.head(len(PARQUET)) == PARQUET
+
+
 def _estimated_rows(blob: Blob) -> float:
-    if blob.head(4) == PARQUET:
+    if _is_parquet(blob):
         return parquet_rows(blob)
     if is_binary(blob):
-        return blob.size / 100
+        return blob.size / _BYTES_PER_BINARY_ROW
     head = next(whole_lines(blob, float("inf")), b"")
     return head.count(b"\n") * max(1, blob.size / max(len(head), 1))
 
 
 def _pieces(blob: Blob) -> Iterator[Table]:
-    if blob.head(4) == PARQUET:
+    """A file's rows, a piece at a time, numbered as in the whole file."""
+    if _is_parquet(blob):
         pieces = parquet_in_pieces(blob)
     elif is_binary(blob):
         yield from tables_of(blob)
@@ -78,39 +87,45 @@ def _pieces(blob: Blob) -> Iterator[Table]:
 class _Stream:
     """Files laid out like `model` are streamed; others are held, and joined to each batch."""
 
-    def __init__(
-        self, name: str, blobs: Sequence[Blob], model: Table, definitions: Definitions
-    ) -> None:
-        self.name, self.blobs, self.model, self.definitions = name, blobs, model, definitions
-        self.notes: list[str] = []
+    def __init__(self, blobs: Sequence[Blob], model: Table, definitions: Definitions) -> None:
+        self.blobs = blobs
+        self.model = model
+        self.definitions = definitions
+        self.notes: list[Note] = []
         self.others: list[Table] = []
         self.styles = number_styles(model, definitions.decimal_comma)
 
     def batches(self, rows: float, progress: Progress) -> Iterator[Table]:
+        """Tables of whole loans, from about `rows` rows. With no loan id, one table of all."""
         definitions = self.definitions
-        loan = detect_roles(combine([self._plain(self.model)], definitions), definitions, {}).get(
-            "id"
-        )
+        sample = combine([self._plain(self.model)], definitions)
+        loan = detect_roles(sample, definitions).get("id")
         if loan is None:
-            pieces = (self._plain(piece) for blob in self.blobs for piece in _pieces(blob))
-            yield combine(list(pieces), definitions)
+            pieces = [self._plain(piece) for blob in self.blobs for piece in _pieces(blob)]
+            yield combine(pieces, definitions)
             return
-        loans, seen, last = None, [], None
+        loans: Table | None = None
+        seen: list[pl.Series] = []
+        # Each batch waits for the next, so that the last can carry the notes on all of them.
+        waiting: Table | None = None
         for frame in by_whole_loans(read_ahead(self._chunks(loan)), _KEY, rows, progress):
-            if last:
-                yield last
-            last = self._table(frame)
+            if waiting:
+                yield waiting
+            waiting = self._table(frame)
             if self.others:
                 loans = loans or combine(self.others, definitions)
                 seen.append(bare_ids(as_text(frame[loan].unique())))
-                last = join(last, loans, definitions, whole=False)
-        assert last
+                waiting = join(waiting, loans, definitions, whole=False)
+        assert waiting
         if loans:
-            key = id_columns(self.model, loans, definitions)[1]
-            ids = bare_ids(as_text(loans.frame[key])).unique()
-            notes = unmatched_notes(loans.name, ids, self.model.name, pl.concat(seen))
-            last = replace(last, notes=(*last.notes, *notes))
-        yield last
+            unmatched = self._unmatched(loans, pl.concat(seen))
+            waiting = replace(waiting, notes=(*waiting.notes, *unmatched))
+        yield waiting
+
+    def _unmatched(self, loans: Table, seen: pl.Series) -> list[Note]:
+        _, key = id_columns(self.model, loans, self.definitions)
+        ids = bare_ids(as_text(loans.frame[key])).unique()
+        return unmatched_notes(loans.name, ids, self.model.name, seen)
 
     def _plain(self, piece: Table) -> Table:
         comma = self.definitions.decimal_comma
@@ -120,6 +135,7 @@ class _Stream:
         return join_year_and_part(plain_numbers(piece, number_styles(piece, comma)))
 
     def _chunks(self, loan: str) -> Iterator[pl.DataFrame]:
+        """The streamed rows, each with its loan, file and row. Other pieces go to `others`."""
         model = self._plain(self.model)
         for place, blob in enumerate(self.blobs):
             for piece in map(self._plain, _pieces(blob)):
@@ -138,8 +154,9 @@ class _Stream:
                 )
 
     def _table(self, frame: pl.DataFrame) -> Table:
-        rows, files = frame[_ROW], frame[_FILE]
+        rows = frame[_ROW]
         if len(self.blobs) > 1:
-            rows = rows.cast(pl.String) + " of " + pl.Series([b.name for b in self.blobs])[files]
+            files = pl.Series([blob.name for blob in self.blobs])[frame[_FILE]]
+            rows = rows.cast(pl.String) + " of " + files
         notes = tuple(dict.fromkeys(self.notes))
         return replace(self.model, frame=frame.drop(_KEY, _FILE, _ROW), notes=notes, rows=rows)

@@ -1,0 +1,169 @@
+"""Giving columns their roles: a name suggests one, and the cells must bear it out."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+
+import polars as pl
+
+from riskcore.data.columns import plain_name
+from riskcore.data.definitions import Definitions
+from riskcore.messages import RiskcoreError, match_name, unknown
+from riskcore.readers.formats import Table
+from riskcore.readers.formats.dates import read_dates
+from riskcore.readers.loans.roles.table import (
+    BALANCE_NAME,
+    LOAN_ROLES,
+    LTV_NAME,
+    NAME_SUFFIX,
+    ROLES,
+    ROWS_JUDGED,
+    Role,
+)
+
+_ROWS_TRIED_AS_DATES = 200
+_COLUMNS_TRIED_AS_ID = 3
+_MOST_DISTINCT_IN_KEY = 0.7  # per row, in an id or a period alone
+_LEAST_DISTINCT_IN_PAIR = 0.98  # per row, in the two together; a few duplicates are allowed
+_LEAST_AGE_CHANGES = 0.9  # a loan's age moves on nearly every row, and a borrower's once a year
+
+
+def detect_roles(
+    table: Table, definitions: Definitions, published: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Role to column: the user's choices, a published layout's, then names the cells bear out."""
+    frame = table.frame
+    chosen = _chosen_roles(table, definitions, published)
+    with_a_use = {_column_meant(table, name) for name in definitions.uses}
+    free = [name for name in frame.columns if name not in with_a_use]
+    roles = match_roles(
+        LOAN_ROLES, free, chosen, lambda role, name: LOAN_ROLES[role].fits(frame[name])
+    )
+    if not {"id", "period"} <= roles.keys() | chosen.keys() and "entry" not in roles:
+        roles |= _guess_keys(table, roles)
+    _settle_bare_names(frame, roles, chosen)
+    if "period" in roles and "duration" not in chosen:
+        roles.pop("duration", None)
+    if {"default", "prepaid"} <= roles.keys() and "event" not in chosen:
+        roles.pop("event", None)
+    return {role: roles[role] for role in LOAN_ROLES if role in roles}
+
+
+def match_roles(
+    known: Mapping[str, Role],
+    names: Iterable[str],
+    chosen: Mapping[str, str],
+    fits: Callable[[str, str], bool] = lambda role, name: True,
+) -> dict[str, str]:
+    """Role to name: those `chosen`, then each other role's best free name that `fits(role, name)`.
+
+    A role that is chosen as "" is switched off. Earlier roles in `known` pick first.
+    """
+    roles = {role: name for role, name in chosen.items() if role in known and name}
+    _check_one_role_each(roles)
+    plain = {name: plain_name(name) for name in names}
+    for role in known:
+        if role in chosen:
+            continue
+        matches = (
+            name
+            for pattern in known[role].names
+            for name in plain
+            if name not in roles.values()
+            and re.fullmatch(f"({pattern}){NAME_SUFFIX}", plain[name])
+            and fits(role, name)
+        )
+        if match := next(matches, None):
+            roles[role] = match
+    return roles
+
+
+def named_column(role: str, names: Iterable[str]) -> str | None:
+    """The name that best suggests one loan role, whatever its cells hold."""
+    return match_roles({role: LOAN_ROLES[role]}, names, {}).get(role)
+
+
+def _column_meant(table: Table, name: str) -> str:
+    return match_name(f"column of {table.name}", name, table.frame.columns)
+
+
+def _chosen_roles(
+    table: Table, definitions: Definitions, published: Mapping[str, str] | None
+) -> dict[str, str]:
+    """The roles that are not to be detected. A published layout settles every one."""
+    chosen = {role: published.get(role, "") for role in LOAN_ROLES} if published else {}
+    for role, name in definitions.roles.items():
+        if role not in ROLES:
+            raise unknown("role", role, ROLES)
+        if role in LOAN_ROLES:
+            chosen[role] = _column_meant(table, name) if name else ""
+    return chosen
+
+
+def _check_one_role_each(roles: Mapping[str, str]) -> None:
+    role_of: dict[str, str] = {}
+    for role, name in roles.items():
+        if name in role_of:
+            raise RiskcoreError(
+                f"'{name}' is given two roles, {role_of[name]} and {role}. "
+                "Give each its own column."
+            )
+        role_of[name] = role
+
+
+def _guess_keys(table: Table, roles: Mapping[str, str]) -> dict[str, str]:
+    """Where names do not tell, the id and the period are the pair that identifies a row."""
+    head = table.frame.head(ROWS_JUDGED)
+    free = [name for name in head.columns if name not in roles.values()]
+    ids = [roles["id"]] if "id" in roles else free[:_COLUMNS_TRIED_AS_ID]
+    periods = [roles["period"]] if "period" in roles else [n for n in free if _is_dated(head, n)]
+    for loan in ids:
+        for period in periods:
+            if loan != period and _identify_rows(head, loan, period):
+                return {"id": loan, "period": period}
+    return {}
+
+
+def _is_dated(frame: pl.DataFrame, name: str) -> bool:
+    try:
+        return read_dates(Table(name, frame.head(_ROWS_TRIED_AS_DATES)), name, day_first=True).dated
+    except RiskcoreError:
+        return False
+
+
+def _identify_rows(frame: pl.DataFrame, loan: str, period: str) -> bool:
+    """Whether each of two columns repeats, while the pair does not."""
+    distinct = max(frame[loan].n_unique(), frame[period].n_unique())
+    if distinct >= _MOST_DISTINCT_IN_KEY * frame.height:
+        return False
+    return frame.n_unique([loan, period]) > _LEAST_DISTINCT_IN_PAIR * frame.height
+
+
+def _settle_bare_names(
+    frame: pl.DataFrame, roles: dict[str, str], chosen: Mapping[str, str]
+) -> None:
+    """A bare 'ltv' that never moves is the original one; a bare 'age' may be the borrower's."""
+
+    def is_open(role: str) -> bool:
+        return role not in roles and role not in chosen
+
+    def is_bare(role: str, pattern: str) -> bool:
+        guessed = role in roles and role not in chosen
+        return guessed and bool(re.fullmatch(pattern, plain_name(roles[role])))
+
+    def changes(role: str) -> float:
+        return _changes_per_row(frame, roles["id"], roles[role]) if "id" in roles else 0.0
+
+    if is_open("original_ltv") and is_bare("ltv", LTV_NAME) and changes("ltv") == 0:
+        roles["original_ltv"] = roles.pop("ltv")
+    may_be_original = is_open("original_balance") and "period" not in roles
+    if may_be_original and is_bare("balance", BALANCE_NAME) and changes("balance") == 0:
+        roles["original_balance"] = roles.pop("balance")
+    if is_bare("age", "age") and changes("age") < _LEAST_AGE_CHANGES:
+        del roles["age"]
+
+
+def _changes_per_row(frame: pl.DataFrame, loan: str, name: str) -> float:
+    """Of the rows after each loan's first, the share that bring a value new to that loan."""
+    loans = frame.head(ROWS_JUDGED).group_by(loan)
+    later = loans.agg(rows=pl.len() - 1, moves=pl.col(name).n_unique() - 1)
+    return float(later["moves"].sum()) / max(1.0, float(later["rows"].sum()))
