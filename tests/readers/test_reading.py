@@ -174,3 +174,17 @@ def test_macro_data_for_other_years_is_set_aside():
     portfolio = read(random_loans(), macro=pd.DataFrame({"period": [100, 101], "u": [1, 2]}))
     assert not portfolio.economy.series
     assert says(portfolio, "no value from month 1 to month 24", "u")
+
+
+def test_the_default_definition_is_found_by_its_kind():
+    notes = read(ARREARS, default_after=180).notes
+    assert [note for note in notes if note.kind == "default definition"] == [
+        "Default is 180 or more days past due."
+    ]
+
+
+def test_a_guessed_frequency_is_a_warning_with_its_remedy():
+    notes = riskcore.read(random_loans()).notes
+    (guess,) = [note for note in notes if note.remedy == Remedy("frequency")]
+    assert (guess.severity, guess.kind, guess.subject) == ("warning", "assumption", "period")
+    assert "--" not in guess

@@ -115,7 +115,6 @@ def rows_at_risk(
         CURED,
         "{loans} performing again after a default, left out of forecasts unless cured "
         "loans re-enter.",
-        remedy=Remedy("reentry"),
         kind="left out",
     )
     if definitions.reentry:
@@ -142,7 +141,6 @@ def _meets_definition(
         "Arrears in forbearance",
         f"{{rows}} of {{loans}} pass the default threshold, and are {treatment}.",
         subject=roles.get("forbearance", ""),
-        remedy=None if excused else Remedy("forbearance", "excuse"),
         kind="method",
     )
     if excused:
