@@ -163,7 +163,7 @@ def _describe(portfolio: Portfolio, files: dict[str, int]) -> _Manifest:
             name: [(span.start, span.stop) for span in spans]
             for name, spans in economy.policies.items()
         },
-        notes=[note if isinstance(note, Note) else Note(note) for note in portfolio.notes],
+        notes=list(portfolio.notes),
         survey=None if portfolio.survey is None else portfolio.survey.to_dict(as_series=False),
         **{name: getattr(portfolio, name) for name in _PLAIN_FIELDS},
     )
