@@ -1,5 +1,6 @@
 """A new family takes one file and one line of the table."""
 
+import ast
 import subprocess
 import sys
 from dataclasses import fields
@@ -92,6 +93,16 @@ def test_the_table_loads_no_numerical_library():
     code = "import sys, riskcore.models.families; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "pandas", "polars", "scipy"} & set(loaded)
+
+
+def test_no_model_code_compares_a_family_with_a_name():
+    found = []
+    for path in Path(families.__file__).parents[1].rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Compare) and ast.unparse(node.left).endswith("family"):
+                named = {each.value for each in ast.walk(node) if isinstance(each, ast.Constant)}
+                found += [f"{path.name}:{node.lineno}" for _ in named & FAMILIES.keys()]
+    assert not found
 
 
 def test_auto_becomes_transitions_only_with_arrears_and_chosen_terms(sample, panel):
