@@ -12,10 +12,13 @@ from riskcore.forecast.projection import Projection, Projector, loan_ids
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.segments import segmenter
 
+_LEAST_PD_ADDED = 1e-7  # anything smaller is rounding
+
 
 def by_segment(projector: Projector, result: Projection, by: str) -> pd.DataFrame:
-    """Segments are by today's values."""
-    book, origin = projector.book, projector.origin
+    """Loans, mean PDs, exposure and losses, grouped by today's value of a column."""
+    book = projector.book
+    origin = projector.origin
     segments = segmenter(book, by, lambda part: part.active_at(origin))
 
     def label(part: Partition) -> pd.DataFrame:
@@ -26,9 +29,8 @@ def by_segment(projector: Projector, result: Projection, by: str) -> pd.DataFram
             {"loan": ids, "order": order, "segment": np.array(names, dtype=object)[order]}
         )
 
-    groups = result.by_loan.merge(pd.concat(book.map(label)), on="loan").groupby(
-        ["order", "segment"]
-    )
+    loans = result.by_loan.merge(pd.concat(book.map(label)), on="loan")
+    groups = loans.groupby(["order", "segment"])
     sums = groups[["exposure", "expected_loss", "lifetime_expected_loss"]].sum(min_count=1)
     table = pd.concat(
         [groups.size().rename("loans"), groups[["pd", "lifetime_pd"]].mean(), sums], axis=1
@@ -53,16 +55,15 @@ def schedule(
             "exposure": exposure(rows, single.loss),
             "lgd": single.lgd.of(rows),
             "discount_factor": discount(rows, single.loss),
-            "expected_loss": single.losses(rows, flows)[2],
+            "expected_loss": single.losses(rows, flows).discounted,
         }
         steps = range(1, len(alive) + 1)
         when = {
             "step": steps,
             "period": [single.calendar.label(single.origin + step) for step in steps],
         }
-        return pd.DataFrame(
-            when | {name: np.broadcast_to(v, rows.shape)[:, 0] for name, v in columns.items()}
-        )
+        figures = {name: np.broadcast_to(v, rows.shape)[:, 0] for name, v in columns.items()}
+        return pd.DataFrame(when | figures)
 
     return single.roll(single.path(scenario), single.steps, tabulate)[0]
 
@@ -72,12 +73,8 @@ def drivers(
 ) -> pd.DataFrame:
     """How far the loan's 12-month PD would fall if each value in turn were the typical loan's."""
     variants = [changes, *({**changes, name: value} for name, value in typical.items())]
-    pds = (
-        projector.of(what_if(projector.book, variants, loan))
-        .project(scenario)
-        .by_loan["pd"]
-        .to_numpy()
-    )
+    result = projector.of(what_if(projector.book, variants, loan)).project(scenario)
+    pds = result.by_loan["pd"].to_numpy()
     table = pd.DataFrame({"name": list(typical), "pd_added": pds[0] - pds[1:]})
-    table = table[table["pd_added"].abs() > 1e-7]
+    table = table[table["pd_added"].abs() > _LEAST_PD_ADDED]
     return table.sort_values("pd_added", key=abs, ascending=False, ignore_index=True)

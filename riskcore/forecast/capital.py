@@ -11,8 +11,11 @@ from riskcore.compute import Floats, Ints
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.forecast.projection import Projection, Projector, loan_ids
+from riskcore.messages import Note
 
 CORRELATION = 0.15
+CONFIDENCE = 0.999
+CAPITAL_RATIO = 0.08
 PD_FLOOR = 0.0005
 LGD_FLOOR = 0.05
 # The highest 12-month PD of each grade.
@@ -26,16 +29,26 @@ GRADES = {
     "G": 0.15,
     "H": 1.0,
 }
-_POINTS, _AT_ODDS, _TO_DOUBLE = 600, 50, 20
+_POINTS = 600
+_AT_ODDS = 50
+_TO_DOUBLE = 20
+_DOWNTURN_ADD_ON = 0.08  # the share of recoveries that a downturn takes from a constant LGD
+_WIDEST_SHIFT = 60  # in log odds
 
 
 def risk_weight(pd_: ArrayLike, lgd: ArrayLike) -> Floats:
-    """As a fraction of exposure, before any floor."""
-    stressed = ndtr((ndtri(pd_) + np.sqrt(CORRELATION) * ndtri(0.999)) / np.sqrt(1 - CORRELATION))
-    return 12.5 * np.multiply(lgd, stressed - pd_)
+    """As a fraction of exposure, before any floor (Basel II, residential mortgages).
+
+    12.5 LGD [N((G(PD) + sqrt(R) G(0.999)) / sqrt(1 - R)) - PD], where N is the standard normal
+    distribution function, G its inverse and R the asset correlation.
+    """
+    threshold = ndtri(pd_) + np.sqrt(CORRELATION) * ndtri(CONFIDENCE)
+    stressed_pd = ndtr(threshold / np.sqrt(1 - CORRELATION))
+    return np.multiply(lgd, stressed_pd - pd_) / CAPITAL_RATIO
 
 
 def grade_of(pd_: ArrayLike) -> Ints:
+    """The place in GRADES of each 12-month PD. A grade includes its upper limit."""
     return np.searchsorted(list(GRADES.values())[:-1], pd_)
 
 
@@ -47,19 +60,24 @@ def points(pd_: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Capital:
+    """`by_loan` has each performing loan's PDs, downturn LGD, grade, points and risk weight."""
+
     by_loan: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def risk_weighted_assets(self) -> float:
+        """Risk weight times exposure, summed; NaN if the data has no balances."""
         return float(self.by_loan["risk_weighted_assets"].sum(min_count=1))
 
     @property
     def capital(self) -> float:
-        return self.risk_weighted_assets / 12.5
+        """The minimum requirement: 8% of risk-weighted assets."""
+        return CAPITAL_RATIO * self.risk_weighted_assets
 
     @property
     def grades(self) -> pd.DataFrame:
+        """A row per grade in use. The risk weight is by exposure; other means are over loans."""
         groups = self.by_loan.groupby("grade")
         table = groups[["exposure", "risk_weighted_assets"]].sum()
         means = groups[["pd", "long_run_pd", "downturn_lgd", "points"]].mean()
@@ -71,35 +89,42 @@ class Capital:
 
 def capital(projector: Projector, baseline: Projection, long_run_rate: float) -> Capital:
     """From the baseline's 12-month PDs, moved so that their mean is the long-run default rate."""
-    from scipy.optimize import brentq
-
-    fall, constant = projector.loss.downturn_fall, projector.lgd.method == "constant"
-
-    def downturn(part: Partition) -> pd.DataFrame:
-        rows = Rows.history(projector.book, part, part.active_at(projector.origin))
-        lgd = 0.08 + 0.92 * projector.lgd.of(rows) if constant else projector.lgd.of(rows, fall)
-        return pd.DataFrame(
-            {
-                "loan": loan_ids(rows),
-                "downturn_lgd": np.broadcast_to(np.maximum(lgd, LGD_FLOOR), rows.shape),
-            }
-        )
-
-    loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(
-        pd.concat(projector.book.map(downturn)), on="loan"
-    )
-    odds, target = logit(loans["pd"].clip(1e-9, 1 - 1e-9)), np.clip(long_run_rate, 1e-6, 0.99)
-    shift = brentq(lambda by: expit(odds + by).mean() - target, -60, 60)
-    loans["long_run_pd"] = np.maximum(expit(odds + shift), PD_FLOOR)
+    downturn = pd.concat(projector.book.map(lambda part: _downturn_lgd(projector, part)))
+    loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(downturn, on="loan")
+    loans["long_run_pd"] = np.maximum(_shifted(loans["pd"].to_numpy(), long_run_rate), PD_FLOOR)
     loans["grade"] = np.array(list(GRADES))[grade_of(loans["pd"])]
     loans["points"] = points(loans["pd"])
     loans["risk_weight"] = risk_weight(loans["long_run_pd"], loans["downturn_lgd"])
     loans["risk_weighted_assets"] = loans["risk_weight"] * loans["exposure"]
-    how = "8% plus 0.92 times LGD" if constant else f"LGD with house prices {fall:.0%} lower"
-    note = (
-        "Capital is 8% of risk-weighted assets, for performing loans. PDs are moved to "
-        "the history's "
-        f"mean yearly default rate of {long_run_rate:.2%}, and downturn LGD is {how}. The floors "
-        f"are {PD_FLOOR:.2%} for PD and {LGD_FLOOR:.0%} for LGD; no output floor is applied."
+    if projector.lgd.method == "constant":
+        how = f"{_DOWNTURN_ADD_ON:.0%} plus {1 - _DOWNTURN_ADD_ON:g} times LGD"
+    else:
+        how = f"LGD with house prices {projector.loss.downturn_fall:.0%} lower"
+    text = (
+        f"Capital is {CAPITAL_RATIO:.0%} of risk-weighted assets, for performing loans. PDs are "
+        f"moved to the history's mean yearly default rate of {long_run_rate:.2%}, and downturn LGD "
+        f"is {how}. The floors are {PD_FLOOR:.2%} for PD and {LGD_FLOOR:.0%} for LGD; no output "
+        "floor is applied."
     )
-    return Capital(loans, (note,))
+    return Capital(loans, (Note(text, "method"),))
+
+
+def _downturn_lgd(projector: Projector, part: Partition) -> pd.DataFrame:
+    rows = Rows.history(projector.book, part, part.active_at(projector.origin))
+    if projector.lgd.method == "constant":
+        lgd = _DOWNTURN_ADD_ON + (1 - _DOWNTURN_ADD_ON) * projector.lgd.of(rows)
+    else:
+        lgd = projector.lgd.of(rows, projector.loss.downturn_fall)
+    floored = np.broadcast_to(np.maximum(lgd, LGD_FLOOR), rows.shape)
+    return pd.DataFrame({"loan": loan_ids(rows), "downturn_lgd": floored})
+
+
+def _shifted(pds: Floats, mean: float) -> Floats:
+    """The PDs, all moved by the one amount in log odds that gives them this mean."""
+    from scipy.optimize import brentq
+
+    # Both stay clear of 0 and 1, where log odds are infinite.
+    log_odds = logit(pds.clip(1e-9, 1 - 1e-9))
+    target = np.clip(mean, 1e-6, 0.99)
+    shift = brentq(lambda by: expit(log_odds + by).mean() - target, -_WIDEST_SHIFT, _WIDEST_SHIFT)
+    return expit(log_odds + shift)

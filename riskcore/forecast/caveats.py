@@ -1,15 +1,25 @@
 """What a reader should know about a projection."""
 
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
+from riskcore.compute import Flags
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import ASSUMED_LEAST_YEARS_LEFT, ASSUMED_TERM_YEARS, Rows
-from riskcore.messages import Caution, listing
+from riskcore.messages import Caution, Kind, Note, listing
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Categorical, Numeric
+from riskcore.scenarios.scenario import Scenario
+
+_RANGE_MARGIN = 0.02  # the share of its training range by which a term may leave it
+_FALL_MARGIN = 0.02  # how much further than in the data house prices may fall
+_DOWNTURN_FALL = 0.05
 
 
 def way_forward(portfolio: Portfolio, name: str) -> str:
@@ -36,89 +46,152 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
     }.get(covariate.kind, f"moves with the scheduled balance{prices}")
 
 
-def loan_caveats(model: Model, portfolio: Portfolio, whole: Portfolio) -> list[str]:
+class _Gap(NamedTuple):
+    """Something that is amiss with some loans. `text` follows their number in a note."""
+
+    text: str
+    kind: Kind
+    subject: str
+
+
+def loan_caveats(model: Model, portfolio: Portfolio, whole: Portfolio) -> list[Note]:
     """Active loans that the model or the data cannot fully describe."""
     origin = portfolio.periods[-1]
 
-    def tally(part: Partition) -> dict[str, np.ndarray]:
+    def tally(part: Partition) -> dict[_Gap, int]:
         rows = Rows.history(portfolio, part, part.active_at(origin))
-        found = {
-            f"have no maturity; they are given {ASSUMED_TERM_YEARS} years from origination, and at "
-            f"least {ASSUMED_LEAST_YEARS_LEFT} from now": np.isnan(rows.own(c.REMAINING)),
-            "are at or past maturity; they are projected for one period": rows.own(c.REMAINING) < 1,
-            "have no balance; they add nothing to exposure or loss": np.isnan(rows.own(c.BALANCE)),
-            "have no interest rate; it is taken as zero": np.isnan(rows.own(c.RATE)),
-        }
-        for encoding in model.encodings:
-            name = encoding.term.name
-            if isinstance(encoding, Categorical):
-                text = f"have a level of '{name}' unseen in training; they get the average effect"
-                found[text] = encoding.read(rows) == len(encoding.levels)
-            elif not encoding.has_missing and encoding.term.shape != "bends":
-                text = f"lack '{name}', as no training row did; they get the training mean"
-                found[text] = np.isnan(encoding.read(rows))
-            if isinstance(encoding, Numeric) and name == c.LOAN_AGE and encoding.limits:
-                oldest = encoding.limits[1]
-                text = (
-                    f"outlive the ages the baseline was fitted to ({oldest:.0f} "
-                    f"{portfolio.calendar.frequency}s); it is held level from there"
-                )
-                found[text] = rows.own(c.AGE) + rows.periods_left > oldest
-        return found
+        gaps = [*_contract_gaps(rows), *_covariate_gaps(model, rows)]
+        return {gap: int(flags.sum()) for gap, flags in gaps}
 
-    parts = portfolio.map(tally)
-    totals = {text: sum(int(part[text].sum()) for part in parts) for text in parts[0]}
-    notes = [f"Of the active loans, {n:,} {text}." for text, n in totals.items() if n]
+    totals: Counter[_Gap] = Counter()
+    for counts in portfolio.map(tally):
+        totals.update(counts)
+    notes = [
+        Note(f"Of the active loans, {loans:,} {gap.text}.", gap.kind, gap.subject)
+        for gap, loans in totals.items()
+        if loans
+    ]
     if held := [name for name in model.covariates if name in whole.changing]:
-        notes.append(f"Held at the last reported value: {listing(held, 10)}.")
+        text = f"Held at the last reported value: {listing(held, 10)}."
+        notes.append(Note(text, "assumption", subject=", ".join(held)))
     return notes
+
+
+def _contract_gaps(rows: Rows) -> Iterator[tuple[_Gap, Flags]]:
+    remaining = rows.own(c.REMAINING)
+    text = (
+        f"have no maturity; they are given {ASSUMED_TERM_YEARS} years from origination, and at "
+        f"least {ASSUMED_LEAST_YEARS_LEFT} from now"
+    )
+    yield _Gap(text, "assumption", "maturity"), np.isnan(remaining)
+    text = "are at or past maturity; they are projected for one period"
+    yield _Gap(text, "assumption", "maturity"), remaining < 1
+    text = "have no balance; they add nothing to exposure or loss"
+    yield _Gap(text, "left out", "balance"), np.isnan(rows.own(c.BALANCE))
+    text = "have no interest rate; it is taken as zero"
+    yield _Gap(text, "assumption", "rate"), np.isnan(rows.own(c.RATE))
+
+
+def _covariate_gaps(model: Model, rows: Rows) -> Iterator[tuple[_Gap, Flags]]:
+    for encoding in model.encodings:
+        name = encoding.term.name
+        if isinstance(encoding, Categorical):
+            text = f"have a level of '{name}' unseen in training; they get the average effect"
+            yield _Gap(text, "extrapolation", name), encoding.read(rows) == len(encoding.levels)
+        elif not encoding.has_missing and encoding.term.shape != "bends":
+            text = f"lack '{name}', as no training row did; they get the training mean"
+            yield _Gap(text, "assumption", name), np.isnan(encoding.read(rows))
+        if isinstance(encoding, Numeric) and name == c.LOAN_AGE and encoding.limits:
+            oldest = encoding.limits[1]
+            text = (
+                f"outlive the ages the baseline was fitted to ({oldest:.0f} "
+                f"{rows.portfolio.calendar.frequency}s); it is held level from there"
+            )
+            yield _Gap(text, "extrapolation", name), rows.own(c.AGE) + rows.periods_left > oldest
 
 
 def path_caveats(
     model: Model, portfolio: Portfolio, part: Partition, path: Economy, steps: int
-) -> list[str]:
+) -> list[Note]:
     """Macro terms that leave the range on which the model was trained. `part` is any partition."""
     ahead = portfolio.periods[-1] - part.period[0] + np.arange(1, steps + 1)[:, None]
     rows = Rows(portfolio, part, path.national(), np.zeros(1, int), ahead)
-    notes: dict[str, str] = {}
+    warnings = [*_beyond_training(model, rows), *_fall_beyond_history(portfolio, path, steps)]
+    # One warning a series: the later one, where there are two.
+    return list({warning.subject: warning for warning in warnings}.values())
+
+
+def _beyond_training(model: Model, rows: Rows) -> Iterator[Note]:
     for encoding in model.encodings:
-        if isinstance(encoding, Numeric) and portfolio.covariates[encoding.term.name].is_macro:
-            values, (low, high) = encoding.read(rows), encoding.seen
-            beyond = np.nan_to_num(np.maximum(low - values, values - high), nan=-1)
-            if beyond.max() > 0.02 * (high - low):
+        name = encoding.term.name
+        if isinstance(encoding, Numeric) and rows.portfolio.covariates[name].is_macro:
+            values = encoding.read(rows)
+            low, high = encoding.seen
+            beyond = np.nan_to_num(np.maximum(low - values, values - high))
+            if beyond.max() > _RANGE_MARGIN * (high - low):
                 extreme = values.ravel()[beyond.argmax()]
-                notes[encoding.term.name] = Caution(
-                    f"'{encoding.term.name}' reaches {extreme:.4g}, outside the range seen in "
-                    f"training ({low:.4g} to {high:.4g}). The result is an extrapolation."
+                text = (
+                    f"'{name}' reaches {extreme:.4g}, outside the range seen in training "
+                    f"({low:.4g} to {high:.4g}). The result is an extrapolation."
                 )
-    prices, origin = path.roles.get("house_prices", ""), portfolio.periods[-1]
-    if prices in path.series and path.series[prices].end > origin:
-        # A saved model may be scoring a file too short to show what it was trained on.
-        short = len(portfolio.periods) <= portfolio.calendar.per_year
-        first = path.series[prices].start if short else portfolio.periods[0]
-        seen, coming = (
-            _deepest_fall(path, prices, *span)
-            for span in ((first, origin), (origin, origin + steps))
+                yield Caution(text, "extrapolation", subject=name)
+
+
+def _fall_beyond_history(portfolio: Portfolio, path: Economy, steps: int) -> Iterator[Note]:
+    prices = path.roles.get("house_prices", "")
+    origin = portfolio.periods[-1]
+    if prices not in path.series or path.series[prices].end <= origin:
+        return
+    # A saved model may be scoring a file too short to show what it was trained on.
+    short = len(portfolio.periods) <= portfolio.calendar.per_year
+    first = path.series[prices].start if short else portfolio.periods[0]
+    seen = _deepest_fall(path, prices, first, origin)
+    coming = _deepest_fall(path, prices, origin, origin + steps)
+    if coming > seen + _FALL_MARGIN:
+        text = (
+            f"House prices fall by {coming:.0%}, outside the range seen in the data (at most "
+            f"{seen:.0%}). The result is an extrapolation."
         )
-        if coming > seen + 0.02:
-            notes[prices] = Caution(
-                f"House prices fall by {coming:.0%}, outside the range seen in the data (at most "
-                f"{seen:.0%}). The result is an extrapolation."
-            )
-    return list(notes.values())
+        yield Caution(text, "extrapolation", subject=prices)
 
 
-def baseline_caveats(baseline: Economy, origin: int) -> list[str]:
-    prices = baseline.roles.get("house_prices", "")
-    fall = prices and _deepest_fall(baseline, prices, origin, baseline.series[prices].end)
-    if not fall or fall < 0.05:
+def baseline_caveats(baseline: Economy, origin: int) -> list[Note]:
+    """A note if house prices fall markedly with no scenario at all."""
+    prices = baseline.roles.get("house_prices")
+    if not prices:
         return []
-    return [
+    fall = _deepest_fall(baseline, prices, origin, baseline.series[prices].end)
+    if fall < _DOWNTURN_FALL:
+        return []
+    text = (
         f"The baseline itself has a downturn, with house prices {fall:.0%} below their peak, as "
         "the VAR carries on the history's swings. Lifetime figures depend on it."
-    ]
+    )
+    return [Note(text, "assumption", subject=prices)]
+
+
+def scenario_caveats(
+    model: Model, scenario: Scenario, path: Economy, drivers: list[str]
+) -> list[Note]:
+    """Changes in a scenario that cannot reach the result. `drivers` move PD or LGD."""
+    notes: list[Note] = []
+    changed = scenario.series(path)
+    if changed and "horizon" in model.traits.settings:
+        text = (
+            "The fixed-horizon logit reads its covariates once per horizon, so its first "
+            "horizon's PD is the same in every scenario. Stress with another family."
+        )
+        notes.append(Caution(text, "no effect"))
+    unused = [] if scenario.follow else [name for name in changed if name not in drivers]
+    unused += [name for name in scenario.policies if name not in model.covariates]
+    if unused:
+        text = f"The model does not use {listing(unused)}, so changing it has no effect."
+        severity = Note if set(changed) & set(drivers) else Caution
+        notes.append(severity(text, "no effect", subject=", ".join(unused)))
+    return notes
 
 
 def _deepest_fall(economy: Economy, name: str, first: int, last: int) -> float:
+    """The largest fall from an earlier peak between two periods, as a fraction."""
     prices = economy.series[name].at(np.arange(first, last + 1))
     return float(np.nanmax(1 - prices / np.fmax.accumulate(prices)))

@@ -17,7 +17,9 @@ from riskcore.models.model import Model
 Result = TypeVar("Result")
 
 LONGEST_LIFE_YEARS = 50
-_BLOCK_CELLS = 250_000
+_BLOCK_CELLS = 250_000  # steps times loans
+_LEAST_BLOCK_LOANS = 64
+_PARTITIONS_TO_FILL_CORES = 4 * CORES
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +39,20 @@ def chain(default: Floats, prepayment: Floats) -> Flows:
 
 
 def macro_series(model: Model, portfolio: Portfolio) -> list[str]:
-    """The series a model feels, directly or through LTV and rate incentive."""
-    felt = {s for name in model.covariates for s in portfolio.covariates[name].series}
-    return [name for name in portfolio.economy.series if name in felt]
+    """The series a model uses, directly or through LTV and rate incentive."""
+    used = {s for name in model.covariates for s in portfolio.covariates[name].series}
+    return [name for name in portfolio.economy.series if name in used]
 
 
 def forecast_series(model: Model, portfolio: Portfolio) -> list[str]:
-    """The series in the VAR: those the model feels, and house prices, which losses may feel."""
+    """The series in the VAR: those the model uses, and house prices, which LGD may use."""
     wanted = {*macro_series(model, portfolio), portfolio.economy.roles.get("house_prices")}
     return [name for name in portfolio.economy.series if name in wanted]
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where a projection sets out: its origin, the macro path ahead, and any correction
-    of level.
-    """
+    """Where a projection sets out: its origin, the macro path and any correction of level."""
 
     origin: int
     economy: Economy
@@ -63,16 +63,15 @@ def blocks(portfolio: Portfolio, part: Partition, origin: int, steps: int) -> li
     """The rows of the loans active at the origin. Like maturities share a block, to save steps."""
     index = part.active_at(origin)
     left = Rows.history(portfolio, part, index).periods_left
-    index, size = (
-        index[np.argsort(np.minimum(left, steps), kind="stable")],
-        max(64, _BLOCK_CELLS // steps),
-    )
+    index = index[np.argsort(np.minimum(left, steps), kind="stable")]
+    size = max(_LEAST_BLOCK_LOANS, _BLOCK_CELLS // steps)
     return [index[first : first + size] for first in range(0, len(index), size)]
 
 
 def roll_block(
     model: Model, portfolio: Portfolio, part: Partition, index: Ints, start: Start, steps: int
 ) -> tuple[Rows, Flows]:
+    """A block's projected rows and their flows. No loan exits after its maturity."""
     left = Rows.history(portfolio, part, index).periods_left
     ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
     rows = Rows(portfolio, part, start.economy, index, ahead)
@@ -80,7 +79,9 @@ def roll_block(
     if start.correction:
         default = np.minimum(default * start.correction.at(ahead), 1 - prepayment)
     if left.min() < len(ahead):
-        default, prepayment = (each * (ahead <= left) for each in (default, prepayment))
+        running = ahead <= left
+        default = default * running
+        prepayment = prepayment * running
     return rows, chain(default, prepayment)
 
 
@@ -99,7 +100,8 @@ def roll(
     def each_block(part: Partition) -> list[Ints]:
         return blocks(portfolio, part, start.origin, steps)
 
-    if len(portfolio.partitions) > 4 * CORES or isinstance(portfolio.partitions, Lazy):
+    on_disk = isinstance(portfolio.partitions, Lazy)
+    if len(portfolio.partitions) > _PARTITIONS_TO_FILL_CORES or on_disk:
         parts = portfolio.map(lambda part: [project(part, index) for index in each_block(part)])
         return [result for part in parts for result in part]
     # Too few partitions to keep the cores busy, so their blocks are shared out.

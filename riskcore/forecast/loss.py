@@ -14,6 +14,18 @@ from riskcore.messages import RiskcoreError, check_choice
 LgdMethod = Literal["auto", "constant", "collateral", "fitted"]
 Exposure = Literal["level", "interest-only", "instalments"]
 
+_FRACTIONS = (
+    "lgd",
+    "haircut",
+    "costs",
+    "insurance",
+    "cure_rate",
+    "discount_rate",
+    "stage_rise",
+    "downturn_fall",
+)
+_MOST_MONTHS_TO_SALE = 120
+
 
 @dataclass(frozen=True, kw_only=True)
 class LossAssumptions:
@@ -47,24 +59,24 @@ class LossAssumptions:
     def __post_init__(self) -> None:
         check_choice("LGD method", self.lgd_method, LgdMethod)
         check_choice("kind of exposure", self.exposure, Exposure)
-        shares = "lgd haircut costs insurance cure_rate discount_rate stage_rise downturn_fall"
-        for name in shares.split():
+        for name in _FRACTIONS:
             if (value := getattr(self, name)) is not None and not 0 <= value <= 1:
                 raise RiskcoreError(
                     f"'{name}' is {value}. Give a fraction from 0 to 1, such as 0.05 for 5%."
                 )
         if (
-            not 0 <= self.months_to_sale <= 120
+            not 0 <= self.months_to_sale <= _MOST_MONTHS_TO_SALE
             or not self.stage_ratio >= 1
             or self.downturn_fall == 1
         ):
             raise RiskcoreError(
-                "The time to sale must be 0 to 120 months, the stage ratio at least 1, and "
-                "the downturn's fall below 1."
+                f"The time to sale must be 0 to {_MOST_MONTHS_TO_SALE} months, the stage ratio at "
+                "least 1, and the downturn's fall below 1."
             )
 
 
 def balance(rows: Rows) -> Floats:
+    """Each loan's reported balance, with zero for a missing or negative one."""
     return np.maximum(np.nan_to_num(rows.own(c.BALANCE)), 0)
 
 
@@ -73,7 +85,8 @@ def exposure(rows: Rows, assumptions: LossAssumptions) -> Floats:
     if assumptions.exposure == "interest-only":
         return np.broadcast_to(balance(rows), rows.shape)
     if assumptions.exposure == "instalments":
-        rate, left = rows.periodic_rate, rows.periods_left
+        rate = rows.periodic_rate
+        left = rows.periods_left
         instalment = balance(rows) * (1 + rate - share_outstanding(rate, left, 1))
         return instalment * np.maximum(left + 1 - rows.ahead, 0)
     owed = np.empty(rows.shape)
@@ -83,12 +96,12 @@ def exposure(rows: Rows, assumptions: LossAssumptions) -> Floats:
 
 
 def discount_rate(rows: Rows, assumptions: LossAssumptions) -> Floats:
-    """Per period."""
+    """A fraction per period: each loan's own rate, unless one is set for all."""
     if assumptions.discount_rate is None:
         return rows.periodic_rate
     return np.array(assumptions.discount_rate / rows.portfolio.calendar.per_year)
 
 
 def discount(rows: Rows, assumptions: LossAssumptions) -> Floats:
-    """By time ahead, to the end of each step."""
+    """The factor 1 / (1 + r)^k, from the end of step k back to today."""
     return np.exp(-np.log1p(discount_rate(rows, assumptions)) * rows.ahead)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.caveats import baseline_caveats, loan_caveats, path_caveats
+from riskcore.forecast.caveats import baseline_caveats, loan_caveats, path_caveats, scenario_caveats
 from riskcore.forecast.engine import (
     LONGEST_LIFE_YEARS,
     Flows,
@@ -26,13 +26,14 @@ from riskcore.forecast.engine import (
 )
 from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_of, unused_assumptions
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
-from riskcore.messages import Caution, RiskcoreError, Unsupported, listing
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported, listing
 from riskcore.models.correction import corrections
 from riskcore.models.model import Model
+from riskcore.models.terms.encoding import Categorical
 from riskcore.scenarios.scenario import Scenario
 from riskcore.scenarios.var import baseline
 
-Table: TypeAlias = pd.DataFrame
+Table: TypeAlias = pd.DataFrame  # within Projection, `pd` is the probability of default
 
 Result = TypeVar("Result")
 
@@ -53,7 +54,7 @@ class Projection:
     by_loan: Table
     term_structure: Table
     macro: Table
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def __repr__(self) -> str:
         return (
@@ -62,26 +63,32 @@ class Projection:
 
     @property
     def loans(self) -> int:
+        """The number that are active at the origin."""
         return len(self.by_loan)
 
     @property
     def exposure(self) -> float:
+        """The sum of today's balances."""
         return self._total("exposure")
 
     @property
     def pd(self) -> float:
+        """The mean chance of default within the horizon, allowing for prepayment."""
         return self._total("pd") / self.loans
 
     @property
     def lifetime_pd(self) -> float:
+        """The mean chance of default before maturity, allowing for prepayment."""
         return self._total("lifetime_pd") / self.loans
 
     @property
     def expected_loss(self) -> float:
+        """The discounted loss on defaults within the horizon."""
         return self._total("expected_loss")
 
     @property
     def lifetime_expected_loss(self) -> float:
+        """The discounted loss on all defaults before maturity."""
         return self._total("lifetime_expected_loss")
 
     @property
@@ -116,12 +123,33 @@ def project(
 
 
 def loan_ids(rows: Rows) -> np.ndarray:
+    """The id of each row's loan, as text."""
     return rows.partition.column(c.LOAN)[rows.index].cast(str).to_numpy()
 
 
+class Losses(NamedTuple):
+    """Amounts, steps by loans: the exposure expected to default, its loss, and that discounted."""
+
+    defaulted: Floats
+    lost: Floats
+    discounted: Floats
+
+
+class _Totals(NamedTuple):
+    """Sums over loans, with a value for each step."""
+
+    default: Floats
+    prepayment: Floats
+    defaulted: Floats
+    lost: Floats
+    discounted: Floats
+
+
 class Projector:
-    """All that projections of one model and portfolio share, so that no scenario refits
-    anything.
+    """What all projections of one model and portfolio share, so that no scenario refits.
+
+    `book` holds the loans active at the `origin`, which is the last period. `series` names the
+    series in the VAR, and `baseline` is the economy with their forecasts.
     """
 
     def __init__(
@@ -133,8 +161,11 @@ class Projector:
     ) -> None:
         portfolio.require_history("Projections")
         check_covariates(model, portfolio)
-        self.model, self.portfolio, self.loss = model, portfolio, loss or LossAssumptions()
-        self.origin, self.calendar = portfolio.periods[-1], portfolio.calendar
+        self.model = model
+        self.portfolio = portfolio
+        self.loss = loss or LossAssumptions()
+        self.origin = portfolio.periods[-1]
+        self.calendar = portfolio.calendar
         self.lgd = lgd or fit_lgd(portfolio, self.loss)
         (self.correction,) = corrections(model, portfolio, [self.origin])
         self.series = forecast_series(model, portfolio)
@@ -146,18 +177,17 @@ class Projector:
         """The same model, LGD and baseline for other loans."""
         other = copy(self)
         other.book = loans
-        for name in ("steps", "_caveats"):
+        for name in ("steps", "_caveats"):  # cached for the old book
             vars(other).pop(name, None)
         return other
 
     @cached_property
     def steps(self) -> int:
-        """To the last maturity."""
+        """The number of periods to the last maturity."""
 
         def longest(part: Partition) -> float:
-            return Rows.history(self.book, part, part.active_at(self.origin)).periods_left.max(
-                initial=0
-            )
+            rows = Rows.history(self.book, part, part.active_at(self.origin))
+            return rows.periods_left.max(initial=0)
 
         if not (left := max(self.book.map(longest), default=0)):
             raise Unsupported(
@@ -170,20 +200,19 @@ class Projector:
     @property
     def macro_drivers(self) -> list[str]:
         """The series that move PD or LGD."""
-        return (
-            macro_series(self.model, self.portfolio)
-            if self.lgd.method == "constant"
-            else self.series
-        )
+        if self.lgd.method == "constant":
+            return macro_series(self.model, self.portfolio)
+        return self.series
 
-    def _forecast(self, names: list[str]) -> tuple[Economy, tuple[str, ...]]:
+    def _forecast(self, names: list[str]) -> tuple[Economy, tuple[Note, ...]]:
         steps = LONGEST_LIFE_YEARS * self.calendar.per_year
         return baseline(self.portfolio.economy, names, self.calendar, self.origin, steps)
 
     def path(self, scenario: Scenario) -> Economy:
-        """Series outside the VAR are forecast beside it, for the sake of those that follow them."""
+        """The economy under a scenario: its history, and then the changed baseline."""
         start = self.baseline
         if extra := [n for n in scenario.series(start) if n not in self.series and scenario.follow]:
+            # Series outside the VAR are forecast beside it, for the sake of those that follow them.
             wider = self._forecast(self.series + extra)[0]
             start = Economy(
                 {**start.series, **{n: wider.series[n] for n in extra}}, start.roles, start.policies
@@ -193,130 +222,138 @@ class Projector:
     def roll(
         self, path: Economy, steps: int, summarise: Callable[[Rows, Flows], Result]
     ) -> list[Result]:
+        """Roll the book along a macro path, and return a summary of each block of loans."""
         return roll(
             self.model, self.book, Start(self.origin, path, self.correction), steps, summarise
         )
 
-    def losses(self, rows: Rows, flows: Flows) -> tuple[Floats, Floats, Floats]:
-        """Steps by loans: exposure expected to default, its loss, and that loss discounted."""
+    def losses(self, rows: Rows, flows: Flows) -> Losses:
+        """Marginal PD times exposure, then times LGD, then times the discount factor."""
         defaulted = flows.default * exposure(rows, self.loss)
         lost = defaulted * self.lgd.of(rows)
-        return defaulted, lost, lost * discount(rows, self.loss)
+        return Losses(defaulted, lost, lost * discount(rows, self.loss))
 
     def project(self, scenario: Scenario | None = None, horizon: int | None = None) -> Projection:
-        scenario, horizon, steps = (
-            scenario or Scenario(),
-            check_horizon(self.portfolio, horizon),
-            self.steps,
-        )
+        """The book's PDs and losses: by default under the baseline, with a horizon of a year."""
+        scenario = scenario or Scenario()
+        periods = check_horizon(self.portfolio, horizon)
+        steps = self.steps
         path = self.path(scenario)
-
-        def summarise(rows: Rows, flows: Flows) -> tuple[dict[str, np.ndarray], Floats]:
-            defaulted, lost, discounted = self.losses(rows, flows)
-            now = Rows.history(self.book, rows.partition, np.asarray(rows.index))
-            known = np.where(np.isnan(rows.own(c.BALANCE)), np.nan, 1.0)
-            loans = {
-                "loan": loan_ids(rows),
-                "exposure": balance(rows) * known,
-                "ltv": np.broadcast_to(ltv_of(now), known.shape),
-                "pd": flows.default[:horizon].sum(axis=0),
-                "lifetime_pd": flows.default.sum(axis=0),
-                "expected_loss": discounted[:horizon].sum(axis=0) * known,
-                "lifetime_expected_loss": discounted.sum(axis=0) * known,
-            }
-            sums = np.zeros((5, steps))
-            sums[:, : len(lost)] = [
-                each.sum(axis=1)
-                for each in (flows.default, flows.prepayment, defaulted, lost, discounted)
-            ]
-            return loans, sums
-
-        parts, sums = zip(*self.roll(path, steps, summarise), strict=True)
+        blocks = self.roll(path, steps, lambda rows, flows: self._summarise(rows, flows, periods))
+        parts, sums = zip(*blocks, strict=True)
         by_loan = Table({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
         by_loan = by_loan.sort_values("loan", ignore_index=True)
-        default, prepayment, defaulted, lost, discounted = np.sum(sums, axis=0)
-        owed = by_loan["exposure"].sum() or np.nan
-        labels = [self.calendar.label(self.origin + step) for step in range(1, steps + 1)]
-        term_structure = Table(
-            {
-                "step": np.arange(1, steps + 1),
-                "period": labels,
-                "marginal_pd": default / len(by_loan),
-                "cumulative_pd": default.cumsum() / len(by_loan),
-                "cumulative_prepayment": prepayment.cumsum() / len(by_loan),
-                "expected_loss": discounted + 0 * owed,
-                "cumulative_expected_loss": discounted.cumsum() + 0 * owed,
-            }
-        )
+        totals = _Totals(*np.sum(sums, axis=0))
+
+        owed = by_loan["exposure"].sum()
+        priced = owed > 0
+        defaulted = totals.defaulted[:periods].sum()
+        term_structure = self._term_structure(totals, len(by_loan), priced)
         macro = path.table(self.origin + 1, self.origin + steps)[self.series]
-        # Yearly periods take their share of the third year.
-        stress = np.interp(
-            STRESS_MONTHS / self.calendar.months, np.arange(steps + 1), np.append(0, lost.cumsum())
-        )
         return Projection(
-            scenario,
-            horizon,
-            float(lost[:horizon].sum() / (defaulted[:horizon].sum() or np.nan)),
-            float(stress / owed),
-            by_loan,
-            term_structure,
-            macro.set_axis(pd.Index(labels, name="period")),
-            self._notes(scenario, path, priced=owed > 0),
+            scenario=scenario,
+            horizon=periods,
+            lgd=float(totals.lost[:periods].sum() / defaulted) if defaulted else np.nan,
+            stress_loss_rate=float(self._stress_loss(totals.lost) / owed) if priced else np.nan,
+            by_loan=by_loan,
+            term_structure=term_structure,
+            macro=macro.set_axis(pd.Index(term_structure["period"])),
+            notes=self._notes(scenario, path, priced),
         )
 
+    def _summarise(
+        self, rows: Rows, flows: Flows, horizon: int
+    ) -> tuple[dict[str, np.ndarray], Floats]:
+        """One block's columns of `by_loan`, and its part of each of the totals."""
+        losses = self.losses(rows, flows)
+        today = Rows.history(self.book, rows.partition, np.asarray(rows.index))
+        no_balance = np.isnan(rows.own(c.BALANCE))
+
+        def amount(values: Floats) -> Floats:
+            return np.where(no_balance, np.nan, values)
+
+        loans = {
+            "loan": loan_ids(rows),
+            "exposure": amount(balance(rows)),
+            "ltv": np.broadcast_to(ltv_of(today), no_balance.shape),
+            "pd": flows.default[:horizon].sum(axis=0),
+            "lifetime_pd": flows.default.sum(axis=0),
+            "expected_loss": amount(losses.discounted[:horizon].sum(axis=0)),
+            "lifetime_expected_loss": amount(losses.discounted.sum(axis=0)),
+        }
+        totals = _Totals(
+            default=flows.default.sum(axis=1),
+            prepayment=flows.prepayment.sum(axis=1),
+            defaulted=losses.defaulted.sum(axis=1),
+            lost=losses.lost.sum(axis=1),
+            discounted=losses.discounted.sum(axis=1),
+        )
+        steps_after_maturity = self.steps - len(flows.default)
+        return loans, np.pad(totals, ((0, 0), (0, steps_after_maturity)))
+
+    def _term_structure(self, totals: _Totals, loans: int, priced: bool) -> Table:
+        steps = range(1, self.steps + 1)
+        loss = totals.discounted if priced else np.full(self.steps, np.nan)
+        return Table(
+            {
+                "step": steps,
+                "period": [self.calendar.label(self.origin + step) for step in steps],
+                "marginal_pd": totals.default / loans,
+                "cumulative_pd": totals.default.cumsum() / loans,
+                "cumulative_prepayment": totals.prepayment.cumsum() / loans,
+                "expected_loss": loss,
+                "cumulative_expected_loss": loss.cumsum(),
+            }
+        )
+
+    def _stress_loss(self, lost: Floats) -> float:
+        """Over nine quarters. Yearly periods take their share of the third year."""
+        cumulative = np.append(0, lost.cumsum())
+        periods = STRESS_MONTHS / self.calendar.months
+        return float(np.interp(periods, np.arange(len(cumulative)), cumulative))
+
     @cached_property
-    def _caveats(self) -> list[str]:
+    def _caveats(self) -> list[Note]:
         return [
             *baseline_caveats(self.baseline, self.origin),
             *loan_caveats(self.model, self.book, self.portfolio),
         ]
 
-    def _notes(self, scenario: Scenario, path: Economy, priced: bool) -> tuple[str, ...]:
-        notes = [
-            self.lgd.note
-            if priced
-            else Caution("Exposure and loss need a column with the role 'balance'.")
-        ]
+    def _notes(self, scenario: Scenario, path: Economy, priced: bool) -> tuple[Note, ...]:
+        if priced:
+            notes = [cast(Note, self.lgd.note)]
+        else:
+            text = "Exposure and loss need a column with the role 'balance'."
+            notes = [Caution(text, "unavailable", subject="balance")]
         notes += [*unused_assumptions(self.loss, self.lgd), *self._var_notes, *self._caveats]
         notes += path_caveats(self.model, self.portfolio, self.book.partitions[0], path, self.steps)
         if self.correction:
-            notes.append(
-                f"Recent defaults differ from the model's by more than chance, so its hazards are "
-                f"multiplied by {self.correction.factor:.2f} at first; the gap halves "
-                "every two years."
+            text = (
+                "Recent defaults differ from the model's by more than chance, so its hazards are "
+                f"multiplied by {self.correction.factor:.2f} at first; the gap halves every two "
+                "years."
             )
-        changed = scenario.series(path)
-        if changed and "horizon" in self.model.traits.settings:
-            notes.append(
-                Caution(
-                    "The fixed-horizon logit reads its covariates once per horizon, so its first "
-                    "horizon's PD is the same in every scenario. Stress with another family."
-                )
-            )
-        unfelt = (
-            [] if scenario.follow else [name for name in changed if name not in self.macro_drivers]
-        )
-        unfelt += [name for name in scenario.policies if name not in self.model.covariates]
-        if unfelt:
-            note = f"The model does not use {listing(unfelt)}, so changing it has no effect."
-            notes.append(note if set(changed) & set(self.macro_drivers) else Caution(note))
+            notes.append(Note(text, "method"))
+        notes += scenario_caveats(self.model, scenario, path, self.macro_drivers)
         return tuple(notes)
 
 
 def check_covariates(model: Model, portfolio: Portfolio) -> None:
-    """For a model that was fitted to other data."""
+    """Refuse a portfolio that lacks a covariate of the model, or holds it in another type."""
     known = portfolio.covariates
     missing = [name for name in model.covariates if name not in known]
-    missing += [c.MONTHS_LATE] * (model.traits.by_state and not portfolio.has_arrears)
+    if model.traits.by_state and not portfolio.has_arrears:
+        missing.append(c.MONTHS_LATE)
     if missing:
         raise RiskcoreError(
             f"The model uses {listing(missing)}, which {portfolio.name} lacks. Add them, or "
-            "fit a model to this portfolio (--refit)."
+            "fit a model to this portfolio.",
+            Remedy("refit"),
         )
     if changed := [
-        e.term.name
-        for e in model.encodings
-        if known[e.term.name].categorical != hasattr(e, "levels")
+        encoding.term.name
+        for encoding in model.encodings
+        if known[encoding.term.name].categorical != isinstance(encoding, Categorical)
     ]:
         raise RiskcoreError(
             f"{listing(changed)} holds text in one of the training data and {portfolio.name}, and "

@@ -9,23 +9,26 @@ from pydantic import TypeAdapter
 from riskcore.messages import RiskcoreError
 from riskcore.scenarios.scenario import Scenario
 
+_VERSION = "1"
+_MOST_BYTES = 2**20  # a link is never unpacked beyond this
+
 
 def scenario_link(scenario: Scenario) -> str:
-    """A scenario as text for a URL, led by its format's version."""
+    """A scenario as text for a URL, led by its format's version. Paths keep 7 digits."""
     paths = {name: tuple(float(f"{v:.7g}") for v in path) for name, path in scenario.paths.items()}
     packed = zlib.compress(
         TypeAdapter(Scenario).dump_json(replace(scenario, paths=paths), exclude_defaults=True)
     )
-    return "1." + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+    return f"{_VERSION}." + base64.urlsafe_b64encode(packed).decode().rstrip("=")
 
 
 def scenario_from_link(text: str) -> Scenario:
+    """The inverse of `scenario_link`. Damaged text raises a RiskcoreError."""
     version, _, packed = text.partition(".")
     try:
-        if version == "1":
-            content = zlib.decompressobj().decompress(
-                base64.urlsafe_b64decode(packed + "=="), 2**20
-            )
+        if version == _VERSION:
+            compressed = base64.urlsafe_b64decode(packed + "==")
+            content = zlib.decompressobj().decompress(compressed, _MOST_BYTES)
             return TypeAdapter(Scenario).validate_json(content)
     except (ValueError, zlib.error):
         pass

@@ -27,15 +27,20 @@ class History(Protocol):
     """A portfolio of loans or of cohorts."""
 
     @property
-    def economy(self) -> Economy: ...
+    def economy(self) -> Economy:
+        """Its macro series, which may run beyond its last period."""
+
     @property
-    def calendar(self) -> Calendar: ...
+    def calendar(self) -> Calendar:
+        """The length and names of its periods."""
+
     @property
-    def periods(self) -> range: ...
+    def periods(self) -> range:
+        """From the first observed period to the last."""
 
 
 def preset(name: str, portfolio: History) -> Scenario:
-    """ "Baseline", "Mild", "Severe", or "Replay" of the worst three years in the loaded history."""
+    """The scenario "Baseline", "Mild", "Severe", or "Replay" of the worst three years loaded."""
     name = match_name("preset", name, PRESETS)
     if name == "Baseline":
         return Scenario()
@@ -49,50 +54,62 @@ def preset(name: str, portfolio: History) -> Scenario:
 
 
 def _recession(portfolio: History, size: float) -> dict[str, Floats]:
-    economy, calendar, paths = (
-        portfolio.economy.until(portfolio.periods[-1]),
-        portfolio.calendar,
-        {},
-    )
-    for role, marks in _SEVERE.items():
+    """Paths in straight lines through the severe changes, each scaled by `size`."""
+    economy = portfolio.economy.until(portfolio.periods[-1])
+    calendar = portfolio.calendar
+    if not economy.roles.keys() & {"unemployment", "house_prices"}:
+        return {}
+    paths = {}
+    for role, changes in _SEVERE.items():
         if name := economy.roles.get(role):
-            series, at = economy.series[name], [0, *map(calendar.periods_in, marks)]
-            change = size * np.interp(np.arange(1, at[-1] + 1), at, [0, *marks.values()])
+            series = economy.series[name]
             last = series.values[0, -1]
+            knots = [0, *map(calendar.periods_in, changes)]
+            change = size * np.interp(np.arange(1, knots[-1] + 1), knots, [0, *changes.values()])
             change = change * economy.point(name)
             if role == "gdp" and series.compounding:
-                change = np.cumsum(change) / 100 / calendar.per_year
+                change = np.cumsum(change) / 100 / calendar.per_year  # from growth to a level
             elif role == "market_rate":
                 change = np.maximum(change, -abs(last) / 2)
             paths[name] = last * (1 + change) if series.compounding else last + change
-    return paths if economy.roles.keys() & {"unemployment", "house_prices"} else {}
+    return paths
 
 
 def _replay(portfolio: History) -> dict[str, Floats]:
-    """The stretch with the largest rise in unemployment and fall in prices, each by its spread."""
-    economy, steps = (
-        portfolio.economy.until(portfolio.periods[-1]),
-        portfolio.calendar.periods_in(_REPLAY_MONTHS),
-    )
+    """Every series' changes over the worst stretch, applied to its last value."""
+    economy = portfolio.economy.until(portfolio.periods[-1])
+    steps = portfolio.calendar.periods_in(_REPLAY_MONTHS)
+    start = _worst_start(economy, portfolio.periods[-1], steps)
+    if start is None:
+        return {}
+    paths = {}
+    for name, series in economy.series.items():
+        then = series.at(start + np.arange(steps + 1))
+        if np.isnan(then).any():
+            continue
+        last = series.values[0, -1]
+        if series.compounding:
+            paths[name] = last * then[1:] / then[0]
+        else:
+            floor = 0 if series.values[0].min() > 0 else -np.inf
+            paths[name] = np.maximum(last + then[1:] - then[0], floor)
+    return paths
+
+
+def _worst_start(economy: Economy, origin: int, steps: int) -> int | None:
+    """The start of the largest rise in unemployment plus fall in prices, in standard deviations."""
     first = min((series.start for series in economy.series.values()), default=0)
-    starts = np.arange(first, portfolio.periods[-1] - steps + 1)
-    badness = []
+    starts = np.arange(first, origin - steps + 1)
+    scores = []
     for role, sign in (("unemployment", 1), ("house_prices", -1)):
         if name := economy.roles.get(role):
-            begin, end = (economy.series[name].at(starts + each) for each in (0, steps))
-            change = np.log(end / begin) if economy.series[name].compounding else end - begin
+            series = economy.series[name]
+            begin = series.at(starts)
+            end = series.at(starts + steps)
+            change = np.log(end / begin) if series.compounding else end - begin
             if np.isfinite(change).sum() > 1 and np.nanstd(change):
-                badness.append(sign * change / np.nanstd(change))
-    if not badness or np.isnan(np.sum(badness, axis=0)).all():
-        return {}
-    worst, paths = starts[np.nanargmax(np.sum(badness, axis=0))], {}
-    for name, series in economy.series.items():
-        then, last = series.at(worst + np.arange(steps + 1)), series.values[0, -1]
-        if not np.isnan(then).any():
-            floor = 0 if series.values[0].min() > 0 else -np.inf
-            paths[name] = (
-                last * then[1:] / then[0]
-                if series.compounding
-                else np.maximum(last + then[1:] - then[0], floor)
-            )
-    return paths
+                scores.append(sign * change / np.nanstd(change))
+    severity = np.sum(scores, axis=0)
+    if not scores or np.isnan(severity).all():
+        return None
+    return int(starts[np.nanargmax(severity)])

@@ -13,6 +13,7 @@ from riskcore.messages import RiskcoreError, match_name
 from riskcore.scenarios.var import fit_var, levels, stationary
 
 _REJOIN_MONTHS = 36
+_FOR_GOOD = 2**30  # a period that no projection reaches
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,12 @@ class Shock:
                 f"'{text}' is not a shock. Write SERIES=CHANGE, such as unemployment=3 or "
                 "house_prices=-30%."
             )
-        return cls(match[1].strip(), float(match[2]) / (100 if match[3] else 1), bool(match[3]))
+        series, number, percent_sign = match.groups()
+        change = float(number) / 100 if percent_sign else float(number)
+        return cls(series.strip(), change, relative=bool(percent_sign))
 
     def strength(self, steps: int) -> Floats:
+        """The share of the change that is in force, from 0 to 1, in each step ahead."""
         ahead = np.arange(1, steps + 1)
         rising = np.minimum(ahead / self.ramp, 1)
         if self.hold is None:
@@ -89,41 +93,45 @@ class Scenario:
 
     def apply(self, baseline: Economy, calendar: Calendar, origin: int) -> Economy:
         """Change the periods after the origin, in the series that have any."""
-        paths = {series_name(baseline, name): path for name, path in self.paths.items()}
-        changed = dict(baseline.series)
-        for name in self.series(baseline):
-            series = baseline.series[name]
-            if series.end <= origin:
-                continue
-            ahead = series.at(np.arange(origin + 1, series.end + 1))
-            if name in paths:
-                ahead = _follow(series, ahead, np.array(paths[name]), calendar)
-            for shock in (s for s in self.shocks if series_name(baseline, s.series) == name):
-                size = shock.change * shock.strength(len(ahead))
-                ahead = ahead * (1 + size) if shock.relative else ahead + size
-            if not np.isfinite(ahead).all() or (series.compounding and ahead.min() <= 0):
-                raise RiskcoreError(
-                    f"The scenario takes '{name}' to zero or below, or leaves it blank. "
-                    f"Give an index a change in percent, such as {name}=-30%."
-                )
-            if baseline.point(name) < 1 and np.abs(ahead).max() > 1:
-                raise RiskcoreError(
-                    f"'{name}' is written in fractions, and the scenario takes it beyond 100%. "
-                    f"Write three points as {name}=0.03."
-                )
-            changed[name] = series.until(origin).continued(ahead)
         given = [name for name in self.series(baseline) if baseline.series[name].end > origin]
+        changed = dict(baseline.series)
+        for name in given:
+            ahead = self._values_ahead(baseline, name, calendar, origin)
+            _check_values(baseline, name, ahead)
+            changed[name] = baseline.series[name].until(origin).continued(ahead)
         if self.follow and given:
             changed |= _with_followers(baseline, changed, given, calendar, origin)
+        return replace(baseline, series=changed, policies=self._switched(baseline, origin))
+
+    def _values_ahead(
+        self, baseline: Economy, name: str, calendar: Calendar, origin: int
+    ) -> Floats:
+        """One series' national values after the origin: its path, and then its shocks."""
+        series = baseline.series[name]
+        ahead = series.at(np.arange(origin + 1, series.end + 1))
+        paths = {series_name(baseline, each): path for each, path in self.paths.items()}
+        if name in paths:
+            ahead = _splice(series, ahead, np.array(paths[name]), calendar)
+        for shock in self.shocks:
+            if series_name(baseline, shock.series) == name:
+                size = shock.change * shock.strength(len(ahead))
+                ahead = ahead * (1 + size) if shock.relative else ahead + size
+        return ahead
+
+    def _switched(self, baseline: Economy, origin: int) -> dict[str, tuple[range, ...]]:
+        """The periods in which each intervention is in force. Its past stays as it was."""
         policies = dict(baseline.policies)
         for given_name, in_force in self.policies.items():
             name = match_name("intervention", given_name, policies)
-            past = (range(span.start, min(span.stop, origin + 1)) for span in policies[name])
-            policies[name] = (*past, *[range(origin + 1, 2**30)] * in_force)
-        return replace(baseline, series=changed, policies=policies)
+            spans = [range(span.start, min(span.stop, origin + 1)) for span in policies[name]]
+            if in_force:
+                spans.append(range(origin + 1, _FOR_GOOD))
+            policies[name] = tuple(spans)
+        return policies
 
 
 def series_name(economy: Economy, name: str) -> str:
+    """The data's name for a series that is given by its name, in any case, or by its role."""
     if name in economy.series:
         return name
     if name in economy.roles:
@@ -131,12 +139,26 @@ def series_name(economy: Economy, name: str) -> str:
     return match_name("macro series", name, economy.series)
 
 
-def _follow(series: Series, baseline: Floats, path: Floats, calendar: Calendar) -> Floats:
+def _check_values(baseline: Economy, name: str, ahead: Floats) -> None:
+    if not np.isfinite(ahead).all() or (baseline.series[name].compounding and ahead.min() <= 0):
+        raise RiskcoreError(
+            f"The scenario takes '{name}' to zero or below, or leaves it blank. "
+            f"Give an index a change in percent, such as {name}=-30%."
+        )
+    if baseline.point(name) < 1 and np.abs(ahead).max() > 1:
+        raise RiskcoreError(
+            f"'{name}' is written in fractions, and the scenario takes it beyond 100%. "
+            f"Write three points as {name}=0.03."
+        )
+
+
+def _splice(series: Series, baseline: Floats, path: Floats, calendar: Calendar) -> Floats:
     """After the path, an index grows as in the baseline, and a rate drifts back to it."""
     given = min(len(path), len(baseline))
     if not given:
         return baseline
-    last, rest = given - 1, baseline[given:]
+    last = given - 1
+    rest = baseline[given:]
     if series.compounding:
         return np.concatenate([path[:given], rest * path[last] / baseline[last]])
     fading = np.clip(1 - np.arange(1, len(rest) + 1) / calendar.periods_in(_REJOIN_MONTHS), 0, 1)
@@ -148,7 +170,8 @@ def _with_followers(
 ) -> dict[str, Series]:
     """The other forecast series, moved as the VAR says they move with the given ones."""
     names = [name for name, series in baseline.series.items() if series.end > origin]
-    var = fit_var(baseline.until(origin), names, calendar)
+    known = baseline.until(origin)
+    var = fit_var(known, names, calendar)
     steps = baseline.series[names[0]].end - origin
     distances = {
         names.index(name): (stationary(changed[name]) - stationary(baseline.series[name]))[-steps:]
@@ -157,6 +180,5 @@ def _with_followers(
     followers = {}
     for name, distance in zip(names, var.implied(distances).T, strict=True):
         path = stationary(baseline.series[name])[-steps:] + distance
-        known = baseline.until(origin)
         followers[name] = known.series[name].continued(levels(known, name, path))
     return {name: series for name, series in followers.items() if name not in given}

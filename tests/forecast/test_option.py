@@ -10,12 +10,12 @@ from scipy.special import ndtr
 
 import riskcore
 from riskcore.forecast.option import (
-    Lattice,
     OptionTerms,
     simulate_option_loans,
     solve_option,
     terms_of_loan,
 )
+from riskcore.forecast.option.lattice import Lattice
 from tests.builders import estimates
 
 TERMS = OptionTerms(ltv=0.95, months=120, volatility=0.15, default_cost=0.03, correlation=0.3)
@@ -42,7 +42,7 @@ def test_a_short_loan_equals_the_enumeration_of_every_move():
         """The discounted cost, and the chances of default and prepayment, from next month on."""
         total = np.zeros(3)
         for new_rate, p in enumerate(grid.rate_moves[rate]):
-            for jump, q in enumerate(grid.level_moves[rate], -grid.taps):
+            for jump, q in enumerate(grid.level_moves[rate], -grid.longest_jump):
                 total += p * q * choose(month + 1, new_rate, min(max(level + jump, 0), top))
         return total * [np.exp(-grid.rates[rate] / 12), 1, 1]
 
