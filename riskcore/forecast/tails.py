@@ -156,7 +156,7 @@ def reverse_stress(projector: Projector, loss: float, progress: Progress = silen
             "larger loss."
         )
     basis = _stretch_basis(futures.steps)
-    point = np.zeros((basis.shape[1], len(projector.series)))
+    point: Floats = np.zeros((basis.shape[1], len(projector.series)))
     for turn in range(_TURNS):
         progress(turn / _TURNS, "Searching for the most likely path")
         direction = _steepest_direction(futures, basis, point)

@@ -109,7 +109,7 @@ def fit_var(economy: Economy, names: Sequence[str], calendar: Calendar) -> Var:
         text = f"Dropped from the VAR as flat, or as following from the other series: {quoted}."
         notes.append(Note(text, "left out", subject=", ".join(dropped)))
 
-    core = np.zeros((1, 0, 0))
+    core: Floats = np.zeros((1, 0, 0))
     if kept.any():
         core, history_notes = _estimate(data[:, kept], calendar)
         core, damping_notes = _damp(core, calendar)
@@ -187,6 +187,8 @@ def _autoregression(data: Floats, most: int) -> Floats:
     """The same for a single series, which statsmodels' VAR refuses."""
     from statsmodels.regression.linear_model import OLS
 
+    # An exact trend or cycle makes further lags collinear with the first few.
+    most = max(1, int(np.linalg.matrix_rank(_lagged(data, most))))
     past = _lagged(data, most)
     with np.errstate(divide="ignore"):  # an exact fit has a BIC of minus infinity
         bics = [OLS(data[most:, 0], past[:, :order]).fit().bic for order in range(1, most + 1)]

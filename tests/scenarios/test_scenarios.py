@@ -1,21 +1,19 @@
-"""Presets, scenario files, the VAR's fans, and what lies beyond the sliders."""
+"""Shocks, paths, presets, scenario files and links."""
 
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tsa.api import VAR
 
 import riskcore
 from riskcore import Intervention, RiskcoreError, Scenario, Shock
-from riskcore.forecast import sensitivity, tails
-from riskcore.forecast.outlook import outlook
+from riskcore.data.economy import Economy, Series
 from riskcore.forecast.projection import Projector
 from riskcore.scenarios.links import scenario_from_link, scenario_link
-from riskcore.scenarios.var import fit_var
 from tests.builders import random_loans, read
-from tests.forecast.test_projection import QUARTERS, autoregressive, economy
+from tests.scenarios.test_var import QUARTERS, economy
 
 
 @pytest.fixture(scope="module")
@@ -71,27 +69,6 @@ def test_the_federal_reserves_adverse_file_costs_more(request, real_data, name):
     assert prices.min() / last(portfolio, "house_prices") == pytest.approx(227.3 / 323.4, abs=0.005)
 
 
-def test_impulse_responses_equal_statsmodels():
-    data = autoregressive(300)
-    expected = VAR(data - data.mean(axis=0)).fit(2, trend="n").orth_ma_rep(9)
-    var = fit_var(economy(a=data[:, 0], b=data[:, 1]), ["a", "b"], QUARTERS)
-    surprises = np.zeros((10, 2))
-    surprises[0] = var.root[:, 0]
-    assert_allclose(var.response(surprises), expected[:, :, 0], atol=1e-9)
-
-
-def test_fans_widen_around_the_baseline(projector):
-    fan = outlook(projector).fan.query("series == 'unemployment_rate'")
-    assert_allclose(fan["median"], projector.project().macro["unemployment_rate"][:60], atol=0.1)
-    assert (fan["highest"] - fan["lowest"]).iloc[[0, 11, 59]].is_monotonic_increasing
-    assert (
-        outlook(projector, with_default_rate=True)
-        .fan.query("series == 'Default rate'")["median"]
-        .between(0.05, 0.4)
-        .all()
-    )
-
-
 def test_an_unfelt_series_matters_only_if_others_follow(sample):
     projector = Projector(
         riskcore.fit(sample, covariates=["current_ltv", "unemployment_rate"]), sample
@@ -113,49 +90,36 @@ def test_an_intervention_can_be_switched_off():
     assert lifted.pd == pytest.approx(rows.loc[rows["period"] < 13, "default"].mean())
 
 
-def test_the_waterfall_ends_at_the_scenario(projector, sample):
-    severe = riskcore.preset("severe", sample)
-    assert sensitivity.waterfall(projector, severe)["added_loss"].sum() == pytest.approx(
-        projector.project(severe).lifetime_expected_loss
-    )
-    widest = sensitivity.tornado(projector).iloc[0]
-    assert widest["series"] == "house_price_index"
-    assert widest["loss_if_lower"] > widest["loss_if_higher"]
-
-
-@pytest.fixture(scope="module")
-def small():
-    rows = random_loans(1500).assign(balance=1000, unemployment=lambda d: 6 + np.sin(d["period"]))
-    rows.loc[(rows["unemployment"] < 6) & (rows["id"] % 2 == 0), "default"] = 0
-    portfolio = read(rows, frequency="quarter")
-    return Projector(riskcore.fit(portfolio, covariates=["score", "unemployment"]), portfolio)
-
-
-def test_the_loss_distribution_is_seeded_and_ordered(small):
-    one, again, other = (tails.loss_distribution(small, 100, seed) for seed in (1, 1, 2))
-    assert np.array_equal(one.losses, again.losses)
-    assert not np.array_equal(one.losses, other.losses)
-    assert one.losses.mean() == pytest.approx(one.baseline, rel=0.05)
-    assert (one.table["expected_shortfall"] >= one.table["value_at_risk"]).all()
-
-
-def test_reverse_stress_reaches_the_loss_by_the_shortest_way(projector):
-    futures = tails._Futures(projector)
-    found = tails.reverse_stress(projector, 2 * futures.baseline)
-    result = projector.project(found.scenario)
-    assert result.stress_loss_rate * result.exposure == pytest.approx(
-        2 * futures.baseline, rel=1e-4
-    )
-    for normals in (
-        np.random.default_rng(0).normal(size=(15, 3, len(projector.series))).repeat(9, axis=1)
-    ):
-        assert futures.loss(normals * found.distance / np.linalg.norm(normals)) < found.loss
-    with pytest.raises(RiskcoreError, match="larger loss"):
-        tails.reverse_stress(projector, 1)
-
-
 def test_a_scenario_survives_its_link():
     scenario = Scenario("Ours", (Shock("u", 2, hold=3),), {"hpi": (100.5, 90.0)}, follow=True)
     assert scenario_from_link(scenario_link(scenario)) == scenario
     with pytest.raises(RiskcoreError, match="cut off"):
         scenario_from_link(scenario_link(scenario)[:-9])
+
+
+def test_a_shock_builds_stays_and_fades():
+    shock = Shock("u", 1, ramp=2, hold=1, fade=4)
+    assert shock.strength(8).tolist() == [0.5, 1, 1, 0.75, 0.5, 0.25, 0, 0]
+
+
+def test_a_scenario_table_sets_the_path(panel):
+    model = riskcore.fit(panel, covariates=["unemployment"])
+    table = pd.DataFrame({"quarter": [41, 42], "unemployment": [9.0, 9.5]})
+    result = riskcore.project(model, panel, riskcore.read_scenario(table, panel))
+    assert result.macro["unemployment"].head(2).tolist() == [9, 9.5]
+    assert result.macro.iloc[-1].equals(riskcore.project(model, panel).macro.iloc[-1])
+
+
+def test_after_its_path_a_rate_rejoins_the_baseline_and_an_index_grows_with_it():
+    prices = Series(1, 100 * 1.01 ** np.arange(20)[None], True)
+    baseline = Economy({**economy(u=np.full(20, 5)).series, "hpi": prices})
+    scenario = Scenario(paths={"u": (11,), "hpi": (80,)})
+    ahead = scenario.apply(baseline, QUARTERS, 1).table(2, 20)
+    assert_allclose(ahead["u"].iloc[[0, 1, 6, 12, 18]], [11, 10.5, 8, 5, 5])
+    assert_allclose(ahead["hpi"], 80 * 1.01 ** np.arange(19))
+
+
+def test_the_mild_preset_is_a_third_of_the_severe_one(sample):
+    paths = riskcore.preset("mild", sample).paths
+    assert paths["unemployment_rate"][20] == pytest.approx(last(sample, "unemployment") + 5.5 / 3)
+    assert paths["house_price_index"][23] == pytest.approx(0.9 * last(sample, "house_prices"))
