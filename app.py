@@ -2,36 +2,36 @@
 
 import streamlit as st
 
-import riskcore
 from pages.parts import widgets
 from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from riskcore.data.columns import VINTAGE
-from riskcore.data.history import history
 from riskcore.report import words
+from riskcore.report.choices import VINTAGE
 from riskcore.report.figures import curves as curve_figures
 from riskcore.report.figures import portfolio as portfolio_figures
 from riskcore.report.formats import money, percent
 
 
 def draw(session: Session) -> None:
-    portfolio, calendar = session.portfolio, session.portfolio.calendar
+    """The headline figures, above the book's record."""
+    analysis = session.analysis
+    portfolio = analysis.portfolio
+    calendar = portfolio.calendar
     if not portfolio.timed:
         widgets.answer(words.portfolio_summary(portfolio))
+        widgets.warnings(analysis.notes)
         st.page_link("pages/2_Screening.py", label="See which covariates tell them apart")
         st.page_link("pages/3_Models.py", label="Fit and compare models")
     portfolio.require_history("Default rates over time, PDs and losses")
     headline = st.container()
-    record = session.data.remember("Adding up the history", (), lambda _: history(portfolio))
+    record = analysis.history()
     left, right = st.columns(2)
     with left:
         st.subheader("Default rate", anchor=False)
         widgets.chart(portfolio_figures.default_rate(record, calendar), "Default rate over time")
     with right:
         st.subheader("Vintage curves", anchor=False)
-        vintages = session.data.remember(
-            "Following the vintages", (), lambda _: riskcore.hazard_curves(portfolio, by=VINTAGE)
-        )
+        vintages = analysis.cumulative_default(VINTAGE)
         figure = curve_figures.curves(vintages, "cumulative_default", calendar, False, 340)
         widgets.chart(figure, "Cumulative default by vintage")
     st.subheader("Size of the book", anchor=False)
@@ -42,7 +42,7 @@ def draw(session: Session) -> None:
 
     # Last, so that the charts are up while the model is fitted.
     with headline, guarded():
-        result = session.projection()
+        result = analysis.projection()
         widgets.answer(words.projection_summary(result, portfolio))
         widgets.metrics(
             {
@@ -53,8 +53,7 @@ def draw(session: Session) -> None:
                 "Lifetime expected loss": money(result.lifetime_expected_loss),
             }
         )
-        notes = [*portfolio.notes, *session.model().notes, *result.notes]
-        widgets.warnings(notes)
+        widgets.warnings(result.notes)
         widgets.remarks(result.notes)
 
 

@@ -13,8 +13,10 @@ _ROWS_PER_LOAN = 57
 
 def fannie_mae_lines(loans: pl.DataFrame, width: int = 108) -> pl.DataFrame:
     """The simulator's rows as a frame with a column per field."""
-    column, month = pl.col, "%m%Y"
-    sold, ended = column("exit") == "Foreclosed", column("exit").is_not_null()
+    column = pl.col
+    month = "%m%Y"
+    sold = column("exit") == "Foreclosed"
+    ended = column("exit").is_not_null()
     age = (column("month") - column("origination_month")).dt.total_days() // 30
     maturity = column("origination_month").dt.offset_by(pl.format("{}mo", "term_months"))
     fields = {

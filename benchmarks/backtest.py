@@ -14,7 +14,8 @@ YEAR = 12
 
 def plain_loop(rows: pd.DataFrame, origins: range) -> pd.DataFrame:
     """Refit each year; from each month, follow the active loans for a year on the actual path."""
-    terms, results = " + ".join(COVARIATES), []
+    terms = " + ".join(COVARIATES)
+    results = []
     unemployment = rows.groupby("period")["unemployment_rate"].first()
     defaulted = rows[rows["default"] == 1].set_index("loan")["period"]
     for origin in origins:
@@ -23,7 +24,8 @@ def plain_loop(rows: pd.DataFrame, origins: range) -> pd.DataFrame:
             default = smf.logit(f"default ~ {terms}", known).fit(disp=False)
             prepay = smf.logit(f"prepaid ~ {terms}", known[known["default"] == 0]).fit(disp=False)
         loans = rows[(rows["period"] == origin) & rows["active"]]
-        alive, chance = 1.0, 0.0
+        alive = 1.0
+        chance = 0.0
         for step in range(1, YEAR + 1):
             ahead = loans.assign(unemployment_rate=unemployment[origin + step])
             hazard = default.predict(ahead) * (step <= loans["remaining"].clip(lower=1))
@@ -38,7 +40,8 @@ def main() -> None:
     sample = riskcore.read()
     spec = riskcore.Spec(covariates=tuple(COVARIATES), baseline="none")
     ours, result = best_time(lambda: riskcore.backtest(sample, spec, macro_path="actual"))
-    rows, origins = rows_at_risk(sample), range(min(result.models), sample.periods[-1] - YEAR + 1)
+    rows = rows_at_risk(sample)
+    origins = range(min(result.models), sample.periods[-1] - YEAR + 1)
     theirs, expected = best_time(lambda: plain_loop(rows, origins), 1)
     np.testing.assert_allclose(result.complete[expected.columns], expected, rtol=1e-4)
     report(f"Backtest, {len(origins)} origins", ours, "pandas and statsmodels", theirs)

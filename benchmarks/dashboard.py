@@ -43,9 +43,11 @@ def main() -> None:
         empty = Path(folder) / "empty.py"
         empty.write_text(_EMPTY)
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        launches, trips = [], []
+        launches = []
+        trips = []
         for script, first, sliders in ((empty, "h1", ""), (None, ".js-plotly-plot", "Scenarios")):
-            page, start = browser.new_page(), time.perf_counter()
+            page = browser.new_page()
+            start = time.perf_counter()
             with serve(script=script, folder=folder) as address:
                 page.goto(address)
                 page.locator(first).first.wait_for(timeout=PATIENCE)

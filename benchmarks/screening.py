@@ -9,7 +9,8 @@ from optbinning import BinningProcess
 import riskcore
 from benchmarks.harness import best_time, report
 
-ROWS, COVARIATES = 1_000_000, 10
+ROWS = 1_000_000
+COVARIATES = 10
 
 
 def main() -> None:

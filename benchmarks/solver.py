@@ -35,7 +35,8 @@ def main() -> None:
         "glum": GeneralizedLinearRegressor(family="binomial", alpha=0, gradient_tol=1e-8),
         "scikit-learn": LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-8),
     }
-    layouts, outcome = (x[1:].T, np.ascontiguousarray(x[1:].T)), y.astype(float)
+    layouts = (x[1:].T, np.ascontiguousarray(x[1:].T))
+    outcome = y.astype(float)
     for name, peer in peers.items():
         # Each peer gets whichever memory layout suits it better.
         theirs = min(best_time(lambda p=peer, a=a: p.fit(a, outcome), 2)[0] for a in layouts)  # type: ignore[misc]

@@ -13,7 +13,7 @@ from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 from websockets.asyncio.client import ClientConnection, connect
 
-from pages.parts.shell import MENU
+from pages.parts.shell import PAGES
 from riskcore import Scenario, Shock
 from riskcore.scenarios.links import scenario_link
 from tests.dashboard import serve
@@ -22,8 +22,11 @@ VISITORS = 20
 
 
 async def view(socket: ClientConnection, page: str, query: str) -> float:
-    request, start, drawn = BackMsg(), time.perf_counter(), 0
-    request.rerun_script.page_name, request.rerun_script.query_string = page, query
+    request = BackMsg()
+    start = time.perf_counter()
+    drawn = 0
+    request.rerun_script.page_name = page
+    request.rerun_script.query_string = query
     await socket.send(request.SerializeToString())
     while True:
         message = ForwardMsg.FromString(await socket.recv(decode=False))
@@ -48,7 +51,7 @@ async def visit(address: str, fall: float) -> list[float]:
     ) as socket:
         return [
             await view(socket, title.replace(" ", "_").replace("Overview", ""), f"scenario={own}")
-            for title in MENU
+            for title in PAGES
         ]
 
 
@@ -66,7 +69,7 @@ def main() -> None:
                 f"{VISITORS} visitors, {name}: median {middle:.1f} s a page, 95% within "
                 f"{slow:.1f} s; {server.memory_info().rss / 1e9:.2f} GB; no errors"
             )
-            medians = zip(MENU, np.median(times, axis=0), strict=True)
+            medians = zip(PAGES, np.median(times, axis=0), strict=True)
             print("  " + ", ".join(f"{page} {wait:.1f}" for page, wait in medians), flush=True)
 
 

@@ -15,6 +15,7 @@ from riskcore.report.formats import as_csv
 
 
 def quality(session: Session) -> None:
+    """The rows that were left out, changed or found odd."""
     found = session.portfolio.quality
     st.write(words.quality_summary(session.portfolio))
     widgets.table(found.table(), "Data quality")
@@ -22,6 +23,7 @@ def quality(session: Session) -> None:
 
 
 def macro(session: Session) -> None:
+    """The macro series, one drawn."""
     portfolio = session.portfolio
     if not portfolio.economy.series:
         st.write("There are no macro series. Load a macro file to backtest and stress with them.")
@@ -32,6 +34,7 @@ def macro(session: Session) -> None:
 
 
 def draw(session: Session) -> None:
+    """The upload boxes, what was found, and the forms that change it."""
     uploads.uploads(session)
     portfolio = session.portfolio
     if session.pending:
@@ -46,7 +49,7 @@ def draw(session: Session) -> None:
         return
     widgets.answer(words.portfolio_summary(portfolio))
     saved = session.study.fitted
-    widgets.warnings([*(saved.differences(portfolio) if saved else ()), *portfolio.notes])
+    widgets.warnings(session.analysis.notes)
     if saved and session.study.saved_for(session.study.spec):
         st.success(widgets.plain(f"A study is open, with its model fitted to {saved.data.name}."))
     refit_button(session)

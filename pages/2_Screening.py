@@ -8,11 +8,8 @@ from pages.parts import widgets
 from pages.parts.session import Session
 from pages.parts.shell import guarded, page
 from riskcore.messages import parse_numbers
-from riskcore.models.families.transition import state_count, state_name
-from riskcore.report import tables, words
+from riskcore.report import choices, tables, words
 from riskcore.report.figures import portfolio as figures
-from riskcore.screening.macro import screen_macro
-from riskcore.screening.ranking import Ranking
 
 _BINNINGS: dict = {
     "auto": "Monotone, or one turn",
@@ -22,7 +19,10 @@ _BINNINGS: dict = {
 
 
 def settings(session: Session) -> None:
-    portfolio, spec, key = session.portfolio, session.study.spec, session.key
+    """The threshold, the binning, the horizon and the starting state."""
+    portfolio = session.portfolio
+    spec = session.study.spec
+    key = session.key
     with st.expander("Settings"), st.container(horizontal=True):
         threshold = st.number_input(
             "Least Information Value",
@@ -43,10 +43,9 @@ def settings(session: Session) -> None:
             placeholder="A year",
             disabled=not portfolio.timed,
         )
-        states = {None: "All"} | {s: state_name(s) for s in range(state_count(portfolio))}
         state = widgets.pick(
             "Starting state",
-            states,
+            choices.starting_states(portfolio),
             session.study.screening_state,
             key("state"),
             disabled=not portfolio.has_arrears,
@@ -58,7 +57,9 @@ def settings(session: Session) -> None:
     )
 
 
-def evidence(session: Session, ranking: Ranking) -> None:
+def evidence(session: Session) -> None:
+    """One covariate's bins, whose edges can be typed."""
+    ranking = session.analysis.ranking()
     name = widgets.pick(
         "Covariate",
         sorted(ranking.bins, key=list(ranking.table["name"]).index),
@@ -85,14 +86,11 @@ def evidence(session: Session, ranking: Ranking) -> None:
 
 
 def draw(session: Session) -> None:
-    portfolio, headline = session.portfolio, st.container()
+    """The ranking, beside one covariate's weight of evidence."""
+    headline = st.container()
     settings(session)
-    study, state = session.study, session.study.screening_state
-    options = (study.spec.binning, study.spec.bins, study.screening_horizon, state)
-    ranking = session.data.remember(
-        "Screening the covariates", options, lambda _: study.screen(portfolio)
-    )
-    ranking = replace(ranking, threshold=session.study.spec.min_iv)
+    analysis = session.analysis
+    ranking = analysis.ranking()
     with headline:
         widgets.answer(words.ranking_summary(ranking))
         widgets.warnings(ranking.notes)
@@ -102,7 +100,7 @@ def draw(session: Session) -> None:
             widgets.chart(figures.information_values(ranking), "Information Value by covariate")
             st.caption("Under 0.02 is useless, to 0.1 weak, to 0.3 medium, and above that strong.")
         with right:
-            evidence(session, ranking)
+            evidence(session)
     ranked, correlation, macro, kept_out = st.tabs(
         ["Ranking", "Correlation", "Macro series", "Kept out"]
     )
@@ -118,12 +116,7 @@ def draw(session: Session) -> None:
             "Each series against the next period's default rate, or the starting state's "
             "roll rate, with Newey-West errors."
         )
-        widgets.table(
-            session.data.remember(
-                "Testing macro series", state, lambda _: screen_macro(portfolio, state)
-            ),
-            "Macro tests",
-        )
+        widgets.table(analysis.macro_tests(), "Macro tests")
 
 
 page("Screening", draw)

@@ -1,25 +1,24 @@
 """Models: the fitted model, and others beside it."""
 
+from collections.abc import Callable
+from functools import partial
+
 import streamlit as st
 
-import riskcore
 from pages.parts import widgets
-from pages.parts.data.simulating import truth
 from pages.parts.data.study_file import refit_button
 from pages.parts.models.comparison import comparison
 from pages.parts.models.form import model_form
 from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from riskcore import Model
-from riskcore.models.families.mixture import MixtureModel
+from riskcore import Analysis, Model
 from riskcore.report import tables, words
 from riskcore.report.figures import models as figures
 from riskcore.report.figures.curves import curves, what_if
-from riskcore.validation.arrears import roll_history
-from riskcore.validation.mixtures import class_curves, four_variants
 
 
 def estimates(session: Session, model: Model) -> None:
+    """One equation's estimates, drawn and listed."""
     equations = tables.equations(model)
     if not equations:
         return
@@ -34,67 +33,57 @@ def estimates(session: Session, model: Model) -> None:
     widgets.table(tables.readable_estimates(model, equations[name]), "Estimates")
 
 
-def family_table(session: Session, name: str) -> None:
-    table = session.model_tables()[name]
+def family_table(analysis: Analysis, name: str, key: str) -> None:
+    """One of the family's own tables, under its chart if it has one."""
+    table = tables.model_tables(analysis)[name]
+    calendar = analysis.portfolio.calendar
     if name == "Partial dependence":
-        term = widgets.pick("Term", list(table["term"].unique()), None, session.key("dependence"))
+        term = widgets.pick("Term", list(table["term"].unique()), None, key)
         widgets.chart(figures.partial_dependence(table[table["term"] == term]), name)
     if name == "Roll rates":
-        rates = session.data.remember(
-            "Following the roll rates", (), lambda _: roll_history(session.portfolio)
-        )
-        widgets.chart(
-            figures.roll_history(rates, session.portfolio.calendar), "Roll rates over time"
-        )
-    if name == "Classes" and isinstance(model := session.model(), MixtureModel):
-        table_of_curves = session.data.remember(
-            "Projecting each class",
-            session.model_key,
-            lambda _: class_curves(model, session.portfolio),
-        )
-        widgets.chart(
-            what_if(table_of_curves, "Class", session.portfolio.calendar), "Cumulative PD by class"
-        )
+        figure = figures.roll_history(analysis.roll_history(), calendar)
+        widgets.chart(figure, "Roll rates over time")
+    if name == "Classes":
+        widgets.chart(what_if(analysis.class_curves(), "Class", calendar), "Cumulative PD by class")
     widgets.table(table, name)
 
 
-def variants(session: Session) -> None:
-    portfolio, model = session.portfolio, session.model()
-    by_period = session.data.remember(
-        "Scoring each period",
-        session.model_key,
-        lambda _: riskcore.hazard_curves(portfolio, model, axis="period"),
-    )
-    widgets.chart(
-        curves(by_period, "hazard", portfolio.calendar), "Fitted against observed default rate"
-    )
-    table = session.data.remember(
-        "Fitting four variants", model.spec, lambda p: four_variants(portfolio, model.spec, p)
-    )
-    widgets.table(table, "Four variants")
+def variants(analysis: Analysis) -> None:
+    """The heterogeneity model's fit by period, and its four variants."""
+    figure = curves(analysis.curves(axis="period"), "hazard", analysis.portfolio.calendar)
+    widgets.chart(figure, "Fitted against observed default rate")
+    widgets.table(analysis.four_variants(), "Four variants")
+
+
+def truth(analysis: Analysis) -> None:
+    """Estimates from simulated loans, beside the parameters that they were drawn from."""
+    table = analysis.against_truth()
+    st.caption(widgets.plain(words.TRUTH_CAPTION))
+    widgets.table(table, "Estimates and the simulated truth")
 
 
 def draw(session: Session) -> None:
+    """The model's settings and estimates, then the comparison."""
     headline = st.container()
     with st.expander("Settings"):
         session.choose(spec=model_form(session))
     refit_button(session)
-    model = session.model()
+    analysis = session.analysis
+    model = analysis.model()
     with headline:
         widgets.answer(f"{words.model_summary(model)} It drives every other page.")
         widgets.warnings(model.notes)
-    names = ["Estimates"] * (not model.table.empty) + list(session.model_tables())
-    names += ["Four variants"] * (model.family == "heterogeneity")
-    names += ["Truth"] * session.portfolio.simulated
-    for name in widgets.open_tab(names, f"model view {names}"):
-        if name == "Estimates":
-            estimates(session, model)
-        elif name == "Truth":
-            truth(session)
-        elif name == "Four variants":
-            variants(session)
-        else:
-            family_table(session, name)
+    views: dict[str, Callable[[], None]] = {}
+    if not model.table.empty:
+        views["Estimates"] = partial(estimates, session, model)
+    for name in tables.model_tables(analysis):
+        views[name] = partial(family_table, analysis, name, session.key("dependence"))
+    if "borrower_effect" in model.traits.settings:
+        views["Four variants"] = partial(variants, analysis)
+    if session.portfolio.simulated:
+        views["Truth"] = partial(truth, analysis)
+    for name in widgets.open_tab(list(views), f"model view {list(views)}"):
+        views[name]()
     widgets.remarks(model.notes)
     with guarded():
         comparison(session)

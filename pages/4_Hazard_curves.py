@@ -2,20 +2,14 @@
 
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
-import riskcore
 from pages.parts import widgets
 from pages.parts.models.comparison import with_families
 from pages.parts.session import Session
 from pages.parts.shell import guarded, page
-from riskcore import Spec
-from riskcore.data.single_loans import editable
-from riskcore.report import words
-from riskcore.report.figures.curves import LEAST_AT_RISK, MEASURES, curves, what_if
-from riskcore.screening.segments import ALL_LOANS, segment_choices
-from riskcore.validation.curves import what_if_curves
+from riskcore.report import choices, words
+from riskcore.report.figures import curves as figures
 
 _MEANINGS = {
     "cumulative_default": "The share of loans that have defaulted, with prepayment competing.",
@@ -24,63 +18,114 @@ _MEANINGS = {
     "kaplan_meier": "The share not defaulted if no loan could prepay. It overstates default.",
     "prepayment_hazard": "The share of the loans at risk that prepay.",
 }
+_LEFT_OUT = (
+    "Segments are set at a loan's first row. Points with under "
+    f"{figures.LEAST_AT_RISK} loans are in the table only."
+)
 _AXES: dict[Any, str] = {"age": "Loan age", "period": "Calendar time"}
 
 
-def borrowers(session: Session) -> None:
-    st.subheader("What if the borrower were different?", anchor=False)
-    portfolio, model = session.portfolio, session.model()
-    names = sorted(editable(portfolio), key=lambda name: name not in model.covariates)
-    name = widgets.pick("Covariate", names, None, session.key("what if"), width=300)
-    table = session.data.remember(
-        "Projecting typical loans",
-        (session.model_key, name),
-        lambda _: what_if_curves(model, portfolio, name),
+def life_table(session: Session, headline: Any, by: str | None) -> None:
+    """Observed curves with their bands, under the model's and any other family's."""
+    analysis = session.analysis
+    with st.container(horizontal=True):
+        measure = widgets.pick("Curve", figures.MEASURES, None, session.key("measure"))
+        axis = widgets.pick("Against", _AXES, None, session.key("axis"))
+        others = with_families(session, "Overlay families", "overlay")
+    table = analysis.curves(by, axis)
+    with headline:
+        widgets.answer(words.curves_summary(table, analysis.portfolio))
+    overlays = {
+        name: analysis.with_choices(spec=spec).curves(by, axis) for name, spec in others.items()
+    }
+    figure = figures.curves(table, measure, analysis.portfolio.calendar, overlays=overlays)
+    widgets.chart(figure, "Observed and fitted")
+    st.caption(
+        f"{_MEANINGS[measure]} Broken lines are models; bands are 95% intervals. {_LEFT_OUT}"
     )
-    widgets.chart(what_if(table, name, portfolio.calendar), "Cumulative PD by quintile")
+    widgets.warnings(analysis.carried_notes(with_model=True))
+    counts = ["segment", axis, "at_risk", "defaults", "prepayments"]
+    shown = [measure, f"{measure}_low", f"{measure}_high", f"fitted_{measure}"]
+    widgets.table(table, "Life table", counts + shown)
+
+
+def smoothed(session: Session, headline: Any, by: str | None) -> None:
+    """The observed default hazard by age, smoothed."""
+    portfolio = session.portfolio
+    bandwidth = widgets.optional_number(
+        f"Bandwidth ({portfolio.calendar.frequency}s)",
+        2,
+        120,
+        None,
+        key=session.key("bandwidth"),
+        placeholder="Automatic",
+        help="How far the smoothing reaches to each side of an age.",
+        width=220,
+        persist_state="session",
+    )
+    result = session.analysis.smoothed_hazard(by, bandwidth)
+    with headline:
+        widgets.answer(words.smoothed_hazard_summary(result, portfolio))
+    widgets.chart(figures.smoothed_hazard(result.table, portfolio.calendar), "Smoothed hazard")
+    st.caption(f"No model is used. Bands are 95% intervals. {_LEFT_OUT}")
+    widgets.warnings(result.notes)
+    widgets.table(result.table, "Smoothed hazard")
+    widgets.remarks(result.notes)
+
+
+def distributions(session: Session, headline: Any, by: str | None) -> None:
+    """Four shapes of the time to default, against what was observed."""
+    analysis = session.analysis
+    result = analysis.lifetime_distributions(by)
+    with headline:
+        widgets.answer(words.distributions_summary(result))
+    if names := list(result.curves["segment"].unique()):
+        segment = names[0]
+        if by:
+            segment = widgets.pick("Segment", names, None, session.key(f"of {by}"), width=300)
+        observed = analysis.life_table(by)
+        observed = observed[observed["segment"] == segment]
+        fitted = result.curves[result.curves["segment"] == segment]
+        for column, measure in zip(st.columns(2), ("hazard", "kaplan_meier"), strict=True):
+            figure = figures.distributions(observed, fitted, measure, analysis.portfolio.calendar)
+            with column:
+                widgets.chart(figure, f"Distributions against {figures.MEASURES[measure]}")
+    widgets.warnings(result.notes)
+    widgets.table(result.table, "Distributions by AIC")
+    widgets.remarks(result.notes, expanded=True)
+
+
+def borrowers(session: Session) -> None:
+    """The typical loan's PD, with one covariate varied."""
+    st.subheader("What if the borrower were different?", anchor=False)
+    analysis = session.analysis
+    calendar = analysis.portfolio.calendar
+    names = choices.editable(analysis.portfolio, analysis.model())
+    name = widgets.pick("Covariate", names, None, session.key("what if"), width=300)
+    table = analysis.what_if_curves(name)
+    widgets.chart(figures.what_if(table, name, calendar), "Cumulative PD by quintile")
     st.caption(
         "The typical active loan under the baseline, with this covariate at the middle of "
         "each fifth of the book."
     )
-    widgets.table(
-        table[table["step"] == portfolio.calendar.per_year].drop(columns="step"),
-        "12-month PD by quintile",
-    )
+    after_a_year = table[table["step"] == calendar.per_year]
+    widgets.table(after_a_year.drop(columns="step"), "12-month PD by quintile")
 
 
 def draw(session: Session) -> None:
-    portfolio = session.portfolio
-    portfolio.require_history("Curves by loan age")
+    """Three views of default by loan age, for all loans or by segment."""
+    session.portfolio.require_history("Curves by loan age")
     headline = st.container()
-    with st.container(horizontal=True):
-        measure = widgets.pick("Curve", MEASURES, None, session.key("measure"))
-        axis = widgets.pick("Against", _AXES, None, session.key("axis"))
-        segments = {None: ALL_LOANS} | {name: name for name in segment_choices(portfolio)}
-        by = widgets.pick("Segment by", segments, None, session.key("segment"))
-        others = with_families(session, "Overlay families", "overlay")
-
-    def life_table(spec: Spec) -> pd.DataFrame:
-        model = session.model(spec)
-        return session.data.remember(
-            "Drawing up the life table",
-            (session.key_of(spec), by, axis),
-            lambda _: riskcore.hazard_curves(portfolio, model, by=by, axis=axis),
-        )
-
-    table = life_table(session.study.spec)
-    with headline:
-        widgets.answer(words.curves_summary(table, portfolio))
-    overlays = {name: life_table(spec) for name, spec in others.items()}
-    widgets.chart(
-        curves(table, measure, portfolio.calendar, overlays=overlays), "Observed and fitted"
-    )
-    st.caption(
-        f"{_MEANINGS[measure]} Broken lines are models; bands are 95% intervals. Segments are "
-        f"set at a loan's first row. Points with under {LEAST_AT_RISK} loans are in the table only."
-    )
-    counts = ["segment", axis, "at_risk", "defaults", "prepayments"]
-    shown = [measure, f"{measure}_low", f"{measure}_high", f"fitted_{measure}"]
-    widgets.table(table, "Life table", counts + shown)
+    segments = choices.segments_or_all(session.portfolio)
+    by = widgets.pick("Segment by", segments, None, session.key("segment"), width=300)
+    views = {
+        "Observed and fitted": life_table,
+        "Smoothed hazard": smoothed,
+        "Distributions": distributions,
+    }
+    for name in widgets.open_tab(list(views), "curve view"):
+        with guarded():
+            views[name](session, headline, by)
     with guarded():
         borrowers(session)
 

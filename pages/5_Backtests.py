@@ -1,8 +1,10 @@
 """Backtests: forecasts from past origins against what then happened."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from pages.parts import widgets
@@ -10,12 +12,10 @@ from pages.parts.models.comparison import with_families
 from pages.parts.session import Session
 from pages.parts.shell import guarded, page
 from riskcore import Spec
+from riskcore.analysis import Review
 from riskcore.report import words
+from riskcore.report.choices import backtest_segments
 from riskcore.report.figures import backtests as figures
-from riskcore.screening.segments import segment_choices
-from riskcore.validation import stability
-from riskcore.validation.backtests import GRADE, STATE
-from riskcore.validation.review import Review
 
 _CHOICES: dict[str, tuple[str, dict]] = {
     "macro_path": (
@@ -41,8 +41,12 @@ _SHOWN = [
 
 
 def settings(session: Session) -> dict[str, Spec]:
-    plan, portfolio, key = session.study.plan, session.portfolio, session.key
-    unit, choices = portfolio.calendar.frequency, dict[str, Any]()
+    """Record the plan, and give the rival models: those kept, and those picked here."""
+    plan = session.study.plan
+    portfolio = session.portfolio
+    key = session.key
+    unit = portfolio.calendar.frequency
+    choices = dict[str, Any]()
     labels = [str(portfolio.calendar.label(period)) for period in portfolio.periods]
     with st.expander("Settings"):
         with st.container(horizontal=True):
@@ -73,7 +77,7 @@ def settings(session: Session) -> dict[str, Spec]:
         with st.container(horizontal=True):
             for field, (label, options) in _CHOICES.items():
                 choices[field] = widgets.pick(label, options, getattr(plan, field), key(field))
-            cuts = [GRADE, *[STATE] * portfolio.has_arrears, *segment_choices(portfolio)]
+            cuts = backtest_segments(portfolio)
             choices["by"] = widgets.pick(
                 "Also by", {None: "Nothing"} | {name: name for name in cuts}, plan.by, key("by")
             )
@@ -91,6 +95,7 @@ def settings(session: Session) -> dict[str, Spec]:
 
 
 def forecasts(session: Session, review: Review) -> None:
+    """Predicted against observed default, beside the rivals."""
     widgets.chart(figures.defaults(review), "Observed and predicted default rates")
     widgets.table(review.side_by_side, "Models side by side")
     widgets.table(review.windows, "Backtest", _SHOWN)
@@ -99,17 +104,17 @@ def forecasts(session: Session, review: Review) -> None:
 
 
 def misses(session: Session, review: Review) -> None:
+    """Why the forecast missed, and for which loans."""
     widgets.chart(figures.misses(review), "Each miss by its cause")
     st.caption(
         "The macro part is what changes when the forecast is run again with the path that "
         "really followed."
     )
-    for name in ("Segments predicted worst", "Actual against expected"):
-        st.subheader(name, anchor=False)
-        widgets.table(review.tests[name], name)
+    titled_tables(review.misses)
 
 
 def prepayment(session: Session, review: Review) -> None:
+    """Predicted against observed prepayment."""
     widgets.chart(figures.prepayments(review), "Observed and predicted prepayment rates")
     widgets.table(
         review.windows,
@@ -119,23 +124,26 @@ def prepayment(session: Session, review: Review) -> None:
 
 
 def tests(session: Session, review: Review) -> None:
+    """Tests of calibration, discrimination and stability."""
     st.caption(
         "A small p-value means the PD is too low, the calibration is off, or the AUC has "
         "fallen. With many loans, the tests that take defaults as independent reject for small "
         "errors; the correlated one does not."
     )
-    for name in list(review.tests)[:3]:
-        st.subheader(name, anchor=False)
-        widgets.table(review.tests[name], name)
+    titled_tables(review.tests)
+
+
+def titled_tables(tables: Mapping[str, pd.DataFrame]) -> None:
+    """Each table under its title."""
+    for title, table in tables.items():
+        st.subheader(title, anchor=False)
+        widgets.table(table, title)
 
 
 def drift(session: Session, review: Review) -> None:
-    model, table = session.model(), stability.coefficient_drift(session.portfolio, review.result)
-    found = session.data.remember(
-        "Testing for a break",
-        session.model_key,
-        lambda _: stability.structural_break(model, session.portfolio),
-    )
+    """Whether the coefficients stay the same from refit to refit."""
+    table = review.drift
+    found = session.analysis.structural_break(review.result.horizon)
     widgets.answer(words.break_summary(found))
     if not table.empty:
         terms = list(table["term"].value_counts(sort=False).nlargest(40).index)
@@ -147,10 +155,11 @@ def drift(session: Session, review: Review) -> None:
 
 
 def run_off(session: Session, review: Review) -> None:
+    """A past book run forward by the model of its day."""
     portfolio = session.portfolio
     refits = {period: str(portfolio.calendar.label(period)) for period in review.result.models}
     origin = widgets.pick("The loans active in", refits, None, session.key("run-off"), width=220)
-    table = stability.run_off(portfolio, review.result, origin)
+    table = review.run_off(origin)
     widgets.chart(figures.run_off(table, portfolio.calendar), "A past portfolio run forward")
     widgets.table(table, "Run-off")
 
@@ -166,9 +175,13 @@ _VIEWS = {
 
 
 def draw(session: Session) -> None:
+    """The verdict, then one view of the backtest."""
     session.portfolio.require_history("Backtests")
-    calendar, headline = session.portfolio.calendar, st.container()
-    others, horizons = settings(session), session.horizons
+    calendar = session.portfolio.calendar
+    headline = st.container()
+    rivals = settings(session)
+    usual = (session.study.backtest_horizon, calendar.periods_in(12), calendar.periods_in(3))
+    horizons = list(dict.fromkeys(each for each in usual if each))
     horizon = st.segmented_control(
         "Horizon",
         horizons,
@@ -178,14 +191,16 @@ def draw(session: Session) -> None:
         key=session.key(f"shown {horizons}"),
         persist_state="session",
     )
-    review = session.reviews(horizons, others)[horizons.index(horizon)]
+    review = session.analysis.with_choices(variants=rivals).backtest(horizon, also=horizons)
+    answer, *details = words.backtest_verdict(review)
     with headline:
-        widgets.answer(words.backtest_verdict(review)[0])
-        st.markdown(widgets.plain(" ".join(words.backtest_verdict(review)[1:])))
+        widgets.answer(answer)
+        st.markdown(widgets.plain(" ".join(details)))
+        widgets.warnings(review.notes)
     for name in widgets.open_tab(list(_VIEWS), "backtest view"):
         with guarded():
             _VIEWS[name](session, review)
-    widgets.remarks(review.result.notes)
+    widgets.remarks(review.notes)
 
 
 page("Backtests", draw)

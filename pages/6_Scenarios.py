@@ -20,6 +20,7 @@ _HEADLINES = (
 
 
 def draw(session: Session) -> None:
+    """The controls on the left; the result against the baseline on the right."""
     session.portfolio.require_history("Scenarios")
     controls, main = st.columns([1, 3.4], gap="medium")
     with controls:
@@ -36,7 +37,9 @@ def draw(session: Session) -> None:
         scenario_form.scenario_file(session)
         st.button("Back to baseline", on_click=scenario_form.use, args=(session, Scenario()))
     with main:
-        baseline, stressed = session.projection(), session.projection(scenario)
+        analysis = session.analysis
+        baseline = analysis.projection()
+        stressed = analysis.projection(scenario)
         widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
         widgets.metrics(
             {
@@ -47,7 +50,7 @@ def draw(session: Session) -> None:
         for name in widgets.open_tab(list(VIEWS), "scenario view"):
             with guarded():
                 VIEWS[name](session, scenario)
-        widgets.warnings([*session.model().notes, *stressed.notes])
+        widgets.warnings(stressed.notes)
         widgets.remarks(stressed.notes)
 
 

@@ -1,5 +1,7 @@
 """Loan: one loan's PD, its drivers, and its loss period by period."""
 
+from collections.abc import Mapping
+
 import streamlit as st
 
 from pages.parts import widgets
@@ -7,19 +9,20 @@ from pages.parts.outlook.option_view import option_view
 from pages.parts.session import Session
 from pages.parts.shell import page
 from riskcore import Scenario
-from riskcore.data.single_loans import Values, loan_values, used_values
-from riskcore.forecast import breakdown
-from riskcore.forecast.capital import GRADES, grade_of, points
-from riskcore.report import words
+from riskcore.report import choices, words
 from riskcore.report.figures import forecast as figures
 from riskcore.report.figures import stress
 from riskcore.report.formats import money, percent
 
+Values = Mapping[str, float | str | None]
 _LISTED = 500
 
 
 def choose_loan(session: Session) -> tuple[str | None, Scenario]:
-    largest = session.projection().by_loan.nlargest(_LISTED, "lifetime_expected_loss")["loan"]
+    """A loan's id, or None for the typical loan, and a scenario."""
+    largest = session.analysis.projection().by_loan.nlargest(_LISTED, "lifetime_expected_loss")[
+        "loan"
+    ]
     scenarios = {
         each.name: each for each in session.study.with_stress(session.portfolio).compared_scenarios
     }
@@ -43,12 +46,11 @@ def edit(session: Session, loan: str | None, values: Values) -> Values:
     typed: dict[str, float | str | None] = {}
     with st.expander("Change its values"), st.container(horizontal=True):
         for name, value in values.items():
-            label, key = widgets.plain(name), session.key(f"value {loan} {name}")
+            label = widgets.plain(name)
+            key = session.key(f"value {loan} {name}")
             covariate = session.portfolio.covariates.get(name)
             if covariate and covariate.categorical:
-                levels = list(
-                    dict.fromkeys([value, *session.portfolio.partitions[0].levels(name)[:500]])
-                )
+                levels = list(dict.fromkeys([value, *choices.levels(session.portfolio, name)]))
                 typed[name] = widgets.pick(label, levels, value, key, width=190)
             else:
                 start = None if value is None else float(value)
@@ -59,45 +61,41 @@ def edit(session: Session, loan: str | None, values: Values) -> Values:
 
 
 def fitted(session: Session) -> None:
+    """The loan as the fitted model projects it."""
     session.portfolio.require_history("A loan's PD and loss")
-    projector, calendar, headline = session.projector(), session.portfolio.calendar, st.container()
+    analysis = session.analysis
+    used = choices.worth_editing(session.portfolio, analysis.model())
+    headline = st.container()
     loan, scenario = choose_loan(session)
-    names = used_values(session.portfolio, projector.model.covariates)
-    values, typical = (
-        {n: v for n, v in loan_values(projector.book, each).items() if n in names}
-        for each in (loan, None)
-    )
-    changes = edit(session, loan, values)
-    table = breakdown.schedule(projector, scenario, loan, changes)
-    year = table.head(calendar.per_year).iloc[-1]
+    values = {name: value for name, value in analysis.loan_values(loan).items() if name in used}
+    result = analysis.loan(loan, scenario, edit(session, loan, values))
     with headline:
-        widgets.answer(words.loan_summary(table, loan, bool(changes), session.projection(scenario)))
+        widgets.answer(words.loan_summary(result))
         widgets.metrics(
             {
-                "12-month PD": percent(year["cumulative_pd"]),
-                "Lifetime PD": percent(table["cumulative_pd"].iloc[-1]),
-                "Lifetime expected loss": money(table["expected_loss"].sum()),
-                "Grade and points": (
-                    f"{list(GRADES)[grade_of(year['cumulative_pd'])]}, "
-                    f"{points(year['cumulative_pd']):.0f}"
-                ),
+                "12-month PD": percent(result.pd),
+                "Lifetime PD": percent(result.lifetime_pd),
+                "Lifetime expected loss": money(result.lifetime_expected_loss),
+                "Grade and points": f"{result.grade}, {result.points:.0f}",
             }
         )
     left, right = st.columns(2)
     with left:
-        widgets.chart(figures.loan_curves(table, calendar), "The loan's PD curve")
+        figure = figures.loan_curves(result.schedule, session.portfolio.calendar)
+        widgets.chart(figure, "The loan's PD curve")
     with right:
-        found = breakdown.drivers(projector, scenario, loan, changes, typical)
-        if found.empty:
+        if result.drivers.empty:
             st.caption(
                 "Pick a loan or change a value to see what sets it apart from the typical loan."
             )
         else:
-            widgets.chart(stress.drivers(found), "What sets this loan apart")
-    widgets.table(table, "Loan schedule")
+            widgets.chart(stress.drivers(result.drivers), "What sets this loan apart")
+    widgets.warnings(result.notes)
+    widgets.table(result.schedule, "Loan schedule")
 
 
 def draw(session: Session) -> None:
+    """One loan, by the fitted model or by the borrower's option."""
     views = {"By the fitted model": fitted, "By the borrower's option": option_view}
     for name in widgets.open_tab(list(views), "loan view"):
         views[name](session)

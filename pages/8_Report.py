@@ -12,25 +12,20 @@ from riskcore.report.workbook import as_workbook
 
 
 def draw(session: Session) -> None:
-    portfolio = session.portfolio
-    study = session.study.with_stress(portfolio)
+    """The downloads, above each section's answer."""
     widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
-    report = session.data.remember(
-        "Writing the report",
-        (study, session.model_key),
-        lambda progress: build_report(portfolio, study, progress, session),
-    )
+    study = session.study.with_stress(session.portfolio)
+    report = build_report(session.analysis.with_study(study))
     with st.container(horizontal=True):
         widgets.download(lambda: as_html(report), "Report (HTML)", "report.html", "primary")
         widgets.download(
             lambda: as_workbook(report), "Workbook (Excel)", "report.xlsx", "secondary"
         )
         save_study(session, "secondary")
-    *results, _, script = report.sections
-    for section in results:
+    for section in report.results:
         st.markdown(f"**{section.title}.** {widgets.plain(section.answer)}")
     widgets.warnings(report.warnings)
-    st.expander("The Python script that reproduces it").code(script.code)
+    st.expander("The Python script that reproduces it").code(report.script.code)
 
 
 page("Report", draw)

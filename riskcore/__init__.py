@@ -4,12 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from riskcore.analysis import Analysis as Analysis
     from riskcore.cluster import connect as connect
+    from riskcore.cohorts.panel import read_cohorts as read_cohorts
+    from riskcore.cohorts.regression import CohortSpec as CohortSpec
     from riskcore.data.definitions import Definitions as Definitions
     from riskcore.data.definitions import Filter as Filter
     from riskcore.data.definitions import Intervention as Intervention
     from riskcore.data.portfolio import Portfolio as Portfolio
     from riskcore.forecast.loss import LossAssumptions as LossAssumptions
+    from riskcore.forecast.option import OptionTerms as OptionTerms
+    from riskcore.forecast.option import solve_option as solve_option
     from riskcore.forecast.projection import Projection as Projection
     from riskcore.forecast.projection import project as project
     from riskcore.messages import RiskcoreError as RiskcoreError
@@ -27,13 +32,18 @@ if TYPE_CHECKING:
     from riskcore.screening.ranking import screen as screen
     from riskcore.simulation import simulate as simulate
     from riskcore.study import Study as Study
+    from riskcore.validation.backtests import BacktestPlan as BacktestPlan
     from riskcore.validation.backtests import backtest as backtest
     from riskcore.validation.comparison import compare as compare
     from riskcore.validation.curves import hazard_curves as hazard_curves
 
 # Loaded on first use, so that `riskcore --help` need not import the numerical libraries.
 _MODULES = {
+    "analysis": ["Analysis"],
     "cluster": ["connect"],
+    "cohorts.panel": ["read_cohorts"],
+    "cohorts.regression": ["CohortSpec"],
+    "forecast.option": ["OptionTerms", "solve_option"],
     "data.definitions": ["Definitions", "Filter", "Intervention"],
     "data.portfolio": ["Portfolio"],
     "readers.reading": ["import_loans", "read"],
@@ -50,7 +60,7 @@ _MODULES = {
     "report.writing": ["write_report"],
     "screening.ranking": ["screen"],
     "study": ["Study"],
-    "validation.backtests": ["backtest"],
+    "validation.backtests": ["BacktestPlan", "backtest"],
     "validation.comparison": ["compare"],
     "validation.curves": ["hazard_curves"],
 }

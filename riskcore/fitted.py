@@ -14,13 +14,15 @@ from riskcore.data.digest import digest
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.projection import check_covariates
-from riskcore.messages import Caution, RiskcoreError, count, listing
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, note_from
 from riskcore.models.model import Model
-from riskcore.models.saving import load_model, note_from, plain, save_model
+from riskcore.models.saving import load_model, plain, save_model
 
 
 @dataclass(frozen=True)
 class DataRecord:
+    """The data that a model was fitted to: enough to know it again, and its units."""
+
     name: str
     digest: str
     loans: int
@@ -32,20 +34,30 @@ class DataRecord:
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> "DataRecord":
-        p = portfolio
+        """A portfolio's record."""
         return cls(
-            p.name, digest(p), p.loans, p.rows, p.calendar, dict(p.roles), p.ltv_unit, p.rate_unit
+            name=portfolio.name,
+            digest=digest(portfolio),
+            loans=portfolio.loans,
+            rows=portfolio.rows,
+            calendar=portfolio.calendar,
+            roles=dict(portfolio.roles),
+            ltv_unit=portfolio.ltv_unit,
+            rate_unit=portfolio.rate_unit,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """A model and its LGD as they were estimated, to score other files with."""
+
     data: DataRecord
     model: Model
     lgd: Lgd | None
 
     @cached_property
     def saved(self) -> dict[str, Any]:
+        """As plain JSON values, with a checksum against accidental edits."""
         content = {
             "data": plain(self.data),
             "model": save_model(self.model),
@@ -59,41 +71,46 @@ class Fitted:
         content = {name: saved[name] for name in ("data", "model", "lgd")}
         if _checksum(content) != saved["checksum"]:
             raise ValueError("the checksum differs")
-        lgd = saved["lgd"] and replace(
-            TypeAdapter(Lgd).validate_python(saved["lgd"] | {"note": ""}),
-            note=note_from(saved["lgd"]["note"]),
-        )
-        return cls(
-            TypeAdapter(DataRecord).validate_python(saved["data"]), load_model(saved["model"]), lgd
-        )
+        lgd = None
+        if saved["lgd"]:
+            lgd = TypeAdapter(Lgd).validate_python(saved["lgd"] | {"note": ""})
+            lgd = replace(lgd, note=note_from(saved["lgd"]["note"]))
+        data = TypeAdapter(DataRecord).validate_python(saved["data"])
+        return cls(data, load_model(saved["model"]), lgd)
 
-    def differences(self, portfolio: Portfolio) -> list[str]:
+    def differences(self, portfolio: Portfolio) -> list[Note]:
         """A warning, unless the portfolio is the one that was fitted to."""
         then = self.data
         if digest(portfolio) == then.digest:
             return []
-        note = (
+        text = (
             f"The data differs from that of the study ({then.name}: {count(then.loans, 'loan')}, "
-            f"{count(then.rows, 'row')}). Until you refit (--refit) or change its settings, the "
-            "study's model scores these loans as it was saved."
+            f"{count(then.rows, 'row')})."
         )
         changed = [role for role, name in then.roles.items() if portfolio.roles.get(role) != name]
-        return [
-            Caution(note + f" Roles not on the same column: {listing(changed)}." * bool(changed))
-        ]
+        if changed:
+            text += f" Roles not on the same column: {listing(changed)}."
+        text += (
+            " The study's model scores these loans as it was saved, until you change its "
+            "settings or refit."
+        )
+        return [Caution(text, "other data", then.name, Remedy("refit"))]
 
     def model_for(self, portfolio: Portfolio) -> Model:
-        then, roles = self.data, portfolio.roles.keys()
-        clashes = {
-            "the length of a period": then.calendar.frequency != portfolio.calendar.frequency,
-            "the unit of LTV": then.ltv_unit != portfolio.ltv_unit
-            and roles & {"ltv", "original_ltv"},
-            "the unit of interest rates": then.rate_unit != portfolio.rate_unit and "rate" in roles,
-        }
-        if found := [what for what, clash in clashes.items() if clash]:
+        """The saved model, once it is clear that its coefficients suit the portfolio."""
+        then = self.data
+        clashes = []
+        if then.calendar.frequency != portfolio.calendar.frequency:
+            clashes.append("the length of a period")
+        if then.ltv_unit != portfolio.ltv_unit and portfolio.roles.keys() & {"ltv", "original_ltv"}:
+            clashes.append("the unit of LTV")
+        if then.rate_unit != portfolio.rate_unit and "rate" in portfolio.roles:
+            clashes.append("the unit of interest rates")
+        if clashes:
             raise RiskcoreError(
-                f"{portfolio.name} differs from the study's data in {listing(found)}, so the saved "
-                "model cannot score it. Write it as the study's data was, or refit (--refit)."
+                f"{portfolio.name} differs from the study's data in {listing(clashes)}, so the "
+                "saved model cannot score it. Write it as the study's data was, or refit.",
+                Remedy("refit"),
             )
         check_covariates(self.model, portfolio)
         return replace(self.model, notes=(*self.differences(portfolio), *self.model.notes))

@@ -78,6 +78,12 @@ class Caution(Note):
     severity = "warning"
 
 
+def carried(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """The notes that travel on to later results: warnings, and that the data is simulated."""
+    lasting = (note for note in notes if isinstance(note, Caution) or note.kind == "simulated")
+    return tuple(dict.fromkeys(lasting))
+
+
 def note_from(saved: str | Mapping[str, Any]) -> Note:
     """A stored note. Version 1 formats wrote its text, or {"warning": text}."""
     if isinstance(saved, str):

@@ -14,7 +14,7 @@ from riskcore.cohorts.regression import CohortSpec
 from riskcore.data.definitions import Definitions
 from riskcore.data.portfolio import Portfolio
 from riskcore.fitted import DataRecord, Fitted
-from riskcore.forecast.lgd import fit_lgd, ltv_name
+from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_name
 from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.projection import Projection, Projector
 from riskcore.messages import Progress, RiskcoreError, Unsupported, silent
@@ -28,7 +28,7 @@ from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.backtests import BacktestPlan
 
 FORMAT = "riskcore study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 differs only by what it lacks, and by notes with no kind
 
 
 def _load_fitted(saved: Any) -> Fitted | None:
@@ -48,8 +48,9 @@ _KEPT_APART = GetPydanticSchema(
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """It holds no loan rows. `variants` are models kept for comparison with `spec`.
+    """Every choice behind an analysis, and no loan rows.
 
+    `variants` are models kept for comparison with `spec`.
     `scenario` is the one being worked on; `scenarios` are saved, with their weights. `fitted`
     is set by `with_fit`.
     """
@@ -72,7 +73,8 @@ class Study:
         """With a model and LGD for the portfolio, ready to save. A saved model keeps its record."""
         if (saved := self.saved_for(self.spec)) and model is None:
             return self if saved.differences(portfolio) else self.with_fit(portfolio, saved.model)
-        model, lgd = model or fit(portfolio, self.spec), None
+        model = model or fit(portfolio, self.spec)
+        lgd = None
         with suppress(Unsupported):
             lgd = fit_lgd(portfolio, self.loss)
         definitions = portfolio.definitions
@@ -92,6 +94,7 @@ class Study:
             return replace(self, scenario=Scenario())
 
     def screen(self, portfolio: Portfolio) -> Ranking:
+        """The covariates by Information Value, with the study's bins, horizon and state."""
         spec = self.spec
         return screen(
             portfolio,
@@ -103,6 +106,7 @@ class Study:
         )
 
     def saved_for(self, spec: Spec) -> Fitted | None:
+        """The saved fit, if it is of this spec."""
         return self.fitted if self.fitted and self.fitted.model.spec == spec else None
 
     def model_for(self, portfolio: Portfolio, progress: Progress = silent) -> Model:
@@ -111,17 +115,20 @@ class Study:
         return saved.model_for(portfolio) if saved else fit(portfolio, self.spec, progress=progress)
 
     def projector(self, portfolio: Portfolio, model: Model) -> Projector:
+        """With the saved LGD, for as long as its method and constant are those chosen."""
+        return Projector(model, portfolio, self.loss, self._saved_lgd(portfolio, model))
+
+    def _saved_lgd(self, portfolio: Portfolio, model: Model) -> Lgd | None:
         saved = self.saved_for(model.spec)
-        lgd = saved.lgd if saved else None
-        if lgd and lgd.method == "fitted" and not ltv_name(portfolio):
-            lgd = None
-        lasting = (
-            lgd
-            and lgd.method != "collateral"
-            and (lgd.assumptions.lgd, lgd.assumptions.lgd_method)
-            == (self.loss.lgd, self.loss.lgd_method)
-        )
-        return Projector(model, portfolio, self.loss, lgd if lasting else None)
+        if saved is None or saved.lgd is None:
+            return None
+        lgd = saved.lgd
+        # A collateral-based LGD is all assumptions, so there is no estimate to keep.
+        if lgd.method == "collateral" or (lgd.method == "fitted" and not ltv_name(portfolio)):
+            return None
+        then = lgd.assumptions
+        unchanged = then.lgd == self.loss.lgd and then.lgd_method == self.loss.lgd_method
+        return lgd if unchanged else None
 
     def project(
         self, portfolio: Portfolio, scenario: Scenario | None = None, model: Model | None = None
@@ -144,29 +151,34 @@ class Study:
         return list(named.values())
 
     def to_json(self) -> str:
+        """The text of a study file."""
         about = {"format": FORMAT, "version": FORMAT_VERSION, "product": version()}
         return json.dumps(about | TypeAdapter(Study).dump_python(self, mode="json"), indent=1)
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the study file, which `load` opens in this and every later release."""
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Study":
+        """Open a study file."""
         return cls.from_json(Path(path).read_bytes(), Path(path).name)
 
     @classmethod
     def from_json(cls, text: str | bytes, name: str = "The study") -> "Study":
+        """From the text of a study file. `name` stands for it in messages."""
         try:
             content = json.loads(text)
         except (ValueError, RecursionError):
             content = None
         if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
             raise RiskcoreError(f"{name} is not a riskcore study, or is damaged. Save it again.")
-        found, _ = content.pop("version", None), content.pop("product", None)
-        if found != FORMAT_VERSION:
+        found = content.pop("version", None)
+        content.pop("product", None)
+        if found not in range(1, FORMAT_VERSION + 1):
             raise RiskcoreError(
-                f"{name} has format version {found}, and this riskcore reads version "
-                f"{FORMAT_VERSION}. Upgrade riskcore to open it."
+                f"{name} has format version {found}, and this riskcore reads versions "
+                f"up to {FORMAT_VERSION}. Upgrade riskcore to open it."
             )
         try:
             return TypeAdapter(cls).validate_python(content, extra="forbid")

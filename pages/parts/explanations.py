@@ -84,6 +84,7 @@ EXPLANATIONS = {
 
 
 def explain(title: str) -> None:
+    """Draw a page's explanation."""
     method, formula, reading = EXPLANATIONS[title]
     with st.container(border=True):
         st.markdown(f"**What it does.** {method}")

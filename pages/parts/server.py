@@ -10,6 +10,7 @@ from streamlit.web.cli import main
 
 
 def warm_up() -> None:
+    """Read the starting data, and load the libraries that the first page will need."""
     # A failure shows when the page tries again.
     with suppress(Exception):
         from pages.parts.session import starting_point

@@ -10,21 +10,29 @@ from pages.parts.access import admit
 from pages.parts.explanations import explain
 from pages.parts.session import Session
 from pages.parts.visits import current_session
-from pages.parts.widgets import plain
+from pages.parts.widgets import plain, start_page, warnings
 from riskcore import RiskcoreError
-from riskcore.messages import Unsupported
+from riskcore.messages import Caution, Unsupported, count
 
 MENU = {
-    "Overview": ("app.py", "dashboard"),
-    "Data": ("pages/1_Data.py", "upload_file"),
-    "Screening": ("pages/2_Screening.py", "filter_alt"),
-    "Models": ("pages/3_Models.py", "function"),
-    "Hazard curves": ("pages/4_Hazard_curves.py", "show_chart"),
-    "Backtests": ("pages/5_Backtests.py", "history"),
-    "Scenarios": ("pages/6_Scenarios.py", "tune"),
-    "Loan": ("pages/7_Loan.py", "home"),
-    "Report": ("pages/8_Report.py", "description"),
+    "Book": {
+        "Overview": ("app.py", "dashboard"),
+        "Data": ("pages/1_Data.py", "upload_file"),
+    },
+    "Model": {
+        "Screening": ("pages/2_Screening.py", "filter_alt"),
+        "Models": ("pages/3_Models.py", "function"),
+        "Hazard curves": ("pages/4_Hazard_curves.py", "show_chart"),
+        "Backtests": ("pages/5_Backtests.py", "history"),
+    },
+    "Outlook": {
+        "Scenarios": ("pages/6_Scenarios.py", "tune"),
+        "Loan": ("pages/7_Loan.py", "home"),
+        "Report": ("pages/8_Report.py", "description"),
+    },
 }
+PAGES = {title: script for group in MENU.values() for title, (script, _) in group.items()}
+_SHOWS_DATA_WARNINGS = ("Overview", "Data", "Report")
 
 # On a tablet, charts go under one another and controls keep a usable width.
 _NARROW = """<style>@media (max-width: 1000px) {
@@ -60,8 +68,11 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
     st.html(_NARROW)
     with st.sidebar:
         st.header("riskcore", anchor=False)
-        for label, (script, icon) in MENU.items():
-            st.page_link(script, label=label, icon=f":material/{icon}:")
+        for group, links in MENU.items():
+            with st.container(gap=None):
+                st.caption(group)
+                for label, (script, icon) in links.items():
+                    st.page_link(script, label=label, icon=f":material/{icon}:")
         explained = st.toggle(
             "Explain",
             key="explain",
@@ -80,4 +91,16 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
             session = current_session(user)
         session.page = title
         source.caption(f"Data: {plain(session.portfolio.name)}")
+        start_page()
+        with st.container():
+            if title not in _SHOWS_DATA_WARNINGS:
+                _data_warnings(session)
         draw(session)
+
+
+def _data_warnings(session: Session) -> None:
+    """They bear on every figure, so every page has them, folded to leave room for its answer."""
+    if found := [note for note in session.analysis.notes if isinstance(note, Caution)]:
+        label = f"{count(len(found), 'warning')} about the data"
+        with st.expander(label, icon=":material/warning:"):
+            warnings(found)

@@ -20,20 +20,21 @@ _lock = threading.Lock()
 
 
 def current_session(user: str) -> Session:
-    state, cookie = st.session_state, f"riskcore{st.get_option('server.port')}"
+    """This visitor's session: the one in use, the one from before a reload, or a new one."""
+    state = st.session_state
+    cookie = f"riskcore{st.get_option('server.port')}"
     if "session" not in state:
         secret, _, held = str(st.context.cookies.get(cookie, "")).partition(".")
         with _lock:
             _expire()
             earlier = _kept.get((user, secret))
         if earlier:
-            state["session"], state["secret"] = replace(earlier[1]), secret
+            state["session"] = replace(earlier[1])
+            state["secret"] = secret
         else:
             with working("Reading the loans"):
-                state["session"], state["secret"] = (
-                    Session(*starting_point()),
-                    secrets.token_hex(24),
-                )
+                state["session"] = Session(*starting_point())
+                state["secret"] = secrets.token_hex(24)
             if held == _OWN_DATA:
                 st.warning(
                     "The files you loaded are no longer held: the server has restarted, or let "
@@ -41,7 +42,8 @@ def current_session(user: str) -> Session:
                     "the Data page.",
                     icon=":material/history:",
                 )
-    session, secret = state["session"], state["secret"]
+    session = state["session"]
+    secret = state["secret"]
     with _lock:
         _kept[user, secret] = (time.monotonic(), session)
         _kept.move_to_end((user, secret))

@@ -8,13 +8,14 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from riskcore.messages import Caution
+from riskcore.messages import Caution, Note
 from riskcore.report.formats import as_csv, describe
 
 Option = TypeVar("Option")
 Look = Literal["primary", "secondary", "tertiary"]
 
 _NONE = "\0"
+_WARNED = "warnings shown"
 _MOST_ROWS_SHOWN = 2000
 
 
@@ -26,30 +27,42 @@ def plain(text: object) -> str:
 
 
 def answer(text: str) -> None:
+    """The sentence that a page or a part of it leads with."""
     st.markdown(f"**{plain(text)}**")
 
 
-def warnings(notes: Iterable[str]) -> None:
-    for note in dict.fromkeys(notes):
-        if isinstance(note, Caution):
+def start_page() -> None:
+    """Forget which warnings the last run showed."""
+    st.session_state[_WARNED] = set()
+
+
+def warnings(notes: Iterable[Note]) -> None:
+    """The warnings among some notes, but for those that stand on the page already."""
+    shown = st.session_state[_WARNED]
+    for note in notes:
+        if isinstance(note, Caution) and note not in shown:
+            shown.add(note)
             st.warning(plain(note), icon=":material/warning:")
 
 
 def remarks(
-    notes: Iterable[str], title: str = "Notes and assumptions", expanded: bool = False
+    notes: Iterable[Note], title: str = "Notes and assumptions", expanded: bool = False
 ) -> None:
+    """The notes that are not warnings, in a fold."""
     lines = [f"- {plain(note)}" for note in dict.fromkeys(notes) if not isinstance(note, Caution)]
     if lines:
         st.expander(title, expanded).markdown("\n".join(lines))
 
 
 def chart(figure: go.Figure, name: str) -> None:
+    """A figure, with `name` as its text for screen readers."""
     st.plotly_chart(figure, key=f"chart {name}", config={"displaylogo": False}, alt=name)
 
 
 def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None) -> None:
     """A result table, with all its rows and columns in the download under it."""
-    view, config = data[list(shown or data.columns)].head(_MOST_ROWS_SHOWN).copy(), {}
+    view = data[list(shown or data.columns)].head(_MOST_ROWS_SHOWN).copy()
+    config = {}
     for column in view.columns:
         label, style = describe(column, view[column])
         config[column] = st.column_config.Column(label)
@@ -65,6 +78,7 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None) -> 
 def download(
     content: Callable[[], bytes | str], label: str, file_name: str, look: Look = "tertiary"
 ) -> None:
+    """A button whose `content` is worked out only when it is pressed."""
     st.download_button(
         label,
         content,

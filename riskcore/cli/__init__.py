@@ -2,20 +2,22 @@
 
 import os
 import sys
+from collections.abc import Callable
 
 import typer
 
 from riskcore.cli import (
     backtesting,
+    borrower_option,
     cohorts,
     files,
     forecasting,
     launcher,
     modelling,
-    option,
     reporting,
 )
-from riskcore.cli.options import with_option_groups
+from riskcore.cli.arguments import with_option_groups
+from riskcore.cli.output import with_flag
 from riskcore.messages import RiskcoreError
 
 cli = typer.Typer(
@@ -26,26 +28,34 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    launcher.app,
-    files.inspect,
-    files.import_files,
-    *modelling.ALL,
-    backtesting.backtest,
-    *forecasting.ALL,
-    option.option,
-    cohorts.cohorts,
-    reporting.report,
-    files.simulate,
-):
-    cli.command(command.__name__.removesuffix("_files"))(with_option_groups(command))
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "app": launcher.app,
+    "inspect": files.inspect,
+    "import": files.import_files,
+    "screen": modelling.screen,
+    "fit": modelling.fit,
+    "compare": modelling.compare,
+    "curves": modelling.curves,
+    "backtest": backtesting.backtest,
+    "forecast": forecasting.forecast,
+    "provisions": forecasting.provisions,
+    "stress": forecasting.stress,
+    "loan": forecasting.loan,
+    "option": borrower_option.option,
+    "cohorts": cohorts.cohorts,
+    "report": reporting.report,
+    "simulate": files.simulate,
+}
+for name, command in _COMMANDS.items():
+    cli.command(name)(with_option_groups(command))
 
 
 def main() -> None:
+    """Run a command. A user's mistake exits with 2, and a fault in riskcore with 1."""
     try:
         cli(prog_name="riskcore")
     except RiskcoreError as error:
-        _stop(str(error), 2)
+        _stop(with_flag(str(error), error.remedy), 2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         _stop(

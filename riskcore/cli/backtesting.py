@@ -1,34 +1,26 @@
 """The backtest command."""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import asdict
 from typing import Annotated, Any
 
 from typer import Option
 
-from riskcore.cli.options import AsJson, DataOptions, Family, Horizon, TermOptions, override
-from riskcore.cli.output import carried, fields, progress_bar, show
-from riskcore.messages import Unsupported
-
-
-@dataclass(frozen=True)
-class PlanOptions:
-    first_origin: Annotated[str | None, Option(metavar="PERIOD", help="As the file writes it.")] = (
-        None
-    )
-    refit_every: Annotated[int | None, Option(metavar="PERIODS", help="A year unless given.")] = (
-        None
-    )
-    window: Annotated[int | None, Option(metavar="PERIODS", help="A rolling training window.")] = (
-        None
-    )
-    macro_path: Annotated[str | None, Option(metavar="forecast|actual")] = None
-    weighting: Annotated[str | None, Option(metavar="count|balance")] = None
-    by: Annotated[
-        str | None, Option(metavar="COLUMN", help="Or Vintage, Grade, 'Starting state'.")
-    ] = None
-    correlation: Annotated[float | None, Option(help="Of defaults; 0.01 unless given.")] = None
+from riskcore.cli.arguments import (
+    AsJson,
+    Horizon,
+    override,
+)
+from riskcore.cli.data_options import DataOptions
+from riskcore.cli.output import fields, progress_bar, show
+from riskcore.cli.study_options import (
+    Family,
+    PlanOptions,
+    TermOptions,
+)
+from riskcore.messages import (
+    Unsupported,
+)
 
 
 def backtest(
@@ -47,46 +39,32 @@ def backtest(
 ) -> None:
     """Forecast from each past origin with what was known then, and compare with what happened."""
     with progress_bar() as progress:
-        from riskcore.forecast.projection import check_horizon
         from riskcore.report import words
-        from riskcore.validation import stability
-        from riskcore.validation.backtests import backtest_horizons
-        from riskcore.validation.review import review
 
-        portfolio, study = data.open(progress)
-        judged = check_horizon(portfolio, study.backtest_horizon if horizon is None else horizon)
-        spec, chosen = terms.spec(study, family, horizon), override(study.plan, **vars(plan))
-        others = {name: terms.spec(study, name, horizon) for name in against or ()}
-        run = partial(backtest_horizons, progress=progress)
-        (found,) = review(portfolio, spec, [judged], chosen, others, run)
-        result = found.result
-        output: dict[str, Any] = fields(
-            result, "horizon error ratio ratio_margin mean_auc segments"
+        analysis = data.open(progress)
+        study = analysis.study
+        rivals = {name: terms.spec(study, name, horizon) for name in against or ()}
+        analysis = terms.applied(analysis, family, horizon).with_choices(
+            plan=override(study.plan, **vars(plan)), variants=study.variants | rivals
         )
-        output |= {
-            "windows": found.windows,
-            "models": found.side_by_side,
-            "verdict": words.backtest_verdict(found),
+        review = analysis.backtest(horizon)
+        result = review.result
+        verdict = words.backtest_verdict(review)
+        output: dict[str, Any] = {
+            **fields(result, "horizon", "error", "ratio", "ratio_margin", "mean_auc", "segments"),
+            "windows": review.windows,
+            "models": review.side_by_side,
+            "verdict": verdict,
         }
-        columns = ["origin", "complete", "loans", "observed", "predicted", "light", "auc", "brier"]
-        shown = {"Windows": found.windows[columns], "Side by side": found.side_by_side}
+        brief = ["origin", "complete", "loans", "observed", "predicted", "light", "auc", "brier"]
+        shown = {"Windows": review.windows[brief], "Side by side": review.side_by_side}
         if not result.segments.empty:
-            shown["By segment"] = result.segments[["segment", *columns]]
+            shown["By segment"] = result.segments[["segment", *brief]]
         if tests:
-            shown |= found.tests
-            output |= {
-                "tests": found.tests,
-                "drift": stability.coefficient_drift(portfolio, result),
-            }
+            output["tests"] = review.tests | review.misses
+            output["drift"] = review.drift
+            shown |= output["tests"]
             with suppress(Unsupported):
-                output["run_off"] = stability.run_off(portfolio, result, min(result.models))
-                output["break"] = asdict(
-                    stability.structural_break([*result.models.values()][-1], portfolio)
-                )
-    show(
-        as_json,
-        output,
-        " ".join(words.backtest_verdict(found)),
-        shown,
-        [*carried(portfolio), *result.notes],
-    )
+                output["run_off"] = review.run_off(min(result.models))
+                output["break"] = asdict(analysis.structural_break(horizon))
+    show(as_json, output, " ".join(verdict), shown, review.notes)

@@ -1,14 +1,17 @@
 """The command for cohort regressions, which need only totals."""
 
-from contextlib import suppress
 from typing import Annotated, Any
 
 from typer import Option
 
-from riskcore.cli.forecasting import ScenarioOptions
-from riskcore.cli.options import AsJson, DataOptions, Horizon, override
-from riskcore.cli.output import carried, fields, progress_bar, show
+import riskcore
+from riskcore.cli.arguments import AsJson, Horizon, names_in, override
+from riskcore.cli.data_options import DataOptions
+from riskcore.cli.output import fields, progress_bar, show
+from riskcore.cli.study_options import ScenarioOptions
 from riskcore.messages import RiskcoreError
+
+_MOST_BYTES_OF_RATES = 2**25  # a larger file holds loans, and is not opened twice
 
 
 def cohorts(
@@ -33,56 +36,48 @@ def cohorts(
 ) -> None:
     """Regressions of default rates, from loans or from a file of rates by period and cohort."""
     with progress_bar() as progress:
-        from riskcore.cohorts import forecasting, panel, regression
-        from riskcore.readers.formats import read_tables
+        from riskcore.cohorts.forecasting import cohort_outlook
         from riskcore.report import words
 
         study = data.choices()
-        lists = {"grid": grid, "covariates": covariates, "macro": series}
-        named = {
-            name: tuple(filter(None, map(str.strip, text.split(","))))
-            for name, text in lists.items()
-            if text is not None
-        }
-        spec = override(study.cohorts, method=method, lag=lag, by_balance=by_balance, **named)
-        rates, loan_level, notes = False, None, []
-        with suppress(RiskcoreError):
-            small = data.files and data.files[0].is_file() and data.files[0].stat().st_size < 2**25
-            rates = bool(small) and panel.holds_rates(read_tables(data.files)[0])
-        source: Any = (
-            panel.read_cohorts(data.files, data.macro, study.definitions)
-            if rates
-            else data.open(progress)[0]
+        spec = override(
+            study.cohorts,
+            method=method,
+            grid=names_in(grid),
+            covariates=names_in(covariates),
+            macro=names_in(series),
+            lag=lag,
+            by_balance=by_balance,
         )
-        scenario = future.chosen(study, source)
-        found = (
-            source
-            if rates
-            else panel.from_loans(source, spec.grid, spec.covariates, spec.by_balance)
-        )
-        if not rates:
-            loan_level, notes = (
-                study.project(source, scenario),
-                carried(source),
-            )
-        model = regression.fit_cohorts(found, spec)
-        forecast, windows = (
-            forecasting.forecast_cohorts(model, found, scenario),
-            forecasting.backtest_cohorts(found, spec, horizon or 0),
-        )
-    year = found.calendar.per_year
+        if _holds_rates(data):
+            rates: Any = riskcore.read_cohorts(data.files, data.macro, study.definitions)
+            result = cohort_outlook(rates, spec, future.chosen(study, rates), horizon or 0)
+            loan_level = None
+        else:
+            analysis = data.open(progress).with_choices(cohorts=spec)
+            scenario = future.chosen(study, analysis.portfolio)
+            result = analysis.cohorts(scenario, horizon or 0)
+            loan_level = analysis.projection(scenario)
     output = {
-        "coefficients": model.table,
-        "pd": forecast["cumulative_pd"].iloc[year - 1],
-        "forecast": forecast,
-        "windows": windows,
+        "coefficients": result.model.table,
+        **fields(result, "pd", "forecast", "windows"),
+        **fields(result.model, "log_likelihood", "rows"),
+        "loan_level_pd": loan_level.pd if loan_level else None,
     }
-    output |= fields(model, "log_likelihood rows") | {"loan_level_pd": loan_level and loan_level.pd}
-    shown = {"Estimates": model.table, "Forecast": forecast[year - 1 :: year]}
-    show(
-        as_json,
-        output,
-        words.cohort_summary(forecast, windows, year, loan_level),
-        shown,
-        [*notes, *found.notes, *model.notes],
-    )
+    year = result.data.calendar.per_year
+    shown = {"Estimates": result.model.table, "Forecast": result.forecast[year - 1 :: year]}
+    show(as_json, output, words.cohort_summary(result, loan_level), shown, result.notes)
+
+
+def _holds_rates(data: DataOptions) -> bool:
+    from riskcore.cohorts.panel import holds_rates
+    from riskcore.readers.formats import read_tables
+
+    if not data.files or not data.files[0].is_file():
+        return False
+    if data.files[0].stat().st_size >= _MOST_BYTES_OF_RATES:
+        return False
+    try:
+        return holds_rates(read_tables(data.files)[0])
+    except RiskcoreError:  # it may still be read as loans, in an agency's layout
+        return False

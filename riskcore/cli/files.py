@@ -6,10 +6,8 @@ from typing import Annotated
 from typer import Option
 
 import riskcore
-from riskcore.cli.options import (
-    AsJson,
-    DataOptions,
-)
+from riskcore.cli.arguments import AsJson
+from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
 from riskcore.messages import NotLoans, Question, RiskcoreError
 
@@ -51,24 +49,27 @@ def inspect(
         from riskcore.report import formats, tables, words
 
         try:
-            portfolio, _ = data.open(progress)
+            analysis = data.open(progress)
         except NotLoans as error:
             return _inspect_macro(data, as_json, error)
+    portfolio = analysis.portfolio
     if out:
         out.write_bytes(formats.as_csv(portfolio.quality.loans()))
-    calendar, periods = portfolio.calendar, portfolio.periods
-    result = fields(portfolio, "layout loans rows defaults prepayments roles simulated") | {
+    calendar = portfolio.calendar
+    result = {
+        **fields(portfolio, "layout", "loans", "rows", "defaults", "prepayments"),
+        **fields(portfolio, "roles", "simulated"),
         "rows_read": portfolio.quality.rows_read,
         "frequency": calendar.frequency,
-        "first_period": calendar.label(periods[0]),
-        "last_period": calendar.label(periods[-1]),
+        "first_period": calendar.label(portfolio.periods[0]),
+        "last_period": calendar.label(portfolio.periods[-1]),
         "covariates": list(portfolio.covariates),
         "macro": list(portfolio.economy.series),
         "quality": portfolio.quality.table(),
     }
     shown = {"Roles": tables.roles(portfolio), "Covariates": tables.covariates(portfolio)}
     headline = f"{words.portfolio_summary(portfolio)}\n{words.quality_summary(portfolio)}"
-    show(as_json, result, headline, shown, portfolio.notes)
+    show(as_json, result, headline, shown, analysis.notes)
     return None
 
 
@@ -111,6 +112,6 @@ def import_files(
             definitions=data.choices().definitions,
             progress=progress,
         )
-    result = {"folder": str(out), **fields(portfolio, "loans rows defaults")}
+    result = {"folder": str(out), **fields(portfolio, "loans", "rows", "defaults")}
     headline = f"Stored {portfolio.rows:,} rows of {portfolio.loans:,} loans in {out}."
     show(as_json, result, headline, {}, portfolio.notes)

@@ -24,9 +24,11 @@ class Access:
 
     @classmethod
     def from_environment(cls) -> "Access":
+        """The rules that the launcher left for the server."""
         return cls(**json.loads(os.environ.get(_VARIABLE, '{"allowed": []}')))
 
     def export(self) -> None:
+        """Leave these rules for the server that is about to start."""
         os.environ[_VARIABLE] = json.dumps(asdict(self))
 
     def admits(self, email: str, verified: object) -> bool:
@@ -37,6 +39,7 @@ class Access:
         return any(each.lower() in (f"{name}@{domain}", f"@{domain}") for each in self.allowed)
 
     def check(self, host: str, login: Path | None) -> None:
+        """Refuse to start a server that would be open by mistake."""
         if bool(login) != bool(self.allowed) or (login and self.open_workshop):
             raise RiskcoreError("A login needs both --login and --allow, and no --open-workshop.")
         if host not in LOOPBACK and not (login or self.open_workshop):

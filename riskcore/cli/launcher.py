@@ -11,8 +11,8 @@ from typing import Annotated
 
 from typer import Option
 
+from riskcore.cli.data_options import DataOptions
 from riskcore.cli.hosting import LOOPBACK, Access
-from riskcore.cli.options import DataOptions
 from riskcore.messages import RiskcoreError
 from riskcore.resources import APP, SERVER
 
@@ -52,10 +52,13 @@ def app(
         f"--browser.serverAddress={'localhost' if host in ('0.0.0.0', '::', '::1') else host}",
         "--browser.gatherUsageStats=false",
         "--server.showEmailPrompt=false",
-        *([] if browser else ["--server.headless=true"]),
-        *(f"--server.allowedHosts={name}" for name in LOOPBACK if host in LOOPBACK and not login),
-        *([f"--secrets.files={login.resolve()}"] if login else []),
     ]
+    if not browser:
+        settings.append("--server.headless=true")
+    if login:
+        settings.append(f"--secrets.files={login.resolve()}")
+    elif host in LOOPBACK:
+        settings += [f"--server.allowedHosts={name}" for name in LOOPBACK]
     os.environ[START_VARIABLE] = json.dumps(asdict(data), default=str)
     command = [sys.executable, "-P", str(SERVER), "run", str(APP), *settings]
     if os.name == "posix":

@@ -1,23 +1,14 @@
 """The commands that screen covariates and fit models."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-import riskcore
-from riskcore.cli.options import (
-    AsJson,
-    DataOptions,
-    Edges,
-    Family,
-    Horizon,
-    TermOptions,
-    override,
-    parse_edges,
-)
-from riskcore.cli.output import carried, fields, progress_bar, show
+from riskcore.cli.arguments import AsJson, Edges, Horizon, override, parse_edges
+from riskcore.cli.data_options import DataOptions
+from riskcore.cli.output import fields, progress_bar, show
+from riskcore.cli.study_options import Family, TermOptions
 
 
 def screen(
@@ -32,36 +23,28 @@ def screen(
     """Rank covariates by Information Value, and test macro series."""
     with progress_bar() as progress:
         from riskcore.report import tables, words
-        from riskcore.screening.macro import screen_macro
 
-        portfolio, study = data.open(progress)
-        spec = override(
-            study.spec, binning=binning, min_iv=min_iv, bins=study.spec.bins | parse_edges(bins)
+        analysis = data.open(progress)
+        saved = analysis.study.spec
+        spec = override(saved, binning=binning, min_iv=min_iv, bins=saved.bins | parse_edges(bins))
+        analysis = analysis.with_study(
+            override(analysis.study, spec=spec, screening_horizon=horizon, screening_state=state)
         )
-        progress(0.5, "Screening the covariates")
-        study = override(study, spec=spec, screening_horizon=horizon, screening_state=state)
-        ranking, macro = study.screen(portfolio), screen_macro(portfolio, study.screening_state)
-    covariates = [
-        row | {"bins": ranking.bins[row["name"]]} for row in ranking.table.to_dict("records")
-    ]
-    result = {
-        "covariates": covariates,
+        ranking = analysis.ranking()
+        macro = analysis.macro_tests()
+    rows = ranking.table.to_dict("records")
+    output = {
+        "covariates": [row | {"bins": ranking.bins[row["name"]]} for row in rows],
         "macro": macro,
         "correlation": ranking.correlation.to_dict(),
+        **fields(ranking, "selected", "excluded", "horizon"),
     }
-    result |= fields(ranking, "selected excluded horizon")
     shown = {
         "Information Value": ranking.table,
         "Strongest macro tests": macro.head(10),
         "Kept out": tables.excluded(ranking),
     }
-    show(
-        as_json,
-        result,
-        words.ranking_summary(ranking),
-        shown,
-        [*carried(portfolio), *ranking.notes],
-    )
+    show(as_json, output, words.ranking_summary(ranking), shown, ranking.notes)
 
 
 def fit(
@@ -80,31 +63,26 @@ def fit(
     with progress_bar() as progress:
         from riskcore.report import tables, words
 
-        portfolio, study = data.open(progress)
-        study = replace(study, spec=terms.spec(study, family, horizon))
-        model = study.model_for(portfolio, progress)
+        analysis = terms.applied(data.open(progress), family, horizon)
+        model = analysis.model()
         if save:
-            study.with_fit(portfolio, None if study.saved_for(study.spec) else model).save(save)
-        equations, more = tables.equations(model), tables.model_tables(model, portfolio)
+            analysis.fitted_study().save(save)
+        more = tables.model_tables(analysis)
         if variants:
-            from riskcore.validation.mixtures import four_variants
-
-            more["Variants"] = four_variants(portfolio, model.spec, progress)
+            more["Variants"] = analysis.four_variants()
         if truth:
-            from riskcore.validation.truth import against_truth
-
-            more["Truth"] = against_truth(portfolio, progress)
-    result = {"model": model.family, "equations": equations, "tables": more}
-    result |= fields(model, "coefficients log_likelihood aic bic rows events statistics")
+            more["Truth"] = analysis.against_truth()
+    equations = tables.equations(model)
+    output = {
+        "model": model.family,
+        "equations": equations,
+        "tables": more,
+        **fields(model, "coefficients", "log_likelihood", "aic", "bic"),
+        **fields(model, "rows", "events", "statistics"),
+    }
     brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
     shown = {f"Equation for {name}": table[brief] for name, table in equations.items()}
-    show(
-        as_json,
-        result,
-        words.model_summary(model),
-        shown | more,
-        [*carried(portfolio), *model.notes],
-    )
+    show(as_json, output, words.model_summary(model), shown | more, model.notes)
 
 
 def compare(
@@ -124,30 +102,21 @@ def compare(
     """Compare models on loans held out from their fit."""
     with progress_bar() as progress:
         from riskcore.report import words
-        from riskcore.validation.comparison import usual_variants
 
-        portfolio, study = data.open(progress)
-        specs = {family: terms.spec(study, family, horizon) for family in families or ()}
-        specs = (
-            specs or usual_variants(portfolio, terms.spec(study, None, horizon)) | study.variants
-        )
+        analysis = data.open(progress)
+        specs = {family: terms.spec(analysis.study, family, horizon) for family in families or ()}
         options: dict[str, Any] = {"horizon": horizon, "split": split, "repeats": repeats}
-        result = riskcore.compare(portfolio, specs, progress=progress, **options)
-    output = {"models": result.table, "verdict": words.comparison_summary(result)}
-    output |= {"confusion": {name: result.confusion(name, cut_off) for name in specs}}
-    shown = {
-        "Models": result.table[
-            ["model", "aic", "auc", "p_against_best", "ks", "brier", "base_brier"]
-        ],
-        "By starting state": result.by_state,
+        result = terms.applied(analysis, None, horizon).comparison(specs, **options)
+    verdict = words.comparison_summary(result)
+    output = {
+        "models": result.table,
+        "verdict": verdict,
+        "confusion": {name: result.confusion(name, cut_off) for name in result.windows},
+        **fields(result, "horizon", "by_state"),
     }
-    show(
-        as_json,
-        output | fields(result, "horizon by_state"),
-        output["verdict"],
-        shown,
-        [*carried(portfolio), *result.notes],
-    )
+    brief = ["model", "aic", "auc", "p_against_best", "ks", "brier", "base_brier"]
+    shown = {"Models": result.table[brief], "By starting state": result.by_state}
+    show(as_json, output, verdict, shown, result.notes)
 
 
 def curves(
@@ -159,31 +128,42 @@ def curves(
     what_if: Annotated[
         str | None, Option(metavar="COLUMN", help="PD at each quintile of it.")
     ] = None,
+    smooth: Annotated[bool, Option(help="Add the smoothed hazard by age, with its band.")] = False,
+    bandwidth: Annotated[
+        float | None, Option(metavar="PERIODS", help="How far the smoothing reaches each way.")
+    ] = None,
+    distributions: Annotated[
+        bool, Option(help="Add four distributions of the time to default, compared by AIC.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Observed and fitted hazard, survival and cumulative default."""
     with progress_bar() as progress:
         from riskcore.report import words
-        from riskcore.validation.curves import what_if_curves
 
-        portfolio, study = data.open(progress)
-        model = replace(study, spec=terms.spec(study, family)).model_for(portfolio, progress)
-        options: dict[str, Any] = {"by": by, "axis": axis}
-        table = riskcore.hazard_curves(portfolio, model, **options)
-        columns = [
-            "segment",
-            axis,
-            "at_risk",
-            "hazard",
-            "cumulative_default",
-            "fitted_cumulative_default",
-        ]
-        result, year = {"curves": table}, portfolio.calendar.per_year
-        shown = {"Once a year": table.groupby("segment").nth(slice(year - 1, None, year))[columns]}
+        analysis = terms.applied(data.open(progress), family)
+        table = analysis.curves(by, axis)
+        year = analysis.portfolio.calendar.per_year
+        yearly = slice(year - 1, None, year)
+        brief = ["segment", axis, "at_risk", "hazard"]
+        brief += ["cumulative_default", "fitted_cumulative_default"]
+        output = {"curves": table}
+        shown = {"Once a year": table.groupby("segment").nth(yearly)[brief]}
+        headline = [words.curves_summary(table, analysis.portfolio)]
+        notes = list(analysis.carried_notes(with_model=True))
         if what_if:
-            result["what_if"] = borrowers = what_if_curves(model, portfolio, what_if)
+            output["what_if"] = borrowers = analysis.what_if_curves(what_if)
             shown["12-month PD by quintile"] = borrowers[borrowers["step"] == year]
-    show(as_json, result, words.curves_summary(table, portfolio), shown, carried(portfolio, model))
-
-
-ALL = (screen, fit, compare, curves)
+        if smooth or bandwidth is not None:
+            smoothed = analysis.smoothed_hazard(by, bandwidth)
+            output |= {"smoothed_hazard": smoothed.table, "bandwidth": smoothed.bandwidth}
+            shown["Smoothed hazard"] = smoothed.table.groupby("segment").nth(yearly)
+            headline.append(words.smoothed_hazard_summary(smoothed, analysis.portfolio))
+            notes += smoothed.notes
+        if distributions:
+            fitted = analysis.lifetime_distributions(by)
+            output |= {"distributions": fitted.table, "distribution_curves": fitted.curves}
+            shown["Distributions of the time to default"] = fitted.table
+            headline.append(words.distributions_summary(fitted))
+            notes += fitted.notes
+    show(as_json, output, "\n".join(headline), shown, notes)

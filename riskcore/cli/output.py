@@ -2,16 +2,21 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from riskcore.messages import Caution, Progress
+from riskcore.messages import Caution, Note, Progress, Remedy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from riskcore import Model, Portfolio
+
+_FLAG_PAIRS = {
+    "decimal-comma": "--decimal-comma or --decimal-point",
+    "day-first": "--day-first or --month-first",
+}
 
 
 @contextmanager
@@ -29,17 +34,38 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda share, doing: bar.update(task, completed=share, description=doing)
 
 
+def with_flag(text: str, remedy: Remedy | None) -> str:
+    """A note's or an error's text, with the flag of its remedy before the last full stop."""
+    if remedy is None:
+        return str(text)
+    flag = _FLAG_PAIRS.get(remedy.setting, f"--{remedy.setting}")
+    if remedy.value:
+        flag += (
+            f' "{remedy.value}"' if re.search(r"[\s<>|&()]", remedy.value) else f" {remedy.value}"
+        )
+    return f"{text.removesuffix('.')} ({flag})."
+
+
 def show(
     as_json: bool,
     result: Mapping[str, Any],
     headline: str,
     tables: Mapping[str, "pd.DataFrame"],
-    notes: Iterable[str],
+    notes: Iterable[Note],
 ) -> None:
+    """Print `result` for a program, or `headline` and `tables` for a person; then the notes."""
     ordered = sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution))
     if as_json:
-        print(json.dumps(_plain({**result, "notes": ordered}), indent=2, allow_nan=False))
-        return
+        texts = [with_flag(note, note.remedy) for note in ordered]
+        output = {**result, "notes": texts, "findings": [note.as_dict() for note in ordered]}
+        print(json.dumps(_plain(output), indent=2, allow_nan=False))
+    else:
+        _print_for_a_person(headline, tables, ordered)
+
+
+def _print_for_a_person(
+    headline: str, tables: Mapping[str, "pd.DataFrame"], notes: Iterable[Note]
+) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -62,11 +88,9 @@ def show(
         for row in text.itertuples(index=False):
             drawn.add_row(*row)
         console.print(f"\n{title}", drawn)
-    for note in ordered:
-        warning = isinstance(note, Caution)
-        console.print(
-            f"{'Warning' if warning else 'Note'}: {note}", style="yellow" if warning else ""
-        )
+    for note in notes:
+        text = f"{note.severity.capitalize()}: {with_flag(note, note.remedy)}"
+        console.print(text, style="yellow" if isinstance(note, Caution) else "")
 
 
 def _plain(value: Any) -> Any:
@@ -81,13 +105,6 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def fields(result: object, names: str) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in names.split()}
-
-
-def carried(*results: "Portfolio | Model") -> list[str]:
-    """What an earlier step said that still bears on a later result."""
-    from riskcore.readers.reading import SIMULATED
-
-    notes = (note for result in results for note in result.notes)
-    return [note for note in notes if isinstance(note, Caution) or note == SIMULATED]
+def fields(result: object, *names: str) -> dict[str, Any]:
+    """Some attributes of a result, under their own names."""
+    return {name: getattr(result, name) for name in names}

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
-import riskcore
-from riskcore.cli.forecasting import LossOptions, ScenarioOptions
-from riskcore.cli.options import AsJson, DataOptions, Family, TermOptions, override
+from riskcore.cli.arguments import AsJson
+from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import progress_bar, show
+from riskcore.cli.study_options import Family, LossOptions, ScenarioOptions, TermOptions
 
 
 def report(
@@ -30,24 +30,14 @@ def report(
     """Write the whole study as an HTML file and an Excel workbook."""
     files = out or [Path("report.html"), Path("report.xlsx")]
     with progress_bar() as progress:
-        portfolio, study = data.open(progress)
-        study = replace(
-            study,
-            spec=terms.spec(study, family),
-            loss=override(study.loss, **vars(loss)),
-            scenario=study.scenario
-            if future == ScenarioOptions()
-            else future.chosen(study, portfolio),
-        )
-        written = riskcore.write_report(
-            portfolio, study.with_stress(portfolio), *files, progress=progress
-        )
-    names = list(map(str, files))
+        from riskcore.report.writing import write_analysis
+
+        analysis = loss.applied(terms.applied(data.open(progress), family))
+        study = analysis.study
+        if future != ScenarioOptions():
+            study = replace(study, scenario=future.chosen(study, analysis.portfolio))
+        written = write_analysis(analysis.with_study(study.with_stress(analysis.portfolio)), files)
+    names = [str(file) for file in files]
     answers = {section.title: section.answer for section in written.sections}
-    show(
-        as_json,
-        {"files": names, "sections": answers},
-        f"Wrote {' and '.join(names)}.",
-        {},
-        written.warnings,
-    )
+    output = {"files": names, "sections": answers}
+    show(as_json, output, f"Wrote {' and '.join(names)}.", {}, written.warnings)

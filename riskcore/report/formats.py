@@ -12,6 +12,7 @@ BLANK = "n/a"
 
 
 def percent(value: float, digits: int = 2) -> str:
+    """A fraction as a percentage."""
     return BLANK if math.isnan(value) else f"{value:.{digits}%}"
 
 
@@ -27,6 +28,8 @@ def money(value: float) -> str:
 
 @dataclass(frozen=True)
 class Style:
+    """One way to write a number: as text, in a page's table (times `scale`), and in Excel."""
+
     text: Callable[[Any], str]
     printf: str
     excel: str
@@ -83,6 +86,7 @@ _COLUMNS: dict[str, tuple[str, Style | None]] = {
     "z": ("Standard deviations", TENTHS),
     "marginal_prepayment": ("Marginal prepayment", FINE_PERCENT),
     "boundary": ("Default boundary", PERCENT),
+    "aic_above_best": ("AIC above the best", TENTHS),
     "bic": ("BIC", TENTHS),
     "log_likelihood": ("Log-likelihood", TENTHS),
     "robust_std_error": ("Robust standard error", NUMBER),

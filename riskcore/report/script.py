@@ -31,15 +31,13 @@ def script(portfolio: Portfolio, study: Study) -> str:
         *files,
         "    definitions=study.definitions,",
         ")",
-        "ranking = study.screen(portfolio)",
-        "model = study.model_for(portfolio)",
-        "print(ranking.table, model.table)",
+        "analysis = riskcore.Analysis(portfolio, study)",
+        "print(analysis.ranking().table, analysis.model().table)",
     ]
     if portfolio.timed:
         lines += [
             "for scenario in study.compared_scenarios:",
-            "    print(study.project(portfolio, scenario, model))",
-            "plan = vars(study.plan) | {'horizon': study.backtest_horizon}",
-            "print(riskcore.backtest(portfolio, study.spec, **plan).windows)",
+            "    print(analysis.projection(scenario))",
+            "print(analysis.backtest().windows)",
         ]
     return "\n".join([*lines, 'riskcore.write_report(portfolio, study, "reproduced.html")', ""])

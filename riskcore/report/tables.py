@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from riskcore.analysis import Analysis
 from riskcore.data.calendar import Calendar
 from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Portfolio
@@ -12,19 +14,21 @@ from riskcore.forecast.caveats import way_forward
 from riskcore.forecast.projection import Projection
 from riskcore.models.model import Model
 from riskcore.screening.ranking import Ranking
-from riskcore.validation.arrears import movers_and_stayers, roll_rates
 
 
 def roles(portfolio: Portfolio) -> pd.DataFrame:
+    """Each role with its column or series."""
     return pd.DataFrame(portfolio.roles.items(), columns=["role", "column"])
 
 
 def covariates(portfolio: Portfolio) -> pd.DataFrame:
+    """Each covariate with its way forward in a projection."""
     rows = [(name, way_forward(portfolio, name)) for name in portfolio.covariates]
     return pd.DataFrame(rows, columns=["name", "in_a_forecast"])
 
 
 def macro(economy: Economy, calendar: Calendar) -> pd.DataFrame:
+    """Each macro series with its role, span and last value."""
     roles = {name: role for role, name in economy.roles.items()}
     return pd.DataFrame(
         {
@@ -41,42 +45,37 @@ def macro(economy: Economy, calendar: Calendar) -> pd.DataFrame:
 
 
 def excluded(ranking: Ranking) -> pd.DataFrame:
+    """The columns that screening kept out, and why."""
     return pd.DataFrame(ranking.excluded.items(), columns=["column", "reason"])
 
 
 def equations(model: Model) -> dict[str, pd.DataFrame]:
+    """The model's estimates, a table per equation."""
     groups = model.table.groupby("equation", sort=False)
     return {name: table.drop(columns="equation") for name, table in groups}
 
 
 def readable_estimates(model: Model, table: pd.DataFrame) -> pd.DataFrame:
     """One equation's table, with its ratios named and without columns that the family lacks."""
-    link = model.spec.transition_link if model.family == "transition" else model.family
-    kinds = {"cloglog": "hazard", "cox": "hazard", "loglogistic": "time", "weibull": "time"}
-    ratio = {
-        name: f"{kinds.get(link, 'odds')}_{name}" for name in ("ratio", "ratio_low", "ratio_high")
-    }
-    signs = (table["estimate"] * table["expected_sign"]).map(
-        lambda x: "as expected" if x > 0 else "opposite" if x < 0 else ""
-    )
-    table = table.assign(sign=signs).drop(
-        columns=["expected_sign"] + ["separated"] * (not table["separated"].any())
-    )
-    return table.dropna(axis=1, how="all").rename(columns=ratio)
+    agreement = table["estimate"] * table["expected_sign"]
+    signs = np.select([agreement > 0, agreement < 0], ["as expected", "opposite"], "")
+    table = table.assign(sign=signs).drop(columns="expected_sign")
+    if not table["separated"].any():
+        table = table.drop(columns="separated")
+    ratios = {name: f"{model.ratio}_{name}" for name in ("ratio", "ratio_low", "ratio_high")}
+    return table.dropna(axis=1, how="all").rename(columns=ratios)
 
 
 def fit_statistics(model: Model) -> pd.DataFrame:
+    """Size, likelihood, global tests and concordance, written out."""
     found = model.statistics
     figures = {"Rows used": f"{model.rows:,}", "Defaults": f"{model.events:,}"}
     if not math.isnan(model.log_likelihood):
         scores = {"-2 log L": -2 * model.log_likelihood, "AIC": model.aic, "BIC": model.bic}
         figures |= {name: f"{value:,.1f}" for name, value in scores.items()}
-    of = f" ({model.table['equation'].iloc[0]})" if model.family == "transition" else ""
-    for test, name in {
-        "likelihood_ratio": "Likelihood-ratio",
-        "wald": "Wald",
-        "score": "Score",
-    }.items():
+    of = f" ({model.table['equation'].iloc[0]})" if model.traits.by_state else ""
+    tests = {"likelihood_ratio": "Likelihood-ratio", "wald": "Wald", "score": "Score"}
+    for test, name in tests.items():
         if test in found:
             figures[f"{name} test{of}"] = (
                 f"{found[test]:,.1f} on {found['degrees_of_freedom']:.0f} df, p = "
@@ -91,16 +90,18 @@ def fit_statistics(model: Model) -> pd.DataFrame:
     return pd.DataFrame(figures.items(), columns=["statistic", "value"])
 
 
-def model_tables(model: Model, portfolio: Portfolio) -> dict[str, pd.DataFrame]:
-    """Everything about a model beyond its estimates."""
+def model_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    """Everything about the model beyond its estimates."""
+    model = analysis.model()
     found = {**model.tables, "Fit": fit_statistics(model)}
-    if model.family == "transition":
-        found["Roll rates"] = roll_rates(portfolio)
-        found["Movers and stayers"] = movers_and_stayers(portfolio, model.covariates)
+    if model.traits.by_state:
+        found["Roll rates"] = analysis.roll_rates()
+        found["Movers and stayers"] = analysis.movers_and_stayers()
     return found
 
 
 def projections(results: Sequence[Projection]) -> pd.DataFrame:
+    """The headline figures, a row per scenario."""
     figures = ("pd", "expected_loss", "lifetime_pd", "lifetime_expected_loss", "stress_loss_rate")
     return pd.DataFrame(
         {"scenario": result.scenario.name} | {name: getattr(result, name) for name in figures}

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from riskcore.cohorts.forecasting import mean_miss
+from riskcore.cohorts.forecasting import CohortOutlook, mean_miss
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import Capital
+from riskcore.forecast.loan import LoanOutlook
 from riskcore.forecast.option import OptionResult
 from riskcore.forecast.projection import STRESS_MONTHS, Projection
 from riskcore.forecast.provisions import Provisions
@@ -19,14 +20,23 @@ from riskcore.report.formats import money, percent
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking
 from riskcore.validation.comparison import Comparison
+from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
 from riskcore.validation.review import Review
 from riskcore.validation.stability import Break
 
+TRUTH_CAPTION = (
+    "The transition model with the simulator's own terms. Most estimates should lie within two "
+    "standard errors of the truth. A hidden borrower effect is in no file: it pulls the estimates "
+    "for current loans towards zero, most of all that of age."
+)
 _TELLING_Z = 3
+_TELLING_AIC = 2
 
 
 def portfolio_summary(portfolio: Portfolio) -> str:
-    calendar, periods = portfolio.calendar, portfolio.periods
+    """How many loans, over which periods, and how they left."""
+    calendar = portfolio.calendar
+    periods = portfolio.periods
     if not portfolio.timed:
         share = percent(portfolio.defaults / portfolio.rows, 1)
         return f"{count(portfolio.loans, 'loan')}; {portfolio.defaults:,} ({share}) defaulted."
@@ -39,12 +49,14 @@ def portfolio_summary(portfolio: Portfolio) -> str:
 
 
 def quality_summary(portfolio: Portfolio) -> str:
+    """From the rows read to the rows used."""
     quality = portfolio.quality
     left_out = sum(f.rows for f in quality.findings.values() if f.action == "left out")
     return f"Rows: {quality.rows_read:,} read, {left_out:,} left out, {portfolio.rows:,} used."
 
 
 def ranking_summary(ranking: Ranking) -> str:
+    """How many covariates pass, and the strongest."""
     if ranking.table.empty:
         return "The file has no covariates to screen."
     best = (f"{row.name} ({row.iv:.2f})" for row in ranking.table.head(3).itertuples())
@@ -55,6 +67,7 @@ def ranking_summary(ranking: Ranking) -> str:
 
 
 def model_summary(model: Model) -> str:
+    """The family, its size and its training data."""
     return (
         f"{FAMILIES[model.family].title}, with {count(model.parameters, 'term')}, fitted to "
         f"{count(model.rows, 'row')} with {count(model.events, 'default')}."
@@ -62,21 +75,19 @@ def model_summary(model: Model) -> str:
 
 
 def comparison_summary(result: Comparison) -> str:
+    """The best model by AUC, and whether its lead is more than noise."""
     table = result.table.dropna(subset="auc").sort_values("auc", ascending=False, kind="stable")
     if table.empty:
         return "The held-out loans have no default, so the models cannot be ranked."
     best = table.iloc[0]
     if len(table) == 1:
         return f"{best['model']} has an AUC of {best['auc']:.3f} on held-out loans."
-    second, p_value = table.iloc[1], table.iloc[1]["p_against_best"]
+    second = table.iloc[1]
+    p_value = table.iloc[1]["p_against_best"]
     gap = "more than noise" if p_value < 0.05 else "within noise"
-    test = (
-        ""
-        if math.isnan(p_value)
-        else f" (p = {p_value:.2g})"
-        if p_value >= 0.001
-        else " (p < 0.001)"
-    )
+    test = ""
+    if not math.isnan(p_value):
+        test = f" (p = {p_value:.2g})" if p_value >= 0.001 else " (p < 0.001)"
     return (
         f"{best['model']} ranks loans best, with an AUC of {best['auc']:.3f}; its lead over "
         f"{second['model']} ({second['auc']:.3f}) is {gap}{test}."
@@ -98,7 +109,8 @@ def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
     reached = (
         table[table["age"] <= age].groupby("segment").tail(1).sort_values("cumulative_default")
     )
-    low, high = reached.iloc[0], reached.iloc[-1]
+    low = reached.iloc[0]
+    high = reached.iloc[-1]
     start = f"By an age of {portfolio.calendar.span(age)}"
     if len(reached) > 1:
         return (
@@ -112,7 +124,42 @@ def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
     )
 
 
+def smoothed_hazard_summary(result: SmoothedHazard, portfolio: Portfolio) -> str:
+    """Where the hazard peaks, among the ages at which a fair number of loans are at risk."""
+    table = result.table
+    most = table.groupby("segment")["at_risk"].transform("max")
+    table = table[table["at_risk"] >= most / 10].dropna(subset="smoothed_hazard")
+    if not table["smoothed_hazard"].any():
+        return "No loan defaults at the ages that most loans reach."
+    peak = table.loc[table["smoothed_hazard"].idxmax()]
+    where = f", in {peak['segment']}" if table["segment"].nunique() > 1 else ""
+    calendar = portfolio.calendar
+    return (
+        f"Smoothed, the default hazard peaks at {percent(peak['smoothed_hazard'])} a "
+        f"{calendar.frequency}, at an age of {calendar.span(int(peak['age']))}{where}."
+    )
+
+
+def distributions_summary(result: LifetimeDistributions) -> str:
+    """Which distribution has the lowest AIC, and by how much."""
+    table = result.table.dropna(subset="aic")
+    if table.empty:
+        return "There are too few defaults to fit a distribution of the time to default."
+    best = table.groupby("segment", sort=False).head(1)
+    if len(best) > 1:
+        winners = (f"{row.distribution} for {row.segment}" for row in best.itertuples())
+        return f"The lowest AIC: {'; '.join(winners)}."
+    text = f"The {best['distribution'].iloc[0]} distribution fits the time to default best"
+    if len(table) == 1:
+        return f"{text}."
+    second = table.iloc[1]
+    lead = second["aic_above_best"]
+    doubt = ", which is too close to call" if lead < _TELLING_AIC else ""
+    return f"{text}, with an AIC {lead:,.1f} below the {second['distribution']}{doubt}."
+
+
 def break_summary(found: Break) -> str:
+    """Whether, and when, the coefficients change."""
     if found.p_value >= 0.05:
         return f"There is no sign of a structural break (p = {found.p_value:.2f})."
     return (
@@ -122,6 +169,7 @@ def break_summary(found: Break) -> str:
 
 
 def projection_summary(result: Projection, portfolio: Portfolio) -> str:
+    """PD, expected loss and exposure under one scenario."""
     name = portfolio.calendar.horizon_name(result.horizon)
     plain = result.scenario.canonical == Scenario().canonical
     opening = "The" if plain else f"In the scenario '{result.scenario.name}', the"
@@ -139,6 +187,7 @@ def projection_summary(result: Projection, portfolio: Portfolio) -> str:
 
 
 def stress_summary(stressed: Projection, baseline: Projection, portfolio: Portfolio) -> str:
+    """How far a scenario moves PD and lifetime loss from the baseline."""
     if stressed.by_loan.equals(baseline.by_loan):
         return f"{projection_summary(baseline, portfolio)} The scenario equals the baseline."
     name = portfolio.calendar.horizon_name(baseline.horizon)
@@ -160,6 +209,7 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
 
 
 def provisions_summary(held: Provisions, needed: Capital | None) -> str:
+    """The allowances, capital if there is a figure for it, and the weights."""
     capital = f"; IRB capital {money(needed.capital)}" if needed else ""
     return (
         f"IFRS 9 allowance {money(held.ifrs9)}; CECL allowance {money(held.cecl)}{capital}. "
@@ -168,6 +218,7 @@ def provisions_summary(held: Provisions, needed: Capital | None) -> str:
 
 
 def distribution_summary(result: LossDistribution) -> str:
+    """The baseline's nine-quarter loss, and that of the worst paths."""
     worst = result.table.iloc[-1]
     return (
         f"Over nine quarters the baseline loses {money(result.baseline)}. One path in a "
@@ -177,6 +228,7 @@ def distribution_summary(result: LossDistribution) -> str:
 
 
 def reverse_summary(result: ReverseStress, portfolio: Portfolio) -> str:
+    """What the economy must do to cause a loss, and how likely that is."""
     moves = []
     for name, path in result.scenario.paths.items():
         series = portfolio.economy.until(portfolio.periods[-1]).series[name]
@@ -197,26 +249,24 @@ def reverse_summary(result: ReverseStress, portfolio: Portfolio) -> str:
     )
 
 
-def loan_summary(schedule: pd.DataFrame, loan: str | None, changed: bool, book: Projection) -> str:
-    loss, who = (
-        schedule["expected_loss"].sum(),
-        f"Loan {loan}" if loan else "The typical active loan",
-    )
-    text = (
-        f"{who}{', as changed,' * changed} has a lifetime PD of "
-        f"{percent(schedule['cumulative_pd'].iloc[-1])}"
-    )
-    if not book.lifetime_expected_loss > 0:
+def loan_summary(result: LoanOutlook) -> str:
+    """A loan's lifetime PD and loss, and its share of the book's."""
+    who = f"Loan {result.loan}" if result.loan else "The typical active loan"
+    if result.changed:
+        who += ", as changed,"
+    text = f"{who} has a lifetime PD of {percent(result.lifetime_pd)}"
+    loss = result.lifetime_expected_loss
+    whole = result.book.lifetime_expected_loss
+    if not whole > 0:
         return f"{text}."
-    share = (
-        f", {loss / book.lifetime_expected_loss:.3%} of the portfolio's"
-        if loan and not changed
-        else ""
-    )
-    return f"{text} and an expected loss of {money(loss)}{share}."
+    text += f" and an expected loss of {money(loss)}"
+    if result.loan and not result.changed:
+        text += f", {loss / whole:.3%} of the portfolio's"
+    return f"{text}."
 
 
 def option_summary(result: OptionResult) -> str:
+    """The chances that a cost-minimising borrower defaults and prepays."""
     table = result.by_month
     return (
         "A borrower who always takes the cheapest course defaults with a chance of "
@@ -226,14 +276,12 @@ def option_summary(result: OptionResult) -> str:
     )
 
 
-def cohort_summary(
-    forecast: pd.DataFrame, windows: pd.DataFrame, year: int, loans: Projection | None
-) -> str:
+def cohort_summary(result: CohortOutlook, loans: Projection | None) -> str:
+    """The cohort model's PD beside the loan-level model's, and its record."""
     beside = f", against {percent(loans.pd)} from the loan-level model" if loans else ""
     return (
-        "The cohort model gives a 12-month PD of "
-        f"{percent(forecast['cumulative_pd'].iloc[year - 1])}{beside}. "
-        f"In its backtest it missed the default rate by {percent(mean_miss(windows), 0)}."
+        f"The cohort model gives a 12-month PD of {percent(result.pd)}{beside}. "
+        f"In its backtest it missed the default rate by {percent(mean_miss(result.windows), 0)}."
     )
 
 

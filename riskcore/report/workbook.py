@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from xlsxwriter import Workbook
 
-from riskcore.messages import Caution
+from riskcore.messages import Caution, Note
 from riskcore.report.document import Report, Section
 from riskcore.report.formats import describe
 
@@ -16,33 +16,47 @@ _TEXT_WIDTH = 110
 
 
 def as_workbook(report: Report) -> bytes:
+    """The file's content: a summary, then a sheet per section."""
     content = io.BytesIO()
-    answers = [f"{section.title}: {section.answer}" for section in report.sections[:-2]]
-    summary = Section("Summary", report.title, [report.subtitle, *answers, *report.warnings])
     with Workbook(content, {"in_memory": True}) as book:
-        for section in (summary, *report.sections):
+        _Sheet(book, "Summary").summarise(report)
+        for section in report.sections:
             _Sheet(book, section.title).write(section)
     return content.getvalue()
 
 
 class _Sheet:
     def __init__(self, book: Workbook, title: str) -> None:
-        self.book, self.sheet, self.row = book, book.add_worksheet(title), 0
+        self.book = book
+        self.sheet = book.add_worksheet(title)
+        self.row = 0
         self.sheet.set_column(0, 0, 38)
         self.sheet.set_column(1, 40, 16)
         self.sheet.hide_gridlines(2)
         self.sheet.set_landscape()
         self.sheet.fit_to_pages(1, 0)
 
+    def summarise(self, report: Report) -> None:
+        """The answers and every warning."""
+        self._sentence(report.title, bold=True)
+        self._sentence(report.subtitle)
+        for section in report.results:
+            self._sentence(f"{section.title}: {section.answer}")
+        self._notes(report.warnings)
+
     def write(self, section: Section) -> None:
+        """A section's answer, notes, tables and code."""
         self._sentence(section.answer, bold=True)
-        for note in dict.fromkeys(section.notes):
-            self._sentence(f"Warning: {note}" if isinstance(note, Caution) else note)
+        self._notes(section.notes)
         for title, table in (section.tables | section.workbook_tables).items():
             if not table.empty:
                 self._table(title, table)
         for place, line in enumerate(section.code.splitlines(), self.row + 1):
             self.sheet.write_string(place, 0, line)
+
+    def _notes(self, notes: list[Note]) -> None:
+        for note in dict.fromkeys(notes):
+            self._sentence(f"Warning: {note}" if isinstance(note, Caution) else str(note))
 
     def _sentence(self, text: str, bold: bool = False) -> None:
         look = self.book.add_format({"bold": bold, "text_wrap": True, "valign": "top"})

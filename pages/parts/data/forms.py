@@ -49,6 +49,7 @@ def _apply(session: Session, **choices: Any) -> None:
 
 
 def roles_form(session: Session) -> None:
+    """Each role's column, the frequency, and how dates and numbers are written."""
     _, definitions = session.draft()
     columns, roles, uses = _found(session)
     offered = {role: columns for role in LOAN_ROLES if columns}
@@ -115,7 +116,10 @@ def _reading_choices(session: Session, definitions: Definitions) -> dict[str, An
 
 
 def definitions_form(session: Session) -> None:
-    now, portfolio, key = session.study.definitions, session.portfolio, session.key
+    """What counts as default, derived covariates, filters and interventions."""
+    now = session.study.definitions
+    portfolio = session.portfolio
+    key = session.key
     suspects = portfolio.quality.suspects
     codes = [
         (n, float(code)) for found in (now.missing, suspects) for n in found for code in found[n]

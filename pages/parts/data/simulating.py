@@ -1,4 +1,4 @@
-"""A visitor's own simulated portfolio, and its estimates beside the truth."""
+"""A visitor's own simulated portfolio."""
 
 from dataclasses import replace
 from tempfile import TemporaryDirectory
@@ -6,16 +6,15 @@ from tempfile import TemporaryDirectory
 import streamlit as st
 
 import riskcore
-from pages.parts import widgets
 from pages.parts.data.uploads import load
 from pages.parts.session import Session, working
 from riskcore.readers.reading import open_files
-from riskcore.validation.truth import EXPLANATION, against_truth
 
 _MOST_LOANS = 25_000  # few enough to be read whole before their folder goes
 
 
 def simulate(session: Session) -> None:
+    """A form that draws a new simulated book and loads it."""
     st.caption(
         "Draw loans from known parameters. On the Models page, Truth sets the estimates "
         "beside them."
@@ -47,11 +46,3 @@ def simulate(session: Session) -> None:
     files = replace(files, loans=replace(files.loans, name=name), sources={"simulation": recipe})
     session.choose(fitted=None)
     load(session, files, riskcore.Definitions())
-
-
-def truth(session: Session) -> None:
-    table = session.data.remember(
-        "Fitting the true terms", (), lambda p: against_truth(session.portfolio, p)
-    )
-    st.caption(widgets.plain(EXPLANATION))
-    widgets.table(table, "Estimates and the simulated truth")

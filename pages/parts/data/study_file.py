@@ -11,18 +11,20 @@ from riskcore import RiskcoreError, Study
 
 
 def save_study(session: Session, look: widgets.Look = "tertiary") -> None:
-    study, portfolio, model = session.study, session.portfolio, session.model_at_hand()
+    """A button that downloads the study, with its model."""
+    analysis = session.data.analysis.with_study(session.study)
 
     def content() -> str:
         try:
-            return study.with_fit(portfolio, model).to_json()
+            return analysis.fitted_study().to_json()
         except RiskcoreError:  # choices are worth keeping even if no model fits yet
-            return replace(study, fitted=None).to_json()
+            return replace(analysis.study, fitted=None).to_json()
 
     widgets.download(content, "Save the study", "study.json", look)
 
 
 def open_study(session: Session) -> None:
+    """A box for a study file, whose definitions are applied to the loaded files."""
     if saved := st.file_uploader("Open a study", "json", key=session.key("study")):
         with guarded():
             study = Study.from_json(saved.getvalue(), saved.name)
@@ -31,6 +33,7 @@ def open_study(session: Session) -> None:
 
 
 def study_file(session: Session) -> None:
+    """The Data page's tab for saving and opening."""
     st.caption(
         "A study holds your choices and the fitted model, and no loan rows. Load your files, then "
         "open it; with next month's files, its model scores them without refitting."
@@ -40,6 +43,7 @@ def study_file(session: Session) -> None:
 
 
 def refit_button(session: Session) -> None:
+    """Offered while a saved model is scoring other data than its own."""
     fitted = session.study.fitted
     if fitted and fitted.differences(session.portfolio):
         st.button("Refit to this data", on_click=session.choose, kwargs={"fitted": None})

@@ -37,16 +37,15 @@ def _changed(name: str) -> None:
 
 
 def uploads(session: Session) -> None:
+    """The boxes for loan and macro files. What changes in them is loaded."""
     loans, macro = (
         column.file_uploader(label, None, True, f"{name} {session.starts}", hint, _changed, (name,))
         for column, (name, (label, hint)) in zip(st.columns(2), _BOXES.items(), strict=True)
     )
     new_loans, new_macro = (st.session_state.pop(f"{name} changed", False) for name in _BOXES)
     in_box = {file.name: file for file in macro}
-    before, st.session_state["macro in box"] = (
-        st.session_state.get("macro in box", ()),
-        list(in_box),
-    )
+    before = st.session_state.get("macro in box", ())
+    st.session_state["macro in box"] = list(in_box)
     chosen = session.macro_files
     if new_macro:
         chosen = {name: file for name, file in chosen.items() if name not in before} | in_box
@@ -57,7 +56,9 @@ def uploads(session: Session) -> None:
                 width="content",
             )
             if st.button("Remove them", type="tertiary"):
-                chosen, new_macro, session.starts = {}, True, session.starts + 1
+                chosen = {}
+                new_macro = True
+                session.starts = session.starts + 1
     with guarded():
         if new_loans and loans:
             session.pending = None
@@ -78,11 +79,8 @@ def uploads(session: Session) -> None:
 
 
 def load(session: Session, files: Files, definitions: Definitions) -> None:
-    """Choices made for other loans carry over only with a saved model, which is there to score
-    them.
-
-    Files that fail wait for a correction.
-    """
+    """Read the files this way. If they are new and fail, they wait for a correction."""
+    # Choices made for other loans carry over only with a saved model, which is there to score them.
     lasting = session.study.fitted or files.loans is session.data.files.loans
     study = session.study if lasting else Study()
     try:
@@ -96,12 +94,14 @@ def load(session: Session, files: Files, definitions: Definitions) -> None:
 
 
 def templates() -> None:
+    """A download for each shape of file."""
     st.caption("Each is a few invented rows in a shape that riskcore reads.")
     for name, label in _TEMPLATES.items():
         widgets.download((TEMPLATES / f"{name}.csv").read_bytes, label, f"{name}_template.csv")
 
 
 def survey(session: Session) -> None:
+    """A box for a household survey."""
     st.caption(
         "For the model of hidden differences: a row per household, with year, income and payment."
     )

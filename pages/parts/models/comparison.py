@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import streamlit as st
 
-import riskcore
 from pages.parts import widgets
 from pages.parts.session import Session
 from riskcore import Spec
-from riskcore.models.families import family_titles
+from riskcore.analysis import Comparison, Split
 from riskcore.report import words
+from riskcore.report.choices import family_titles
 from riskcore.report.figures import models as figures
-from riskcore.validation.comparison import Comparison, Split, usual_variants
 
 _SPLITS: dict[Split, str] = {"loan": "By loan, 70/30", "date": "By date, 70/30"}
 
@@ -47,7 +46,7 @@ def _settings(session: Session) -> tuple[dict[str, Spec], dict]:
             session.choose(variants=study.variants | {name: study.spec})
         if session.study.variants:
             st.button("Forget kept models", on_click=lambda: session.choose(variants={}))
-    specs = usual_variants(session.portfolio, study.spec) | session.study.variants | added
+    specs = session.analysis.compared_specs() | added
     return specs, {"split": split, "repeats": repeats}
 
 
@@ -75,14 +74,12 @@ def _details(session: Session, result: Comparison, specs: dict[str, Spec]) -> No
 
 
 def comparison(session: Session) -> None:
+    """The usual variants, the kept models and any picked families, on held-out loans."""
     st.subheader("Models side by side", anchor=False)
     specs, options = _settings(session)
-    result = session.data.remember(
-        "Comparing the models",
-        (specs, options),
-        lambda progress: riskcore.compare(session.portfolio, specs, progress=progress, **options),
-    )
+    result = session.analysis.comparison(specs, **options)
     widgets.answer(words.comparison_summary(result))
     widgets.table(result.table, "Comparison")
-    st.caption(widgets.plain(" ".join(result.notes)))
+    widgets.warnings(result.notes)
+    widgets.remarks(result.notes, "How they were compared", expanded=True)
     _details(session, result, specs)

@@ -9,7 +9,7 @@ import streamlit as st
 from pages.parts.session import Session
 from pages.parts.widgets import optional_number, pick
 from riskcore import Spec, Term
-from riskcore.models.families import family_titles
+from riskcore.report.choices import family_settings, family_titles
 
 _CHOICES: dict[str, tuple[str, dict]] = {
     "family": ("Model", family_titles()),
@@ -49,7 +49,10 @@ _SHAPES = {"spline": "As splines", "bins": "In bins"}
 
 
 def model_form(session: Session) -> Spec:
-    spec, portfolio, key = session.study.spec, session.portfolio, session.key
+    """The study's spec, as the widgets now describe it."""
+    spec = session.study.spec
+    portfolio = session.portfolio
+    key = session.key
     choices: dict[str, Any] = {}
     with st.container(horizontal=True):
         for field, (label, options) in _CHOICES.items():
@@ -83,13 +86,14 @@ def model_form(session: Session) -> Spec:
         )
         choices["interactions"] = tuple(chosen_pairs)
     with st.container(horizontal=True, vertical_alignment="bottom"):
+        own = family_settings(choices["family"])
         periods = {"macro_lag": "Macro lag", "behaviour_lag": "Behaviour lag"}
-        if choices["family"] == "fixed-horizon":
+        if "horizon" in own:
             periods["horizon"] = "Horizon"
         for field, label in periods.items():
             choices[field] = optional_number(
                 f"{label} ({portfolio.calendar.frequency}s)",
-                int(field == "horizon"),
+                1 if field == "horizon" else 0,
                 600,
                 getattr(spec, field),
                 key=key(field),
@@ -102,11 +106,11 @@ def model_form(session: Session) -> Spec:
             until = None if spec.train_until is None else str(spec.train_until)
             if (end := pick("Train until", ends, until, key("train until"), width=170)) != until:
                 choices["train_until"] = end
-        if choices["family"] == "transition":
+        if "transition_link" in own:
             choices["transition_link"] = pick(
                 "Link", ["logit", "cloglog"], spec.transition_link, key("link"), width=130
             )
-        if choices["family"] == "heterogeneity":
+        if "borrower_effect" in own:
             effects = {"plain": "Lasting", "ltv": "Scaled by initial LTV", "none": "None"}
             choices["borrower_effect"] = pick(
                 "Borrower effect", effects, spec.borrower_effect, key("effect"), width=200
@@ -118,7 +122,7 @@ def model_form(session: Session) -> Spec:
                 key("income"),
                 width=200,
             )
-        if choices["family"] == "latent-class":
+        if "classes" in own:
             choices["classes"] = optional_number(
                 "Classes", 1, 8, spec.classes, key=key("classes"), placeholder="By BIC", width=150
             )

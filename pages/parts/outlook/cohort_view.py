@@ -7,28 +7,25 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.session import Session
-from riskcore import Scenario
-from riskcore.cohorts import forecasting, panel, regression
-from riskcore.messages import Caution
+from riskcore import Scenario, read_cohorts
 from riskcore.report import words
+from riskcore.report.choices import segments
 from riskcore.report.figures import cohorts as figures
-from riskcore.screening.segments import segment_choices
 
 _METHODS: dict[Any, str] = {"log-odds": "Log odds", "linear": "Linear", "tobit": "Tobit"}
-_UNFELT = Caution(
-    "The scenario changes none of this model's macro series, so it equals the baseline."
-)
 
 
-def _settings(session: Session) -> regression.CohortSpec:
-    spec, portfolio, key = session.study.cohorts, session.portfolio, session.key
+def _settings(session: Session) -> None:
+    spec = session.study.cohorts
+    portfolio = session.portfolio
+    key = session.key
     with st.expander("Settings, or a file of default rates"):
         hint = (
             "A period, a default rate (or defaults and loans), and any cohort names, covariates "
             "and macro series."
         )
         if file := st.file_uploader("Default rates by period", key=key("rates"), help=hint):
-            session.cohort_file = panel.read_cohorts(file)
+            session.cohort_file = read_cohorts(file)
             session.replace_study(session.study)
             st.rerun()
         if session.cohort_file:
@@ -45,7 +42,7 @@ def _settings(session: Session) -> regression.CohortSpec:
                 "Macro lag (periods)", 0, 60, spec.lag, key=key("cohort lag")
             )
             if not session.cohort_file:
-                own = segment_choices(portfolio)
+                own = segments(portfolio)
                 numeric = [name for name in own if not portfolio.covariates[name].categorical]
                 choices["grid"] = tuple(
                     st.multiselect("Grid", own, list(spec.grid), key=key("grid"), max_selections=3)
@@ -57,48 +54,28 @@ def _settings(session: Session) -> regression.CohortSpec:
                 )
                 choices["by_balance"] = st.toggle("By balance", spec.by_balance, key("by balance"))
     session.choose(cohorts=replace(spec, **choices))
-    return session.study.cohorts
 
 
 def cohort_view(session: Session, scenario: Scenario) -> None:
-    headline, spec, portfolio = st.container(), _settings(session), session.portfolio
-    data = session.cohort_file or session.data.remember(
-        "Adding up the cohorts",
-        spec,
-        lambda _: panel.from_loans(portfolio, spec.grid, spec.covariates, spec.by_balance),
-    )
-    own = forecasting.translated(scenario, portfolio, data) if session.cohort_file else scenario
-    model, year = regression.fit_cohorts(data, spec), data.calendar.per_year
-    curves = {
-        f"Cohorts, {name}": forecasting.forecast_cohorts(model, data, each)
-        for name, each in (("baseline", None), ("scenario", own))
-    }
-    loans = None if session.cohort_file else session.projection(scenario)
+    """The cohort regression's forecast and record, beside the loan-level model's."""
+    headline = st.container()
+    _settings(session)
+    analysis = session.analysis
+    result = analysis.cohorts(scenario, rates=session.cohort_file)
+    calendar = result.data.calendar
+    curves = {"Cohorts, baseline": result.baseline, "Cohorts, scenario": result.forecast}
+    loans = None if session.cohort_file else analysis.projection(scenario)
     if loans:
-        curves |= {
-            f"Loans, {name}": each.term_structure.head(5 * year)
-            for name, each in (("baseline", session.projection()), ("scenario", loans))
-        }
-        windows = session.data.remember(
-            "Backtesting the cohorts", spec, lambda _: forecasting.backtest_cohorts(data, spec)
-        )
-    else:
-        windows = forecasting.backtest_cohorts(data, spec)
+        steps = len(result.forecast)
+        curves["Loans, baseline"] = analysis.projection().term_structure.head(steps)
+        curves["Loans, scenario"] = loans.term_structure.head(steps)
     with headline:
-        widgets.answer(
-            f"{data.name}. "
-            f"{words.cohort_summary(curves['Cohorts, scenario'], windows, year, loans)}"
-        )
-        widgets.warnings(data.notes)
-        felt = set(own.series(data.economy)) & set(model.macro)
-        if scenario.series(portfolio.economy) and not felt:
-            widgets.warnings([_UNFELT])
+        widgets.answer(f"{result.data.name}. {words.cohort_summary(result, loans)}")
+        widgets.warnings(result.notes)
     left, right = st.columns(2)
     with left:
-        widgets.chart(
-            figures.cohort_forecasts(curves, data.calendar), "Cohort and loan-level forecasts"
-        )
+        widgets.chart(figures.cohort_forecasts(curves, calendar), "Cohort and loan-level forecasts")
     with right:
-        widgets.chart(figures.cohort_backtest(windows, data.calendar), "Cohort backtest")
-    widgets.table(model.table, "Cohort estimates")
-    widgets.remarks([*data.notes, *model.notes], "Notes on the cohort model")
+        widgets.chart(figures.cohort_backtest(result.windows, calendar), "Cohort backtest")
+    widgets.table(result.model.table, "Cohort estimates")
+    widgets.remarks(result.notes, "Notes on the cohort model")

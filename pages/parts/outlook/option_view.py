@@ -8,7 +8,7 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.session import Session
-from riskcore.forecast import option
+from riskcore import OptionTerms
 from riskcore.messages import Unsupported
 from riskcore.report import words
 from riskcore.report.figures import option as figures
@@ -30,8 +30,9 @@ _PERCENTS = {
 }
 
 
-def _terms(session: Session) -> option.OptionTerms:
-    terms, loan = option.OptionTerms(), None
+def _terms(session: Session) -> OptionTerms:
+    terms = OptionTerms()
+    loan = None
     if session.portfolio.timed:
         loan = (
             st.text_input(
@@ -44,7 +45,7 @@ def _terms(session: Session) -> option.OptionTerms:
             or None
         )
         with suppress(Unsupported):
-            terms = option.terms_of_loan(session.portfolio, loan)
+            terms = session.analysis.option_terms(loan)
     with st.expander("Inputs"), st.container(horizontal=True):
         shared: dict[str, Any] = {"width": 180, "persist_state": "session"}
         typed: dict[str, Any] = {
@@ -67,10 +68,11 @@ def _terms(session: Session) -> option.OptionTerms:
 
 
 def option_view(session: Session) -> None:
-    headline, terms = st.container(), _terms(session)
-    result = session.data.remember(
-        "Solving the lattice", terms, lambda _: option.solve_option(terms)
-    )
+    """When a borrower with these terms would choose to default or prepay."""
+    headline = st.container()
+    terms = _terms(session)
+    analysis = session.analysis
+    result = analysis.option(terms)
     with headline:
         widgets.answer(words.option_summary(result))
         st.caption(
@@ -89,15 +91,10 @@ def option_view(session: Session) -> None:
             figures.option_chances(result, "marginal_prepayment", "Prepayment in the month"),
             "Prepayment by month",
         )
-        widgets.table(
-            session.data.remember(
-                "Varying the inputs", terms, lambda _: option.option_sensitivity(terms)
-            ),
-            "Sensitivity",
-        )
+        widgets.table(analysis.option_sensitivity(terms), "Sensitivity")
     widgets.table(result.by_month, "Option by month")
     widgets.download(
-        lambda: as_csv(option.simulate_option_loans(terms, 2000)),
+        lambda: as_csv(analysis.option_loans(terms, 2000)),
         "2,000 simulated loans that follow this rule",
         "simulated_option_loans.csv",
     )

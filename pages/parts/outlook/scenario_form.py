@@ -9,19 +9,13 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.session import Session
 from pages.parts.shell import guarded
-from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, read_scenario
-from riskcore.forecast.lgd import COLLATERAL_FIELDS
+from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, preset, read_scenario
+from riskcore.report.choices import PRESET_TITLES
 from riskcore.scenarios.links import scenario_from_link
-from riskcore.scenarios.presets import PRESETS, preset
 from riskcore.scenarios.scenario import series_name
 
-_PRESET_NAMES = dict(
-    zip(
-        PRESETS,
-        ("Baseline", "Mild recession", "Severe recession", "Replay the worst years"),
-        strict=True,
-    )
-)
+_PERCENT_SLIDER = (50.0, 1.0, "%")  # its reach, its step and its unit
+_POINTS_SLIDER = (10.0, 0.25, "points")
 _LGD_METHODS = {
     "auto": "Automatic",
     "constant": "Constant",
@@ -42,19 +36,18 @@ _COLLATERAL = {
 
 
 def use(session: Session, scenario: Scenario) -> None:
+    """Make it the scenario being worked on, and set the widgets from it."""
     session.replace_study(replace(session.study, scenario=scenario))
 
 
 def current_scenario(session: Session) -> Scenario:
-    """That of a shared link, once; else the study's; else a severe recession, if the data
-    allows.
-    """
+    """That of a shared link, once; else the study's; else a severe recession, if data allows."""
     if link := st.query_params.pop("scenario", None):
         with guarded():
             session.linked = scenario_from_link(link)
     if session.linked:
         try:
-            session.projector().path(session.linked)
+            session.analysis.projector().path(session.linked)
         except RiskcoreError as error:
             st.info(
                 widgets.plain(
@@ -71,7 +64,8 @@ def current_scenario(session: Session) -> Scenario:
 
 
 def starting_point(session: Session, scenario: Scenario) -> None:
-    known = _PRESET_NAMES | {each.name: each.name for each in session.study.scenarios}
+    """A box of presets and saved scenarios."""
+    known = PRESET_TITLES | {each.name: each.name for each in session.study.scenarios}
     names = known | {scenario.name: known.get(scenario.name, scenario.name)}
     chosen = widgets.pick("Start from", names, scenario.name, session.key("preset"))
     if chosen != scenario.name:
@@ -82,21 +76,17 @@ def starting_point(session: Session, scenario: Scenario) -> None:
 
 
 def sliders(session: Session, scenario: Scenario) -> Scenario:
-    economy, calendar, felt = (
-        session.portfolio.economy,
-        session.portfolio.calendar,
-        session.projector().macro_drivers,
-    )
+    """The scenario with the shocks, timing and switches that the widgets give."""
+    economy = session.portfolio.economy
+    calendar = session.portfolio.calendar
+    drivers = session.analysis.projector().macro_drivers
     current = {series_name(economy, shock.series): shock for shock in scenario.shocks}
     shocks = dict(current)
 
     def slider(name: str, hint: str | None = None) -> None:
         shock = current.get(name, Shock(name, 0.0, economy.series[name].compounding))
-        scale, limit, step, unit = (
-            (100, 50.0, 1.0, "%")
-            if shock.relative
-            else (1 / economy.point(name), 10.0, 0.25, "points")
-        )
+        scale = 100 if shock.relative else 1 / economy.point(name)
+        limit, step, unit = _PERCENT_SLIDER if shock.relative else _POINTS_SLIDER
         size = round(float(shock.change * scale), 6)
         limit = max(limit, abs(size))
         label = widgets.plain(f"{name} ({unit})")
@@ -109,13 +99,13 @@ def sliders(session: Session, scenario: Scenario) -> Scenario:
         )
 
     st.caption("Further change at the peak")
-    for name in felt:
+    for name in drivers:
         slider(name)
-    unfelt = [name for name in economy.series if name not in felt]
-    if unfelt and (fold := widgets.fold("Series the model cannot feel")).open:
+    unused = [name for name in economy.series if name not in drivers]
+    if unused and (fold := widgets.fold("Series the model does not use")).open:
         with fold:
             st.caption("These move the result only if the other series follow them.")
-            for name in unfelt:
+            for name in unused:
                 slider(name)
     follow = st.toggle(
         "Other series follow",
@@ -164,7 +154,9 @@ def sliders(session: Session, scenario: Scenario) -> Scenario:
 
 
 def loss_assumptions(session: Session) -> LossAssumptions:
-    loss, key = session.study.loss, session.key
+    """The study's loss assumptions, as the widgets now describe them."""
+    loss = session.study.loss
+    key = session.key
 
     def share(field: str, label: str, blank: str | None = None) -> float | None:
         value = getattr(loss, field)
@@ -174,7 +166,9 @@ def loss_assumptions(session: Session) -> LossAssumptions:
             given = widgets.optional_number(*box, key(field), step=1.0, placeholder=blank)
         else:
             given = st.number_input(*box, 1.0, key=key(field))
-        return value if given == start else None if given is None else given / 100
+        if given == start:
+            return value
+        return None if given is None else given / 100
 
     if not (fold := widgets.fold("Loss assumptions")).open:
         return loss
@@ -183,7 +177,8 @@ def loss_assumptions(session: Session) -> LossAssumptions:
             "lgd_method": widgets.pick("LGD", _LGD_METHODS, loss.lgd_method, key("lgd method"))
         }
         # Boxes that are not shown must not keep a value.
-        choices |= {name: getattr(LossAssumptions(), name) for name in ("lgd", *COLLATERAL_FIELDS)}
+        hidden = ("lgd", "months_to_sale", *_COLLATERAL)
+        choices |= {name: getattr(LossAssumptions(), name) for name in hidden}
         if choices["lgd_method"] in ("auto", "constant"):
             choices["lgd"] = share("lgd", "Constant LGD", "From the data")
         if choices["lgd_method"] in ("auto", "collateral"):
@@ -202,6 +197,7 @@ def loss_assumptions(session: Session) -> LossAssumptions:
 
 
 def scenario_file(session: Session) -> None:
+    """A box for a file of future macro values."""
     hint = "A Federal Reserve scenario as downloaded, or a table of future values."
     if not (fold := widgets.fold("Scenario file")).open:
         return
@@ -230,6 +226,6 @@ def path_editor(session: Session, scenario: Scenario, path: pd.DataFrame) -> Non
         if st.form_submit_button("Use the edited path"):
             paths = {name: tuple(edited[name].fillna(shown[name])) for name in edited}
             changed = replace(scenario, name="Edited path", shocks=(), paths=paths)
-            session.projector().path(changed)
+            session.analysis.projector().path(changed)
             use(session, changed)
             st.rerun()

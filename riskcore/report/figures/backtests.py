@@ -20,6 +20,7 @@ def _by_origin(review: Review, what: str) -> tuple[go.Figure, pd.DataFrame]:
 
 
 def defaults(review: Review) -> go.Figure:
+    """Observed and predicted default rates by origin, beside the rivals."""
     figure, windows = _by_origin(review, "Default rate")
     done = windows[windows["complete"]]
     band(figure, list(done["x"]), done["predicted_low"], done["predicted_high"], style.RED)
@@ -28,18 +29,13 @@ def defaults(review: Review) -> go.Figure:
     rest = windows.iloc[max(len(done) - 1, 0) :]
     line(figure, rest["x"], rest["predicted"], "Window incomplete", style.RED, "dot")
     for index, name in enumerate([*review.others, LAST_YEAR], 2):
-        line(
-            figure,
-            done["x"],
-            done[name],
-            name,
-            style.GREY if name == LAST_YEAR else style.colour(index),
-            "dash",
-        )
+        shade = style.GREY if name == LAST_YEAR else style.colour(index)
+        line(figure, done["x"], done[name], name, shade, "dash")
     return figure
 
 
 def prepayments(review: Review) -> go.Figure:
+    """Observed and predicted prepayment rates by origin."""
     figure, windows = _by_origin(review, "Prepayment rate")
     for name, shade in (("observed", style.BLUE), ("predicted", style.RED)):
         line(figure, windows["x"], windows[f"{name}_prepayment"], name.capitalize(), shade)
@@ -47,6 +43,7 @@ def prepayments(review: Review) -> go.Figure:
 
 
 def misses(review: Review) -> go.Figure:
+    """Each origin's miss, split between the macro forecast and the credit model."""
     figure, windows = _by_origin(review, "Predicted less observed")
     for cause, name, shade in (
         ("macro", "Macro forecast", style.ORANGE),
@@ -62,16 +59,16 @@ def misses(review: Review) -> go.Figure:
 
 
 def drift(table: pd.DataFrame) -> go.Figure:
-    figure, x = (
-        chart("Trained until", "Estimate, with 95% interval", zero=False),
-        list(map(text, table["trained_until"])),
-    )
+    """One term's estimate at each refit."""
+    figure = chart("Trained until", "Estimate, with 95% interval", zero=False)
+    x = list(map(text, table["trained_until"]))
     margin = {"array": list(Z_95 * table["std_error"]), "color": style.GREY}
     line(figure, x, table["estimate"], "Estimate", style.BLUE, mode="lines+markers", error_y=margin)
     return figure.update_xaxes(type="category")
 
 
 def run_off(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """Cumulative default and prepayment of a past book, as forecast and as observed."""
     figure = chart("Years after the origin", "Cumulative share of loans", style.PERCENT_AXIS)
     for event, shade in (("default", style.RED), ("prepayment", style.BLUE)):
         for kind, dash in (("observed", "solid"), ("predicted", "dash")):

@@ -12,6 +12,7 @@ from riskcore.report.figures.style import chart, line
 
 
 def cohort_forecasts(tables: Mapping[str, pd.DataFrame], calendar: Calendar) -> go.Figure:
+    """Cumulative PDs: the cohort model's two first, then the loan-level model's."""
     figure = chart("Years ahead", "Cumulative PD", style.PERCENT_AXIS, 320)
     for index, (name, table) in enumerate(tables.items()):
         line(
@@ -26,6 +27,7 @@ def cohort_forecasts(tables: Mapping[str, pd.DataFrame], calendar: Calendar) -> 
 
 
 def cohort_backtest(windows: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """The cohort model's forecasts against what followed."""
     figure = chart(
         "Forecast origin", f"Rate per {calendar.frequency}, next year", style.PERCENT_AXIS, 320
     )

@@ -19,11 +19,13 @@ MEASURES = {
     "kaplan_meier": "Kaplan-Meier",
     "prepayment_hazard": "Prepayment hazard",
 }
+_RATES_PER_PERIOD = ("hazard", "prepayment_hazard")
 LEAST_AT_RISK = 20
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
 
 def positions(labels: pd.Series, calendar: Calendar) -> list:
+    """Where periods, as tables label them, stand on a chart's axis."""
     return [calendar.position(read_period(label, calendar, "A period")) for label in labels]
 
 
@@ -36,15 +38,16 @@ def curves(
     overlays: Mapping[str, pd.DataFrame] | None = None,
 ) -> go.Figure:
     """Observed and fitted; `overlays` are other models' tables. Thin points are left out."""
-    per_period = f" per {calendar.frequency}" if measure.endswith("hazard") else ""
+    per_period = f" per {calendar.frequency}" if measure in _RATES_PER_PERIOD else ""
     across = f"Loan age ({calendar.frequency}s)" if "age" in table else time_title(calendar)
     figure = chart(across, MEASURES[measure] + per_period, style.PERCENT_AXIS, height)
-    several, fitted = table["segment"].nunique() > 1, f"fitted_{measure}"
+    several = table["segment"].nunique() > 1
+    fitted = f"fitted_{measure}"
     models = ({"Fitted": table} if fitted in table else {}) | dict(overlays or {})
-    shown = table[table["at_risk"] >= min(LEAST_AT_RISK, table["at_risk"].max() / 2)]
-    for index, (segment, rows) in enumerate(shown.groupby("segment", sort=False)):
+    for index, (segment, rows) in enumerate(_well_observed(table).groupby("segment", sort=False)):
         x = list(rows["age"]) if "age" in rows else positions(rows["period"], calendar)
-        shade, group = style.colour(index), {"legendgroup": str(index)} if several else {}
+        shade = style.colour(index)
+        group = {"legendgroup": str(index)} if several else {}
         if intervals:
             band(figure, x, rows[f"{measure}_low"], rows[f"{measure}_high"], shade, **group)
         marks: dict = (
@@ -52,15 +55,14 @@ def curves(
         )
         line(figure, x, rows[measure], segment if several else "Observed", shade, **group | marks)
         for place, (name, other) in enumerate(models.items()):
-            name, tint = (
-                (f"{segment}: {name}", shade) if several else (name, style.colour(place + 1))
-            )
+            label = f"{segment}: {name}" if several else name
+            tint = shade if several else style.colour(place + 1)
             dash = _DASHES[place % len(_DASHES)]
             line(
                 figure,
                 x,
                 other.loc[rows.index, fitted],
-                name,
+                label,
                 tint,
                 dash,
                 showlegend=not several,
@@ -69,13 +71,41 @@ def curves(
     return figure
 
 
+def _well_observed(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["at_risk"] >= min(LEAST_AT_RISK, table["at_risk"].max() / 2)]
+
+
+def smoothed_hazard(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """Each segment's smoothed hazard by loan age, with its 95% band."""
+    unit = calendar.frequency
+    figure = chart(f"Loan age ({unit}s)", f"Default hazard per {unit}", style.PERCENT_AXIS, 420)
+    for index, (segment, rows) in enumerate(_well_observed(table).groupby("segment", sort=False)):
+        shade = style.colour(index)
+        limits = (rows["smoothed_hazard_low"], rows["smoothed_hazard_high"])
+        band(figure, list(rows["age"]), *limits, shade, legendgroup=str(index))
+        line(figure, rows["age"], rows["smoothed_hazard"], segment, shade, legendgroup=str(index))
+    return figure
+
+
+def distributions(
+    observed: pd.DataFrame, fitted: pd.DataFrame, measure: str, calendar: Calendar
+) -> go.Figure:
+    """One segment's "hazard" or "kaplan_meier" from its life table, under each distribution's."""
+    figure = curves(observed, measure, calendar, height=360)
+    shown = fitted[fitted["age"].isin(_well_observed(observed)["age"])]
+    column = "hazard" if measure == "hazard" else "survival"
+    for index, (name, rows) in enumerate(shown.groupby("distribution")):
+        dash = _DASHES[index % len(_DASHES)]
+        line(figure, rows["age"], rows[column], name, style.colour(index + 1), dash)
+    return figure
+
+
 def what_if(table: pd.DataFrame, covariate: str, calendar: Calendar) -> go.Figure:
+    """Cumulative PD for each value of a covariate."""
     figure = chart("Years ahead", "Cumulative PD", style.PERCENT_AXIS)
     for index, (value, rows) in enumerate(table.groupby("value", sort=False)):
-        rows, name = (
-            rows.head(10 * calendar.per_year),
-            value if isinstance(value, str) else short(value),
-        )
+        rows = rows.head(10 * calendar.per_year)
+        name = value if isinstance(value, str) else short(value)
         line(
             figure,
             (rows["step"] / calendar.per_year).round(2),

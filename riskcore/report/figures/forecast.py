@@ -18,10 +18,8 @@ _YEARS_SHOWN = 10
 
 def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figure:
     """Two panels in one figure, which a browser redraws in half the time of two."""
-    figure, per_year = (
-        chart("Years ahead", "Cumulative PD", style.PERCENT_AXIS),
-        portfolio.calendar.per_year,
-    )
+    figure = chart("Years ahead", "Cumulative PD", style.PERCENT_AXIS)
+    per_year = portfolio.calendar.per_year
     across = {
         "title": {"text": "Years ahead"},
         "domain": [0.59, 1],
@@ -44,7 +42,8 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
     )
     for index, (name, result) in enumerate(_named(results)):
         table = result.term_structure.head(_YEARS_SHOWN * per_year)
-        years, shade = (table["step"] / per_year).round(2), style.colour(index)
+        years = (table["step"] / per_year).round(2)
+        shade = style.colour(index)
         line(figure, years, table["cumulative_pd"], name, shade)
         line(
             figure,
@@ -65,11 +64,10 @@ def macro_path(
     portfolio: Portfolio,
     fan: pd.DataFrame | None = None,
 ) -> go.Figure:
-    calendar, past, known = (
-        portfolio.calendar,
-        np.array(portfolio.periods),
-        portfolio.economy.series,
-    )
+    """A series' history and its next five years in each projection, over the VAR's fan."""
+    calendar = portfolio.calendar
+    past = np.array(portfolio.periods)
+    known = portfolio.economy.series
     title = series if series in known else f"{series} (% a {calendar.frequency})"
     figure = chart(time_title(calendar), title, height=260, zero=False)
     ahead = [calendar.position(past[-1] + step) for step in range(5 * calendar.per_year + 1)]
@@ -100,6 +98,7 @@ def _named(results: Sequence[Projection]) -> list[tuple[str, Projection]]:
 
 
 def loan_curves(schedule: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """One loan's cumulative PD."""
     figure = chart("Years ahead", "Cumulative PD", style.PERCENT_AXIS, 300)
     line(
         figure,

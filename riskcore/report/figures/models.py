@@ -35,6 +35,7 @@ def forest(estimates: pd.DataFrame) -> go.Figure:
 
 
 def partial_dependence(table: pd.DataFrame) -> go.Figure:
+    """The mean hazard as one term varies."""
     figure = chart(table["term"].iloc[0], "Mean hazard per period", style.PERCENT_AXIS)
     line(
         figure,
@@ -48,6 +49,7 @@ def partial_dependence(table: pd.DataFrame) -> go.Figure:
 
 
 def roll_history(rates: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """Roll rates over time, by starting state."""
     figure = chart(time_title(calendar), "Rolled on, past year (log scale)", style.PERCENT_AXIS)
     for index, state in enumerate(rates.columns):
         line(
@@ -66,6 +68,7 @@ def _diagonal(figure: go.Figure, top: float) -> go.Figure:
 
 
 def roc_curves(result: Comparison) -> go.Figure:
+    """Each model's ROC curve on the held-out loans."""
     figure = chart("Non-defaulters flagged", "Defaulters flagged", style.PERCENT_AXIS)
     for index, (name, window) in enumerate(result.windows.items()):
         false, true = metrics.roc(window.defaulted, window.predicted)
@@ -75,7 +78,9 @@ def roc_curves(result: Comparison) -> go.Figure:
 
 
 def calibration_curves(result: Comparison) -> go.Figure:
-    figure, top = chart("Predicted, by tenth of PD", "Observed", style.PERCENT_AXIS), 0.0
+    """Observed against predicted default rates, by tenth of PD."""
+    figure = chart("Predicted, by tenth of PD", "Observed", style.PERCENT_AXIS)
+    top = 0.0
     for index, (name, window) in enumerate(result.windows.items()):
         table = metrics.calibration(window.defaulted, window.predicted)
         line(

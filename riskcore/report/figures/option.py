@@ -8,6 +8,7 @@ from riskcore.report.figures.style import chart, line
 
 
 def option_chances(result: OptionResult, column: str, title: str) -> go.Figure:
+    """One of the borrower's chances, month by month."""
     figure = chart("Months ahead", title, ".3~p", 260)
     line(
         figure,
@@ -20,10 +21,9 @@ def option_chances(result: OptionResult, column: str, title: str) -> go.Figure:
 
 
 def option_boundary(result: OptionResult) -> go.Figure:
-    figure, table = (
-        chart("Months ahead", "Share of today's house value", style.PERCENT_AXIS, 300),
-        result.by_month,
-    )
+    """The house price below which the borrower defaults, against the balance."""
+    figure = chart("Months ahead", "Share of today's house value", style.PERCENT_AXIS, 300)
+    table = result.by_month
     line(figure, table["month"], table["balance_share"], "Balance", style.GREY)
     line(
         figure,

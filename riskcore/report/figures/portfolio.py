@@ -19,10 +19,12 @@ _BAND_COLOURS = {
 
 
 def time_title(calendar: Calendar) -> str:
+    """The title of an axis of calendar time."""
     return calendar.frequency.capitalize()
 
 
 def default_rate(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """The past year's default rate in each period."""
     figure = chart(time_title(calendar), "Default rate over the past year", style.PERCENT_AXIS)
     line(
         figure,
@@ -35,6 +37,7 @@ def default_rate(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
 
 
 def exposure(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """Exposure over time, or the number of loans if there are no balances."""
     column, title = (
         ("exposure", "Exposure") if history["exposure"].any() else ("at_risk", "Loans at risk")
     )
@@ -51,6 +54,7 @@ def exposure(history: pd.DataFrame, calendar: Calendar) -> go.Figure:
 
 
 def information_values(ranking: Ranking) -> go.Figure:
+    """A bar per covariate, coloured by strength."""
     table = ranking.table.head(30)
     figure = chart("Information Value", "", height=130 + 22 * len(table))
     for band, shade in _BAND_COLOURS.items():
@@ -65,6 +69,7 @@ def information_values(ranking: Ranking) -> go.Figure:
 
 
 def weight_of_evidence(name: str, bins: pd.DataFrame) -> go.Figure:
+    """A bar per bin of one covariate, labelled with its default rate."""
     figure = chart(name, "Weight of evidence (above 0 is riskier)")
     figure.add_bar(
         x=[text(label) for label in bins["bin"]],
@@ -79,6 +84,7 @@ def weight_of_evidence(name: str, bins: pd.DataFrame) -> go.Figure:
 
 
 def correlation(matrix: pd.DataFrame) -> go.Figure:
+    """A heat map of the correlations between covariates."""
     names = [text(name) for name in matrix.columns[:40]]
     figure = chart("", "", height=220 + 20 * len(names))
     scale = [[0, style.BLUE], [0.5, "rgba(160,160,160,0.1)"], [1, style.RED]]

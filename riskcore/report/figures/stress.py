@@ -10,6 +10,7 @@ from riskcore.report.figures.style import chart, line, text
 
 
 def responses(table: pd.DataFrame, impulse: str, calendar: Calendar) -> go.Figure:
+    """How each series responds to a surprise in one."""
     figure = chart(
         "Years after a one-standard-deviation surprise", "Points, or % for an index", height=300
     )
@@ -27,6 +28,7 @@ def responses(table: pd.DataFrame, impulse: str, calendar: Calendar) -> go.Figur
 
 
 def waterfall(steps: pd.DataFrame) -> go.Figure:
+    """From the baseline's lifetime loss to the scenario's."""
     figure = chart("", "Lifetime expected loss", style.MONEY_AXIS, 300)
     shades = {"increasing": style.RED, "decreasing": style.GREEN, "totals": style.BLUE}
     return figure.add_waterfall(
@@ -39,6 +41,7 @@ def waterfall(steps: pd.DataFrame) -> go.Figure:
 
 
 def tornado(swings: pd.DataFrame, baseline: float) -> go.Figure:
+    """Lifetime loss with each series lower and higher."""
     figure = chart("Lifetime expected loss", "", height=140 + 40 * len(swings))
     names = [text(f"{row.series}, by {row.moved_by}") for row in swings.itertuples()]
     for side, shade in (("lower", style.BLUE), ("higher", style.RED)):
@@ -57,6 +60,7 @@ def tornado(swings: pd.DataFrame, baseline: float) -> go.Figure:
 
 
 def distribution(result: LossDistribution) -> go.Figure:
+    """A histogram of simulated losses, with the baseline and the 99% value at risk."""
     figure = chart("Loss over nine quarters", "Share of paths", style.PERCENT_AXIS, 300)
     figure.add_histogram(
         x=result.losses.tolist(), histnorm="probability", marker_color=style.BLUE, name="Paths"
@@ -73,6 +77,7 @@ def distribution(result: LossDistribution) -> go.Figure:
 
 
 def drivers(table: pd.DataFrame) -> go.Figure:
+    """How much each of a loan's values adds to its PD."""
     figure = chart("12-month PD added, against the typical loan's value", "", height=300)
     shades = [style.RED if added > 0 else style.BLUE for added in table["pd_added"]]
     figure.add_bar(

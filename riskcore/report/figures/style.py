@@ -19,10 +19,12 @@ def text(label: object) -> str:
 
 
 def colour(index: int) -> str:
+    """The palette's colours in turn."""
     return PALETTE[index % len(PALETTE)]
 
 
 def chart(x: str, y: str, y_format: str = "", height: int = 340, zero: bool = True) -> go.Figure:
+    """An empty chart with these axis titles. With `zero`, the y axis reaches down to 0."""
     return go.Figure(
         layout={
             "template": "none",
@@ -46,12 +48,14 @@ def chart(x: str, y: str, y_format: str = "", height: int = 340, zero: bool = Tr
 def line(
     figure: go.Figure, x: Any, y: Any, name: object, shade: str, dash: str = "solid", **more: Any
 ) -> None:
+    """Add a named line; `more` goes to Plotly's scatter trace."""
     style = {"color": shade, "dash": dash, "width": 2}
     x, y = (each.to_numpy() if hasattr(each, "to_numpy") else list(each) for each in (x, y))
     figure.add_scatter(x=x, y=y, name=text(name), line=style, **({"mode": "lines"} | more))
 
 
 def band(figure: go.Figure, x: Sequence, low: Any, high: Any, shade: str, **more: Any) -> None:
+    """Shade the area between two curves."""
     figure.add_scatter(
         x=[*x, *list(x)[::-1]],
         y=[*high, *list(low)[::-1]],

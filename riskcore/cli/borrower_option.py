@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from riskcore.cli.options import AsJson, DataOptions, override, pairs_of
+from riskcore.cli.arguments import AsJson, override, pairs_of
+from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
-from riskcore.messages import match_name, parse_numbers
+from riskcore.messages import Note, match_name, parse_numbers
 
 
 def option(
@@ -33,28 +34,23 @@ def option(
         from riskcore.forecast import option as lattice
         from riskcore.report import formats, words
 
-        terms = (
-            lattice.terms_of_loan(data.open(progress)[0], loan_id)
-            if data.files or loan_id
-            else lattice.OptionTerms()
-        )
+        terms = lattice.OptionTerms()
+        notes: list[Note] = []
+        if data.files or loan_id:
+            analysis = data.open(progress)
+            terms = analysis.option_terms(loan_id)
+            notes += analysis.carried_notes()
         for given, text in pairs_of(values, "NAME=VALUE"):
-            name, number = match_name("input", given, vars(terms)), sum(parse_numbers(text, given))
-            terms = override(
-                terms, **{name: int(number) if name in ("months", "refinement") else number}
-            )
-        result, sensitivity = lattice.solve_option(terms), lattice.option_sensitivity(terms)
+            name = match_name("input", given, vars(terms))
+            number = sum(parse_numbers(text, given))
+            whole = name in ("months", "refinement")
+            terms = override(terms, **{name: int(number) if whole else number})
+        result = lattice.solve_option(terms)
+        sensitivity = lattice.option_sensitivity(terms)
         if out:
             out.write_bytes(formats.as_csv(lattice.simulate_option_loans(terms, loans, seed)))
-    output = fields(result, "cost lifetime_pd by_month") | {
-        "terms": vars(terms),
-        "sensitivity": sensitivity,
-    }
+            notes.append(Note(f"{out} holds simulated loans.", "simulated", str(out)))
+    output = fields(result, "cost", "lifetime_pd", "by_month")
+    output |= {"terms": vars(terms), "sensitivity": sensitivity}
     shown = {"Once a year": result.by_month[11::12], "Sensitivity": sensitivity}
-    show(
-        as_json,
-        output,
-        words.option_summary(result),
-        shown,
-        [f"{out} holds simulated loans."] * bool(out),
-    )
+    show(as_json, output, words.option_summary(result), shown, notes)

@@ -1,0 +1,47 @@
+"""A bounded store of results that several threads may share."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+Result = TypeVar("Result")
+
+
+class Cache:
+    """Holds the `size` results that were used last."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._results: OrderedDict[str, Any] = OrderedDict()
+        self._under_way: WeakValueDictionary[str, Any] = WeakValueDictionary()
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def get(self, key: str) -> Any:
+        """The result, or None if it is not held."""
+        with self._lock:
+            if key in self._results:
+                self._results.move_to_end(key)
+            return self._results.get(key)
+
+    def put(self, key: str, result: object) -> None:
+        """Keep a result, and let the least recently used go if there is no room."""
+        with self._lock:
+            self._results[key] = result
+            while len(self._results) > self.size:
+                self._results.popitem(last=False)
+
+    def once(self, key: str, compute: Callable[[], Result]) -> Result:
+        """Callers who want the same result at the same time wait for the first of them."""
+        with self._lock:
+            turn = self._under_way.setdefault(key, threading.RLock())
+        with turn:
+            result = self.get(key)
+            if result is None:
+                result = compute()
+                self.put(key, result)
+            return result

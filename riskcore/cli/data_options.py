@@ -1,0 +1,145 @@
+"""The options that say which files to read and how, which every command shares."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, get_args
+
+from typer import Argument, Option
+
+import riskcore
+from riskcore.cli.arguments import override, pairs_of
+from riskcore.messages import Progress, RiskcoreError, parse_numbers
+
+if TYPE_CHECKING:
+    from riskcore import Analysis, Portfolio, Study
+    from riskcore.readers.reading import Files
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """The files, their definitions, and a saved study to start from."""
+
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="[FILE]...", help="Loan files, their folder, or a store."),
+    ] = None
+    macro: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A macro file; repeatable.")
+    ] = None
+    survey: Annotated[
+        Path | None, Option(metavar="FILE", help="Households' year, income and payment.")
+    ] = None
+    role: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=COLUMN", help="Such as id=loan_no or ignore=notes; repeatable."),
+    ] = None
+    frequency: Annotated[
+        str | None, Option(metavar="month|quarter|year", help="The length of a period.")
+    ] = None
+    default_after: Annotated[
+        int | None,
+        Option(metavar="DAYS", help="Days past due that make a default; 90 unless given."),
+    ] = None
+    reentry: Annotated[bool | None, Option(help="Whether a cured loan is at risk again.")] = None
+    forbearance: Annotated[
+        str | None,
+        Option(metavar="count|excuse", help="Whether arrears in forbearance make a default."),
+    ] = None
+    modification_defaults: Annotated[
+        bool | None, Option(help="Whether a modification is a default.")
+    ] = None
+    filter: Annotated[
+        list[str] | None,
+        Option(metavar="RULE", help="COLUMN=A,B, COLUMN>=X or COLUMN<=X; repeatable."),
+    ] = None
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=A,B", help="Values that stand for missing; repeatable."),
+    ] = None
+    derive: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A derived covariate; repeatable.")
+    ] = None
+    intervention: Annotated[
+        list[str] | None, Option(metavar="NAME=START[..END]", help="A dated dummy; repeatable.")
+    ] = None
+    starts: Annotated[
+        str | None,
+        Option(metavar="DATE", help="The date of the first period, if they are numbered."),
+    ] = None
+    alignment: Annotated[
+        str | None,
+        Option(metavar="repeat|interpolate", help="How slower macro series fill periods."),
+    ] = None
+    select: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="Pick from a macro file, such as geo=DE."),
+    ] = None
+    decimal_comma: Annotated[
+        bool | None, Option("--decimal-comma/--decimal-point", help="How to read 1,234.")
+    ] = None
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 01/02/2013.")
+    ] = None
+    study: Annotated[
+        Path | None, Option(metavar="FILE", help="A saved study; other options override it.")
+    ] = None
+    refit: Annotated[bool, Option("--refit", help="Do not use the study's saved model.")] = False
+
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler, to work on a store.")
+    ] = None
+
+    def choices(self) -> "Study":
+        """The saved study, or a new one, with the definitions that these options give."""
+        from riskcore.data.definitions import Use
+
+        study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
+        saved = study.definitions
+        roles = pairs_of(self.role, "ROLE=COLUMN")
+        missing = {
+            name: parse_numbers(codes, "--missing")
+            for name, codes in pairs_of(self.missing, "COLUMN=A,B")
+        }
+        interventions = map(riskcore.Intervention.parse, self.intervention or ())
+        definitions = override(
+            saved,
+            roles=saved.roles | {role: name for role, name in roles if role not in get_args(Use)},
+            uses=saved.uses | {name: use for use, name in roles if use in get_args(Use)},
+            missing=saved.missing | missing,
+            select=saved.select | dict(pairs_of(self.select, "KEY=VALUE")),
+            filters=(*saved.filters, *map(riskcore.Filter.parse, self.filter or ())),
+            interventions=(*saved.interventions, *interventions),
+            derived=(*saved.derived, *(self.derive or ())),
+            frequency=self.frequency,
+            starts=self.starts,
+            default_after=self.default_after,
+            forbearance=self.forbearance,
+            modification_defaults=self.modification_defaults,
+            reentry=self.reentry,
+            alignment=self.alignment,
+            day_first=self.day_first,
+            decimal_comma=self.decimal_comma,
+        )
+        return replace(study, definitions=definitions, fitted=None if self.refit else study.fitted)
+
+    def open(self, progress: Progress) -> "Analysis":
+        """Read the files, and give the analysis that a command then asks."""
+        _, portfolio, study = self.open_files(progress)
+        return riskcore.Analysis(portfolio, study, progress=progress)
+
+    def open_files(self, progress: Progress) -> tuple["Files", "Portfolio", "Study"]:
+        """The files as opened too, for the dashboard to read again in another way."""
+        from riskcore import cluster
+        from riskcore.readers.reading import build_portfolio, open_files
+        from riskcore.readers.store import is_store
+
+        study = self.choices()
+        if self.scheduler:
+            if not (self.files and is_store(Path(self.files[0]))):
+                raise RiskcoreError("A cluster works on a store. Run 'riskcore import' first.")
+            progress(0.0, "Connecting to the cluster")
+            cluster.connect(self.scheduler)
+        progress(0.0, "Opening the files")
+        files = open_files(self.files, self.macro, self.survey)
+        portfolio = build_portfolio(files, study.definitions, progress)
+        return files, portfolio, replace(study, definitions=portfolio.definitions)

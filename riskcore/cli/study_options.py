@@ -1,0 +1,184 @@
+"""The groups of options that change a study: its model, backtest, scenario and losses."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import riskcore
+from riskcore.cli.arguments import Edges, Fraction, names_in, override, pairs_of, parse_edges
+from riskcore.messages import RiskcoreError
+from riskcore.models.families import FAMILIES, family_titles
+
+if TYPE_CHECKING:
+    from riskcore import Analysis, Portfolio, Scenario, Spec, Study
+
+Family = Annotated[
+    str | None, Option("--model", metavar="NAME", help=f"One of {', '.join(family_titles())}.")
+]
+
+
+@dataclass(frozen=True)
+class TermOptions:
+    """Fields of `Spec`."""
+
+    covariates: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Entered as they are; chosen automatically if omitted."),
+    ] = None
+    baseline: Annotated[
+        str | None,
+        Option(metavar="none|polynomial|spline|log|bins", help="How the hazard depends on age."),
+    ] = None
+    macro_lag: Annotated[int | None, Option(metavar="PERIODS", help="Lag of macro terms.")] = None
+    behaviour_lag: Annotated[
+        int | None, Option(metavar="PERIODS", help="Lag of arrears and other behaviour.")
+    ] = None
+    train_until: Annotated[str | None, Option(metavar="PERIOD", help="Last period to fit on.")] = (
+        None
+    )
+
+    scope: Annotated[
+        str | None, Option(metavar="all|loan|macro", help="Which covariates to keep.")
+    ] = None
+    selection: Annotated[str | None, Option(metavar="none|backward|forward|stepwise")] = None
+    min_iv: Annotated[
+        float | None, Option(help="The least Information Value; 0.02 unless given.")
+    ] = None
+    shape: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=SHAPE", help="spline, bins, segments or log; repeatable."),
+    ] = None
+    bins: Edges = None
+    interaction: Annotated[list[str] | None, Option(metavar="A*B", help="Repeatable.")] = None
+    standardise: Annotated[bool | None, Option(help="Terms in standard deviations.")] = None
+    vintage_effects: Annotated[bool | None, Option(help="A class per year of origination.")] = None
+    period_effects: Annotated[bool | None, Option(help="A class per calendar period.")] = None
+    choose_lags: Annotated[bool | None, Option(help="By AIC.")] = None
+    recalibrate: Annotated[bool | None, Option(help="Correct forecasts by recent errors.")] = None
+    borrower_effect: Annotated[str | None, Option(metavar="none|plain|ltv")] = None
+    income: Annotated[bool | None, Option(help="Integrate income out, from --survey.")] = None
+    classes: Annotated[int | None, Option(help="Latent classes; by BIC unless given.")] = None
+    transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
+
+    def spec(self, study: "Study", family: str | None, horizon: int | None = None) -> "Spec":
+        """The study's spec with these options. `horizon` counts if the family is fitted to one."""
+        saved = study.spec
+        given: dict[str, Any] = vars(self) | {"family": family}
+        edges = parse_edges(self.bins)
+        shapes = dict(pairs_of(given.pop("shape"), "COLUMN=SHAPE"))
+        pairs = (tuple(map(str.strip, text.split("*"))) for text in given.pop("interaction") or ())
+        given["covariates"] = names_in(self.covariates)
+        given["interactions"] = (*saved.interactions, *pairs)
+        given["bins"] = saved.bins | edges
+        given["shapes"] = saved.shapes | dict.fromkeys(edges, "bins") | shapes
+        traits = FAMILIES.get(family or saved.family)
+        if traits and "horizon" in traits.settings:
+            given["horizon"] = horizon
+        return override(saved, **given)
+
+    def applied(
+        self, analysis: "Analysis", family: str | None, horizon: int | None = None
+    ) -> "Analysis":
+        """The analysis with that spec."""
+        return analysis.with_choices(spec=self.spec(analysis.study, family, horizon))
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    """Fields of `BacktestPlan`."""
+
+    first_origin: Annotated[str | None, Option(metavar="PERIOD", help="As the file writes it.")] = (
+        None
+    )
+    refit_every: Annotated[int | None, Option(metavar="PERIODS", help="A year unless given.")] = (
+        None
+    )
+    window: Annotated[int | None, Option(metavar="PERIODS", help="A rolling training window.")] = (
+        None
+    )
+    macro_path: Annotated[str | None, Option(metavar="forecast|actual")] = None
+    weighting: Annotated[str | None, Option(metavar="count|balance")] = None
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Or Vintage, Grade, 'Starting state'.")
+    ] = None
+    correlation: Annotated[float | None, Option(help="Of defaults; 0.01 unless given.")] = None
+
+
+@dataclass(frozen=True)
+class ScenarioOptions:
+    """A scenario to start from, and shocks to add to it."""
+
+    scenario: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|NAME",
+            help="A table of future values, or mild, severe, replay, or one of the study's.",
+        ),
+    ] = None
+    shock: Annotated[
+        list[str] | None,
+        Option(metavar="SERIES=CHANGE", help="Add to a series, or scale it with %; repeatable."),
+    ] = None
+    ramp: Annotated[int, Option(metavar="PERIODS", help="Over which shocks build up.")] = 1
+    hold: Annotated[int | None, Option(metavar="PERIODS", help="For good unless given.")] = None
+    fade: Annotated[int, Option(metavar="PERIODS", help="Over which shocks then recover.")] = 1
+    follow: Annotated[bool | None, Option(help="Whether other series follow through the VAR.")] = (
+        None
+    )
+    policy: Annotated[
+        list[str] | None, Option(metavar="NAME=on|off", help="Switch an intervention.")
+    ] = None
+
+    def chosen(self, study: "Study", portfolio: "Portfolio") -> "Scenario":
+        """The scenario that these options describe; with none, the study's."""
+        if not self.shock and (self.ramp, self.hold, self.fade) != (1, None, 1):
+            raise RiskcoreError("--ramp, --hold and --fade time a --shock. Add one, or drop them.")
+        if self.fade != 1 and self.hold is None:
+            raise RiskcoreError(
+                "A shock stays for good unless --hold ends it. Add --hold to --fade."
+            )
+        start = find_scenario(self.scenario, study, portfolio) if self.scenario else study.scenario
+        start = start or riskcore.Scenario("Shocked" if self.shock or self.policy else "Baseline")
+        shocks = (
+            replace(riskcore.Shock.parse(text), ramp=self.ramp, hold=self.hold, fade=self.fade)
+            for text in self.shock or ()
+        )
+        switches = dict(pairs_of(self.policy, "NAME=on or NAME=off"))
+        if not set(switches.values()) <= {"on", "off"}:
+            raise RiskcoreError("An intervention is switched with NAME=on or NAME=off.")
+        policies = start.policies | {name: state == "on" for name, state in switches.items()}
+        return override(
+            start, shocks=(*start.shocks, *shocks), follow=self.follow, policies=policies
+        )
+
+
+def find_scenario(text: str, study: "Study", portfolio: "Portfolio") -> "Scenario":
+    """One of the study's, a preset, or the one in a file."""
+    if saved := next((each for each in study.scenarios if each.name == text), None):
+        return saved
+    if text.isalpha() and not Path(text).exists():
+        return riskcore.preset(text, portfolio)
+    return riskcore.read_scenario(text, portfolio)
+
+
+@dataclass(frozen=True)
+class LossOptions:
+    """Fields of `LossAssumptions`."""
+
+    lgd: Annotated[float | None, Option(metavar="FRACTION", help="A constant LGD.")] = None
+    lgd_method: Annotated[str | None, Option(metavar="auto|constant|collateral|fitted")] = None
+    haircut: Fraction = None
+    costs: Fraction = None
+    months_to_sale: int | None = None
+    insurance: Fraction = None
+    cure_rate: Fraction = None
+    exposure: Annotated[str | None, Option(metavar="level|interest-only|instalments")] = None
+    discount_rate: Annotated[
+        float | None, Option(metavar="FRACTION", help="Each loan's own rate if omitted.")
+    ] = None
+
+    def applied(self, analysis: "Analysis", **more: Any) -> "Analysis":
+        """The analysis with these loss assumptions, and any `more` that a command adds."""
+        return analysis.with_choices(loss=override(analysis.study.loss, **vars(self), **more))

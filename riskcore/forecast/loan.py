@@ -1,0 +1,50 @@
+"""One loan's outlook, beside that of its book."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from riskcore.data.single_loans import Values
+from riskcore.forecast import breakdown
+from riskcore.forecast.capital import GRADES, grade_of, points
+from riskcore.forecast.projection import Projection, Projector
+from riskcore.messages import Note, carried
+
+
+@dataclass(frozen=True, eq=False)
+class LoanOutlook:
+    """`loan` is None for the typical loan. `pd`, `grade` and `points` cover 12 months."""
+
+    loan: str | None
+    changed: bool
+    schedule: pd.DataFrame
+    drivers: pd.DataFrame
+    book: Projection
+    pd: float
+    lifetime_pd: float
+    lifetime_expected_loss: float
+    grade: str
+    points: float
+    notes: tuple[Note, ...]
+
+
+def loan_outlook(
+    projector: Projector, book: Projection, loan: str | None, changes: Values, typical: Values
+) -> LoanOutlook:
+    """Under the scenario of `book`, whose warnings bear on each of its loans too."""
+    schedule = breakdown.schedule(projector, book.scenario, loan, changes)
+    cumulative_pd = schedule["cumulative_pd"]
+    yearly_pd = float(cumulative_pd.head(projector.calendar.per_year).iloc[-1])
+    return LoanOutlook(
+        loan=loan,
+        changed=bool(changes),
+        schedule=schedule,
+        drivers=breakdown.drivers(projector, book.scenario, loan, changes, typical),
+        book=book,
+        pd=yearly_pd,
+        lifetime_pd=float(cumulative_pd.iloc[-1]),
+        lifetime_expected_loss=float(schedule["expected_loss"].sum()),
+        grade=list(GRADES)[int(grade_of(yearly_pd))],
+        points=float(points(yearly_pd)),
+        notes=carried(book.notes),
+    )
