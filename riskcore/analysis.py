@@ -357,7 +357,7 @@ class Analysis:
         """A loan's LTV, rate and term, as inputs to the model of the borrower's option."""
         return self._ask("Finding the loan's terms", option.terms_of_loan, self.portfolio, loan)
 
-    def option(self, terms: option.OptionTerms) -> option.OptionResult:
+    def borrower_option(self, terms: option.OptionTerms) -> option.OptionResult:
         """When a borrower who always takes the cheapest course defaults or prepays."""
         return self._ask("Solving the lattice", option.solve_option, terms)
 

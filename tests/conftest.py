@@ -17,6 +17,7 @@ settings.register_profile("quick", derandomize=True, max_examples=25, deadline=N
 settings.load_profile("quick")
 
 REFERENCE = Path(__file__).parent / "reference"
+SIMULATED = REFERENCE / "version_1" / "simulated"  # like the sample, and a seventh of its size
 
 
 @pytest.fixture(scope="session")

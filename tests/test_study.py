@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 from datetime import date
-from typing import get_args
 
 import pandas as pd
 import polars as pl
@@ -12,7 +11,7 @@ import pytest
 import riskcore
 from riskcore import RiskcoreError, Spec, Study
 from riskcore.data.digest import digest
-from riskcore.models.spec import Family
+from riskcore.models.families import family_titles
 from riskcore.resources import SAMPLE
 from tests.builders import says
 from tests.conftest import REFERENCE
@@ -25,7 +24,7 @@ def forbid_fitting(monkeypatch):
     monkeypatch.setattr("riskcore.study.fit", lambda *_, **__: pytest.fail("it was refitted"))
 
 
-@pytest.mark.parametrize("family", get_args(Family))
+@pytest.mark.parametrize("family", family_titles())
 def test_every_family_is_saved_whole(family, panel, sample, monkeypatch):
     portfolio = sample if family in ("auto", "transition") else panel
     spec = Spec(family=family, classes=2)
@@ -100,7 +99,7 @@ def test_version_1_files_open_and_give_the_numbers_they_were_saved_with(panel, m
     ("change", "message"),
     [
         (lambda text: text[:-200], "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade riskcore"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade riskcore"),
         (lambda text: text.replace('"estimates": [', '"estimates": [1,'), "not as it was saved"),
         (lambda text: text.replace('"default_after": 90', '"default_after": "x"'), "default_after"),
         (lambda text: text.replace('"seed"', '"sead"'), "sead"),

@@ -1,7 +1,5 @@
 """The rules about time."""
 
-from typing import get_args
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,7 +10,7 @@ import riskcore
 from riskcore import Spec
 from riskcore.data import partition
 from riskcore.data.rows import Rows
-from riskcore.models.spec import Family
+from riskcore.models.families import family_titles
 from tests.builders import all_rows, forecast_window, loan, random_loans, read, says
 
 
@@ -36,7 +34,7 @@ def scrambled_after(frame, month, keep):
 SPECS = [
     *(
         Spec(family=family, classes=2)
-        for family in get_args(Family)
+        for family in list(family_titles())
         if family not in ("logit", "cloglog")
     ),
     Spec(family="logit", baseline="polynomial"),

@@ -72,7 +72,7 @@ def option_view(session: Session) -> None:
     headline = st.container()
     terms = _terms(session)
     analysis = session.analysis
-    result = analysis.option(terms)
+    result = analysis.borrower_option(terms)
     with headline:
         widgets.answer(words.option_summary(result))
         st.caption(

@@ -1,0 +1,89 @@
+"""Every page and tab, without a browser."""
+
+import pytest
+
+import riskcore
+from pages.parts.shell import PAGES
+from riskcore import BacktestPlan, Spec, Study
+from riskcore.models.families import FAMILIES
+from tests.builders import random_loans
+from tests.conftest import REFERENCE, SIMULATED
+from tests.pages.driver import TAB_KEYS, Dashboard
+
+ANSWERS = {
+    "Overview": "active loans have a 12-month PD",
+    "Data": "prepayments.",
+    "Screening": "The strongest",
+    "Models": "It drives every other page",
+    "Hazard curves": "had defaulted",
+    "Backtests": "complete windows",
+    "Scenarios": "takes the 12-month PD",
+    "Loan": "lifetime PD",
+    "Report": "IFRS 9 allowance",
+}
+
+
+@pytest.fixture(scope="module", params=["simulated", "real"])
+def dashboard(request, tmp_path_factory):
+    file = tmp_path_factory.mktemp("study") / "study.json"
+    if request.param == "real":
+        options = {"files": [request.getfixturevalue("real_file")], "frequency": "quarter"}
+        Study(plan=BacktestPlan(first_origin=44)).save(file)
+    else:
+        options = {"files": [SIMULATED]}
+        Study(plan=BacktestPlan(first_origin="2021-01")).save(file)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        yield Dashboard(monkeypatch, study=file, **options)
+
+
+@pytest.mark.parametrize("title", PAGES)
+def test_a_page_gives_its_answer_and_every_tab_draws(dashboard, title):
+    page = dashboard.go(title)
+    assert page.errors == []
+    assert ANSWERS[title] in page.text
+    lazy = title in TAB_KEYS or title == "Models"
+    for tab in page.tabs[1:] if lazy else ():
+        page.go(title, tab)
+        assert page.errors == [], tab
+        assert len(next(each for each in page.app.tabs if each.label == tab).children), tab
+
+
+def test_the_new_views_of_hazard_curves_by_segment(dashboard):
+    page = dashboard.go("Hazard curves", "Smoothed hazard").set(
+        "selectbox", "Segment by", "Vintage"
+    )
+    assert "Smoothed, the default hazard peaks" in page.text
+    assert page.table("smoothed_hazard")["segment"].nunique() > 1
+    page.go("Hazard curves", "Distributions")
+    assert "The lowest AIC" in page.text
+    assert page.table("aic")["distribution"].nunique() == 4
+
+
+def test_a_cross_section_is_told_what_it_lacks(monkeypatch, tmp_path):
+    loans = random_loans(count=1500).groupby("id").last()[["score", "default"]]
+    loans.to_csv(tmp_path / "loans.csv")
+    dashboard = Dashboard(monkeypatch, files=[tmp_path / "loans.csv"])
+    for title in PAGES:
+        page = dashboard.go(title)
+        assert page.errors == [], title
+        needs_dates = title in ("Overview", "Hazard curves", "Backtests", "Scenarios", "Loan")
+        assert not needs_dates or "need dates" in page.text, title
+
+
+def test_every_family_can_be_picked(monkeypatch, tmp_path):
+    Study(spec=Spec(covariates=("score",), baseline="log")).save(tmp_path / "study.json")
+    monkeypatch.setattr("pages.parts.models.comparison.comparison", lambda session: None)
+    files = {"files": [REFERENCE / "panel.csv"], "study": tmp_path / "study.json"}
+    page = Dashboard(monkeypatch, **files).go("Models")
+    for name, family in FAMILIES.items():
+        page.set("selectbox", "Model", name)
+        assert page.errors == [], name
+        assert ("needs each loan's arrears" if family.by_state else family.title) in page.text
+
+
+def test_a_warning_about_the_data_is_on_every_page_once(monkeypatch, tmp_path):
+    random_loans(periods=36).to_csv(tmp_path / "loans.csv", index=False)
+    (warning,) = (n for n in riskcore.read(tmp_path / "loans.csv").notes if n.severity == "warning")
+    dashboard = Dashboard(monkeypatch, files=[tmp_path / "loans.csv"])
+    for title in PAGES:
+        assert dashboard.go(title).warnings.count(warning) == 1, title
