@@ -26,6 +26,7 @@ class ProgressBar:
         self._bar: Any = None
 
     def __call__(self, share: float, doing: str) -> None:
+        """Show how far the work is; a share of 1 clears the bar."""
         if share < 1:
             self._bar = self._bar or st.empty()
             self._bar.progress(share, plain(doing))

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pages.parts.shell import MENU
+from pages.parts.shell import PAGES
 from riskcore.cli.hosting import Access
 from tests.dashboard import (
     CHROMIUM,
@@ -57,7 +57,7 @@ def test_every_page_needs_a_login_on_the_allow_list(tmp_path):
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
         with serve("--login", login, "--allow", "@bank.example", port=port) as address:
             page = watched(browser.new_page())
-            for title in reversed(MENU):
+            for title in reversed(PAGES):
                 page.goto(f"{address}/{title.replace(' ', '_').replace('Overview', '')}")
                 settle(page)
                 assert text(page).split() == ["riskcore", "Log", "in"], title
