@@ -323,8 +323,9 @@ class Analysis:
         spec = self.study.cohorts
         scenario = scenario or Scenario()
         if rates is not None:
-            scenario = cohort_forecasting.translated(scenario, self.portfolio, rates)
-            return cohort_forecasting.cohort_outlook(rates, spec, scenario, horizon)
+            return cohort_forecasting.translated_outlook(
+                rates, spec, scenario, self.portfolio, horizon
+            )
         grouping = (self.portfolio, spec.grid, spec.covariates, spec.by_balance)
         data = self._ask("Adding up the cohorts", from_loans, *grouping)
         result = self._remember(

@@ -3,10 +3,16 @@
 import sys
 import threading
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from streamlit import net_util
 from streamlit.web.cli import main
+
+_SLOW_LIBRARIES = (
+    "statsmodels.tsa.vector_ar.var_model",
+    "statsmodels.genmod.generalized_linear_model",
+)
 
 
 def warm_up() -> None:
@@ -16,6 +22,8 @@ def warm_up() -> None:
         from pages.parts.session import starting_point
 
         starting_point()
+        for name in _SLOW_LIBRARIES:
+            import_module(name)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,11 @@ from riskcore.scenarios.var import baseline
 
 _FORECAST_YEARS = 5
 
+_NO_EFFECT = Caution(
+    "The scenario changes none of this model's macro series, so it equals the baseline.",
+    "no effect",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class CohortOutlook:
@@ -48,8 +53,7 @@ def cohort_outlook(
     notes = [*data.notes, *model.notes]
     changed = set(scenario.series(data.economy))
     if changed and changed.isdisjoint(model.macro):
-        text = "The scenario changes none of this model's macro series, so it equals the baseline."
-        notes.append(Caution(text, "no effect", scenario.name))
+        notes.append(_NO_EFFECT)
     return CohortOutlook(
         data=data,
         model=model,
@@ -59,6 +63,17 @@ def cohort_outlook(
         pd=float(forecast["cumulative_pd"].iloc[data.calendar.per_year - 1]),
         notes=tuple(notes),
     )
+
+
+def translated_outlook(
+    data: Cohorts, spec: CohortSpec, scenario: Scenario, source: History, horizon: int = 0
+) -> CohortOutlook:
+    """As `cohort_outlook`, under a scenario that was made for other data, `source`."""
+    own = translated(scenario, source, data)
+    result = cohort_outlook(data, spec, own, horizon)
+    if scenario.series(source.economy) and not own.series(data.economy):
+        return replace(result, notes=(*result.notes, _NO_EFFECT))
+    return result
 
 
 def forecast_cohorts(

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from riskcore.messages import Note
-from riskcore.messages import note_from as note_from
+from riskcore.messages import Note, note_from
 from riskcore.models.families import model_class
 from riskcore.models.model import Model
 

@@ -9,7 +9,6 @@ from riskcore.models.families import AUTOMATIC, family_titles
 from riskcore.screening.bins import Binning
 from riskcore.screening.ranking import THRESHOLD
 
-Family = Literal[*family_titles()]  # type: ignore[valid-type]
 Baseline = Literal["none", "polynomial", "spline", "log", "bins"]
 Shape = Literal["linear", "log", "segments", "bends", "spline", "polynomial", "bins", "classes"]
 BorrowerEffect = Literal["none", "plain", "ltv"]

@@ -1,65 +1,44 @@
 """Observed and fitted hazard, survival and cumulative default by loan age."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
 from riskcore.compute import Floats
-from riskcore.data import columns as c
-from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.rows import Rows
 from riskcore.data.single_loans import quintiles, what_if
 from riskcore.forecast.engine import chain
 from riskcore.forecast.projection import Projector
-from riskcore.messages import RiskcoreError, check_choice
+from riskcore.messages import RiskcoreError
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.model import Model
-from riskcore.screening.segments import segmenter
+from riskcore.validation.life_counts import Axis, life_counts
+from riskcore.validation.lifetimes import kaplan_meier
 from riskcore.validation.metrics import rate_interval
+
+_NEARLY = 1e-12
+_WIDEST_LOG_POWER = 50  # keeps the limits of a barely observed share finite
 
 
 def hazard_curves(
-    portfolio: Portfolio,
-    model: Model | None = None,
-    *,
-    by: str | None = None,
-    axis: Literal["age", "period"] = "age",
+    portfolio: Portfolio, model: Model | None = None, *, by: str | None = None, axis: Axis = "age"
 ) -> pd.DataFrame:
     """A life table with a row per segment and age. Loans count only at the ages they were seen.
 
     `by` is "Vintage" or a covariate, taken at each loan's first row. With `axis` "period", the
     curves run over calendar time.
     """
-    portfolio.require_history("Curves by loan age")
-    check_choice("axis", axis, Literal["age", "period"])
-    segments = segmenter(portfolio, by, lambda part: part.starts)
+    segments = life_counts(portfolio, by, axis, model).groupby("segment", sort=False)
+    table = pd.concat([_life_table(counts) for _, counts in segments], ignore_index=True)
+    if axis == "period":
+        table["period"] = table["period"].map(portfolio.calendar.label)
+    return table
 
-    def tally(part: Partition) -> pd.DataFrame:
-        order, labels = segments(part, part.first_row)
-        sums = {
-            "at_risk": np.ones(len(part), int),
-            "defaults": part.default,
-            "prepayments": part.prepaid,
-        }
-        if model is not None:
-            sums["fitted"], sums["fitted_prepaid"] = model.hazards(Rows.history(portfolio, part))
-        keys = {
-            "order": order,
-            axis: part.numbers(c.AGE).astype(int) if axis == "age" else part.period,
-        }
-        totals = pd.DataFrame(keys | sums).groupby(list(keys), as_index=False).sum()
-        return totals.assign(segment=np.array(labels, dtype=object)[totals["order"]])
 
-    totals = pd.concat(portfolio.map(tally)).groupby(["order", "segment", axis]).sum()
-    tables = [_life_table(each.reset_index()) for _, each in totals.groupby("order")]
-    table = pd.concat(tables, ignore_index=True)
-    return (
-        table
-        if axis == "age"
-        else table.assign(period=table["period"].map(portfolio.calendar.label))
-    )
+def cumulative_default(portfolio: Portfolio, by: str | None = None) -> pd.DataFrame:
+    """Only the cumulative default of `hazard_curves`, which needs no slow library."""
+    segments = life_counts(portfolio, by).groupby("segment", sort=False)
+    tables = [counts.assign(**_cumulative_incidence(counts)) for _, counts in segments]
+    return pd.concat(tables, ignore_index=True)
 
 
 def what_if_curves(model: Model, portfolio: Portfolio, covariate: str) -> pd.DataFrame:
@@ -69,64 +48,71 @@ def what_if_curves(model: Model, portfolio: Portfolio, covariate: str) -> pd.Dat
         raise RiskcoreError(
             f"No active loan has a value of '{covariate}'. Choose another covariate."
         )
-    projector, tables = Projector(model, portfolio), []
+    projector = Projector(model, portfolio)
+    tables = []
     for value in values:
         result = projector.of(what_if(portfolio, [{covariate: value}])).project()
         tables.append(result.term_structure.assign(value=value)[["value", "step", "cumulative_pd"]])
     return pd.concat(tables, ignore_index=True)
 
 
-def _life_table(totals: pd.DataFrame) -> pd.DataFrame:
-    n, d, p = (totals[name].to_numpy(float) for name in ("at_risk", "defaults", "prepayments"))
-    table = totals.loc[:, "segment":"prepayments"].copy()
-
-    def put(name: str, values: Floats, low: Floats, high: Floats) -> None:
-        table[name], table[f"{name}_low"], table[f"{name}_high"] = values, low, high
-
-    put("hazard", d / n, *rate_interval(d, n))
-    put("prepayment_hazard", p / n, *rate_interval(p, n))
-    flows, alone = chain(d / n, p / n), chain(d / n, 0 * n).survival
-    put(
-        "survival", flows.survival, *_interval(flows.survival, _greenwood(flows.survival, n, d + p))
+def _life_table(counts: pd.DataFrame) -> pd.DataFrame:
+    at_risk, defaults, prepayments = _columns(counts)
+    survival = chain(defaults / at_risk, prepayments / at_risk).survival
+    variance = survival**2 * _greenwood_terms(at_risk, defaults + prepayments).cumsum()
+    table = counts.loc[:, "segment":"prepayments"].assign(
+        **_banded("hazard", defaults / at_risk, *rate_interval(defaults, at_risk)),
+        **_banded("prepayment_hazard", prepayments / at_risk, *rate_interval(prepayments, at_risk)),
+        **_banded("survival", survival, *_log_log_interval(survival, variance)),
+        **_banded("kaplan_meier", *kaplan_meier(at_risk, defaults)),
+        **_cumulative_incidence(counts),
     )
-    put("kaplan_meier", alone, *_interval(alone, _greenwood(alone, n, d)))
+    if "expected_defaults" not in counts:
+        return table
+    default = counts["expected_defaults"].to_numpy() / at_risk
+    prepayment = counts["expected_prepayments"].to_numpy() / at_risk
+    fitted = chain(default, prepayment)
+    return table.assign(
+        fitted_hazard=default,
+        fitted_prepayment_hazard=prepayment,
+        fitted_survival=fitted.survival,
+        fitted_kaplan_meier=np.cumprod(1 - default),
+        fitted_cumulative_default=fitted.default.cumsum(),
+    )
+
+
+def _columns(counts: pd.DataFrame) -> Floats:
+    return counts[["at_risk", "defaults", "prepayments"]].to_numpy(float).T
+
+
+def _banded(name: str, values: Floats, low: Floats, high: Floats) -> dict[str, Floats]:
+    return {name: values, f"{name}_low": low, f"{name}_high": high}
+
+
+def _greenwood_terms(at_risk: Floats, exits: Floats) -> Floats:
+    stay = at_risk - exits
+    return np.divide(exits, at_risk * stay, out=np.zeros_like(at_risk), where=stay > 0)
+
+
+def _cumulative_incidence(counts: pd.DataFrame) -> dict[str, Floats]:
+    """Aalen and Johansen's F(t) = Σ S(s - 1) d(s) / n(s), with its delta-method variance."""
+    at_risk, defaults, prepayments = _columns(counts)
+    flows = chain(defaults / at_risk, prepayments / at_risk)
     incidence = flows.default.cumsum()
-    put("cumulative_default", incidence, *_interval(incidence, _incidence_variance(n, d, p)))
-    table["cumulative_prepayment"] = flows.prepayment.cumsum()
-    if "fitted" in totals:
-        default, prepayment = (totals[name].to_numpy() / n for name in ("fitted", "fitted_prepaid"))
-        fitted = chain(default, prepayment)
-        table["fitted_hazard"], table["fitted_prepayment_hazard"] = default, prepayment
-        table["fitted_survival"] = fitted.survival
-        table["fitted_kaplan_meier"] = chain(default, 0 * n).survival
-        table["fitted_cumulative_default"] = fitted.default.cumsum()
-    return table
+    alive = np.append(1, flows.survival[:-1])
+    added_since = np.tril(incidence[:, None] - incidence)
+    from_survival = added_since**2 @ _greenwood_terms(at_risk, defaults + prepayments)
+    from_hazard = np.cumsum(alive**2 * defaults * (at_risk - defaults) / at_risk**3)
+    covariance = added_since @ (alive * defaults / at_risk**2)
+    variance = np.maximum(from_survival + from_hazard - 2 * covariance, 0)
+    columns = _banded("cumulative_default", incidence, *_log_log_interval(incidence, variance))
+    return columns | {"cumulative_prepayment": flows.prepayment.cumsum()}
 
 
-def _greenwood_terms(n: Floats, exits: Floats) -> Floats:
-    return np.divide(exits, n * (n - exits), out=np.zeros_like(n), where=n > exits)
-
-
-def _greenwood(survival: Floats, n: Floats, exits: Floats) -> Floats:
-    return survival**2 * _greenwood_terms(n, exits).cumsum()
-
-
-def _incidence_variance(n: Floats, d: Floats, p: Floats) -> Floats:
-    """The delta-method variance of the Aalen-Johansen estimator."""
-    flows = chain(d / n, p / n)
-    total, alive = flows.default.cumsum(), np.append(1, flows.survival[:-1])
-    spread, own, shared = (
-        _greenwood_terms(n, d + p),
-        alive**2 * d * (n - d) / n**3,
-        alive * d / n**2,
-    )
-    later = np.tril(total[:, None] - total)
-    return np.maximum(later**2 @ spread + own.cumsum() - 2 * later @ shared, 0)
-
-
-def _interval(share: Floats, variance: Floats) -> tuple[Floats, Floats]:
+def _log_log_interval(share: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """95% limits on the log-log scale, which keeps them between 0 and 1."""
-    inside = (share > 1e-12) & (share < 1 - 1e-12)
+    inside = (share > _NEARLY) & (share < 1 - _NEARLY)
     safe = np.where(inside, share, 0.5)
-    power = np.exp(np.minimum(Z_95 * np.sqrt(variance) / (safe * -np.log(safe)), 50))
+    log_power = Z_95 * np.sqrt(variance) / (safe * -np.log(safe))
+    power = np.exp(np.minimum(log_power, _WIDEST_LOG_POWER))
     return np.where(inside, safe**power, share), np.where(inside, safe ** (1 / power), share)
