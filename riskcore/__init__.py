@@ -32,10 +32,10 @@ if TYPE_CHECKING:
     from riskcore.screening.ranking import screen as screen
     from riskcore.simulation import simulate as simulate
     from riskcore.study import Study as Study
-    from riskcore.validation.backtests import BacktestPlan as BacktestPlan
     from riskcore.validation.backtests import backtest as backtest
     from riskcore.validation.comparison import compare as compare
     from riskcore.validation.curves import hazard_curves as hazard_curves
+    from riskcore.validation.plan import BacktestPlan as BacktestPlan
 
 # Loaded on first use, so that `riskcore --help` need not import the numerical libraries.
 _MODULES = {
@@ -60,7 +60,8 @@ _MODULES = {
     "report.writing": ["write_report"],
     "screening.ranking": ["screen"],
     "study": ["Study"],
-    "validation.backtests": ["BacktestPlan", "backtest"],
+    "validation.backtests": ["backtest"],
+    "validation.plan": ["BacktestPlan"],
     "validation.comparison": ["compare"],
     "validation.curves": ["hazard_curves"],
 }

@@ -30,8 +30,9 @@ from riskcore.screening.macro import screen_macro
 from riskcore.screening.ranking import Ranking
 from riskcore.study import Study
 from riskcore.validation import arrears, curves, lifetimes, mixtures, rivals, stability
-from riskcore.validation.backtests import Backtest, BacktestPlan, backtest_horizons
+from riskcore.validation.backtests import Backtest, backtest_horizons
 from riskcore.validation.comparison import Comparison, Split, compare, usual_variants
+from riskcore.validation.plan import BacktestPlan
 from riskcore.validation.review import Review
 from riskcore.validation.truth import against_truth
 

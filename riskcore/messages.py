@@ -55,6 +55,7 @@ class Note(str):
     def __new__(
         cls, text: str, kind: Kind = "unclassified", subject: str = "", remedy: Remedy | None = None
     ) -> Self:
+        """A string takes its text here, where other classes would use `__init__`."""
         note = super().__new__(cls, text)
         note.kind = kind
         note.subject = subject

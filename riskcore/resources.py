@@ -12,6 +12,7 @@ TEMPLATES = SAMPLE / "templates"
 
 
 def version() -> str:
+    """The installed version of riskcore."""
     from importlib import metadata
 
     try:

@@ -25,7 +25,7 @@ from riskcore.resources import version
 from riskcore.scenarios.presets import preset
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking, screen
-from riskcore.validation.backtests import BacktestPlan
+from riskcore.validation.plan import BacktestPlan
 
 FORMAT = "riskcore study"
 FORMAT_VERSION = 2  # version 1 differs only by what it lacks, and by notes with no kind

@@ -44,7 +44,7 @@ RESULTS = {
 # A change to each choice of a study, and the results that it must move.
 CHANGES = {
     "spec": (
-        replace(SPEC, family="cloglog", covariates=("dti", "unemployment_rate"), min_iv=0.2),
+        replace(SPEC, family="cloglog", covariates=("dti",), min_iv=0.2),
         {
             "selected",
             "model",

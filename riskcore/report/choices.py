@@ -8,7 +8,7 @@ from riskcore.models.families import family_titles as family_titles
 from riskcore.models.families.transition import state_count, state_name
 from riskcore.models.model import Model
 from riskcore.screening.segments import ALL_LOANS, segment_choices
-from riskcore.validation.backtests import GRADE, STATE
+from riskcore.validation.plan import GRADE, STATE
 
 PRESET_TITLES = {
     "Baseline": "Baseline",

@@ -11,7 +11,8 @@ from riskcore.models.families.transition import move_counts, move_outcomes, stat
 
 def roll_rates(portfolio: Portfolio) -> pd.DataFrame:
     """The share of each starting state that is in each state a period later."""
-    counts, names = move_counts(portfolio), [state_name(s) for s in range(state_count(portfolio))]
+    counts = move_counts(portfolio)
+    names = [state_name(s) for s in range(state_count(portfolio))]
     totals = counts.sum(axis=1)
     ends = [f"rate_to_{name.replace(' ', '_')}" for name in (*names, "default", "prepaid")]
     shares = pd.DataFrame(counts / np.where(totals, totals, np.nan)[:, None], columns=ends)
@@ -20,7 +21,8 @@ def roll_rates(portfolio: Portfolio) -> pd.DataFrame:
 
 def roll_history(portfolio: Portfolio) -> pd.DataFrame:
     """Per period and starting state, the share that rolled on over the past year."""
-    states, periods = state_count(portfolio), portfolio.periods
+    states = state_count(portfolio)
+    periods = portfolio.periods
     rolls = [move_outcomes(state, states)["roll"] for state in range(states)]
 
     def add(part: Partition) -> list[np.ndarray]:
@@ -28,20 +30,15 @@ def roll_history(portfolio: Portfolio) -> pd.DataFrame:
         for outcome in rolls:
             index = outcome.rows(portfolio, part).index
             place = part.period[index] - periods[0]
-            sums.append(
-                np.array(
-                    [
-                        np.bincount(place, w, len(periods))
-                        for w in (outcome.happens(part)[index], None)
-                    ]
-                )
-            )
+            rolled = np.bincount(place, outcome.happens(part)[index], len(periods))
+            sums.append(np.array([rolled, np.bincount(place, minlength=len(periods))]))
         return sums
 
     table = pd.DataFrame(index=periods)
     for state, sums in enumerate(sum_parts(add, portfolio.partitions)):
-        year = pd.DataFrame(sums.T, periods).rolling(portfolio.calendar.per_year).sum()
-        table[state_name(state)] = year[0] / year[1]
+        counts = pd.DataFrame(sums.T, periods, columns=["rolled", "at_risk"])
+        year = counts.rolling(portfolio.calendar.per_year).sum()
+        table[state_name(state)] = year["rolled"] / year["at_risk"]
     return table
 
 
@@ -50,8 +47,10 @@ def movers_and_stayers(portfolio: Portfolio, names: list[str]) -> pd.DataFrame:
     states = state_count(portfolio)
     names = [name for name in names if not portfolio.covariates[name].categorical]
 
-    def add(part: Partition) -> tuple[Floats]:
-        sums = np.zeros((states, len(names), 2, 2))
+    def add(part: Partition) -> tuple[Floats, Floats]:
+        """Sums and counts by state, covariate and whether the loan moved."""
+        sums = np.zeros((states, len(names), 2))
+        counts = np.zeros_like(sums)
         for state in range(states):
             outcome = move_outcomes(state, states)["roll"]
             rows = outcome.rows(portfolio, part)
@@ -59,16 +58,14 @@ def movers_and_stayers(portfolio: Portfolio, names: list[str]) -> pd.DataFrame:
             for place, name in enumerate(names):
                 values = rows.values(name)
                 known = ~np.isnan(values)
-                sums[state, place] = [
-                    np.bincount(moved[known], w, 2) for w in (values[known], None)
-                ]
-        return (sums,)
+                sums[state, place] = np.bincount(moved[known], values[known], minlength=2)
+                counts[state, place] = np.bincount(moved[known], minlength=2)
+        return sums, counts
 
-    (sums,) = sum_parts(add, portfolio.partitions)
-    means = sums[:, :, 0] / np.where(sums[:, :, 1] > 0, sums[:, :, 1], np.nan)
-    rows = [
-        (state_name(s), name, *means[s, p, ::-1])
-        for s in range(states)
-        for p, name in enumerate(names)
-    ]
+    sums, counts = sum_parts(add, portfolio.partitions)
+    means = sums / np.where(counts > 0, counts, np.nan)
+    rows = []
+    for state in range(states):
+        for name, (stayers, movers) in zip(names, means[state], strict=True):
+            rows.append((state_name(state), name, movers, stayers))
     return pd.DataFrame(rows, columns=["from", "name", "movers", "stayers"])

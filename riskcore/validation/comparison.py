@@ -9,10 +9,10 @@ import pandas as pd
 
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import check_horizon
-from riskcore.messages import Progress, RiskcoreError, check_choice, count, silent
+from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
 from riskcore.models.estimation.equation import Z_95
-from riskcore.models.families.transition import state_name, suits
-from riskcore.models.fitting import fit_model
+from riskcore.models.families.transition import state_name
+from riskcore.models.fitting import fit_model, resolved_family
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.validation import metrics
@@ -32,11 +32,13 @@ class Comparison:
     table: pd.DataFrame
     by_state: pd.DataFrame
     windows: Mapping[str, Window]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def confusion(self, model: str, cut_off: float) -> pd.DataFrame:
+        """Loans by whether a model's PD reached the cut-off, and whether they defaulted."""
         window = self.windows[model]
-        flagged, bad = window.predicted >= cut_off, window.defaulted
+        flagged = window.predicted >= cut_off
+        bad = window.defaulted
         sides = {"PD at or above the cut-off": flagged, "PD below it": ~flagged}
         rows = [
             (name, int((side & bad).sum()), int((side & ~bad).sum()))
@@ -58,40 +60,44 @@ def compare(
     check_choice("split", split, Split)
     if not specs or not 1 <= repeats <= 100:
         raise RiskcoreError("A comparison needs at least one model, and 1 to 100 repeats.")
-    horizon, repeats = check_horizon(portfolio, horizon), repeats if split == "loan" else 1
+    horizon = check_horizon(portfolio, horizon)
+    if split == "date":
+        repeats = 1
     portfolio, notes = portfolio.sample_of(_MOST_LOANS)
-    fits: dict[str, Model] = {}
+    # Held-out loans live through the training periods, so their macro path is known.
+    path: MacroPath = "actual" if split == "loan" else "forecast"
+    first_fits: dict[str, Model] = {}
     splits = []
     for repeat in range(repeats):
         training, held_out, origins = _divide(portfolio, horizon, split, repeat)
+        known = training if split == "loan" else portfolio
         windows = {}
         for done, (name, spec) in enumerate(specs.items()):
             progress((repeat + done / len(specs)) / repeats, f"Fitting and scoring: {name}")
             model = fit_model(training, spec)
-            fits.setdefault(name, model)
-            found = [] if portfolio.timed else [cross_section_window(model, held_out)]
-            if portfolio.timed and origins:
-                path: MacroPath = "actual" if split == "loan" else "forecast"
-                known = training if split == "loan" else portfolio
-                found += forecast_origins(
-                    model, held_out, origins[::-1], [horizon], [path], None, known
-                ).values()
+            first_fits.setdefault(name, model)
+            if not portfolio.timed:
+                windows[name] = cross_section_window(model, held_out)
+                continue
+            found = forecast_origins(
+                model, held_out, origins[::-1], [horizon], [path], correct_on=known
+            )
             if not found:
                 raise _too_little(portfolio, horizon)
-            windows[name] = Window.join(found)
+            windows[name] = Window.join(list(found.values()))
         splits.append(windows)
     table = _scores(splits)
-    # AICs are shown for the largest group that shares a likelihood and rows.
-    kinds = [(model.likelihood, model.rows) for model in fits.values()]
-    usual = max(kinds, key=kinds.count)
-    table.insert(
-        1,
-        "aic",
-        [m.aic if kind == usual else np.nan for m, kind in zip(fits.values(), kinds, strict=True)],
-    )
-    table.insert(1, "terms", [model.parameters for model in fits.values()])
+    table.insert(1, "terms", [model.parameters for model in first_fits.values()])
+    table.insert(2, "aic", _comparable_aics(list(first_fits.values())))
     notes += _notes(portfolio, horizon, split, repeats, next(iter(splits[0].values())))
     return Comparison(horizon, table, _by_state(splits[0]), splits[0], tuple(notes))
+
+
+def _comparable_aics(models: list[Model]) -> list[float]:
+    """AICs of the largest group that shares a likelihood and rows, and NaN for the others."""
+    kinds = [(model.likelihood, model.rows) for model in models]
+    usual = max(kinds, key=kinds.count)
+    return [model.aic if (model.likelihood, model.rows) == usual else np.nan for model in models]
 
 
 def _too_little(portfolio: Portfolio, horizon: int) -> RiskcoreError:
@@ -104,16 +110,20 @@ def _too_little(portfolio: Portfolio, horizon: int) -> RiskcoreError:
 def _divide(
     portfolio: Portfolio, horizon: int, split: Split, repeat: int
 ) -> tuple[Portfolio, Portfolio, range]:
-    first, last = portfolio.periods[0], portfolio.periods[-1]
+    """The loans to train on, those to score, and the origins of windows that do not overlap."""
+    first = portfolio.periods[0]
+    last = portfolio.periods[-1]
     if split == "loan":
         training, held_out = portfolio.split_loans(_TRAINING_SHARE, repeat)
     else:
         portfolio.require_history("Hold-outs by date")
         first = min(first + int(_TRAINING_SHARE * (last - first)), last - horizon)
-        training, held_out = portfolio.until(first), portfolio
-    if not training.partitions or not held_out.partitions:
+        training = portfolio.until(first)
+        held_out = portfolio
+    origins = range(last - horizon, first - 1, -horizon)
+    if not training.partitions or not held_out.partitions or (portfolio.timed and not origins):
         raise _too_little(portfolio, horizon)
-    return training, held_out, range(last - horizon, first - 1, -horizon)
+    return training, held_out, origins
 
 
 def _scores(splits: list[dict[str, Window]]) -> pd.DataFrame:
@@ -131,7 +141,8 @@ def _scores(splits: list[dict[str, Window]]) -> pd.DataFrame:
         for name, w in windows.items()
     ]
     table = pd.DataFrame(rows).groupby("model", sort=False).mean()
-    margin, best = Z_95 * np.sqrt(table.pop("variance")), table["auc"].fillna(0).idxmax()
+    margin = Z_95 * np.sqrt(table.pop("variance"))
+    best = table["auc"].fillna(0).idxmax()
     table.insert(1, "auc_low", (table["auc"] - margin).clip(lower=0))
     table.insert(2, "auc_high", (table["auc"] + margin).clip(upper=1))
     table.insert(3, "gini", 2 * table["auc"] - 1)
@@ -151,11 +162,13 @@ def _scores(splits: list[dict[str, Window]]) -> pd.DataFrame:
 def _by_state(windows: dict[str, Window]) -> pd.DataFrame:
     rows = []
     for name, window in windows.items():
-        for state in np.unique(window.months_late) if window.months_late.any() else ():
-            bad, pd_ = (
-                each[window.months_late == state] for each in (window.defaulted, window.predicted)
-            )
-            scores = (bad.mean(), pd_.mean(), metrics.auc(bad, pd_), metrics.brier(bad, pd_))
+        if not window.months_late.any():
+            continue
+        for state in np.unique(window.months_late):
+            loans = window.where(window.months_late == state)
+            bad = loans.defaulted
+            pds = loans.predicted
+            scores = (bad.mean(), pds.mean(), metrics.auc(bad, pds), metrics.brier(bad, pds))
             rows.append((name, state_name(state), len(bad), *scores))
     return pd.DataFrame(
         rows, columns=["model", "state", "loans", "observed", "predicted", "auc", "brier"]
@@ -164,7 +177,7 @@ def _by_state(windows: dict[str, Window]) -> pd.DataFrame:
 
 def _notes(
     portfolio: Portfolio, horizon: int, split: Split, repeats: int, window: Window
-) -> list[str]:
+) -> list[Note]:
     what = f"{portfolio.calendar.horizon_name(horizon)} PD" if portfolio.timed else "PD"
     how = (
         f"the first 70% of the periods, and its {what} scored on the rest, with macro "
@@ -172,16 +185,18 @@ def _notes(
     )
     if split == "loan":
         how = f"70% of the loans, and its {what} scored on the rest"
-        how += ", under the macro path that followed" * bool(portfolio.economy.series)
+        if portfolio.economy.series:
+            how += ", under the macro path that followed"
     size = (
         f"{count(len(window.defaulted), 'forecast')} with "
         f"{count(int(window.defaulted.sum()), 'default')}"
     )
-    return [
-        f"Each model is fitted to {how}: {size}"
-        + (f", in the first of {repeats} splits." if repeats > 1 else "."),
-        "AIC is from the training rows, and shown only where the likelihood and rows are the same.",
-    ]
+    if repeats > 1:
+        size += f", in the first of {repeats} splits"
+    aic = (
+        "AIC is from the training rows, and shown only where the likelihood and rows are the same."
+    )
+    return [Note(f"Each model is fitted to {how}: {size}.", "method"), Note(aic, "method")]
 
 
 def usual_variants(portfolio: Portfolio, spec: Spec) -> dict[str, Spec]:
@@ -189,8 +204,7 @@ def usual_variants(portfolio: Portfolio, spec: Spec) -> dict[str, Spec]:
     variants = {"Current model": spec}
     if portfolio.economy.series and spec.scope == "all":
         variants["Without macro terms"] = replace(spec, scope="loan")
-    moves = spec.family == "auto" and spec.covariates is None and suits(portfolio)
-    if moves or spec.family not in ("auto", "logit"):
+    if resolved_family(portfolio, spec) != "logit":
         variants["Logit hazard" if portfolio.timed else "Logit"] = replace(spec, family="logit")
     if spec.family != "cloglog":
         variants["Cloglog hazard" if portfolio.timed else "Cloglog"] = replace(

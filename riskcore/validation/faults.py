@@ -1,8 +1,11 @@
 """Where a backtested model went wrong, on windows that do not overlap."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from riskcore.compute import Ints
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Unsupported
@@ -27,95 +30,98 @@ def grade_tests(result: Backtest) -> pd.DataFrame:
 
 
 def window_tests(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
-    """The initial AUC is the first model's, over the last windows of its own training data."""
-    reference, first, h = _kept(result)[0], min(result.models), result.horizon
-    earlier = [first - back * h for back in (3, 2, 1)]
-    trained = forecast_origins(result.models[first], portfolio, earlier, [h], ["actual"]).values()
-    pairs = [
-        (metrics.auc(w.defaulted, w.predicted), w.defaulted.sum())
-        for w in trained
-        if 0 < w.defaulted.mean() < 1
-    ]
-    initial = (
-        float(np.average([a for a, _ in pairs], weights=[n for _, n in pairs])) if pairs else np.nan
-    )
-    edges = np.unique(np.quantile(reference.predicted, np.arange(1, 10) / 10))
+    """Tests of each window's level, calibration and ranking, and the PSI of its PDs.
+
+    The PSI is against the first window, over that window's deciles.
+    """
+    first = _kept(result)[0]
+    edges = np.unique(np.quantile(first.predicted, np.arange(1, 10) / 10))
+    initial_auc = _initial_auc(portfolio, result)
+
+    def by_decile(window: Window) -> Ints:
+        return np.bincount(np.searchsorted(edges, window.predicted), minlength=10)
+
     rows = []
     for origin, window in result.kept.items():
-        bad, pd_ = window.defaulted, window.predicted
-        case = len(bad), int(bad.sum()), float(pd_.mean())
-        deciles = (
-            np.bincount(np.searchsorted(edges, w.predicted), minlength=10)
-            for w in (reference, window)
-        )
+        bad = window.defaulted
+        pds = window.predicted
+        totals = (len(bad), int(bad.sum()), float(pds.mean()))
         rows.append(
             {
                 "origin": portfolio.calendar.label(origin),
-                "jeffreys_p": significance.jeffreys(*case),
-                "correlated_p": significance.correlated(*case, result.plan.correlation),
-                "hosmer_lemeshow_p": significance.hosmer_lemeshow(bad, pd_),
-                "auc": metrics.auc(bad, pd_),
-                "initial_auc": initial,
-                "auc_decline_p": significance.auc_decline(bad, pd_, initial),
-                "psi": stability(*deciles),
+                "jeffreys_p": significance.jeffreys(*totals),
+                "correlated_p": significance.correlated(*totals, result.plan.correlation),
+                "hosmer_lemeshow_p": significance.hosmer_lemeshow(bad, pds),
+                "auc": metrics.auc(bad, pds),
+                "initial_auc": initial_auc,
+                "auc_decline_p": significance.auc_decline(bad, pds, initial_auc),
+                "psi": stability(by_decile(first), by_decile(window)),
             }
         )
     return pd.DataFrame(rows)
 
 
+def _initial_auc(portfolio: Portfolio, result: Backtest) -> float:
+    """The first model's AUC on its last three training windows, weighted by their defaults."""
+    refit = min(result.models)
+    origins = [refit - back * result.horizon for back in (3, 2, 1)]
+    windows = forecast_origins(
+        result.models[refit], portfolio, origins, [result.horizon], ["actual"]
+    )
+    mixed = [window for window in windows.values() if 0 < window.defaulted.mean() < 1]
+    if not mixed:
+        return np.nan
+    aucs = [metrics.auc(window.defaulted, window.predicted) for window in mixed]
+    return float(np.average(aucs, weights=[window.defaulted.sum() for window in mixed]))
+
+
 def covariate_stability(result: Backtest) -> pd.DataFrame:
     """PSI of each covariate, the latest complete window against the first."""
-    first, last = _kept(result)[0], _kept(result)[-1]
-    rows = [
-        (
-            name,
-            stability(
-                *(np.bincount(w.segments[place], minlength=len(labels)) for w in (first, last))
-            ),
-        )
-        for place, (name, labels) in enumerate(result.labels.items())
-        if name != c.VINTAGE
-    ]
-    return pd.DataFrame(rows, columns=["name", "psi"]).sort_values(
-        "psi", ascending=False, ignore_index=True
-    )
+    windows = _kept(result)
+    rows = []
+    for place, (name, labels) in enumerate(result.labels.items()):
+        if name != c.VINTAGE:
+            first = np.bincount(windows[0].segments[place], minlength=len(labels))
+            latest = np.bincount(windows[-1].segments[place], minlength=len(labels))
+            rows.append((name, stability(first, latest)))
+    table = pd.DataFrame(rows, columns=["name", "psi"])
+    return table.sort_values("psi", ascending=False, ignore_index=True)
 
 
 def actual_against_expected(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
     """By origin, and by the segments of vintage, age and every covariate."""
     windows = _kept(result)
-    joined = Window.join(windows)
-    origins = np.repeat(np.arange(len(windows)), [len(window.predicted) for window in windows])
-    cuts = [(c.CALENDAR_PERIOD, [str(portfolio.calendar.label(o)) for o in result.kept], origins)]
-    cuts += [
-        (name, labels, joined.segments[place])
-        for place, (name, labels) in enumerate(result.labels.items())
-    ]
-    tables = []
-    for name, labels, codes in cuts:
-        sums = (None, joined.defaulted, joined.predicted, joined.predicted * (1 - joined.predicted))
-        loans, defaults, expected, variance = (
-            np.bincount(codes, each, len(labels)) for each in sums
-        )
-        table = {
+    loans = Window.join(windows)
+    origins = [str(portfolio.calendar.label(origin)) for origin in result.kept]
+    of_origin = np.repeat(np.arange(len(windows)), [len(window.predicted) for window in windows])
+    tables = [_by_segment(loans, c.CALENDAR_PERIOD, origins, of_origin)]
+    for place, (name, labels) in enumerate(result.labels.items()):
+        tables.append(_by_segment(loans, name, labels, loans.segments[place]))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _by_segment(window: Window, name: str, labels: list[str], codes: Ints) -> pd.DataFrame:
+    total = partial(np.bincount, codes, minlength=len(labels))
+    defaults = total(weights=window.defaulted)
+    expected = total(weights=window.predicted)
+    variance = total(weights=window.predicted * (1 - window.predicted))
+    table = pd.DataFrame(
+        {
             "name": name,
             "segment": labels,
-            "loans": loans,
+            "loans": total(),
             "defaults": defaults,
             "expected": expected,
-        }
-        table |= {
             "ratio": defaults / np.where(expected > 0, expected, np.nan),
+            # The floor keeps one default in a tiny segment from topping the list.
             "z": (defaults - expected) / np.sqrt(np.maximum(variance, 1)),
         }
-        tables.append(pd.DataFrame(table)[loans > 0])
-    return pd.concat(tables, ignore_index=True)
+    )
+    return table[table["loans"] > 0]
 
 
 def worst_segments(table: pd.DataFrame, most: int = 10) -> pd.DataFrame:
     """Those whose defaults lie the most standard deviations from the forecast."""
-    segments = table[
-        (table["name"] != c.CALENDAR_PERIOD)
-        & (table["loans"] < table.groupby("name")["loans"].transform("sum"))
-    ]
+    part_of_book = table["loans"] < table.groupby("name")["loans"].transform("sum")
+    segments = table[part_of_book & (table["name"] != c.CALENDAR_PERIOD)]
     return segments.sort_values("z", key=abs, ascending=False, ignore_index=True).head(most)

@@ -75,7 +75,8 @@ def smoothed_hazard(
         bandwidth = max(calendar.periods_in(_BANDWIDTH_MONTHS), _LEAST_BANDWIDTH)
     if not _LEAST_BANDWIDTH <= bandwidth < np.inf:
         raise RiskcoreError(
-            f"A bandwidth of {bandwidth:g} smooths nothing. Give {_LEAST_BANDWIDTH} periods or more."
+            f"A bandwidth of {bandwidth:g} smooths nothing. "
+            f"Give {_LEAST_BANDWIDTH} periods or more."
         )
     counts = life_counts(portfolio, by)
     thin = counts["at_risk"] < min(_LEAST_AT_RISK, counts["at_risk"].max())

@@ -28,26 +28,21 @@ def four_variants(portfolio: Portfolio, spec: Spec, progress: Progress = silent)
     for name, variant in variants.items():
         progress(len(tables) / 4, f"Fitting the variant: {name}")
         model = fit_model(portfolio, replace(variant, family="heterogeneity", prepayment=False))
-        table = model.coefficients[["term", "estimate", "std_error", "marginal_effect"]]
-        tables.append(
-            table[~table["term"].str.startswith(c.CALENDAR_PERIOD)].assign(
-                variant=name, aic=model.aic
-            )
-        )
-    return pd.concat(tables, ignore_index=True).iloc[:, [4, 0, 1, 2, 3, 5]]
+        terms = model.coefficients
+        shown = terms[~terms["term"].str.startswith(c.CALENDAR_PERIOD)]
+        tables.append(shown.assign(variant=name, aic=model.aic))
+    columns = ["variant", "term", "estimate", "std_error", "marginal_effect", "aic"]
+    return pd.concat(tables, ignore_index=True)[columns]
 
 
 def class_curves(model: MixtureModel, portfolio: Portfolio) -> pd.DataFrame:
     """The typical active loan's cumulative PD, were it known to be of each class."""
-    typical, tables = what_if(portfolio, [{}]), []
-    for number, shifts in enumerate(
-        zip(model.kinds.default, model.kinds.prepayment, strict=True), 1
-    ):
-        pure = replace(
-            model,
-            kinds=Kinds((1.0,), shifts[:1], shifts[1:]),
-            spec=replace(model.spec, recalibrate=False),
-        )
+    typical = what_if(portfolio, [{}])
+    uncorrected = replace(model.spec, recalibrate=False)
+    shifts = zip(model.kinds.default, model.kinds.prepayment, strict=True)
+    tables = []
+    for number, (default, prepayment) in enumerate(shifts, 1):
+        pure = replace(model, kinds=Kinds((1.0,), (default,), (prepayment,)), spec=uncorrected)
         table = Projector(pure, portfolio).of(typical).project().term_structure
         tables.append(table[["step", "cumulative_pd"]].assign(value=np.float64(number)))
     return pd.concat(tables, ignore_index=True)

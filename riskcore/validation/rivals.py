@@ -15,14 +15,16 @@ from riskcore.forecast.lgd import ltv_name
 from riskcore.models.spec import Spec, Term
 from riskcore.validation.backtests import Backtest
 
-TEXTBOOK, LAST_YEAR = "Textbook logit", "Last year's rate"
+TEXTBOOK = "Textbook logit"
+LAST_YEAR = "Last year's rate"
 
 
 def textbook(portfolio: Portfolio) -> Spec:
     """Four age terms, score, current LTV, rate, investor, GDP growth and unemployment, as far as
     the data has them, with no competing prepayment. LTV is capped against outliers.
     """
-    known, roles = portfolio.covariates, portfolio.roles
+    known = portfolio.covariates
+    roles = portfolio.roles
 
     def named(pattern: str) -> str | None:
         return next((name for name in known if re.search(pattern, plain_name(name))), None)
@@ -30,9 +32,10 @@ def textbook(portfolio: Portfolio) -> Spec:
     gdp = roles.get("gdp")
     if gdp and portfolio.economy.series[gdp].compounding:
         gdp = trend_name(gdp, True)
+    ltv = ltv_name(portfolio)
     names = (
         named(r"fico|score"),
-        ltv_name(portfolio),
+        ltv,
         roles.get("rate"),
         named(r"investor|occupancy"),
         gdp,
@@ -40,7 +43,9 @@ def textbook(portfolio: Portfolio) -> Spec:
     )
     return Spec(
         family="logit",
-        covariates=tuple(Term(n, capped=n == names[1]) for n in names if n and n in known),
+        covariates=tuple(
+            Term(name, capped=name == ltv) for name in names if name and name in known
+        ),
         baseline="polynomial",
         prepayment=False,
     )
@@ -50,7 +55,8 @@ def with_rivals(
     portfolio: Portfolio, result: Backtest, others: Mapping[str, Backtest]
 ) -> pd.DataFrame:
     """The backtest's windows, with a column for each other model and for last year's rate."""
-    year, windows = portfolio.calendar.per_year, result.windows
+    year = portfolio.calendar.per_year
+    windows = result.windows
     past = forward_rates(portfolio, result.plan.weighting == "balance")["rate"]
     origins = [read_period(label, portfolio.calendar, "An origin") for label in windows["origin"]]
     yearly = past.reindex(np.array(origins) - year).to_numpy()
@@ -65,16 +71,17 @@ def side_by_side(
     columns = {"Current model": "predicted"} | {name: name for name in (*others, LAST_YEAR)}
     usable = [column for column in columns.values() if windows[column].notna().any()]
     shared = windows[windows["complete"]].dropna(subset=usable)
-    observed, scored = shared["observed"].sum() or np.nan, {"Current model": result, **others}
+    observed = shared["observed"].sum() or np.nan
+    backtests = {"Current model": result, **others}
     rows = []
     for name, column in columns.items():
-        scores = (
-            scored[name].windows.loc[shared.index, ["auc", "brier"]].mean()
-            if name in scored
-            else [np.nan] * 2
-        )
         misses = (shared[column] - shared["observed"]).abs().sum(min_count=1)
-        rows.append((name, misses / observed, shared[column].sum(min_count=1) / observed, *scores))
+        predicted = shared[column].sum(min_count=1)
+        row = {"model": name, "error": misses / observed, "ratio": predicted / observed}
+        # Last year's rate is one figure for the book, so it ranks no loans.
+        if name in backtests:
+            row |= backtests[name].windows.loc[shared.index, ["auc", "brier"]].mean().to_dict()
+        rows.append(row)
     return pd.DataFrame(rows, columns=["model", "error", "ratio", "auc", "brier"])
 
 

@@ -21,6 +21,7 @@ def jeffreys(loans: int, defaults: int, pd_: float) -> float:
 
 
 def binomial(loans: int, defaults: int, pd_: float) -> float:
+    """The chance of at least so many defaults, if loans default independently."""
     return float(bdtrc(defaults - 1, loans, pd_)) if defaults else 1.0
 
 
@@ -33,14 +34,14 @@ def correlated(loans: int, defaults: int, pd_: float, correlation: float = CORRE
 
 
 def two_sided(loans: int, defaults: int, pd_: float, correlation: float = CORRELATION) -> float:
-    tails = (
-        correlated(loans, defaults, pd_, correlation),
-        1 - correlated(loans, defaults + 1, pd_, correlation),
-    )
-    return min(2 * max(min(tails), 0), 1.0)
+    """Twice the smaller tail of the correlated test, so that a PD can be too high as well."""
+    at_least = correlated(loans, defaults, pd_, correlation)
+    at_most = 1 - correlated(loans, defaults + 1, pd_, correlation)
+    return float(np.clip(2 * min(at_least, at_most), 0, 1))
 
 
 def light(p_value: float) -> str:
+    """Red, amber or green."""
     return next(colour for colour, limit in LIGHTS.items() if p_value < limit)
 
 
@@ -69,47 +70,47 @@ def hosmer_lemeshow(happened: Flags, predicted: Floats) -> float:
 def auc_decline(happened: Flags, predicted: Floats, initial: float) -> float:
     """The ECB's test that the AUC has not fallen below its initial value."""
     variance = metrics.auc_variance(happened, predicted)
-    return (
-        float(ndtr((metrics.auc(happened, predicted) - initial) / np.sqrt(variance)))
-        if variance > 0
-        else np.nan
-    )
+    if not variance > 0:
+        return np.nan
+    return float(ndtr((metrics.auc(happened, predicted) - initial) / np.sqrt(variance)))
 
 
 def by_grade(happened: Flags, predicted: Floats, correlation: float = CORRELATION) -> pd.DataFrame:
-    grades, rows = grade_of(predicted), []
-    groups = {name: grades == place for place, name in enumerate(GRADES)} | {"All": grades >= 0}
+    """The three one-sided tests for each rating grade that has loans, and for all together."""
+    grades = grade_of(predicted)
+    groups = {name: grades == place for place, name in enumerate(GRADES)}
+    groups["All"] = np.ones(len(grades), bool)
+    rows = []
     for name, chosen in groups.items():
-        if loans := int(chosen.sum()):
-            case = loans, int(happened[chosen].sum()), float(predicted[chosen].mean())
-            tests = jeffreys(*case), binomial(*case), correlated(*case, correlation)
-            rows.append((name, *case, case[1] / loans, *tests))
-    return pd.DataFrame(
-        rows,
-        columns=[
-            "grade",
-            "loans",
-            "defaults",
-            "predicted",
-            "observed",
-            "jeffreys_p",
-            "binomial_p",
-            "correlated_p",
-        ],
-    )
+        if not chosen.any():
+            continue
+        loans = int(chosen.sum())
+        defaults = int(happened[chosen].sum())
+        mean_pd = float(predicted[chosen].mean())
+        rows.append(
+            {
+                "grade": name,
+                "loans": loans,
+                "defaults": defaults,
+                "predicted": mean_pd,
+                "observed": defaults / loans,
+                "jeffreys_p": jeffreys(loans, defaults, mean_pd),
+                "binomial_p": binomial(loans, defaults, mean_pd),
+                "correlated_p": correlated(loans, defaults, mean_pd, correlation),
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def overlapping_error(values: Floats, overlap: int) -> float:
-    """The standard error of a mean over windows that overlap, by Newey and West."""
-    centred, size = values - values.mean(), len(values)
+    """The standard error of a mean over windows that overlap, by Newey and West.
+
+    Bartlett's weights reach to twice the overlap. The overlap is taken off the degrees of freedom.
+    """
+    from statsmodels.stats.sandwich_covariance import S_hac_simple
+
+    size = len(values)
     if size < 2 * overlap + 2:
         return np.nan
-    lags = np.arange(1, 2 * overlap + 1)
-    products = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
-    return float(
-        np.sqrt(
-            (centred @ centred + 2 * (1 - lags / (lags[-1] + 1)) @ products)
-            / size
-            / (size - overlap)
-        )
-    )
+    long_run_sum = S_hac_simple(values - values.mean(), nlags=2 * overlap).item()
+    return float(np.sqrt(long_run_sum / size / (size - overlap)))

@@ -1,14 +1,14 @@
 """Whether a model stays the same over time."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats, sum_parts
+from riskcore.compute import Floats, Ints, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.history import history
-from riskcore.data.partition import Event
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, roll
@@ -54,54 +54,72 @@ def structural_break(model: Model, portfolio: Portfolio) -> Break:
     """
     shares = history(portfolio)["defaults"].cumsum() / portfolio.defaults
     dates = np.unique([shares.index[shares >= share][0] for share in np.arange(2, 9) / 10])
-    if not len(dates := dates[dates < portfolio.periods[-1]]):
+    dates = dates[dates < portfolio.periods[-1]]
+    if not len(dates):
         raise Unsupported("The history is too short to test for a break. Load more periods.")
+    scores, information = _scores_between(dates, model, portfolio)
+    observed = _break_statistics(scores[None], information)[:, 0]
+    by_chance = _break_statistics(_drawn_scores(information), information).max(axis=0)
+    best = int(np.argmax(observed))
+    p_value = (1 + (by_chance >= observed[best]).sum()) / (1 + _DRAWS)
+    return Break(portfolio.calendar.label(dates[best]), float(observed[best]), float(p_value))
+
+
+def _scores_between(dates: Ints, model: Model, portfolio: Portfolio) -> tuple[Floats, Floats]:
+    """The pooled fit's score and information in each span between the dates.
+
+    The shapes are (spans, terms) and (spans, terms, terms), scaled so that the information adds
+    up to the identity.
+    """
     encodings = [
-        e for e in model.equations[0].encodings if factors([e])[0].term.name != c.CALENDAR_PERIOD
+        encoding
+        for encoding in model.equations[0].encodings
+        if factors([encoding])[0].term.name != c.CALENDAR_PERIOD
     ]
     chunks = DEFAULT.chunks(portfolio, encodings, lambda rows: np.searchsorted(dates, rows.period))
     fit = solve(chunks)
-    used = ~(fit.aliased | fit.separated)
+    estimated = ~(fit.aliased | fit.separated)
 
     def add(chunk: Chunk) -> tuple[Floats, Floats]:
         chance = probability(fit.estimates @ chunk.x, "logit")
-        parts = [
-            (
-                chunk.x[np.ix_(used, chunk.more == s)],
-                chunk.y[chunk.more == s],
-                chance[chunk.more == s],
-            )
-            for s in range(len(dates) + 1)
-        ]
-        return np.array([x @ (y - p) for x, y, p in parts]), np.array(
-            [(x * (p * (1 - p))) @ x.T for x, _, p in parts]
-        )
+        span_of_row = chunk.more
+        scores = []
+        information = []
+        for span in range(len(dates) + 1):
+            within = span_of_row == span
+            x = chunk.x[np.ix_(estimated, within)]
+            p = chance[within]
+            scores.append(x @ (chunk.y[within] - p))
+            information.append((x * (p * (1 - p))) @ x.T)
+        return np.array(scores), np.array(information)
 
     scores, information = sum_parts(add, chunks)
     whiten = np.linalg.cholesky(invert(information.sum(axis=0)))
-    scores, information = scores @ whiten, whiten.T @ information @ whiten
-    values, vectors = np.linalg.eigh(information)
-    normals = np.random.default_rng(0).standard_normal((_DRAWS, *scores.shape))
-    drawn = np.concatenate(
-        [
-            scores[None],
-            np.einsum("sij,dsj->dsi", vectors * np.sqrt(values.clip(0))[:, None], normals),
-        ]
-    )
+    return scores @ whiten, whiten.T @ information @ whiten
+
+
+def _drawn_scores(information: Floats) -> Floats:
+    """Scores as they fall when nothing changes: normal, with the information as covariance."""
+    variances, axes = np.linalg.eigh(information)
+    roots = axes * np.sqrt(variances.clip(0))[:, None]
+    normals = np.random.default_rng(0).standard_normal((_DRAWS, *variances.shape))
+    return np.einsum("sij,dsj->dsi", roots, normals)
+
+
+def _break_statistics(scores: Floats, information: Floats) -> Floats:
+    """The score statistic by date and draw, from scores by draw, span and term.
+
+    With score S and information I before the date, and total score T, it is G' (I - I I)⁻ G,
+    where G = S - I T.
+    """
     statistics = []
-    for cut in range(1, len(dates) + 1):
-        early = information[:cut].sum(axis=0)
-        gap = drawn[:, :cut].sum(axis=1) - drawn.sum(axis=1) @ early
-        spreads, axes = np.linalg.eigh(early - early @ early)
-        statistics.append(
-            (((gap @ axes) ** 2)[:, spreads > 1e-6] / spreads[spreads > 1e-6]).sum(axis=1)
-        )
-    largest, best = np.max(statistics, axis=0), int(np.argmax(np.array(statistics)[:, 0]))
-    return Break(
-        portfolio.calendar.label(dates[best]),
-        float(largest[0]),
-        float((largest >= largest[0]).mean()),
-    )
+    for spans in range(1, len(information)):
+        early = information[:spans].sum(axis=0)
+        gap = scores[:, :spans].sum(axis=1) - scores.sum(axis=1) @ early
+        variances, axes = np.linalg.eigh(early - early @ early)
+        varies = variances > 1e-6
+        statistics.append(((gap @ axes[:, varies]) ** 2 / variances[varies]).sum(axis=1))
+    return np.array(statistics)
 
 
 def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame:
@@ -111,25 +129,23 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
     if steps < 1:
         raise Unsupported("No period follows that origin. Choose an earlier one.")
 
-    def add(rows: Rows, flows: Flows) -> tuple[int, Floats]:
-        sums = np.zeros((4, steps))
-        sums[:2, : len(flows.default)] = flows.default.sum(axis=1), flows.prepayment.sum(axis=1)
-        events: tuple[Event, Event] = ("default", "prepaid")
-        for row, event in enumerate(events, 2):
-            wait = rows.partition.wait(event, rows.index)
-            # A loan that defaults, cures and then prepays has left by default.
-            first = wait <= np.minimum(rows.partition.wait("default", rows.index), steps)
-            sums[row] = np.bincount(wait[first] - 1, minlength=steps)
-        return rows.shape[-1], sums
+    def totals(rows: Rows, flows: Flows) -> tuple[int, pd.DataFrame]:
+        to_default = rows.partition.wait("default", rows.index)
+        to_prepayment = rows.partition.wait("prepaid", rows.index)
+        # A loan that defaults, cures and then prepays has left by default.
+        prepaid = to_prepayment <= np.minimum(to_default, steps)
+        after_maturity = (0, steps - len(flows.default))
+        by_step = {
+            "predicted_default": np.pad(flows.default.sum(axis=1), after_maturity),
+            "predicted_prepayment": np.pad(flows.prepayment.sum(axis=1), after_maturity),
+            "observed_default": np.bincount(to_default[to_default <= steps] - 1, minlength=steps),
+            "observed_prepayment": np.bincount(to_prepayment[prepaid] - 1, minlength=steps),
+        }
+        return rows.shape[-1], pd.DataFrame(by_step)
 
     path = macro_for(model, portfolio, origin, steps, result.plan.macro_path)
     start = Start(origin, path, corrections(model, portfolio, [origin])[0])
-    loans, sums = zip(*roll(model, portfolio, start, steps, add), strict=True)
-    names = [
-        f"{kind}_{event}"
-        for kind in ("predicted", "observed")
-        for event in ("default", "prepayment")
-    ]
-    table = pd.DataFrame(np.sum(sums, axis=0).cumsum(axis=1).T / sum(loans), columns=names)
+    loans, tables = zip(*roll(model, portfolio, start, steps, totals), strict=True)
+    table = reduce(pd.DataFrame.add, tables).cumsum() / sum(loans)
     table.insert(0, "step", np.arange(1, steps + 1))
     return table

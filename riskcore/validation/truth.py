@@ -8,11 +8,6 @@ from riskcore.models.fitting import fit
 from riskcore.models.spec import Spec
 from riskcore.simulation.truth import TRUTH
 
-EXPLANATION = (
-    "The transition model with the simulator's own terms. Most estimates should lie within two "
-    "standard errors of the truth. A hidden borrower effect is in no file: it pulls the estimates "
-    "for current loans towards zero, most of all that of age."
-)
 _TERMS = (
     "credit_score",
     "current_ltv",

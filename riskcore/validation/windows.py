@@ -1,6 +1,6 @@
 """Forecasts from past origins beside what then happened."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -12,7 +12,7 @@ from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Flows, Start, blocks, forecast_series, roll_block
+from riskcore.forecast.engine import Start, blocks, forecast_series, roll_block
 from riskcore.forecast.loss import balance
 from riskcore.models.correction import corrections
 from riskcore.models.model import Model
@@ -20,6 +20,7 @@ from riskcore.scenarios.var import baseline
 from riskcore.screening.segments import Segmenter
 
 MacroPath = Literal["forecast", "actual"]
+WindowKey = tuple[int, int, MacroPath]  # origin, horizon and macro path
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +40,18 @@ class Window:
 
     @classmethod
     def join(cls, windows: Sequence["Window"]) -> "Window":
+        """The loans of several windows, one after the other."""
         return cls(
             *(np.concatenate([getattr(w, each.name) for w in windows], -1) for each in fields(cls))
         )
 
     def where(self, chosen: Flags) -> "Window":
+        """Only the chosen loans."""
         return Window(*(getattr(self, each.name)[..., chosen] for each in fields(self)))
 
 
-def _about(rows: Rows, segmenters: Sequence[Segmenter]) -> tuple[Ints, Floats, Ints]:
+def _at_origin(rows: Rows, segmenters: Sequence[Segmenter]) -> tuple[Ints, Floats, Ints]:
+    """The last three fields of a `Window`: months late, balance and segments."""
     size = rows.shape[-1]
     late = np.nan_to_num(rows.own(c.MONTHS_LATE)) if rows.portfolio.has_arrears else np.zeros(size)
     codes = [segmenter(rows.partition, np.asarray(rows.index))[0] for segmenter in segmenters]
@@ -57,6 +61,7 @@ def _about(rows: Rows, segmenters: Sequence[Segmenter]) -> tuple[Ints, Floats, I
 def macro_for(
     model: Model, portfolio: Portfolio, origin: int, steps: int, macro_path: MacroPath
 ) -> Economy:
+    """The economy for `steps` periods after an origin: forecast, or as far as it is known."""
     known = origin if macro_path == "forecast" else min(origin + steps, portfolio.periods[-1])
     unknown = forecast_series(model, portfolio) if known < origin + steps else []
     return baseline(portfolio.economy, unknown, portfolio.calendar, known, steps)[0]
@@ -70,7 +75,7 @@ def forecast_origins(
     macro_paths: Sequence[MacroPath],
     segmenters: Mapping[int, Sequence[Segmenter]] | None = None,
     correct_on: Portfolio | None = None,
-) -> dict[tuple[int, int, MacroPath], Window]:
+) -> dict[WindowKey, Window]:
     """Windows by origin, horizon and macro path, in one pass over the partitions.
 
     Origins with no active loan have none. The model's level is corrected by its errors on
@@ -85,35 +90,33 @@ def forecast_origins(
         for path in macro_paths
     }
 
-    def forecast(part: Partition) -> list[tuple[tuple[int, int, MacroPath], Window]]:
-        found = []
+    def forecast_block(
+        part: Partition, index: Ints, origin: int
+    ) -> Iterator[tuple[WindowKey, Window]]:
+        rows = Rows.history(portfolio, part, index)
+        late, owed, segments = _at_origin(rows, (segmenters or {}).get(origin, ()))
+        for path in macro_paths:
+            _, flows = roll_block(model, portfolio, part, index, starts[origin, path], steps)
+            for horizon in horizons:
+                window = Window(
+                    predicted=flows.default[:horizon].sum(axis=0),
+                    defaulted=part.within("default", index, horizon),
+                    predicted_prepaid=flows.prepayment[:horizon].sum(axis=0),
+                    prepaid=part.within("prepaid", index, horizon),
+                    months_late=late,
+                    balance=owed,
+                    segments=segments,
+                )
+                yield (origin, horizon, path), window
+
+    def forecast(part: Partition) -> list[tuple[WindowKey, Window]]:
+        found: list[tuple[WindowKey, Window]] = []
         for origin in origins:
             for index in blocks(portfolio, part, origin, steps):
-                about = _about(
-                    Rows.history(portfolio, part, index), (segmenters or {}).get(origin, ())
-                )
-                for path in macro_paths:
-                    flows: Flows = roll_block(
-                        model, portfolio, part, index, starts[origin, path], steps
-                    )[1]
-                    for h in horizons:
-                        default, prepaid = (
-                            flows.default[:h].sum(axis=0),
-                            flows.prepayment[:h].sum(axis=0),
-                        )
-                        outcomes = (
-                            part.within("default", index, h),
-                            part.within("prepaid", index, h),
-                        )
-                        found.append(
-                            (
-                                (origin, h, path),
-                                Window(default, outcomes[0], prepaid, outcomes[1], *about),
-                            )
-                        )
+                found += forecast_block(part, index, origin)
         return found
 
-    pieces: dict[tuple[int, int, MacroPath], list[Window]] = {}
+    pieces: dict[WindowKey, list[Window]] = {}
     for found in portfolio.map(forecast):
         for key, window in found:
             pieces.setdefault(key, []).append(window)
@@ -122,9 +125,11 @@ def forecast_origins(
 
 
 def cross_section_window(model: Model, portfolio: Portfolio) -> Window:
+    """Each loan's PD beside its outcome, for a file with no dates."""
+
     def score(part: Partition) -> Window:
         rows = Rows.history(portfolio, part)
         default, prepaid = model.hazards(rows)
-        return Window(default, part.default, prepaid, part.prepaid, *_about(rows, ()))
+        return Window(default, part.default, prepaid, part.prepaid, *_at_origin(rows, ()))
 
     return Window.join(portfolio.map(score))

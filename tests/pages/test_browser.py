@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from riskcore import Scenario, Shock, Study
 from riskcore.scenarios.links import scenario_link
-from riskcore.validation.backtests import BacktestPlan
+from riskcore.validation.plan import BacktestPlan
 from tests.builders import random_loans
 from tests.dashboard import (
     CHROMIUM,

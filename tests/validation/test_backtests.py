@@ -9,11 +9,9 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import binomtest
 
 import riskcore
-from riskcore import Spec
+from riskcore import Analysis, BacktestPlan, Spec, Study
 from riskcore.models.correction import corrections
 from riskcore.validation import faults, metrics, significance, stability
-from riskcore.validation.backtests import BacktestPlan, backtest_horizons
-from riskcore.validation.review import review
 from riskcore.validation.rivals import LAST_YEAR, TEXTBOOK
 from tests.builders import random_loans, read
 from tests.conftest import REFERENCE
@@ -105,7 +103,7 @@ def test_recent_errors_correct_the_level():
 
 
 def test_misses_split_into_macro_and_model_and_rivals_stand_beside(panel):
-    (found,) = review(panel, SPEC, [4], BacktestPlan(first_origin=20), {}, backtest_horizons)
+    found = Analysis(panel, Study(spec=SPEC, plan=BacktestPlan(first_origin=20))).backtest(4)
     done = found.windows[found.windows["complete"]].set_index("origin")
     assert_allclose(
         done["miss_from_macro"] + done["miss_from_model"], done["predicted"] - done["observed"]
@@ -164,7 +162,7 @@ def test_a_missing_driver_shows_as_the_worst_segment(panel):
 
 
 def test_the_automatic_model_beats_its_rivals_on_the_real_panel(real):
-    (found,) = review(real, Spec(), [4], BacktestPlan(first_origin=28), {}, backtest_horizons)
+    found = Analysis(real, Study(plan=BacktestPlan(first_origin=28))).backtest(4)
     errors = found.side_by_side.set_index("model")["error"]
     assert errors[LAST_YEAR] == pytest.approx(0.37, abs=0.005)
     assert errors["Current model"] < min(0.25, errors[TEXTBOOK])
