@@ -170,3 +170,17 @@ def parse_numbers(text: str, what: str) -> tuple[float, ...]:
     if not all(map(math.isfinite, numbers)):
         raise RiskcoreError(f"{what}: '{text}' is not a list of numbers. Write, say, 620,680.")
     return numbers
+
+
+def parse_number(text: str, what: str) -> float:
+    """One number. A comma could mark decimals or thousands, so it is refused."""
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise RiskcoreError(
+            f"{what} is '{text}', which is not one number. Write it with a decimal point and no "
+            "comma, such as 0.3 or 1200."
+        )
+    return number

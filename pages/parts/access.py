@@ -17,8 +17,11 @@ def admit() -> str:
             )
             st.stop()
         return ""
-    if not st.user.get("is_logged_in"):
+    logged_in = st.user.get("is_logged_in")
+    if not logged_in or access.lapsed(st.user.get("iat")):
         st.title("riskcore", anchor=False)
+        if logged_in:
+            st.info(f"A login lasts {access.hours:g} hours. Log in again to go on.")
         st.button("Log in", on_click=st.login, type="primary")
         st.stop()
     email = str(st.user.get("email") or "")

@@ -17,7 +17,7 @@ from riskcore.cli import (
     reporting,
 )
 from riskcore.cli.arguments import with_option_groups
-from riskcore.cli.output import with_flag
+from riskcore.cli.output import printable, tolerate_any_character, with_flag
 from riskcore.messages import RiskcoreError
 
 cli = typer.Typer(
@@ -52,6 +52,7 @@ for name, command in _COMMANDS.items():
 
 def main() -> None:
     """Run a command. A user's mistake exits with 2, and a fault in riskcore with 1."""
+    tolerate_any_character()
     try:
         cli(prog_name="riskcore")
     except RiskcoreError as error:
@@ -68,5 +69,5 @@ def main() -> None:
 
 
 def _stop(message: str, status: int) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {printable(message)}", file=sys.stderr)
     sys.exit(status)

@@ -19,7 +19,9 @@ Edges = Annotated[
 ]
 Fraction = Annotated[float | None, Option(metavar="FRACTION")]
 Horizon = Annotated[int | None, Option(metavar="PERIODS", help="A year unless given.")]
-PerLoan = Annotated[Path | None, Option(metavar="FILE", help="Write each loan's result as CSV.")]
+PerLoan = Annotated[
+    Path | None, Option(metavar="FILE", help="Write each loan's result, as CSV, Excel or Parquet.")
+]
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,7 +8,7 @@ from typer import Option
 from riskcore.cli.arguments import AsJson, override, pairs_of
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
-from riskcore.messages import Note, match_name, parse_numbers
+from riskcore.messages import Note, RiskcoreError, match_name, parse_number
 
 
 def option(
@@ -23,7 +23,7 @@ def option(
         ),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write simulated loans as CSV.")
+        Path | None, Option(metavar="FILE", help="Write simulated loans, as CSV, Excel or Parquet.")
     ] = None,
     loans: Annotated[int, Option(min=1, help="How many to simulate.")] = 2000,
     seed: Annotated[int, Option(min=0)] = 0,
@@ -32,8 +32,10 @@ def option(
     """The borrower's option to default or refinance. It needs no loan file."""
     with progress_bar() as progress:
         from riskcore.forecast import option as lattice
-        from riskcore.report import formats, words
+        from riskcore.report import words
+        from riskcore.report.files import write_table
 
+        data.check_out(out)
         terms = lattice.OptionTerms()
         notes: list[Note] = []
         if data.files or loan_id:
@@ -42,13 +44,15 @@ def option(
             notes += analysis.carried_notes()
         for given, text in pairs_of(values, "NAME=VALUE"):
             name = match_name("input", given, vars(terms))
-            number = sum(parse_numbers(text, given))
+            number = parse_number(text, f"'{name}'")
             whole = name in ("months", "refinement")
+            if whole and not number.is_integer():
+                raise RiskcoreError(f"'{name}' is {number:g}. Give a whole number.")
             terms = override(terms, **{name: int(number) if whole else number})
         result = lattice.solve_option(terms)
         sensitivity = lattice.option_sensitivity(terms)
         if out:
-            out.write_bytes(formats.as_csv(lattice.simulate_option_loans(terms, loans, seed)))
+            write_table(lattice.simulate_option_loans(terms, loans, seed), out)
             notes.append(Note(f"{out} holds simulated loans.", "simulated", str(out)))
     output = fields(result, "cost", "lifetime_pd", "by_month")
     output |= {"terms": vars(terms), "sensitivity": sensitivity}

@@ -9,6 +9,7 @@ from typer import Argument, Option
 import riskcore
 from riskcore.cli.arguments import override, pairs_of
 from riskcore.messages import Progress, RiskcoreError, parse_numbers
+from riskcore.resources import SAMPLE
 
 if TYPE_CHECKING:
     from riskcore import Analysis, Portfolio, Study
@@ -88,6 +89,19 @@ class DataOptions:
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler, to work on a store.")
     ] = None
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files and folders of data that are read."""
+        survey = [self.survey] if self.survey else []
+        return [*(self.files or [SAMPLE]), *(self.macro or ()), *survey]
+
+    def check_out(self, out: Path | None, *also_read: str | None) -> None:
+        """Refuse, before any work is done, a table that could not or must not be written."""
+        from riskcore.report.files import check_table_target
+
+        if out:
+            check_table_target(out, [*self.inputs, *filter(None, [self.study, *also_read])])
 
     def choices(self) -> "Study":
         """The saved study, or a new one, with the definitions that these options give."""

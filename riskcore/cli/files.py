@@ -40,21 +40,24 @@ def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None
 def inspect(
     data: DataOptions,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write each finding's loans as CSV.")
+        Path | None,
+        Option(metavar="FILE", help="Write each finding's loans, as CSV, Excel or Parquet."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show what is in the files: counts, roles and data quality."""
     with progress_bar() as progress:
-        from riskcore.report import formats, tables, words
+        from riskcore.report import tables, words
+        from riskcore.report.files import write_table
 
+        data.check_out(out)
         try:
             analysis = data.open(progress)
         except NotLoans as error:
             return _inspect_macro(data, as_json, error)
     portfolio = analysis.portfolio
     if out:
-        out.write_bytes(formats.as_csv(portfolio.quality.loans()))
+        write_table(portfolio.quality.loans(), out)
     calendar = portfolio.calendar
     result = {
         **fields(portfolio, "layout", "loans", "rows", "defaults", "prepayments"),

@@ -16,7 +16,7 @@ from riskcore.cli.study_options import (
     TermOptions,
     find_scenario,
 )
-from riskcore.messages import Caution, Unsupported, carried, parse_numbers
+from riskcore.messages import Caution, Unsupported, carried, parse_number
 
 if TYPE_CHECKING:
     from riskcore import Analysis, Scenario
@@ -37,8 +37,10 @@ def forecast(
 ) -> None:
     """Project PD and expected loss for the loans that are active now."""
     with progress_bar() as progress:
-        from riskcore.report import formats, tables, words
+        from riskcore.report import tables, words
+        from riskcore.report.files import write_table
 
+        data.check_out(out, future.scenario)
         analysis = loss.applied(data.open(progress))
         # A saved fixed-horizon model is not refitted for the sake of a forecast's horizon.
         analysis = terms.applied(analysis, family, None if analysis.study.fitted else horizon)
@@ -57,7 +59,7 @@ def forecast(
         if by:
             output["segments"] = shown["Segments"] = analysis.segments(by, scenario, horizon)
     if out:
-        out.write_bytes(formats.as_csv(result.by_loan))
+        write_table(result.by_loan, out)
     show(as_json, output, words.projection_summary(result, analysis.portfolio), shown, result.notes)
 
 
@@ -80,8 +82,10 @@ def provisions(
 ) -> None:
     """IFRS 9 and CECL allowances, Basel IRB capital and rating grades."""
     with progress_bar() as progress:
-        from riskcore.report import formats, words
+        from riskcore.report import words
+        from riskcore.report.files import write_table
 
+        data.check_out(out, *(name for name, _ in pairs_of(weight, "SCENARIO=WEIGHT")))
         analysis = loss.applied(
             terms.applied(data.open(progress), family),
             stage_ratio=stage_ratio,
@@ -107,7 +111,7 @@ def provisions(
         by_loan = by_loan.merge(needed.by_loan.drop(columns=["exposure", "pd"]), "left", "loan")
         notes += needed.notes
     if out:
-        out.write_bytes(formats.as_csv(by_loan))
+        write_table(by_loan, out)
     show(as_json, output, words.provisions_summary(held, needed), shown, notes)
 
 
@@ -116,7 +120,7 @@ def _weighted(analysis: "Analysis", weights: list[str]) -> tuple["Scenario", ...
     scenarios = []
     for name, share in pairs_of(weights, "SCENARIO=WEIGHT"):
         scenario = find_scenario(name, analysis.study, analysis.portfolio)
-        scenarios.append(replace(scenario, weight=sum(parse_numbers(share, "--weight"))))
+        scenarios.append(replace(scenario, weight=parse_number(share, f"The weight of {name}")))
     baseline = riskcore.Scenario()
     rest = 1 - sum(each.weight for each in scenarios)
     if rest > 1e-9 and all(each.name != baseline.name for each in scenarios):

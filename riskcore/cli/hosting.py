@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import tomllib
 from dataclasses import asdict, dataclass
 from importlib.util import find_spec
@@ -11,6 +12,8 @@ from riskcore.messages import RiskcoreError, listing
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
+WORKING_DAY = 8.0
+_MOST_HOURS = 30 * 24  # as long as Streamlit's cookie lasts
 _VARIABLE = "RISKCORE_ACCESS"
 _LOGIN_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
 
@@ -21,6 +24,7 @@ class Access:
 
     allowed: list[str]
     open_workshop: bool = False
+    hours: float = WORKING_DAY  # that a login lasts
 
     @classmethod
     def from_environment(cls) -> "Access":
@@ -38,6 +42,12 @@ class Access:
             return False
         return any(each.lower() in (f"{name}@{domain}", f"@{domain}") for each in self.allowed)
 
+    def lapsed(self, issued_at: object) -> bool:
+        """Whether a login is too old, by the time that its provider put on it (`iat`)."""
+        if not isinstance(issued_at, int | float):
+            return True
+        return time.time() - issued_at > 3600 * self.hours
+
     def check(self, host: str, login: Path | None) -> None:
         """Refuse to start a server that would be open by mistake."""
         if bool(login) != bool(self.allowed) or (login and self.open_workshop):
@@ -51,6 +61,8 @@ class Access:
             raise RiskcoreError(
                 f"--allow takes one address or @domain at a time, not {listing(wrong)}."
             )
+        if not 0 < self.hours <= _MOST_HOURS:
+            raise RiskcoreError(f"--login-hours must be above 0, and at most {_MOST_HOURS}.")
         if login:
             _check_login(login)
 

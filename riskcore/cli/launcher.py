@@ -12,7 +12,7 @@ from typing import Annotated
 from typer import Option
 
 from riskcore.cli.data_options import DataOptions
-from riskcore.cli.hosting import LOOPBACK, Access
+from riskcore.cli.hosting import LOOPBACK, WORKING_DAY, Access
 from riskcore.messages import RiskcoreError
 from riskcore.resources import APP, SERVER
 
@@ -35,10 +35,11 @@ def app(
     allow: Annotated[
         list[str] | None, Option(metavar="ADDRESS|@DOMAIN", help="Who may log in; repeatable.")
     ] = None,
+    login_hours: Annotated[float, Option(help="How long a login lasts.")] = WORKING_DAY,
     browser: Annotated[bool, Option(help="Open a browser.")] = True,
 ) -> None:
     """Open the dashboard."""
-    access = Access(allow or [], open_workshop)
+    access = Access(allow or [], open_workshop, login_hours)
     access.check(host, login)
     access.export()
     for path in [*(data.files or ()), *(data.macro or ())]:

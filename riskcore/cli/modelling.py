@@ -62,7 +62,10 @@ def fit(
     """Fit a model of default and prepayment. --horizon is for the fixed-horizon logit."""
     with progress_bar() as progress:
         from riskcore.report import tables, words
+        from riskcore.report.files import check_study_target
 
+        if save:
+            check_study_target(save, data.inputs)
         analysis = terms.applied(data.open(progress), family, horizon)
         model = analysis.model()
         if save:

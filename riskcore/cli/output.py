@@ -1,8 +1,10 @@
 """Results for a person or for a program."""
 
+import io
 import json
 import math
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -13,10 +15,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+# Terminals obey these, and a name in a file may hold them. The last few turn the text around.
+_CONTROL_CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FLAG_PAIRS = {
     "decimal-comma": "--decimal-comma or --decimal-point",
     "day-first": "--day-first or --month-first",
 }
+
+
+def printable(text: str) -> str:
+    """With control codes spelt out, as in \\x1b, so that the terminal shows them and no more."""
+    return _CONTROL_CODES.sub(lambda code: code[0].encode("unicode_escape").decode(), text)
+
+
+def tolerate_any_character() -> None:
+    """A console in a legacy code page spells out what it cannot show, where it would crash."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 @contextmanager
@@ -31,7 +47,7 @@ def progress_bar() -> Iterator[Progress]:
     columns = (SpinnerColumn(), BarColumn(), TimeElapsedColumn(), words)
     with Bar(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Starting", total=1)
-        yield lambda share, doing: bar.update(task, completed=share, description=doing)
+        yield lambda share, doing: bar.update(task, completed=share, description=printable(doing))
 
 
 def with_flag(text: str, remedy: Remedy | None) -> str:
@@ -75,22 +91,24 @@ def _print_for_a_person(
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
-    console.print(headline, style="bold")
+    console.print(printable(headline), style="bold")
     for title, table in tables.items():
         if table.empty:
             continue
         text = as_text(table)
         columns = (
-            Column(label, justify="right" if kind.kind in "iuf" else "left", overflow="fold")
+            Column(
+                printable(label), justify="right" if kind.kind in "iuf" else "left", overflow="fold"
+            )
             for label, kind in zip(text.columns, table.dtypes, strict=True)
         )
         drawn = Table(*columns, box=box.SIMPLE_HEAD)
         for row in text.itertuples(index=False):
-            drawn.add_row(*row)
-        console.print(f"\n{title}", drawn)
+            drawn.add_row(*map(printable, row))
+        console.print(f"\n{printable(title)}", drawn)
     for note in notes:
         text = f"{note.severity.capitalize()}: {with_flag(note, note.remedy)}"
-        console.print(text, style="yellow" if isinstance(note, Caution) else "")
+        console.print(printable(text), style="yellow" if isinstance(note, Caution) else "")
 
 
 def _plain(value: Any) -> Any:

@@ -30,8 +30,11 @@ def report(
     """Write the whole study as an HTML file and an Excel workbook."""
     files = out or [Path("report.html"), Path("report.xlsx")]
     with progress_bar() as progress:
+        from riskcore.report.files import check_target
         from riskcore.report.writing import write_analysis
 
+        for file in files:
+            check_target(file, [*data.inputs, *filter(None, [future.scenario])])
         analysis = loss.applied(terms.applied(data.open(progress), family))
         study = analysis.study
         if future != ScenarioOptions():

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 from xlsxwriter import Workbook
 
-from riskcore.messages import Caution, Note
+from riskcore.messages import Caution, Note, RiskcoreError
 from riskcore.report.document import Report, Section
 from riskcore.report.formats import describe
 
+_MOST_ROWS = 2**20
 _TEXT_COLUMNS = 6  # sentences run across so many columns
 _TEXT_WIDTH = 110
 
@@ -22,6 +23,19 @@ def as_workbook(report: Report) -> bytes:
         _Sheet(book, "Summary").summarise(report)
         for section in report.sections:
             _Sheet(book, section.title).write(section)
+    return content.getvalue()
+
+
+def table_as_workbook(table: pd.DataFrame) -> bytes:
+    """One table from cell A1, under the same headings as in a CSV file."""
+    if len(table) >= _MOST_ROWS:
+        raise RiskcoreError(
+            f"The table has {len(table):,} rows, more than a sheet holds. Write it as .csv or "
+            ".parquet."
+        )
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        _Sheet(book, "Results").grid(table, labels=list(table.columns))
     return content.getvalue()
 
 
@@ -68,8 +82,12 @@ class _Sheet:
     def _table(self, title: str, table: pd.DataFrame) -> None:
         self.row += 1
         self._sentence(title, bold=True)
-        for column, name in enumerate(table.columns):
-            label, style = describe(name, table[name])
+        self.grid(table, [describe(name, table[name])[0] for name in table.columns])
+
+    def grid(self, table: pd.DataFrame, labels: list[str]) -> None:
+        """A table's cells under these headings."""
+        for column, (name, label) in enumerate(zip(table.columns, labels, strict=True)):
+            _, style = describe(name, table[name])
             heading = {"bottom": 1, "text_wrap": True, "align": "right" if style else "left"}
             self.sheet.write_string(self.row, column, label, self.book.add_format(heading))
             look = self.book.add_format({"num_format": style.excel} if style else {"align": "left"})

@@ -8,6 +8,7 @@ from riskcore.analysis import Analysis
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Progress, RiskcoreError, silent
 from riskcore.report.document import Report, build_report
+from riskcore.report.files import check_target
 from riskcore.report.html import as_html
 from riskcore.report.workbook import as_workbook
 from riskcore.study import Study
@@ -25,11 +26,14 @@ def write_report(
 
 def write_analysis(analysis: Analysis, files: Sequence[Path]) -> Report:
     """As `write_report`, from an analysis that may hold some of the results already."""
+    sources = analysis.portfolio.sources
+    inputs = [name for kind in ("loans", "macro", "survey") for name in sources.get(kind, ())]
     for file in files:
         if file.suffix.lower() not in _WRITERS or not file.parent.is_dir():
             raise RiskcoreError(
                 f"Cannot write {file}. Name an .html or .xlsx file in a folder that exists."
             )
+        check_target(file, inputs)
     report = build_report(analysis)
     for file in files:
         file.write_bytes(_WRITERS[file.suffix.lower()](report))
