@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from riskcore.models.model import Model as Model
     from riskcore.models.spec import Spec as Spec
     from riskcore.models.spec import Term as Term
-    from riskcore.readers.reading import import_loans as import_loans
-    from riskcore.readers.reading import read as read
+    from riskcore.readers.portfolios import import_loans as import_loans
+    from riskcore.readers.portfolios import read as read
     from riskcore.report.writing import write_report as write_report
     from riskcore.scenarios.files import read_scenario as read_scenario
     from riskcore.scenarios.presets import preset as preset
@@ -46,7 +46,7 @@ _MODULES = {
     "forecast.option": ["OptionTerms", "solve_option"],
     "data.definitions": ["Definitions", "Filter", "Intervention"],
     "data.portfolio": ["Portfolio"],
-    "readers.reading": ["import_loans", "read"],
+    "readers.portfolios": ["import_loans", "read"],
     "simulation": ["simulate"],
     "forecast.loss": ["LossAssumptions"],
     "scenarios.presets": ["preset"],

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -14,6 +15,7 @@ from riskcore.cohorts.panel import Cohorts, from_loans
 from riskcore.data import single_loans
 from riskcore.data.history import history, long_run_default_rate
 from riskcore.data.portfolio import Portfolio
+from riskcore.data.reading import Reading
 from riskcore.data.single_loans import Values
 from riskcore.forecast import breakdown, option, sensitivity, tails
 from riskcore.forecast.capital import Capital, capital
@@ -83,6 +85,10 @@ class Analysis:
         fitted = self.study.fitted
         differences = fitted.differences(self.portfolio) if fitted else ()
         return (*differences, *self.portfolio.notes)
+
+    def reading(self, *scenarios: Scenario) -> Reading:
+        """How the loan and macro files were understood, and the files of these scenarios."""
+        return Reading.of(chain(self.portfolio.reading, *(each.reading for each in scenarios)))
 
     def carried_notes(self, with_model: bool = False) -> tuple[Note, ...]:
         """What must be said beside any figure from this data, or from its model too."""

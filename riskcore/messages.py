@@ -10,6 +10,8 @@ Progress = Callable[[float, str], None]
 """Called with the share of the work done and what is being done."""
 
 
+_MOST_SPELT_OUT = 6  # of a question's options, in its remedy
+
 Kind = Literal[
     "simulated",  # the data is not real
     "default definition",
@@ -33,7 +35,8 @@ class Remedy:
     """The setting that puts something right. Pages offer its control; commands name its flag.
 
     `setting` is the command line's option without its dashes, such as "missing" or "lgd-method",
-    and `value` what to give it, such as "dti=999", if that is known.
+    and `value` what to give it, such as "dti=999", if that is known. Where the user must choose,
+    the value ends in the options, as in "term=months|years", or in COLUMN, VALUE or UNIT.
     """
 
     setting: str
@@ -153,12 +156,25 @@ def match_name(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 class Question(RiskcoreError):
-    """A file offers several series, and the user must choose among the `options` for `key`."""
+    """A file can be read in several ways that give different numbers, so the user must say.
 
-    def __init__(self, message: str, key: str, options: Iterable[str]) -> None:
-        self.key = key
+    Each of `keys` needs one of the `options`, as KEY=OPTION under `setting`: a dimension's value
+    under "select", a column's unit under "unit", or a word's meaning under "status".
+    """
+
+    def __init__(
+        self,
+        message: str,
+        key: str,
+        options: Iterable[str],
+        setting: str = "select",
+        more_keys: Iterable[str] = (),
+    ) -> None:
+        self.setting = setting
+        self.keys = [key, *more_keys]
         self.options = list(options)
-        super().__init__(message, Remedy("select", f"{key}={self.options[0]}"))
+        answers = "|".join(self.options) if len(self.options) <= _MOST_SPELT_OUT else "VALUE"
+        super().__init__(message, Remedy(setting, f"{key}={answers}"))
 
 
 def parse_numbers(text: str, what: str) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ from pages.parts.widgets import plain
 from riskcore import Analysis, Definitions, Portfolio, RiskcoreError, Scenario, Study
 from riskcore.cli.launcher import start_options
 from riskcore.messages import Progress, silent
-from riskcore.readers.reading import Files, build_portfolio
+from riskcore.readers.portfolios import Files, build_portfolio
 
 _SHARED_RESULTS = 256  # all visitors draw on the results of the data they start from
 _starting = threading.Lock()

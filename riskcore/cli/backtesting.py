@@ -67,4 +67,4 @@ def backtest(
             with suppress(Unsupported):
                 output["run_off"] = review.run_off(min(result.models))
                 output["break"] = asdict(analysis.structural_break(horizon))
-    show(as_json, output, " ".join(verdict), shown, review.notes)
+    show(as_json, output, " ".join(verdict), shown, review.notes, analysis.reading())

@@ -38,9 +38,11 @@ def option(
         data.check_out(out)
         terms = lattice.OptionTerms()
         notes: list[Note] = []
+        reading = None
         if data.files or loan_id:
             analysis = data.open(progress)
             terms = analysis.option_terms(loan_id)
+            reading = analysis.reading()
             notes += analysis.carried_notes()
         for given, text in pairs_of(values, "NAME=VALUE"):
             name = match_name("input", given, vars(terms))
@@ -57,4 +59,4 @@ def option(
     output = fields(result, "cost", "lifetime_pd", "by_month")
     output |= {"terms": vars(terms), "sensitivity": sensitivity}
     shown = {"Once a year": result.by_month[11::12], "Sensitivity": sensitivity}
-    show(as_json, output, words.option_summary(result), shown, notes)
+    show(as_json, output, words.option_summary(result), shown, notes, reading)

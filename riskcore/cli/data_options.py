@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import riskcore
-from riskcore.cli.arguments import override, pairs_of
-from riskcore.messages import Progress, RiskcoreError, parse_numbers
+from riskcore.cli.arguments import override
+from riskcore.messages import Progress, RiskcoreError
 from riskcore.resources import SAMPLE
 
 if TYPE_CHECKING:
     from riskcore import Analysis, Portfolio, Study
-    from riskcore.readers.reading import Files
+    from riskcore.readers.portfolios import Files
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,20 @@ class DataOptions:
     role: Annotated[
         list[str] | None,
         Option(metavar="ROLE=COLUMN", help="Such as id=loan_no or ignore=notes; repeatable."),
+    ] = None
+    status: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WORD=MEANING",
+            help="current, default, prepaid, removed, unknown, or days past due; repeatable.",
+        ),
+    ] = None
+    unit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=UNIT",
+            help="Such as days, months, years, percent, fraction, level or growth; repeatable.",
+        ),
     ] = None
     frequency: Annotated[
         str | None, Option(metavar="month|quarter|year", help="The length of a period.")
@@ -55,7 +69,7 @@ class DataOptions:
     ] = None
     missing: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN=A,B", help="Values that stand for missing; repeatable."),
+        Option(metavar="COLUMN=A,B", help="Numbers or words that stand for missing; repeatable."),
     ] = None
     derive: Annotated[
         list[str] | None, Option(metavar="NAME", help="A derived covariate; repeatable.")
@@ -73,7 +87,7 @@ class DataOptions:
     ] = None
     select: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUE", help="Pick from a macro file, such as geo=DE."),
+        Option(metavar="KEY=VALUE", help="Pick from a file, such as geo=DE or sheet=NAME."),
     ] = None
     decimal_comma: Annotated[
         bool | None, Option("--decimal-comma/--decimal-point", help="How to read 1,234.")
@@ -105,25 +119,23 @@ class DataOptions:
 
     def choices(self) -> "Study":
         """The saved study, or a new one, with the definitions that these options give."""
-        from riskcore.data.definitions import Use
-
         study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
-        saved = study.definitions
-        roles = pairs_of(self.role, "ROLE=COLUMN")
-        missing = {
-            name: parse_numbers(codes, "--missing")
-            for name, codes in pairs_of(self.missing, "COLUMN=A,B")
+        definitions = study.definitions
+        statements = {
+            "role": self.role,
+            "status": self.status,
+            "unit": self.unit,
+            "missing": self.missing,
+            "select": self.select,
+            "filter": self.filter,
+            "intervention": self.intervention,
+            "derive": self.derive,
         }
-        interventions = map(riskcore.Intervention.parse, self.intervention or ())
+        for setting, texts in statements.items():
+            for text in texts or ():
+                definitions = definitions.stating(setting, text)
         definitions = override(
-            saved,
-            roles=saved.roles | {role: name for role, name in roles if role not in get_args(Use)},
-            uses=saved.uses | {name: use for use, name in roles if use in get_args(Use)},
-            missing=saved.missing | missing,
-            select=saved.select | dict(pairs_of(self.select, "KEY=VALUE")),
-            filters=(*saved.filters, *map(riskcore.Filter.parse, self.filter or ())),
-            interventions=(*saved.interventions, *interventions),
-            derived=(*saved.derived, *(self.derive or ())),
+            definitions,
             frequency=self.frequency,
             starts=self.starts,
             default_after=self.default_after,
@@ -144,7 +156,7 @@ class DataOptions:
     def open_files(self, progress: Progress) -> tuple["Files", "Portfolio", "Study"]:
         """The files as opened too, for the dashboard to read again in another way."""
         from riskcore import cluster
-        from riskcore.readers.reading import build_portfolio, open_files
+        from riskcore.readers.portfolios import build_portfolio, open_files
         from riskcore.readers.store import is_store
 
         study = self.choices()

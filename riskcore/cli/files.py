@@ -14,7 +14,7 @@ from riskcore.messages import NotLoans, Question, RiskcoreError
 
 def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None:
     """Files with no loan id and no outcome may be macro files."""
-    from riskcore.readers.reading import read_economy
+    from riskcore.readers.portfolios import read_economy
     from riskcore.report import tables
 
     try:
@@ -72,7 +72,7 @@ def inspect(
     }
     shown = {"Roles": tables.roles(portfolio), "Covariates": tables.covariates(portfolio)}
     headline = f"{words.portfolio_summary(portfolio)}\n{words.quality_summary(portfolio)}"
-    show(as_json, result, headline, shown, analysis.notes)
+    show(as_json, result, headline, shown, analysis.notes, analysis.reading())
     return None
 
 
@@ -117,4 +117,4 @@ def import_files(
         )
     result = {"folder": str(out), **fields(portfolio, "loans", "rows", "defaults")}
     headline = f"Stored {portfolio.rows:,} rows of {portfolio.loans:,} loans in {out}."
-    show(as_json, result, headline, {}, portfolio.notes)
+    show(as_json, result, headline, {}, portfolio.notes, portfolio.reading)

@@ -60,7 +60,14 @@ def forecast(
             output["segments"] = shown["Segments"] = analysis.segments(by, scenario, horizon)
     if out:
         write_table(result.by_loan, out)
-    show(as_json, output, words.projection_summary(result, analysis.portfolio), shown, result.notes)
+    show(
+        as_json,
+        output,
+        words.projection_summary(result, analysis.portfolio),
+        shown,
+        result.notes,
+        analysis.reading(scenario),
+    )
 
 
 def provisions(
@@ -112,7 +119,14 @@ def provisions(
         notes += needed.notes
     if out:
         write_table(by_loan, out)
-    show(as_json, output, words.provisions_summary(held, needed), shown, notes)
+    show(
+        as_json,
+        output,
+        words.provisions_summary(held, needed),
+        shown,
+        notes,
+        analysis.reading(*analysis.study.scenarios),
+    )
 
 
 def _weighted(analysis: "Analysis", weights: list[str]) -> tuple["Scenario", ...]:
@@ -167,7 +181,7 @@ def stress(
             headline += "\n" + words.reverse_summary(reverse, analysis.portfolio)
         notes = [*distribution.notes, *carried(analysis.projection(scenario).notes)]
     shown = {name.capitalize(): table for name, table in results.items()}
-    show(as_json, output, headline, shown, notes)
+    show(as_json, output, headline, shown, notes, analysis.reading(scenario))
 
 
 def loan(
@@ -194,4 +208,6 @@ def loan(
     output = fields(result, "lifetime_expected_loss", "schedule", "drivers")
     first_periods = result.schedule.head(12).drop(columns=["step", "cumulative_prepayment"])
     shown = {"Drivers": result.drivers, "The first periods": first_periods}
-    show(as_json, output, words.loan_summary(result), shown, result.notes)
+    show(
+        as_json, output, words.loan_summary(result), shown, result.notes, analysis.reading(scenario)
+    )

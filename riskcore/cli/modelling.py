@@ -44,7 +44,7 @@ def screen(
         "Strongest macro tests": macro.head(10),
         "Kept out": tables.excluded(ranking),
     }
-    show(as_json, output, words.ranking_summary(ranking), shown, ranking.notes)
+    show(as_json, output, words.ranking_summary(ranking), shown, ranking.notes, analysis.reading())
 
 
 def fit(
@@ -85,7 +85,7 @@ def fit(
     }
     brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
     shown = {f"Equation for {name}": table[brief] for name, table in equations.items()}
-    show(as_json, output, words.model_summary(model), shown | more, model.notes)
+    show(as_json, output, words.model_summary(model), shown | more, model.notes, analysis.reading())
 
 
 def compare(
@@ -119,7 +119,7 @@ def compare(
     }
     brief = ["model", "aic", "auc", "p_against_best", "ks", "brier", "base_brier"]
     shown = {"Models": result.table[brief], "By starting state": result.by_state}
-    show(as_json, output, verdict, shown, result.notes)
+    show(as_json, output, verdict, shown, result.notes, analysis.reading())
 
 
 def curves(
@@ -169,4 +169,4 @@ def curves(
             shown["Distributions of the time to default"] = fitted.table
             headline.append(words.distributions_summary(fitted))
             notes += fitted.notes
-    show(as_json, output, "\n".join(headline), shown, notes)
+    show(as_json, output, "\n".join(headline), shown, notes, analysis.reading())

@@ -14,6 +14,8 @@ from riskcore.messages import Caution, Note, Progress, Remedy
 if TYPE_CHECKING:
     import pandas as pd
 
+    from riskcore.data.reading import Line
+
 
 # Terminals obey these, and a name in a file may hold them. The last few turn the text around.
 _CONTROL_CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -68,12 +70,15 @@ def show(
     headline: str,
     tables: Mapping[str, "pd.DataFrame"],
     notes: Iterable[Note],
+    reading: "Iterable[Line] | None" = None,
 ) -> None:
     """Print `result` for a program, or `headline` and `tables` for a person; then the notes."""
     ordered = sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution))
     if as_json:
         texts = [with_flag(note, note.remedy) for note in ordered]
         output = {**result, "notes": texts, "findings": [note.as_dict() for note in ordered]}
+        if reading is not None:
+            output["reading"] = [vars(line) for line in reading]
         print(json.dumps(_plain(output), indent=2, allow_nan=False))
     else:
         _print_for_a_person(headline, tables, ordered)

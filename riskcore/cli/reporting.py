@@ -43,4 +43,11 @@ def report(
     names = [str(file) for file in files]
     answers = {section.title: section.answer for section in written.sections}
     output = {"files": names, "sections": answers}
-    show(as_json, output, f"Wrote {' and '.join(names)}.", {}, written.warnings)
+    show(
+        as_json,
+        output,
+        f"Wrote {' and '.join(names)}.",
+        {},
+        written.warnings,
+        analysis.reading(*study.compared_scenarios),
+    )

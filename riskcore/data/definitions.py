@@ -2,14 +2,22 @@
 
 import math
 import re
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, cast, get_args
 
 from riskcore.data.calendar import Frequency
-from riskcore.messages import RiskcoreError, check_choice
+from riskcore.messages import RiskcoreError, check_choice, parse_numbers
 
 Use = Literal["covariate", "outcome", "ignore"]
 Forbearance = Literal["count", "excuse"]
+STATUSES = ("current", "default", "prepaid", "removed", "unknown")
+_FORMS = {
+    "role": "ROLE=COLUMN",
+    "status": "WORD=MEANING",
+    "unit": "COLUMN=UNIT",
+    "missing": "COLUMN=A,B",
+    "select": "KEY=VALUE",
+}
 Alignment = Literal["repeat", "interpolate"]
 
 _DAYS_PER_INSTALMENT = 30
@@ -87,11 +95,15 @@ class Definitions:
     forbearance: whether arrears in forbearance count towards default, or are excused.
     modification_defaults: whether a loan's modification is a default.
     reentry: whether a loan that cures is at risk again.
-    missing: column to the values that stand for missing.
+    statuses: status word to "current", "default", "prepaid", "removed", "unknown", or a number of
+        days past due.
+    units: column to its unit, such as "days", "months", "percent", "fraction" or "growth".
+    missing: column to the numbers or words that stand for missing.
     derived: the optional derived covariates to add.
     price_volatility: of one house against the index, a year, for the chance of negative equity.
     alignment: how a slower macro series fills the periods between its values.
-    select: the value to take of each dimension of a macro file, such as {"geo": "DE"}.
+    select: the value to take of each dimension of a macro file, such as {"geo": "DE"}, and
+        under "sheet" the sheet of a workbook.
     day_first, decimal_comma: how to read 01/02/2013 and 1,234 where a file does not tell.
     """
 
@@ -103,7 +115,9 @@ class Definitions:
     forbearance: Forbearance = "count"
     modification_defaults: bool = False
     reentry: bool = False
-    missing: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    statuses: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    missing: dict[str, tuple[float | str, ...]] = field(default_factory=dict)
     filters: tuple[Filter, ...] = ()
     interventions: tuple[Intervention, ...] = ()
     derived: tuple[str, ...] = ()
@@ -121,8 +135,62 @@ class Definitions:
             raise RiskcoreError("Default needs at least 1 day past due; 90 is usual.")
         if not 0 < self.price_volatility <= 1:
             raise RiskcoreError("House price volatility must be a fraction above 0, such as 0.1.")
+        statuses = {word: str(status).strip().lower() for word, status in self.statuses.items()}
+        for word, status in statuses.items():
+            if status not in STATUSES and not status.isdecimal():
+                raise RiskcoreError(
+                    f"'{word}' cannot mean '{status}'. Give {', '.join(STATUSES)}, or a number of "
+                    "days past due."
+                )
+        object.__setattr__(self, "statuses", statuses)
+
+    def stating(self, setting: str, text: str) -> "Definitions":
+        """With one more choice, written as on the command line and in a `Remedy`.
+
+        `setting` is "role", "status", "unit", "missing", "select", "filter", "intervention" or
+        "derive".
+        """
+        match setting:
+            case "filter":
+                return replace(self, filters=(*self.filters, Filter.parse(text)))
+            case "intervention":
+                return replace(self, interventions=(*self.interventions, Intervention.parse(text)))
+            case "derive":
+                return replace(self, derived=(*self.derived, text))
+        # A status word may hold an equals sign, as in ">=90", and its meaning never does.
+        name, equals, value = text.rpartition("=") if setting == "status" else text.partition("=")
+        if not equals:
+            raise RiskcoreError(f"'{text}' lacks an equals sign. Write {_FORMS[setting]}.")
+        name = name.strip()
+        match setting:
+            case "role":
+                return self._with_role(name, value)
+            case "status":
+                return replace(self, statuses=self.statuses | {name: value})
+            case "unit":
+                return replace(self, units=self.units | {name: value.strip()})
+            case "missing":
+                codes = dict.fromkeys([*self.missing.get(name, ()), *missing_codes(value)])
+                return replace(self, missing=self.missing | {name: tuple(codes)})
+        return replace(self, select=self.select | {name: value})
+
+    def _with_role(self, role: str, column: str) -> "Definitions":
+        if role in get_args(Use):
+            return replace(self, uses=self.uses | {column: cast(Use, role)})
+        return replace(self, roles=self.roles | {role: column})
 
     @property
     def default_after_months(self) -> int:
         """The missed monthly instalments that make a default: 3 for 90 days."""
         return math.ceil(self.default_after / _DAYS_PER_INSTALMENT)
+
+
+def missing_codes(text: str) -> tuple[float | str, ...]:
+    """The numbers and words in a list such as 999,ND5. Numbers may be parted by spaces too."""
+    codes: list[float | str] = []
+    for item in filter(None, map(str.strip, text.split(","))):
+        try:
+            codes += parse_numbers(item, "A value for missing")
+        except RiskcoreError:
+            codes.append(item)
+    return tuple(codes)

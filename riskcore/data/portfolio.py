@@ -17,6 +17,7 @@ from riskcore.data.definitions import Definitions, Use
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition, merged
 from riskcore.data.quality import Quality
+from riskcore.data.reading import Reading
 from riskcore.messages import Caution, Note, Unsupported
 
 Result = TypeVar("Result")
@@ -53,6 +54,7 @@ class Portfolio:
     simulated: bool = False
     survey: pl.DataFrame | None = None
     sources: Mapping[str, Any] = field(default_factory=dict)  # the files, by argument of `read`
+    reading: Reading = field(default_factory=Reading)
     ltv_unit: float = 100  # the value of LTV at which the loan equals the house
     rate_unit: float = 100  # and the value of a rate of 100%
 

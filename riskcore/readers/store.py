@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,6 +22,7 @@ from riskcore.data.economy import Economy, Series
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.quality import Quality
+from riskcore.data.reading import Reading
 from riskcore.messages import Caution, Kind, Note, RiskcoreError, note_from
 from riskcore.readers.partition_files import as_parquet, from_parquet
 
@@ -48,6 +49,7 @@ _PLAIN_FIELDS = (
     "simulated",
     "ltv_unit",
     "rate_unit",
+    "reading",
 )
 
 _SavedNote = Annotated[Note, PlainValidator(note_from), PlainSerializer(Note.as_dict)]
@@ -94,6 +96,7 @@ class _Manifest:
     simulated: bool
     ltv_unit: float
     rate_unit: float
+    reading: Reading = field(default_factory=Reading)  # version 1 has none
 
 
 def is_store(folder: Path) -> bool:

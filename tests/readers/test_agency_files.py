@@ -10,7 +10,7 @@ import riskcore
 from benchmarks.agency_file import fannie_mae_lines
 from riskcore import RiskcoreError
 from riskcore.data import partition
-from riskcore.readers.reading import read_economy
+from riskcore.readers.portfolios import read_economy
 from riskcore.resources import SAMPLE
 from tests.builders import all_rows, says
 

@@ -111,7 +111,7 @@ def _reading_choices(session: Session, definitions: Definitions) -> dict[str, An
             answer = pick(
                 "Macro series to use", question.options, None, session.key("select"), width=_WIDTH
             )
-            choices["select"] = definitions.select | {question.key: answer}
+            choices["select"] = definitions.select | {question.keys[0]: answer}
     return choices
 
 

@@ -8,7 +8,7 @@ import streamlit as st
 import riskcore
 from pages.parts.data.uploads import load
 from pages.parts.session import Session, working
-from riskcore.readers.reading import open_files
+from riskcore.readers.portfolios import open_files
 
 _MOST_LOANS = 25_000  # few enough to be read whole before their folder goes
 

@@ -10,7 +10,7 @@ from pages.parts.shell import guarded
 from riskcore import Definitions, RiskcoreError, Study
 from riskcore.readers.formats import read_tables
 from riskcore.readers.loans.roles import LOAN_ROLES
-from riskcore.readers.reading import Files, names_of, open_files
+from riskcore.readers.portfolios import Files, names_of, open_files
 from riskcore.resources import TEMPLATES
 
 _TEMPLATES = {
