@@ -4,7 +4,8 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.session import Session
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.widgets import guarded
 from riskcore.report import words
 from riskcore.report.choices import VINTAGE
 from riskcore.report.figures import curves as curve_figures

@@ -3,12 +3,14 @@
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.data import uploads
-from pages.parts.data.forms import definitions_form, roles_form
+from pages.parts.data import remedies, uploads
+from pages.parts.data.forms import definitions_form, periods_form
+from pages.parts.data.preview import preview, words_and_choices
 from pages.parts.data.simulating import simulate
-from pages.parts.data.study_file import open_study, refit_button, study_file
-from pages.parts.session import Session
+from pages.parts.data.study_file import open_study, study_file
+from pages.parts.session import Pending, Session
 from pages.parts.shell import page
+from riskcore.messages import Question
 from riskcore.report import tables, words
 from riskcore.report.figures.forecast import macro_path
 from riskcore.report.formats import as_csv
@@ -33,29 +35,56 @@ def macro(session: Session) -> None:
     widgets.table(tables.macro(portfolio.economy, portfolio.calendar), "Macro series")
 
 
+def reading(session: Session) -> None:
+    """What the preview does not show: words, sheets, periods, and the reading as a table."""
+    words_and_choices(session)
+    periods_form(session)
+    if (fold := widgets.fold("The whole reading, with its reasons")).open:
+        with fold:
+            widgets.table(tables.reading(session.portfolio.reading), "Reading")
+
+
+def pending(session: Session, upload: Pending) -> None:
+    """Why files are not loaded yet, with the controls that can put that right."""
+    error = upload.error
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.error(widgets.plain(error), icon=":material/error:")
+        if error.remedy and not isinstance(error, Question):
+            remedies.control(session, error.remedy, "remedy")
+    if isinstance(error, Question):
+        with widgets.guarded():
+            stated = upload.study.definitions
+            if answered := remedies.question_form(error, stated, session.key("question")):
+                session.redefine(answered)
+                st.rerun()
+    st.info(
+        "The upload is not loaded yet. Add a file, or correct the choices below. "
+        f"The other pages still show {widgets.plain(session.portfolio.name)}."
+    )
+    widgets.warnings(session.carried)
+    preview(session)
+    words_and_choices(session)
+    periods_form(session)
+    st.button("Discard this upload", on_click=session.discard_pending)
+    open_study(session)
+
+
 def draw(session: Session) -> None:
-    """The upload boxes, what was found, and the forms that change it."""
+    """The upload boxes, the files as they were understood, and the forms that change that."""
     uploads.uploads(session)
-    portfolio = session.portfolio
     if session.pending:
-        st.error(widgets.plain(session.pending.error), icon=":material/error:")
-        st.info(
-            "The upload is not loaded yet. Add a file, or correct the choices below. "
-            f"The other pages still show {widgets.plain(portfolio.name)}."
-        )
-        st.button("Discard this upload", on_click=session.discard_pending)
-        roles_form(session)
-        open_study(session)
+        pending(session, session.pending)
         return
+    portfolio = session.portfolio
     widgets.answer(words.portfolio_summary(portfolio))
-    saved = session.study.fitted
+    widgets.warnings(session.carried)
+    preview(session)
     widgets.warnings(session.analysis.notes)
-    if saved and session.study.saved_for(session.study.spec):
+    if saved := session.study.saved_for(session.study.spec):
         st.success(widgets.plain(f"A study is open, with its model fitted to {saved.data.name}."))
-    refit_button(session)
-    widgets.remarks(portfolio.notes, "What was found", expanded=True)
+    widgets.remarks([*session.carried, *portfolio.notes], "What was found")
     sections = {
-        "Roles": roles_form,
+        "Reading": reading,
         "Definitions": definitions_form,
         "Quality": quality,
         "Covariates": lambda _: widgets.table(tables.covariates(portfolio), "Covariates"),

@@ -6,7 +6,8 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.session import Session
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.widgets import guarded
 from riskcore.messages import parse_numbers
 from riskcore.report import choices, tables, words
 from riskcore.report.figures import portfolio as figures

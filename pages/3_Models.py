@@ -6,11 +6,11 @@ from functools import partial
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.data.study_file import refit_button
 from pages.parts.models.comparison import comparison
 from pages.parts.models.form import model_form
 from pages.parts.session import Session
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.widgets import guarded
 from riskcore import Analysis, Model
 from riskcore.report import tables, words
 from riskcore.report.figures import models as figures
@@ -67,7 +67,6 @@ def draw(session: Session) -> None:
     headline = st.container()
     with st.expander("Settings"):
         session.choose(spec=model_form(session))
-    refit_button(session)
     analysis = session.analysis
     model = analysis.model()
     with headline:

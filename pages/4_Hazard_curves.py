@@ -7,7 +7,8 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.models.comparison import with_families
 from pages.parts.session import Session
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.widgets import guarded
 from riskcore.report import choices, words
 from riskcore.report.figures import curves as figures
 

@@ -10,7 +10,8 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.models.comparison import with_families
 from pages.parts.session import Session
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.widgets import guarded
 from riskcore import Spec
 from riskcore.analysis import Review
 from riskcore.report import words

@@ -3,10 +3,11 @@
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.outlook import scenario_form
+from pages.parts.outlook import scenario_file, scenario_form
 from pages.parts.outlook.scenario_views import VIEWS
 from pages.parts.session import Session
-from pages.parts.shell import guarded, page
+from pages.parts.shell import page
+from pages.parts.widgets import guarded
 from riskcore import Scenario
 from riskcore.report import words
 from riskcore.report.formats import money, percent
@@ -34,9 +35,10 @@ def draw(session: Session) -> None:
                 session.choose(scenario=scenario)
             else:
                 st.info("There is no macro series to change. Load a macro file on the Data page.")
-        scenario_form.scenario_file(session)
+        scenario_file.upload_box(session)
         st.button("Back to baseline", on_click=scenario_form.use, args=(session, Scenario()))
     with main:
+        scenario_file.trouble(session)
         analysis = session.analysis
         baseline = analysis.projection()
         stressed = analysis.projection(scenario)
@@ -47,6 +49,7 @@ def draw(session: Session) -> None:
                 for label, name, write in _HEADLINES
             }
         )
+        scenario_file.reading(session, scenario)
         for name in widgets.open_tab(list(VIEWS), "scenario view"):
             with guarded():
                 VIEWS[name](session, scenario)

@@ -265,7 +265,8 @@ class Analysis:
             partial(projector.project, scenario.canonical, horizon),
             quiet=projector.book.loans < _QUICK_LOANS,
         )
-        return self._carrying(replace(result, scenario=scenario), with_model=True)
+        result = replace(result, scenario=scenario, notes=(*result.notes, *scenario.notes))
+        return self._carrying(result, with_model=True)
 
     def provisions(self) -> Provisions:
         """IFRS 9 and CECL allowances, weighted over the study's saved scenarios."""
@@ -338,9 +339,9 @@ class Analysis:
         result = self._remember(
             "Backtesting the cohorts",
             (spec, scenario.canonical, horizon),
-            partial(cohort_forecasting.cohort_outlook, data, spec, scenario, horizon),
+            partial(cohort_forecasting.cohort_outlook, data, spec, scenario.canonical, horizon),
         )
-        return self._carrying(result)
+        return self._carrying(replace(result, notes=(*result.notes, *scenario.notes)))
 
     # One loan. With no id, it is the typical active loan.
 

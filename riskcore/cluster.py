@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from riskcore.messages import RiskcoreError
@@ -41,6 +42,30 @@ def connected() -> bool:
 
 def each(work: Callable[[int], Result], count: int) -> Iterator[Result]:
     """`work` for 0 to `count`, in order. Dask runs a lost worker's tasks again elsewhere."""
+    try:
+        yield from _each(work, count)
+    except Exception as error:
+        if isinstance(error, RiskcoreError) or (
+            _client.status == "running" and not _is_lost(error)
+        ):
+            raise
+        raise RiskcoreError(
+            "The connection to the Dask scheduler was lost. Start it again and rerun, or work "
+            "without a scheduler."
+        ) from None
+
+
+def _is_lost(error: Exception) -> bool:
+    """Whether Dask failed to reach the scheduler, as against a task having failed."""
+    from distributed.comm import CommClosedError
+
+    causes = (error, error.__cause__)
+    return any(
+        isinstance(each, CommClosedError | ConnectionError | CancelledError) for each in causes
+    )
+
+
+def _each(work: Callable[[int], Result], count: int) -> Iterator[Result]:
     import cloudpickle
 
     # Sent with every task, since data kept on a worker would be lost with it.

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from riskcore.data.calendar import Calendar
 from riskcore.data.digest import digest
 from riskcore.data.portfolio import Portfolio
+from riskcore.data.reading import Reading
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.projection import check_covariates
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, note_from
@@ -31,6 +32,7 @@ class DataRecord:
     roles: dict[str, str]
     ltv_unit: float
     rate_unit: float
+    reading: Reading = field(default_factory=Reading)  # without cells; version 1 has none
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> "DataRecord":
@@ -44,6 +46,7 @@ class DataRecord:
             roles=dict(portfolio.roles),
             ltv_unit=portfolio.ltv_unit,
             rate_unit=portfolio.rate_unit,
+            reading=Reading.of(replace(line, examples=()) for line in portfolio.reading),
         )
 
 
@@ -90,6 +93,8 @@ class Fitted:
         changed = [role for role, name in then.roles.items() if portfolio.roles.get(role) != name]
         if changed:
             text += f" Roles not on the same column: {listing(changed)}."
+        if otherwise := then.reading.read_otherwise(portfolio.reading):
+            text += f" Read differently: {listing(otherwise)}."
         text += (
             " The study's model scores these loans as it was saved, until you change its "
             "settings or refit."
@@ -106,6 +111,11 @@ class Fitted:
             clashes.append("the unit of LTV")
         if then.rate_unit != portfolio.rate_unit and "rate" in portfolio.roles:
             clashes.append("the unit of interest rates")
+        rates = {name for name in self.model.covariates if name in portfolio.economy.series}
+        units = {line.name: line.unit for line in then.reading.where(part="column")}
+        for line in portfolio.reading.where(part="column"):
+            if line.name in rates and units.get(line.name, line.unit) != line.unit:
+                clashes.append(f"the unit of '{line.name}'")
         if clashes:
             raise RiskcoreError(
                 f"{portfolio.name} differs from the study's data in {listing(clashes)}, so the "

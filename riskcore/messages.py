@@ -16,6 +16,7 @@ Kind = Literal[
     "simulated",  # the data is not real
     "default definition",
     "reading",  # how a file, a column or a word was understood
+    "scenario reading",  # the same, of a scenario's file
     "left out",  # rows, loans, columns or terms that are not used
     "changed",  # values that were filled in, converted or replaced
     "suspect data",  # values that look wrong, and are used as they are
@@ -174,6 +175,8 @@ class Question(RiskcoreError):
         self.keys = [key, *more_keys]
         self.options = list(options)
         answers = "|".join(self.options) if len(self.options) <= _MOST_SPELT_OUT else "VALUE"
+        if setting == "select":  # the message lists them, and one serves as an example
+            answers = self.options[0]
         super().__init__(message, Remedy(setting, f"{key}={answers}"))
 
 

@@ -11,9 +11,11 @@ import streamlit as st
 
 from pages.parts.widgets import plain
 from riskcore import Analysis, Definitions, Portfolio, RiskcoreError, Scenario, Study
+from riskcore.carrying import for_files, for_portfolio
 from riskcore.cli.launcher import start_options
-from riskcore.messages import Progress, silent
-from riskcore.readers.portfolios import Files, build_portfolio
+from riskcore.data.reading import Reading
+from riskcore.messages import Note, Progress, Question, silent
+from riskcore.readers.portfolios import Files, build_portfolio, preview
 
 _SHARED_RESULTS = 256  # all visitors draw on the results of the data they start from
 _starting = threading.Lock()
@@ -72,8 +74,20 @@ class Pending:
     """Files that were opened but did not become a portfolio, and why."""
 
     files: Files
-    definitions: Definitions
     error: RiskcoreError
+    first_rows: Any
+    reading: Reading  # as far as it got
+    study: Study  # the choices that go with them
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    """An uploaded scenario, kept so that it can be read again, and what the user said of it."""
+
+    file: Any
+    stated: Definitions = field(default_factory=Definitions)
+    error: RiskcoreError | None = None
+    name: str | None = None  # of the scenario that it last gave
 
 
 @dataclass(eq=False)
@@ -85,6 +99,8 @@ class Session:
     pending: Pending | None = None
     cohort_file: Any = None  # default rates, as `read_cohorts` gives them
     macro_files: dict[str, Any] = field(default_factory=dict)  # boxes forget them between pages
+    scenario_file: ScenarioFile | None = None
+    carried: list[Note] = field(default_factory=list)  # on the choices kept for the latest files
     linked: Scenario | None = None  # from a shared link, until the data suits it
     page: str = ""
     revision: int = 0
@@ -121,15 +137,44 @@ class Session:
         self.pending = None
         self.replace_study(study)
 
+    def take(self, files: Files, study: Study) -> None:
+        """Read files with the choices made so far. New ones that fail wait for a correction."""
+        earlier = self.portfolio
+        try:
+            self.load(files, study)
+        except RiskcoreError as error:
+            # A question is put even about files that are loaded, as when a role is changed.
+            if files is self.data.files and not isinstance(error, Question):
+                raise
+            self.pending = Pending(files, error, *preview(files, study.definitions), study)
+            self.replace_study(self.study)
+        else:
+            self.study, notes = for_portfolio(study, earlier, self.portfolio)
+            self.carried += notes
+
+    def take_new(self, files: Files) -> None:
+        """Other loans, which keep the choices that they have columns for."""
+        self.pending = None
+        study, self.carried = for_files(self.study, self.portfolio, files)
+        self.take(files, study)
+
+    def redefine(self, definitions: Definitions, files: Files | None = None) -> None:
+        """Read the loans being worked on in another way, or with other macro `files`."""
+        study = self.pending.study if self.pending else self.study
+        if not self.pending:
+            self.carried = []
+        self.take(files or self.draft()[0], replace(study, definitions=definitions))
+
     def draft(self) -> tuple[Files, Definitions]:
         """The files and definitions being worked on."""
         if self.pending:
-            return self.pending.files, self.pending.definitions
+            return self.pending.files, self.pending.study.definitions
         return self.data.files, self.study.definitions
 
     def discard_pending(self) -> None:
         """Forget an upload that failed, and any macro files that came with it."""
         self.pending = None
+        self.carried = []
         self.starts += 1
         loaded = self.data.files.sources.get("macro", ())
         self.macro_files = {name: file for name, file in self.macro_files.items() if name in loaded}
@@ -140,4 +185,5 @@ class Session:
         self.data, self.study = starting_point()
         self.macro_files = {}
         self.cohort_file = None
+        self.scenario_file = None
         self.discard_pending()

@@ -1,18 +1,17 @@
 """The frame around every page: menu, title, data source and error handling."""
 
-import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
 from pages.parts.access import admit
+from pages.parts.data.remedies import remedy_control
 from pages.parts.explanations import explain
 from pages.parts.session import Session
 from pages.parts.visits import current_session
-from pages.parts.widgets import plain, start_page, warnings
-from riskcore import RiskcoreError
-from riskcore.messages import Caution, Unsupported, count
+from pages.parts.widgets import guarded, plain, start_page, warnings
+from riskcore.messages import Caution, count
 
 MENU = {
     "Book": {
@@ -41,24 +40,6 @@ _NARROW = """<style>@media (max-width: 1000px) {
     flex: 9 1 0; min-width: 320px
   }
 }</style>"""
-
-
-@contextmanager
-def guarded() -> Iterator[None]:
-    """Turn a failure into a message, and let the rest of the page go on."""
-    try:
-        yield
-    except Unsupported as lack:
-        st.info(plain(lack), icon=":material/info:")
-    except RiskcoreError as error:
-        st.error(plain(error), icon=":material/error:")
-    except Exception:
-        logging.getLogger("riskcore").exception("A page failed")
-        st.error(
-            "riskcore failed to work this out. Your data and choices are kept; try other "
-            "settings. The details to report are in the server's log.",
-            icon=":material/bug_report:",
-        )
 
 
 def page(title: str, draw: Callable[[Session], None]) -> None:
@@ -91,7 +72,7 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
             session = current_session(user)
         session.page = title
         source.caption(f"Data: {plain(session.portfolio.name)}")
-        start_page()
+        start_page(partial(remedy_control, session))
         with st.container():
             if title not in _SHOWS_DATA_WARNINGS:
                 _data_warnings(session)
@@ -100,7 +81,10 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
 
 def _data_warnings(session: Session) -> None:
     """They bear on every figure, so every page has them, folded to leave room for its answer."""
-    if found := [note for note in session.analysis.notes if isinstance(note, Caution)]:
+    notes = session.analysis.notes
+    warnings(note for note in notes if note.kind == "other data")
+    found = [note for note in notes if isinstance(note, Caution) and note.kind != "other data"]
+    if found:
         label = f"{count(len(found), 'warning')} about the data"
         with st.expander(label, icon=":material/warning:"):
             warnings(found)

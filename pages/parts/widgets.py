@@ -1,14 +1,17 @@
 """The ways in which pages show text, tables and charts."""
 
+import logging
 import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal, TypeVar, cast
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from riskcore.messages import Caution, Note
+from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
 from riskcore.report.formats import as_csv, describe
 
 Option = TypeVar("Option")
@@ -16,6 +19,7 @@ Look = Literal["primary", "secondary", "tertiary"]
 
 _NONE = "\0"
 _WARNED = "warnings shown"
+_CONTROL = "remedy control"
 _MOST_ROWS_SHOWN = 2000
 
 
@@ -31,9 +35,10 @@ def answer(text: str) -> None:
     st.markdown(f"**{plain(text)}**")
 
 
-def start_page() -> None:
-    """Forget which warnings the last run showed."""
+def start_page(remedy_control: Callable[[Note, str], None]) -> None:
+    """Forget which warnings the last run showed. The control is drawn beside each with a remedy."""
     st.session_state[_WARNED] = set()
+    st.session_state[_CONTROL] = remedy_control
 
 
 def warnings(notes: Iterable[Note]) -> None:
@@ -42,7 +47,28 @@ def warnings(notes: Iterable[Note]) -> None:
     for note in notes:
         if isinstance(note, Caution) and note not in shown:
             shown.add(note)
-            st.warning(plain(note), icon=":material/warning:")
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.warning(plain(note), icon=":material/warning:")
+                if note.remedy:
+                    st.session_state[_CONTROL](note, f"remedy {zlib.crc32(note.encode())}")
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn a failure into a message, and let the rest of the page go on."""
+    try:
+        yield
+    except Unsupported as lack:
+        st.info(plain(lack), icon=":material/info:")
+    except RiskcoreError as error:
+        st.error(plain(error), icon=":material/error:")
+    except Exception:
+        logging.getLogger("riskcore").exception("A page failed")
+        st.error(
+            "riskcore failed to work this out. Your data and choices are kept; try other "
+            "settings. The details to report are in the server's log.",
+            icon=":material/bug_report:",
+        )
 
 
 def remarks(

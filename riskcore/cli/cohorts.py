@@ -1,6 +1,6 @@
 """The command for cohort regressions, which need only totals."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -8,8 +8,9 @@ import riskcore
 from riskcore.cli.arguments import AsJson, Horizon, names_in, override
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
+from riskcore.cli.scenario_files import share_out
 from riskcore.cli.study_options import ScenarioOptions
-from riskcore.messages import RiskcoreError
+from riskcore.messages import NotLoans, Progress, RiskcoreError
 
 _MOST_BYTES_OF_RATES = 2**25  # a larger file holds loans, and is not opened twice
 
@@ -39,6 +40,7 @@ def cohorts(
         from riskcore.cohorts.forecasting import cohort_outlook
         from riskcore.report import words
 
+        data, files = share_out(data, [future.scenario])
         study = data.choices()
         spec = override(
             study.cohorts,
@@ -49,15 +51,20 @@ def cohorts(
             lag=lag,
             by_balance=by_balance,
         )
-        if _holds_rates(data):
-            rates: Any = riskcore.read_cohorts(data.files, data.macro, study.definitions)
-            result = cohort_outlook(rates, spec, future.chosen(study, rates), horizon or 0)
-            loan_level = None
+        analysis = _loans(data, progress)
+        loan_level = None
+        if analysis is None:
+            rates = riskcore.read_cohorts(data.files, data.macro, study.definitions)
+            scenario = future.chosen(study, rates, files)
+            result = cohort_outlook(rates, spec, scenario, horizon or 0)
+            notes = (*result.notes, *scenario.notes)
+            reading = [*rates.reading, *scenario.reading]
         else:
-            analysis = data.open(progress).with_choices(cohorts=spec)
-            scenario = future.chosen(study, analysis.portfolio)
-            result = analysis.cohorts(scenario, horizon or 0)
+            scenario = future.chosen(study, analysis.portfolio, files)
+            result = analysis.with_choices(cohorts=spec).cohorts(scenario, horizon or 0)
             loan_level = analysis.projection(scenario)
+            notes = result.notes
+            reading = list(analysis.reading(scenario))
     output = {
         "coefficients": result.model.table,
         **fields(result, "pd", "forecast", "windows"),
@@ -66,18 +73,31 @@ def cohorts(
     }
     year = result.data.calendar.per_year
     shown = {"Estimates": result.model.table, "Forecast": result.forecast[year - 1 :: year]}
-    show(as_json, output, words.cohort_summary(result, loan_level), shown, result.notes)
+    show(as_json, output, words.cohort_summary(result, loan_level), shown, notes, reading)
+
+
+def _loans(data: DataOptions, progress: Progress) -> "riskcore.Analysis | None":
+    """None for a file of rates, and for a small one that is no loan file either."""
+    if _is_small_file(data) and _holds_rates(data):
+        return None
+    try:
+        return data.open(progress)
+    except NotLoans:
+        if _is_small_file(data):
+            return None
+        raise
+
+
+def _is_small_file(data: DataOptions) -> bool:
+    first = data.files[0] if data.files else None
+    return first is not None and first.is_file() and first.stat().st_size < _MOST_BYTES_OF_RATES
 
 
 def _holds_rates(data: DataOptions) -> bool:
     from riskcore.cohorts.panel import holds_rates
     from riskcore.readers.formats import read_tables
 
-    if not data.files or not data.files[0].is_file():
-        return False
-    if data.files[0].stat().st_size >= _MOST_BYTES_OF_RATES:
-        return False
     try:
-        return holds_rates(read_tables(data.files)[0])
+        return holds_rates(read_tables(data.files)[0], data.choices().definitions)
     except RiskcoreError:  # it may still be read as loans, in an agency's layout
         return False

@@ -18,7 +18,7 @@ def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None
     from riskcore.report import tables
 
     try:
-        economy, calendar, notes = read_economy(data.files, data.choices().definitions)
+        economy, calendar, notes, reading = read_economy(data.files, data.choices().definitions)
     except Question:
         raise
     except RiskcoreError:
@@ -34,7 +34,7 @@ def _inspect_macro(data: DataOptions, as_json: bool, as_loans: NotLoans) -> None
     headline = (
         f"No loans, but {len(table)} macro series by {calendar.frequency}; use them with --macro."
     )
-    show(as_json, result, headline, {"Series": table}, notes)
+    show(as_json, result, headline, {"Series": table}, notes, reading)
 
 
 def inspect(
@@ -70,7 +70,10 @@ def inspect(
         "macro": list(portfolio.economy.series),
         "quality": portfolio.quality.table(),
     }
-    shown = {"Roles": tables.roles(portfolio), "Covariates": tables.covariates(portfolio)}
+    shown = {
+        "How the files were read": tables.reading(analysis.reading()),
+        "Covariates": tables.covariates(portfolio),
+    }
     headline = f"{words.portfolio_summary(portfolio)}\n{words.quality_summary(portfolio)}"
     show(as_json, result, headline, shown, analysis.notes, analysis.reading())
     return None

@@ -9,12 +9,12 @@ import riskcore
 from riskcore.cli.arguments import AsJson, Fraction, Horizon, PerLoan, override, pairs_of
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
+from riskcore.cli.scenario_files import ScenarioFiles, share_out
 from riskcore.cli.study_options import (
     Family,
     LossOptions,
     ScenarioOptions,
     TermOptions,
-    find_scenario,
 )
 from riskcore.messages import Caution, Unsupported, carried, parse_number
 
@@ -41,10 +41,11 @@ def forecast(
         from riskcore.report.files import write_table
 
         data.check_out(out, future.scenario)
+        data, files = share_out(data, [future.scenario])
         analysis = loss.applied(data.open(progress))
         # A saved fixed-horizon model is not refitted for the sake of a forecast's horizon.
         analysis = terms.applied(analysis, family, None if analysis.study.fitted else horizon)
-        scenario = future.chosen(analysis.study, analysis.portfolio)
+        scenario = future.chosen(analysis.study, analysis.portfolio, files)
         baseline = analysis.projection(None, horizon)
         result = analysis.projection(scenario, horizon)
         output = {
@@ -56,6 +57,7 @@ def forecast(
         }
         compared = [baseline] if scenario == baseline.scenario else [baseline, result]
         shown = {"Scenarios": tables.projections(compared)}
+        shown["How the scenario was read"] = tables.reading(scenario.reading, brief=True)
         if by:
             output["segments"] = shown["Segments"] = analysis.segments(by, scenario, horizon)
     if out:
@@ -92,7 +94,9 @@ def provisions(
         from riskcore.report import words
         from riskcore.report.files import write_table
 
-        data.check_out(out, *(name for name, _ in pairs_of(weight, "SCENARIO=WEIGHT")))
+        weighted = [name for name, _ in pairs_of(weight, "SCENARIO=WEIGHT")]
+        data.check_out(out, *weighted)
+        data, files = share_out(data, weighted)
         analysis = loss.applied(
             terms.applied(data.open(progress), family),
             stage_ratio=stage_ratio,
@@ -100,7 +104,7 @@ def provisions(
             downturn_fall=downturn_fall,
         )
         if weight:
-            analysis = analysis.with_choices(scenarios=_weighted(analysis, weight))
+            analysis = analysis.with_choices(scenarios=_weighted(analysis, weight, files))
         held = analysis.provisions()
         output = fields(held, "ifrs9", "cecl", "stages")
         output |= {"capital": None, "risk_weighted_assets": None, "grades": []}
@@ -129,11 +133,13 @@ def provisions(
     )
 
 
-def _weighted(analysis: "Analysis", weights: list[str]) -> tuple["Scenario", ...]:
+def _weighted(
+    analysis: "Analysis", weights: list[str], files: ScenarioFiles
+) -> tuple["Scenario", ...]:
     """Unless it is named, the baseline takes whatever weight is left."""
     scenarios = []
     for name, share in pairs_of(weights, "SCENARIO=WEIGHT"):
-        scenario = find_scenario(name, analysis.study, analysis.portfolio)
+        scenario = files.find(name, analysis.study, analysis.portfolio)
         scenarios.append(replace(scenario, weight=parse_number(share, f"The weight of {name}")))
     baseline = riskcore.Scenario()
     rest = 1 - sum(each.weight for each in scenarios)
@@ -163,9 +169,10 @@ def stress(
     with progress_bar() as progress:
         from riskcore.report import words
 
+        data, files = share_out(data, [future.scenario])
         analysis = loss.applied(terms.applied(data.open(progress), family))
         analysis = analysis.with_study(override(analysis.study, seed=seed))
-        scenario = future.chosen(analysis.study, analysis.portfolio)
+        scenario = future.chosen(analysis.study, analysis.portfolio, files)
         distribution = analysis.loss_distribution(paths)
         results = {
             "distribution": distribution.table,
@@ -202,8 +209,9 @@ def loan(
     with progress_bar() as progress:
         from riskcore.report import words
 
+        data, files = share_out(data, [future.scenario])
         analysis = loss.applied(terms.applied(data.open(progress), family))
-        scenario = future.chosen(analysis.study, analysis.portfolio)
+        scenario = future.chosen(analysis.study, analysis.portfolio, files)
         result = analysis.loan(loan_id, scenario, dict(pairs_of(values, "COLUMN=VALUE")))
     output = fields(result, "lifetime_expected_loss", "schedule", "drivers")
     first_periods = result.schedule.head(12).drop(columns=["step", "cumulative_prepayment"])

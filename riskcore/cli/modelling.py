@@ -84,7 +84,10 @@ def fit(
         **fields(model, "rows", "events", "statistics"),
     }
     brief = ["term", "estimate", "std_error", "clustered_std_error", "p_value"]
-    shown = {f"Equation for {name}": table[brief] for name, table in equations.items()}
+    shown = {}
+    for name, table in equations.items():
+        limits = table.filter(["floor", "cap"]).dropna(axis=1, how="all")
+        shown[f"Equation for {name}"] = table[brief].join(limits)
     show(as_json, output, words.model_summary(model), shown | more, model.notes, analysis.reading())
 
 

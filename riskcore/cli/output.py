@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from riskcore.messages import Caution, Note, Progress, Remedy
@@ -78,7 +79,7 @@ def show(
         texts = [with_flag(note, note.remedy) for note in ordered]
         output = {**result, "notes": texts, "findings": [note.as_dict() for note in ordered]}
         if reading is not None:
-            output["reading"] = [vars(line) for line in reading]
+            output["reading"] = [asdict(line) for line in reading]
         print(json.dumps(_plain(output), indent=2, allow_nan=False))
     else:
         _print_for_a_person(headline, tables, ordered)

@@ -9,6 +9,7 @@ from typer import Option
 from riskcore.cli.arguments import AsJson
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import progress_bar, show
+from riskcore.cli.scenario_files import share_out
 from riskcore.cli.study_options import Family, LossOptions, ScenarioOptions, TermOptions
 
 
@@ -35,10 +36,13 @@ def report(
 
         for file in files:
             check_target(file, [*data.inputs, *filter(None, [future.scenario])])
+        data, scenario_files = share_out(data, [future.scenario])
         analysis = loss.applied(terms.applied(data.open(progress), family))
         study = analysis.study
         if future != ScenarioOptions():
-            study = replace(study, scenario=future.chosen(study, analysis.portfolio))
+            study = replace(
+                study, scenario=future.chosen(study, analysis.portfolio, scenario_files)
+            )
         written = write_analysis(analysis.with_study(study.with_stress(analysis.portfolio)), files)
     names = [str(file) for file in files]
     answers = {section.title: section.answer for section in written.sections}

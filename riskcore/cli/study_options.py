@@ -1,18 +1,19 @@
 """The groups of options that change a study: its model, backtest, scenario and losses."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import riskcore
 from riskcore.cli.arguments import Edges, Fraction, names_in, override, pairs_of, parse_edges
+from riskcore.cli.scenario_files import ScenarioFiles
 from riskcore.messages import RiskcoreError
 from riskcore.models.families import FAMILIES, family_titles
 
 if TYPE_CHECKING:
-    from riskcore import Analysis, Portfolio, Scenario, Spec, Study
+    from riskcore import Analysis, Scenario, Spec, Study
+    from riskcore.scenarios.presets import History
 
 Family = Annotated[
     str | None, Option("--model", metavar="NAME", help=f"One of {', '.join(family_titles())}.")
@@ -131,7 +132,7 @@ class ScenarioOptions:
         list[str] | None, Option(metavar="NAME=on|off", help="Switch an intervention.")
     ] = None
 
-    def chosen(self, study: "Study", portfolio: "Portfolio") -> "Scenario":
+    def chosen(self, study: "Study", portfolio: "History", files: ScenarioFiles) -> "Scenario":
         """The scenario that these options describe; with none, the study's."""
         if not self.shock and (self.ramp, self.hold, self.fade) != (1, None, 1):
             raise RiskcoreError("--ramp, --hold and --fade time a --shock. Add one, or drop them.")
@@ -139,7 +140,7 @@ class ScenarioOptions:
             raise RiskcoreError(
                 "A shock stays for good unless --hold ends it. Add --hold to --fade."
             )
-        start = find_scenario(self.scenario, study, portfolio) if self.scenario else study.scenario
+        start = files.find(self.scenario, study, portfolio) if self.scenario else study.scenario
         start = start or riskcore.Scenario("Shocked" if self.shock or self.policy else "Baseline")
         shocks = (
             replace(riskcore.Shock.parse(text), ramp=self.ramp, hold=self.hold, fade=self.fade)
@@ -152,15 +153,6 @@ class ScenarioOptions:
         return override(
             start, shocks=(*start.shocks, *shocks), follow=self.follow, policies=policies
         )
-
-
-def find_scenario(text: str, study: "Study", portfolio: "Portfolio") -> "Scenario":
-    """One of the study's, a preset, or the one in a file."""
-    if saved := next((each for each in study.scenarios if each.name == text), None):
-        return saved
-    if text.isalpha() and not Path(text).exists():
-        return riskcore.preset(text, portfolio)
-    return riskcore.read_scenario(text, portfolio)
 
 
 @dataclass(frozen=True)

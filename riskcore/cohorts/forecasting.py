@@ -15,6 +15,7 @@ from riskcore.scenarios.presets import PRESETS, History, preset
 from riskcore.scenarios.scenario import Scenario, Shock, series_name
 from riskcore.scenarios.var import baseline
 
+_MOST_YEARS = 50
 _FORECAST_YEARS = 5
 
 _NO_EFFECT = Caution(
@@ -86,7 +87,7 @@ def forecast_cohorts(
     table = data.table
     origin = data.periods[-1]
     year = data.calendar.per_year
-    steps = steps or _FORECAST_YEARS * year
+    steps = _checked(steps, data) or _FORECAST_YEARS * year
     periods = range(origin + 1, origin + steps + 1)
     economy = baseline(data.economy, model.macro, data.calendar, origin, steps)[0]
     economy = (scenario or Scenario()).apply(economy, data.calendar, origin)
@@ -116,7 +117,7 @@ def backtest_cohorts(data: Cohorts, spec: CohortSpec, horizon: int = 0) -> pd.Da
     """
     table = data.table
     year = data.calendar.per_year
-    horizon = horizon or year
+    horizon = _checked(horizon, data) or year
     defaults = (table[RATE] * table[SIZE]).groupby(table[c.PERIOD]).sum()
     rates = defaults / table.groupby(c.PERIOD)[SIZE].sum()
     later_half = data.periods[len(data.periods) // 2 : -horizon]
@@ -136,6 +137,15 @@ def backtest_cohorts(data: Cohorts, spec: CohortSpec, horizon: int = 0) -> pd.Da
             }
         )
     return pd.DataFrame(windows)
+
+
+def _checked(horizon: int, data: Cohorts) -> int:
+    longest = _MOST_YEARS * data.calendar.per_year
+    if not 0 <= horizon <= longest:
+        raise RiskcoreError(
+            f"The horizon cannot be {horizon:,}. Choose from 1 to {data.calendar.span(longest)}."
+        )
+    return horizon
 
 
 def mean_miss(windows: pd.DataFrame) -> float:

@@ -1,23 +1,32 @@
 """Cohorts read from a file of default rates."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from riskcore.cohorts.table import COHORT, LOANS, PREPAYMENT_RATE, RATE, SIZE, Cohorts
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count
+from riskcore.data.reading import Line, Reading
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, match_name
 from riskcore.readers.formats import Sources, Table, read_tables
-from riskcore.readers.formats.cells import as_numbers, as_text, is_numeric
+from riskcore.readers.formats.cells import as_numbers, as_text, examples_of, is_numeric
 from riskcore.readers.formats.dates import join_year_and_part, read_dates
+from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.formats.numbers import number_styles, plain_numbers
-from riskcore.readers.loans.roles import LOAN_ROLES, MACRO_ROLES, match_roles
+from riskcore.readers.formats.workbooks import chosen_sheets
+from riskcore.readers.loans.batches import Decided
+from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
+from riskcore.readers.loans.units import PERCENT_IN
 from riskcore.readers.macro.alignment import aligned, build_economy
-from riskcore.readers.macro.observed import Observed, from_table
+from riskcore.readers.macro.observed import Observed, from_tables, period_column
+from riskcore.readers.macro.transposed import upright
+from riskcore.readers.statements import check_statements
 from riskcore.screening.segments import ALL_LOANS
 
 _DEFAULTS = "defaults"
@@ -26,13 +35,21 @@ _NAMES = {
     _DEFAULTS: r"(n|num|number)?_?(of_)?defaults",
     LOANS: r"(n|num|number)?_?(of_)?(loans|accounts)|at_risk|count",
 }
+_RATE_ROLE = "default_rate"
+_ACROSS = "Rates by period"  # the name given to cells that lay under a header of periods
+_MEANINGS = {RATE: _RATE_ROLE, _DEFAULTS: "defaults", LOANS: "loans"}
+_SURELY_A_FLOW = r"(default|def)_?(rate|ratio|pct)\w*|odr"
+_STOCK = (
+    "A share of loans that are delinquent or non-performing is a stock, not a default rate: it "
+    "counts a loan in every period that it stays so, and overstates PDs many times."
+)
 _COHORT_NAME = re.compile(r"cohort|segment|band")
 _HIGHEST_USUAL_RATE = 0.25  # a median above this is a percentage, not a fraction
 
 
-def holds_rates(table: Table) -> bool:
-    """Whether a table names a default rate, or counts of both defaults and loans."""
-    named = _outcome_columns(table)
+def holds_rates(table: Table, definitions: Definitions | None = None) -> bool:
+    """Whether a table has a default rate, or counts of both defaults and loans."""
+    named = _outcome_columns(_as_long(table), definitions or Definitions())
     return RATE in named or {_DEFAULTS, LOANS} <= named.keys()
 
 
@@ -42,69 +59,126 @@ def read_cohorts(
     """Read a table with a period, and a default rate or counts of defaults and loans.
 
     Columns of text name the cohorts. Other numbers are covariates, or macro series if they are
-    named as such or are the same for all cohorts in each period.
+    named as such or are the same for all cohorts in each period. A column of another name is the
+    rate if it has the role "default_rate". Periods may also run across the columns.
     """
     definitions = definitions or Definitions()
-    table = read_tables(source)[0]
+    tables, lines = chosen_sheets(read_tables(source), definitions.select, "rates")
+    table = without_missing(_as_long(tables[0]), definitions)
     in_percent = {column.name for column in table.frame if as_text(column).str.ends_with("%").any()}
     table = plain_numbers(table, number_styles(table, definitions.decimal_comma))
     table = join_year_and_part(table)
-    if not holds_rates(table):
+    if not holds_rates(table, definitions):
+        numeric = [name for name in table.frame.columns[1:] if is_numeric(table.frame[name])]
         raise RiskcoreError(
-            f"{table.name} needs a column 'default_rate', or columns 'defaults' and 'loans'."
+            f"{table.name} has no column named 'default_rate', nor 'defaults' and 'loans'. "
+            f"{_STOCK} If one of {listing(numeric, 10)} is a default rate, give it the role.",
+            Remedy("role", f"{_RATE_ROLE}={numeric[0] if len(numeric) == 1 else 'COLUMN'}"),
         )
     frame = table.frame
     notes = list(table.notes)
-    named = _outcome_columns(table)
-    period_column = _period_column(table)
-    others = [name for name in frame.columns if name not in (period_column, *named.values())]
+    named = _outcome_columns(table, definitions)
+    if RATE in named and not re.fullmatch(_SURELY_A_FLOW, plain_name(named[RATE])):
+        notes.append(Caution(f"'{named[RATE]}' is taken as a default rate. {_STOCK}", "reading"))
+    period = period_column(table)
+    others = [name for name in frame.columns if name not in (period, *named.values())]
     labels = [name for name in others if _names_cohorts(table, name)]
     numbers = [name for name in others if name not in labels]
 
     rows = pd.DataFrame({name: as_numbers(frame[name]).to_numpy() for name in numbers})
-    calendar, rows[c.PERIOD] = _periods(table, period_column, definitions, notes)
+    calendar, rows[c.PERIOD] = _periods(table, period, definitions, notes)
     if labels:
         rows[COHORT] = [" / ".join(map(str, row)) for row in frame.select(labels).rows()]
     else:
         rows[COHORT] = ALL_LOANS
     rows[LOANS] = as_numbers(frame[named[LOANS]]).to_numpy() if LOANS in named else np.nan
     if RATE in named:
-        rates = pd.Series(as_numbers(frame[named[RATE]]).to_numpy())
+        rates = as_numbers(frame[named[RATE]])
+        unit = _unit_of_rates(rates, rates.name in in_percent, definitions, notes)
+        rows[RATE] = rates.to_numpy() / (100 / PERCENT_IN[unit.value])
     else:
-        rates = as_numbers(frame[named[_DEFAULTS]]).to_numpy() / rows[LOANS]
-    rows[RATE] = _as_fractions(rates, named.get(RATE), named.get(RATE) in in_percent, notes)
+        unit = Decided("", "certain")
+        rows[RATE] = as_numbers(frame[named[_DEFAULTS]]).to_numpy() / rows[LOANS]
     rows = _usable_rows(rows, table.name, notes)
 
     series = _macro_columns(rows, numbers)
-    found = [Observed(name, rows.groupby(c.PERIOD)[name].mean().to_frame()) for name in series]
-    for macro_table in read_tables(macro):
-        observed = from_table(macro_table, definitions, notes, numbered=not calendar.dated)
-        found += [aligned(each, calendar, definitions.alignment, notes) for each in observed]
+    found = [
+        Observed(name, rows.groupby(c.PERIOD)[name].mean().to_frame(), source=table.name)
+        for name in series
+    ]
+    meanings = (
+        {period: "period"} | dict.fromkeys(labels, "cohort") | dict.fromkeys(numbers, "covariate")
+    )
+    meanings = {name: meaning for name, meaning in meanings.items() if name not in series}
+    meanings |= {name: _MEANINGS[role] for role, name in named.items()}
+    lines += _lines(table, meanings, unit)
+    observed = from_tables(
+        read_tables(macro), definitions, notes, lines, numbered=not calendar.dated
+    )
+    found += [aligned(each, calendar, definitions.alignment, notes) for each in observed]
     periods = range(rows[c.PERIOD].min(), rows[c.PERIOD].max() + 1)
-    economy = build_economy(found, calendar, periods, {}, definitions, notes)
+    economy = build_economy(found, calendar, periods, {}, definitions, notes, lines)
+    reading = Reading.of(lines)
+    notes += check_statements(definitions, reading)
 
     text = f"Each rate is taken as the share that defaulted in one {calendar.frequency}."
     notes.append(Note(text, "assumption", table.name))
     covariates = tuple(name for name in numbers if name not in series)
     rows = rows.sort_values([COHORT, c.PERIOD])
-    return Cohorts(table.name, rows, covariates, economy, calendar, tuple(notes))
+    return Cohorts(table.name, rows, covariates, economy, calendar, tuple(notes), reading)
 
 
-def _outcome_columns(table: Table) -> dict[str, str]:
+def _as_long(table: Table) -> Table:
+    """If periods run across the columns, the cells are rates, and the first columns name them."""
+    long = upright(table)
+    if long is table:
+        return table
+    labels = [name for name in long.frame.columns if name not in ("time_period", "value")]
+    # Names serve better than the codes beside them, so the first column that tells rows apart.
+    rows = long.frame.n_unique(labels)
+    telling = next(([name] for name in labels if long.frame[name].n_unique() == rows), labels)
+    cohort = pl.concat_str(telling, separator=" / ", ignore_nulls=True)
+    frame = long.frame.select(cohort=cohort, period="time_period", **{_ACROSS: "value"})
+    return replace(long, frame=frame.filter(as_text(frame[_ACROSS]).is_not_null()))
+
+
+def _outcome_columns(table: Table, definitions: Definitions) -> dict[str, str]:
     """The table's own names for the rate, the defaults and the loans, as far as it has them."""
-    return {
+    columns = table.frame.columns
+    named = {
         meaning: name
         for meaning, pattern in _NAMES.items()
-        for name in table.frame.columns
+        for name in columns
         if re.fullmatch(pattern, plain_name(name))
     }
+    if _ACROSS in columns:
+        named[RATE] = _ACROSS
+    if stated := definitions.roles.get(_RATE_ROLE):
+        named[RATE] = match_name(f"column of {table.name}", stated, columns)
+    # A flag's role, given to a column of decimals, can only mean that it is the rate.
+    flag = definitions.roles.get("default", "")
+    if flag in columns and (as_numbers(table.frame[flag]) % 1 != 0).any():
+        named[RATE] = flag
+    return named
 
 
-def _period_column(table: Table) -> str:
-    """The one that is named as a period, or else the first."""
-    columns = table.frame.columns
-    roles = match_roles({"period": LOAN_ROLES["period"]}, columns, {}, lambda *_: True)
-    return roles.get("period", columns[0])
+def _lines(table: Table, meanings: dict[str, str], unit: Decided) -> list[Line]:
+    lines = []
+    for name, meaning in meanings.items():
+        own = unit if meaning == _RATE_ROLE else Decided("", "certain")
+        lines.append(
+            Line(
+                file=table.name,
+                source="rates",
+                part="column",
+                name=name,
+                meaning=meaning,
+                unit=own.value,
+                basis=own.basis,
+                examples=examples_of(table.frame[name]),
+            )
+        )
+    return lines
 
 
 def _names_cohorts(table: Table, name: str) -> bool:
@@ -122,21 +196,23 @@ def _periods(
     return calendar, dates.periods(calendar, table.where(column)).to_numpy()
 
 
-def _as_fractions(
-    rates: pd.Series, column: str | None, percent_sign: bool, notes: list[Note]
-) -> pd.Series:
-    """`column` is the one that gave the rates; None if they were worked out from counts."""
-    unusually_high = column is not None and rates.median() > _HIGHEST_USUAL_RATE
-    if percent_sign or rates.max() > 1 or unusually_high:
-        notes.append(Note("Default rates are read as percentages.", "reading", column or ""))
-        return rates / 100
-    if column is not None:
-        text = (
-            f"Default rates are read as fractions, so the highest is {rates.max():.2%}. "
-            "If they are percentages, write them with a % sign."
-        )
-        notes.append(Note(text, "reading", column))
-    return rates
+def _unit_of_rates(
+    rates: pl.Series, percent_sign: bool, definitions: Definitions, notes: list[Note]
+) -> Decided:
+    name = rates.name
+    if stated := definitions.unit_of(name):
+        return Decided(match_name(f"unit of '{name}'", stated, PERCENT_IN), "stated")
+    values = pd.Series(rates.to_numpy())
+    if percent_sign or values.max() > 1 or values.median() > _HIGHEST_USUAL_RATE:
+        notes.append(Note("Default rates are read as percentages.", "reading", name))
+        return Decided("percent", "certain" if percent_sign or values.max() > 1 else "guessed")
+    text = (
+        f"Default rates are read as fractions, so the highest is {values.max():.2%}. "
+        "If they are percentages, state their unit."
+    )
+    severity = Caution if values.median() > _HIGHEST_USUAL_RATE / 5 else Note
+    notes.append(severity(text, "reading", name, Remedy("unit", f"{name}=percent|fraction")))
+    return Decided("fraction", "guessed")
 
 
 def _usable_rows(rows: pd.DataFrame, file: str, notes: list[Note]) -> pd.DataFrame:
@@ -144,7 +220,7 @@ def _usable_rows(rows: pd.DataFrame, file: str, notes: list[Note]) -> pd.DataFra
     if not usable.all():
         left_out = count(int((~usable).sum()), "row")
         text = f"Left out: {left_out} with no period or no rate from 0 to 1."
-        notes.append(Note(text, "left out", file))
+        notes.append(Caution(text, "left out", file))
     rows = rows.assign(**{SIZE: rows[LOANS].fillna(1), PREPAYMENT_RATE: 0.0})
     rows = rows[usable].astype({c.PERIOD: int})
     if rows.empty or rows.duplicated([COHORT, c.PERIOD]).any():

@@ -1,12 +1,13 @@
 """Default rates by cohort and period, wherever they came from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
 from riskcore.data.economy import Economy
+from riskcore.data.reading import Reading
 from riskcore.messages import Note
 
 COHORT = "__cohort"
@@ -26,6 +27,7 @@ class Cohorts:
     economy: Economy
     calendar: Calendar
     notes: tuple[Note, ...]
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def periods(self) -> range:

@@ -40,6 +40,17 @@ REAL_BALANCE = "Real balance"
 REAL_ORIGINAL_BALANCE = "Real original balance"
 
 
+_MEASURE = re.compile(
+    r"score|fico|ltv|dti|income|salary|amount|amt|balance|upb|value|price|payment|limit|ratio|debt"
+    r"|(^|_)(age|rate|term|zip|postcode)($|_)"
+)
+
+
+def is_measure(name: str) -> bool:
+    """Whether a column's name says that it measures something, and so is no identifier."""
+    return bool(_MEASURE.search(plain_name(name)))
+
+
 def plain_name(name: str) -> str:
     """'CurrentLTV (%)' becomes 'current_ltv', for matching against known names."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})", "_", name)

@@ -36,7 +36,7 @@ Kind = Literal[
     "change",  # in a rate over a year
 ]
 
-_ARREARS_NAME = re.compile(r"arrear|delinq|dlq|dpd|past_due|overdue|(^|_)late($|_)|bucket|missed")
+ARREARS_NAME = re.compile(r"arrear|delinq|dlq|dpd|past_due|overdue|(^|_)late($|_|\d)|bucket|missed")
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def _from_column(
         return Covariate(name, "ltv", name, prices)
     if name == roles.get("remaining"):
         return Covariate(name, "remaining", c.REMAINING)
-    arrears = _ARREARS_NAME.search(plain_name(name)) or name == roles.get("delinquency")
+    arrears = ARREARS_NAME.search(plain_name(name)) or name == roles.get("delinquency")
     kind: Kind = "arrears" if arrears and timed else "recorded"
     return Covariate(name, kind, name, categorical=isinstance(dtype, pl.Enum))
 

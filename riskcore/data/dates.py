@@ -97,12 +97,17 @@ COMPACT: tuple[Spelling, ...] = (
 )
 
 
-@lru_cache(maxsize=4096)
 def read_period(value: str | int, calendar: Calendar, where: str) -> int:
-    """One period as a user typed it."""
+    """One period as a user typed it; of a longer span, the first."""
+    return read_span(value, calendar, where)[0]
+
+
+@lru_cache(maxsize=4096)
+def read_span(value: str | int, calendar: Calendar, where: str) -> range:
+    """The periods that a typed date covers: 2006 is all of 2006."""
     text = bare_date(str(value))
     if not calendar.dated and is_whole_number(text):
-        return int(text)
+        return range(int(text), int(text) + 1)
     try:
         days = read_days([text], where, day_first=None) if calendar.dated else None
     except RiskcoreError:
@@ -110,7 +115,9 @@ def read_period(value: str | int, calendar: Calendar, where: str) -> int:
     if days is None:
         example = calendar.label(2013 * calendar.per_year if calendar.dated else 12)
         raise RiskcoreError(f"{where}: '{value}' is not a period. Write one such as {example}.")
-    return days[0].month // calendar.months
+    first = days[0].month
+    last = first + days[0].step - 1
+    return range(first // calendar.months, last // calendar.months + 1)
 
 
 def bare_date(text: str) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field, replace
-from typing import Literal, cast, get_args
+from typing import Any, Literal, cast, get_args
 
 from riskcore.data.calendar import Frequency
 from riskcore.messages import RiskcoreError, check_choice, parse_numbers
@@ -11,6 +11,7 @@ from riskcore.messages import RiskcoreError, check_choice, parse_numbers
 Use = Literal["covariate", "outcome", "ignore"]
 Forbearance = Literal["count", "excuse"]
 STATUSES = ("current", "default", "prepaid", "removed", "unknown")
+EVERY_COLUMN = "*"
 _FORMS = {
     "role": "ROLE=COLUMN",
     "status": "WORD=MEANING",
@@ -96,9 +97,9 @@ class Definitions:
     modification_defaults: whether a loan's modification is a default.
     reentry: whether a loan that cures is at risk again.
     statuses: status word to "current", "default", "prepaid", "removed", "unknown", or a number of
-        days past due.
-    units: column to its unit, such as "days", "months", "percent", "fraction" or "growth".
-    missing: column to the numbers or words that stand for missing.
+        days past due. "COLUMN:WORD" is the word in one column.
+    units: column to its unit, such as "days", "percent", or "fraction until 2015-06, percent".
+    missing: column, or "*" for all, to the numbers or words that stand for missing.
     derived: the optional derived covariates to add.
     price_volatility: of one house against the index, a year, for the chance of negative equity.
     alignment: how a slower macro series fills the periods between its values.
@@ -174,9 +175,45 @@ class Definitions:
                 return replace(self, missing=self.missing | {name: tuple(codes)})
         return replace(self, select=self.select | {name: value})
 
+    def without(self, column: str) -> "Definitions":
+        """With no role, use, unit or missing values stated for a column."""
+        return replace(
+            self,
+            roles={role: name for role, name in self.roles.items() if name != column},
+            uses={name: use for name, use in self.uses.items() if name != column},
+            units={name: unit for name, unit in self.units.items() if name != column},
+            missing={name: codes for name, codes in self.missing.items() if name != column},
+        )
+
+    @property
+    def statements(self) -> dict[str, Any]:
+        """The fields that `stating` adds to and a scenario file can use, as keyword arguments."""
+        return {
+            name: getattr(self, name) for name in ("roles", "uses", "units", "missing", "select")
+        }
+
+    def unit_of(self, column: str) -> str:
+        """The unit stated for a column, whatever the letter case of either; "" if none is."""
+        stated = {name.casefold(): unit for name, unit in self.units.items()}
+        return " ".join(stated.get(column.casefold(), "").lower().split())
+
+    def codes_of(self, column: str) -> list[float | str]:
+        """The values that stand for missing in a column."""
+        names = (column.casefold(), EVERY_COLUMN)
+        return [
+            code
+            for name, codes in self.missing.items()
+            if name.casefold() in names
+            for code in codes
+        ]
+
     def _with_role(self, role: str, column: str) -> "Definitions":
         if role in get_args(Use):
-            return replace(self, uses=self.uses | {column: cast(Use, role)})
+            # A column that is ignored, or known only afterwards, gives up the role it had.
+            kept = {
+                r: name for r, name in self.roles.items() if name != column or role == "covariate"
+            }
+            return replace(self, roles=kept, uses=self.uses | {column: cast(Use, role)})
         return replace(self, roles=self.roles | {role: column})
 
     @property

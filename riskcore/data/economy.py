@@ -9,10 +9,18 @@ import pandas as pd
 
 from riskcore.compute import Floats, Ints
 
-_RATE_ROLES = ("unemployment", "market_rate", "gdp")
-# A rate that stays below this size in its first values is written in fractions.
-_LARGEST_FRACTION = 0.3
-_FIRST_VALUES = 12
+_RATE_ROLES = ("unemployment", "market_rate", "gdp", "inflation")
+# A rate that never reaches this size is written in fractions.
+_LARGEST_FRACTION = {"unemployment": 1.0, "market_rate": 0.3, "gdp": 0.5, "inflation": 0.3}
+
+
+def point_of(role: str, values: Floats) -> float:
+    """One percentage point of a series that is no index, judged by its role and all its values.
+
+    A rate in percent may stay near zero for years, but one in fractions never gets far from it.
+    """
+    largest = np.nanmax(np.abs(values), initial=0)
+    return 0.01 if 0 < largest < _LARGEST_FRACTION.get(role, 0) else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,7 @@ class Series:
     compounding: bool
     regions: tuple[str, ...] = ()
     by: str | None = None  # the loans' column of regions
+    point: float = 1.0  # one percentage point: 0.01 for a rate that is written in fractions
 
     @property
     def end(self) -> int:
@@ -74,9 +83,7 @@ class Economy:
 
     def point(self, name: str) -> float:
         """One percentage point of a series: 0.01 for a known rate that is written in fractions."""
-        first_values = self.series[name].values[0, :_FIRST_VALUES]
-        small = np.abs(first_values).max(initial=0) < _LARGEST_FRACTION
-        return 0.01 if self.is_rate(name) and small else 1.0
+        return self.series[name].point
 
     def until(self, period: int) -> "Economy":
         """As it was known at the end of a period."""

@@ -55,8 +55,10 @@ class Portfolio:
     survey: pl.DataFrame | None = None
     sources: Mapping[str, Any] = field(default_factory=dict)  # the files, by argument of `read`
     reading: Reading = field(default_factory=Reading)
+    first_rows: pl.DataFrame | None = None  # of the loan files, as written; a store keeps none
     ltv_unit: float = 100  # the value of LTV at which the loan equals the house
-    rate_unit: float = 100  # and the value of a rate of 100%
+    original_ltv_unit: float = 100
+    rate_unit: float = 100  # the value of a rate of 100%
 
     def __repr__(self) -> str:
         return f"<Portfolio {self.name}: {self.loans:,} loans, {self.rows:,} rows>"

@@ -2,13 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pandas as pd
 
+from riskcore.messages import Remedy
+
 Source = Literal["loans", "macro", "scenario", "rates"]
-Part = Literal["sheet", "choice", "column", "word", "dates"]
+Part = Literal["sheet", "choice", "column", "word", "dates", "series"]
 Basis = Literal["stated", "certain", "guessed"]
+
+
+def weaker(one: Basis, other: Basis) -> Basis:
+    """A guess is weaker than what the cells make certain, and that than what the user stated."""
+    return max(one, other, key=get_args(Basis).index)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,8 +23,8 @@ class Line:
     """One part of a file, and what it was taken to mean.
 
     source: what the file was loaded as.
-    part: a sheet; a choice among a file's series, such as a country; a column; a status word; or
-        the file's dates.
+    part: a sheet; a choice among a file's series, such as a country; a column; a status word;
+        the file's dates; or a series that a scenario leaves to the baseline.
     name: the sheet, the dimension chosen along, or the column; for a word, its column.
     word: the status word, as the file writes it.
     meaning: for a loan column, its role, or "covariate", "outcome", "ignore" or "macro"; for a
@@ -30,6 +37,7 @@ class Line:
     reason: a few words on the evidence.
     alternatives: the other units of a column, or values of a choice, that could be stated.
     examples: a few of the column's cells.
+    warning, remedy: for a scenario, what its results must say of this line.
     """
 
     file: str
@@ -43,6 +51,8 @@ class Line:
     reason: str = ""
     alternatives: tuple[str, ...] = ()
     examples: tuple[str, ...] = ()
+    warning: str = ""
+    remedy: Remedy | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,15 @@ class Reading:
             )
         )
 
+    def read_otherwise(self, later: "Reading") -> list[str]:
+        """The columns and words that both have, and that `later` gives another meaning or unit."""
+        ours = {(line.part, line.name, line.word): (line.meaning, line.unit) for line in self}
+        return [
+            line.word or line.name
+            for line in later
+            if ours.get((line.part, line.name, line.word)) not in (None, (line.meaning, line.unit))
+        ]
+
     def as_dicts(self) -> list[dict[str, Any]]:
         """As plain JSON values."""
         return [asdict(line) for line in self.lines]
@@ -82,4 +101,4 @@ class Reading:
         """A row per line, with its examples as one text."""
         table = pd.DataFrame(self.as_dicts(), columns=[each.name for each in fields(Line)])
         table["examples"] = table["examples"].map(", ".join)
-        return table.drop(columns="alternatives")
+        return table.drop(columns=["alternatives", "warning", "remedy"])

@@ -335,7 +335,7 @@ class Projector:
             )
             notes.append(Note(text, "method"))
         notes += scenario_caveats(self.model, scenario, path, self.macro_drivers)
-        return tuple(notes)
+        return (*notes, *scenario.notes)
 
 
 def check_covariates(model: Model, portfolio: Portfolio) -> None:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcore.data.dates import read_period
+from riskcore.data.columns import LOAN_AGE
+from riskcore.data.dates import read_span
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Caution, Note, Progress, RiskcoreError, count, listing, silent
+from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, count, listing, silent
 from riskcore.models.estimation.equation import missing_terms
 from riskcore.models.families import AUTOMATIC, FAMILIES, model_class, transition
 from riskcore.models.model import Model
@@ -16,6 +17,8 @@ from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Binned, Categorical, Numeric, Simple
 from riskcore.models.terms.learning import is_behaviour
 from riskcore.models.terms.signs import expected_sign
+from riskcore.screening.bins import short
+from riskcore.screening.leaks import unusable_columns
 
 _EVENTS_PER_TERM = 10  # the rule of thumb of Peduzzi and others (1996)
 _LAG_MONTHS = {"macro": (0, 1, 2, 3, 6, 9, 12), "behaviour": (12, 18, 24)}
@@ -44,6 +47,8 @@ def fit_model(
         *model.notes,
         *_notes_on_fit(model),
         *_notes_on_terms(model, portfolio),
+        *_notes_on_caps(model),
+        *_notes_if_empty(model, portfolio, spec),
         *_unused_settings(settled),
     ]
     return replace(
@@ -61,7 +66,7 @@ def resolved_family(portfolio: Portfolio, spec: Spec) -> str:
 def _training_data(portfolio: Portfolio, spec: Spec) -> Portfolio:
     """The rows up to `train_until`, which must hold both outcomes."""
     if spec.train_until is not None:
-        last = read_period(spec.train_until, portfolio.calendar, "The end of training")
+        last = read_span(spec.train_until, portfolio.calendar, "The end of training")[-1]
         if last < portfolio.periods[0]:
             raise RiskcoreError(
                 f"Training ends in {spec.train_until}, before the first loan. Choose a later one."
@@ -126,6 +131,40 @@ def _with_expected_signs(model: Model, portfolio: Portfolio) -> pd.DataFrame:
     signs = np.array([on_risk.get(term, 0) * directions[equation] for term, equation in terms], int)
     # What raises risk shortens the time to default.
     return table.assign(expected_sign=-signs if model.ratio == "time" else signs)
+
+
+def _notes_on_caps(model: Model) -> list[Note]:
+    """The printed equation is wrong for extreme values unless these limits are applied first."""
+    caps = [
+        f"'{encoding.term.label}' to {short(encoding.limits[0])} and {short(encoding.limits[1])}"
+        for encoding in model.encodings
+        if isinstance(encoding, Numeric) and encoding.limits and encoding.term.capped
+    ]
+    if not caps:
+        return []
+    text = (
+        "Values beyond a term's floor or cap count as that limit, in the fit and in forecasts. "
+        f"Floored and capped: {'; '.join(dict.fromkeys(caps))}."
+    )
+    return [Note(text, "method")]
+
+
+def _notes_if_empty(model: Model, portfolio: Portfolio, spec: Spec) -> list[Note]:
+    """An automatic model with no covariate gives every loan of an age the same PD."""
+    informative = [name for name in model.covariates if name != LOAN_AGE]
+    if informative or spec.covariates is not None:
+        return []
+    kept_out = unusable_columns(portfolio)
+    why = (
+        f"none has an Information Value of {spec.min_iv:g} and stays significant beside the others"
+    )
+    if kept_out:
+        why += f", and these are kept out: {listing(kept_out, 10)}"
+    text = (
+        f"The automatic model has no covariate, so it cannot tell loans apart: {why}. Check the "
+        "columns' roles, or name the covariates."
+    )
+    return [Caution(text, "weak estimate", remedy=Remedy("covariates"))]
 
 
 def _unused_settings(spec: Spec) -> list[Note]:

@@ -1,30 +1,38 @@
 """From loan files and macro files to a Portfolio."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from riskcore.data.calendar import Calendar
 from riskcore.data.covariates import check_needs, derived_names
-from riskcore.data.dates import read_period
+from riskcore.data.dates import read_period, read_span
 from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition, period_range
 from riskcore.data.portfolio import Portfolio
+from riskcore.data.reading import Line, Reading
 from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, listing, silent
 from riskcore.readers import agency
 from riskcore.readers.formats import Sources, Table, open_sources, read_tables, several, tables_of
 from riskcore.readers.formats.dates import join_year_and_part
+from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.workbooks import chosen_sheets
 from riskcore.readers.loans.batches import LoanFiles
 from riskcore.readers.loans.building import Builder
 from riskcore.readers.loans.combining import combine
+from riskcore.readers.loans.roles import named_column
 from riskcore.readers.loans.streaming import open_large
 from riskcore.readers.loans.timeline import finest, with_period_from_age
 from riskcore.readers.macro.alignment import aligned, build_economy
-from riskcore.readers.macro.observed import from_table
+from riskcore.readers.macro.observed import from_tables
+from riskcore.readers.statements import check_statements
 from riskcore.readers.store import is_store, open_store, write_store
 from riskcore.readers.survey import read_survey
 from riskcore.resources import SAMPLE
@@ -32,6 +40,15 @@ from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
 
 SIMULATED = Note("These loans and their economy are simulated.", "simulated")
 
+_ONLY_LOANS_HAVE = (
+    "id",
+    "balance",
+    "original_balance",
+    "ltv",
+    "original_ltv",
+    "origination",
+    "term",
+)
 _NO_END = 2**30  # a period later than any in a history or a forecast
 
 
@@ -147,9 +164,13 @@ def _open_loans(sources: Sources) -> LoanFiles:
 
     def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
         progress(0.3, "Reading the columns")
-        comma = definitions.decimal_comma
-        plain = [join_year_and_part(plain_numbers(t, number_styles(t, comma))) for t in tables]
-        yield with_period_from_age(combine(plain, definitions), definitions)
+        chosen, lines = chosen_sheets(tables, definitions.select, "loans")
+        plain = []
+        for table in chosen:
+            styles = number_styles(without_missing(table, definitions), definitions.decimal_comma)
+            plain.append(join_year_and_part(plain_numbers(table, styles)))
+        whole = with_period_from_age(combine(plain, definitions), definitions)
+        yield replace(whole, lines=tuple(lines))
 
     return LoanFiles(listing((table.name for table in tables), 3), batches)
 
@@ -177,8 +198,12 @@ def build_portfolio(
             f"{files.loans.name} has no row left to use. {reasons} Check the roles and filters."
         )
     periods = period_range(partitions)
-    economy = _economy(files, builder, periods)
-    _check_names_differ(economy, partitions[0].columns, files.loans.name)
+    columns = partitions[0].columns
+    lines = builder.lines()
+    economy = _economy(files, builder, periods, lines)
+    reading = Reading.of(lines)
+    notes += check_statements(definitions, reading)
+    _check_names_differ(economy, columns, files.loans.name)
     if not any(part.default.any() for part in partitions):
         text = "No loan defaults. Check the roles and the default definition."
         notes.append(Caution(text, "suspect data", files.loans.name))
@@ -203,9 +228,24 @@ def build_portfolio(
         simulated=files.simulated,
         survey=survey,
         sources=files.sources,
-        rate_unit=100 / builder.memo.decisions["rate"],
-        ltv_unit=100 / builder.memo.decisions["ltv"],
+        reading=reading,
+        first_rows=builder.preview(),
+        rate_unit=builder.unit_size("rate"),
+        ltv_unit=builder.unit_size("ltv" if roles.get("ltv") in columns else "original_ltv"),
+        original_ltv_unit=builder.unit_size("original_ltv"),
     )
+
+
+def preview(files: Files, definitions: Definitions) -> tuple[pl.DataFrame | None, Reading]:
+    """The first rows of files that cannot be read this way, and as much of the reading as holds."""
+    bare = replace(definitions, roles={}, uses={}, units={}, missing={})
+    for attempt in (definitions, bare, Definitions()):
+        builder = Builder(files.loans, attempt)
+        with suppress(RiskcoreError):
+            next(builder.partitions(silent), None)
+        if builder.uses or builder.roles:
+            return builder.preview(), Reading.of(builder.lines())
+    return None, Reading()
 
 
 def _check_as_imported(stored: Portfolio, files: Files, definitions: Definitions) -> None:
@@ -218,8 +258,8 @@ def _check_as_imported(stored: Portfolio, files: Files, definitions: Definitions
         )
 
 
-def _economy(files: Files, builder: Builder, periods: range) -> Economy:
-    """The series among the loans' columns and in the macro files, and the interventions."""
+def _economy(files: Files, builder: Builder, periods: range, lines: list[Line]) -> Economy:
+    """The series among the loans' columns and in the macro files. `lines` is added to."""
     if files.macro and builder.shape == "cross-section":
         raise RiskcoreError(
             f"{files.loans.name} has no periods to join macro data to. Load it without "
@@ -230,11 +270,12 @@ def _economy(files: Files, builder: Builder, periods: range) -> Economy:
     definitions = builder.definitions
     notes = builder.memo.notes
     levels = {name: sorted(classes) for name, classes in builder.levels.items()}
-    found = list(builder.macro)
-    for table in files.macro:
-        found += from_table(table, definitions, notes, levels, numbered=not calendar.dated)
+    found = [replace(each, source=builder.first_rows.name, in_loans=True) for each in builder.macro]
+    found += from_tables(
+        files.macro, definitions, notes, lines, levels, numbered=not calendar.dated
+    )
     found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
-    economy = build_economy(found, calendar, periods, levels, definitions, notes)
+    economy = build_economy(found, calendar, periods, levels, definitions, notes, lines)
     return replace(economy, policies=_policies(definitions, calendar))
 
 
@@ -253,7 +294,7 @@ def _policies(definitions: Definitions, calendar: Calendar) -> dict[str, tuple[r
     for each in definitions.interventions:
         where = f"The intervention '{each.name}'"
         start = read_period(each.start, calendar, where)
-        end = _NO_END if each.end is None else read_period(each.end, calendar, where)
+        end = _NO_END if each.end is None else read_span(each.end, calendar, where)[-1]
         if end < start:
             raise RiskcoreError(f"{where} ends before it starts. Swap its dates.")
         policies[each.name] = (range(start, end + 1),)
@@ -262,15 +303,22 @@ def _policies(definitions: Definitions, calendar: Calendar) -> dict[str, tuple[r
 
 def read_economy(
     files: Sources, definitions: Definitions | None = None
-) -> tuple[Economy, Calendar, list[Note]]:
-    """Macro files on their own, on the calendar of the fastest series, with notes."""
+) -> tuple[Economy, Calendar, list[Note], Reading]:
+    """Macro files on their own, on the calendar of the fastest series, with how they were read."""
     definitions = definitions or Definitions()
     notes: list[Note] = []
-    found = [s for table in read_tables(files) for s in from_table(table, definitions, notes)]
+    lines: list[Line] = []
+    tables = read_tables(files)
+    for table in tables:
+        if any(named_column(role, table.frame.columns) for role in _ONLY_LOANS_HAVE):
+            raise RiskcoreError(f"{table.name} has columns of loans, so it is no macro file.")
+    found = from_tables(tables, definitions, notes, lines)
     spacings = [series.frequency for series in found if series.frequency]
     if len(spacings) < len(found) or any(len(series.values) < 2 for series in found):
         raise RiskcoreError("On their own, macro series need dates.")
     frequency = definitions.frequency or finest(spacings or ["month"])
     calendar = Calendar(frequency, dated=True)
     found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
-    return build_economy(found, calendar, None, {}, definitions, notes), calendar, notes
+    economy = build_economy(found, calendar, None, {}, definitions, notes, lines)
+    reading = Reading.of(lines)
+    return economy, calendar, notes + check_statements(definitions, reading), reading

@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,15 +16,17 @@ import polars as pl
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from riskcore import cluster
-from riskcore.compute import Lazy, read_ahead
+from riskcore.compute import Lazy, each_part, read_ahead
 from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions, Use
-from riskcore.data.economy import Economy, Series
+from riskcore.data.economy import Economy, Series, point_of
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.quality import Quality
 from riskcore.data.reading import Reading
 from riskcore.messages import Caution, Kind, Note, RiskcoreError, note_from
+from riskcore.readers.loans.units import PERCENT_IN
+from riskcore.readers.loans.values import unit_of_ratio
 from riskcore.readers.partition_files import as_parquet, from_parquet
 
 FORMAT = "riskcore store"
@@ -35,6 +38,7 @@ Keep = Callable[[Iterable[Partition]], Sequence[Partition]]
 _PARTS = "parts-"
 _HEX_DIGITS = 12  # of the random name that tells one import's folder of parts from another's
 _MOST_ROWS_HELD = 8_000_000
+_BLOCK = 2**20
 _IMPORT_AGAIN = "Run 'riskcore import' again."
 
 # The fields that a Portfolio and its manifest hold in the same form.
@@ -64,20 +68,29 @@ class _SavedSeries:
     compounding: bool
     regions: tuple[str, ...]
     by: str | None
+    point: float
 
     @classmethod
     def of(cls, series: Series) -> "_SavedSeries":
         values = np.where(np.isnan(series.values), np.array(None), series.values).tolist()
-        return cls(int(series.start), values, bool(series.compounding), series.regions, series.by)
+        return cls(
+            int(series.start),
+            values,
+            bool(series.compounding),
+            series.regions,
+            series.by,
+            series.point,
+        )
 
     def restored(self) -> Series:
         values = np.array(self.values, float)
-        return Series(self.start, values, self.compounding, self.regions, self.by)
+        return Series(self.start, values, self.compounding, self.regions, self.by, self.point)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Manifest:
     files: dict[str, int]  # each partition's path within the store, and its size in bytes
+    checksums: dict[str, int]  # each file's CRC-32; version 1 has none
     columns: list[str]
     rows: int
     periods: tuple[int, int]  # start and stop, as of a range; so are the policies' spans
@@ -95,13 +108,19 @@ class _Manifest:
     layout: str
     simulated: bool
     ltv_unit: float
+    original_ltv_unit: float | None = None  # not in version 1
     rate_unit: float
     reading: Reading = field(default_factory=Reading)  # version 1 has none
 
 
 def is_store(folder: Path) -> bool:
     """Whether an import has written to the folder, even one that did not finish."""
-    return (folder / MANIFEST).is_file() or any(_part_folders(folder))
+    if _part_folders(folder):
+        return True
+    try:
+        return json.loads((folder / MANIFEST).read_bytes())["format"] == FORMAT
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return False
 
 
 def _part_folders(folder: Path) -> list[Path]:
@@ -113,26 +132,34 @@ def write_store(folder: Path, build: Callable[[Keep], Portfolio]) -> None:
 
     Until the manifest is swapped in, in one step, an earlier store stays as it was.
     """
+    if folder.is_file():
+        raise RiskcoreError(f"{folder} is a file, and a store is a folder. Choose a new name.")
     if folder.exists() and not is_store(folder) and any(folder.iterdir()):
         raise RiskcoreError(f"{folder} holds other files. Choose a new or empty folder.")
     parts = folder / f"{_PARTS}{secrets.token_hex(_HEX_DIGITS // 2)}"
     files: list[Path] = []
+    checksums: dict[str, int] = {}
 
     def keep(partitions: Iterable[Partition]) -> Sequence[Partition]:
         columns: Sequence[str] = ()
         for part in read_ahead(iter(partitions)):
             columns = part.columns
             files.append(parts / f"{len(files):05d}.parquet")
-            _write(files[-1], as_parquet(part))
+            content = as_parquet(part)
+            checksums[f"{parts.name}/{files[-1].name}"] = zlib.crc32(content)
+            _write(files[-1], content)
         return Lazy(partial(from_parquet, columns), files)
 
     parts.mkdir(parents=True)
     try:
         portfolio = build(keep)
         sizes = {f"{parts.name}/{file.name}": file.stat().st_size for file in files}
-        content = TypeAdapter(_Manifest).dump_python(_describe(portfolio, sizes), mode="json")
-        header = {"format": FORMAT, "version": FORMAT_VERSION}
-        _write(parts / MANIFEST, json.dumps(header | content).encode())
+        manifest = _describe(portfolio, sizes, checksums)
+        described = {"format": FORMAT, "version": FORMAT_VERSION}
+        described |= TypeAdapter(_Manifest).dump_python(manifest, mode="json")
+        _write(
+            parts / MANIFEST, json.dumps(described | {"checksum": _checksum(described)}).encode()
+        )
     except BaseException as error:
         shutil.rmtree(parts, ignore_errors=True)
         if isinstance(error, OSError):
@@ -146,6 +173,18 @@ def write_store(folder: Path, build: Callable[[Keep], Portfolio]) -> None:
         shutil.rmtree(earlier, ignore_errors=True)
 
 
+def _checksum(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content).encode())
+
+
+def _file_checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
 def _write(path: Path, content: bytes) -> None:
     with path.open("wb") as file:
         file.write(content)
@@ -153,10 +192,12 @@ def _write(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _describe(portfolio: Portfolio, files: dict[str, int]) -> _Manifest:
+def _describe(portfolio: Portfolio, files: dict[str, int], checksums: dict[str, int]) -> _Manifest:
     economy = portfolio.economy
     return _Manifest(
         files=files,
+        checksums=checksums,
+        original_ltv_unit=portfolio.original_ltv_unit,
         columns=list(portfolio.partitions[0].columns),
         rows=portfolio.rows,
         periods=(portfolio.periods.start, portfolio.periods.stop),
@@ -175,7 +216,8 @@ def _describe(portfolio: Portfolio, files: dict[str, int]) -> _Manifest:
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     """Version 1 kept only each note's text and whether it was a warning.
 
-    Two kinds are recovered from the words that release wrote, since reports ask for them.
+    Two kinds are recovered from the words that release wrote, since reports ask for them. It did
+    not record the units of macro series, which are told from their values.
     """
     notes = []
     for text, serious in content["notes"]:
@@ -186,7 +228,12 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
             kind = "simulated"
         severity = Caution if serious else Note
         notes.append(severity(text, kind).as_dict())
-    return content | {"notes": notes}
+    roles = {name: role for role, name in content["series_roles"].items()}
+    series = {}
+    for name, saved in content["series"].items():
+        point = point_of(roles.get(name, ""), np.array(saved["values"][0], float))
+        series[name] = saved | {"point": 1.0 if saved["compounding"] else point}
+    return content | {"notes": notes, "series": series, "checksums": {}}
 
 
 def _read_manifest(folder: Path) -> _Manifest:
@@ -201,6 +248,8 @@ def _read_manifest(folder: Path) -> _Manifest:
             )
         if content["version"] == 1:
             content = _from_version_1(content)
+        elif content.pop("checksum") != _checksum(content):
+            raise ValueError("the checksum differs")
         manifest = TypeAdapter(_Manifest).validate_python(content)
     except RiskcoreError:
         raise
@@ -209,7 +258,26 @@ def _read_manifest(folder: Path) -> _Manifest:
     for name, size in manifest.files.items():
         if not (folder / name).is_file() or (folder / name).stat().st_size != size:
             raise RiskcoreError(f"{folder / name} is missing or incomplete. {_IMPORT_AGAIN}")
+    found = each_part(_file_checksum, [folder / name for name in manifest.checksums])
+    for (name, checksum), actual in zip(manifest.checksums.items(), found, strict=True):
+        if actual != checksum:
+            raise RiskcoreError(
+                f"{folder / name} is damaged: it has changed since the import. {_IMPORT_AGAIN}"
+            )
     return manifest
+
+
+def _original_ltv_unit(manifest: _Manifest, first: Partition) -> float:
+    """Version 1 recorded one unit, which was the current LTV's if there was one."""
+    if manifest.original_ltv_unit is not None:
+        return manifest.original_ltv_unit
+    name = manifest.roles.get("original_ltv", "")
+    if "ltv" not in manifest.roles or name not in manifest.columns:
+        return manifest.ltv_unit
+    values = first.numbers(name)
+    if not (values > 0).any():
+        return manifest.ltv_unit
+    return 100 / PERCENT_IN[unit_of_ratio("original_ltv", float(np.median(values[values > 0])))]
 
 
 def open_store(folder: Path) -> Portfolio:
@@ -228,6 +296,7 @@ def open_store(folder: Path) -> Portfolio:
         partitions=partitions,
         periods=range(*manifest.periods),
         sources={"loans": [str(folder)]},
+        original_ltv_unit=_original_ltv_unit(manifest, partitions[0]),
         economy=Economy(series, manifest.series_roles, policies),
         notes=tuple(manifest.notes),
         survey=None if manifest.survey is None else pl.DataFrame(manifest.survey),

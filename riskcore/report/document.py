@@ -18,7 +18,16 @@ from riskcore.report.figures import portfolio as portfolio_figures
 from riskcore.report.script import script
 from riskcore.resources import version
 
-_ESTIMATES = ["term", "estimate", "std_error", "clustered_std_error", "p_value", "sign"]
+_ESTIMATES = [
+    "term",
+    "estimate",
+    "std_error",
+    "floor",
+    "cap",
+    "clustered_std_error",
+    "p_value",
+    "sign",
+]
 _SCORES = ["model", "auc", "ks", "brier", "base_brier"]
 _WINDOWS = ["origin", "complete", "loans", "defaults", "observed", "predicted", "light", "auc"]
 _SETTINGS = {
@@ -104,6 +113,7 @@ def _data(analysis: Analysis, out: Section) -> None:
     findings = portfolio.quality.table()
     out.tables["Exclusions and findings"] = findings.drop(columns=["examples", "detail"])
     out.tables["Roles"] = tables.roles(portfolio)
+    out.tables["How the files were read"] = tables.reading(portfolio.reading)
     out.tables["Macro series"] = tables.macro(portfolio.economy, portfolio.calendar)
     if portfolio.timed:
         out.workbook_tables["History"] = analysis.history()
@@ -191,8 +201,10 @@ def _assumptions(analysis: Analysis, out: Section) -> None:
         "Losses": _settings(asdict(study.loss)),
     }
     for scenario in study.compared_scenarios[1:]:
-        chosen = asdict(scenario) | {"paths": list(scenario.paths)}
+        chosen = asdict(scenario) | {"paths": list(scenario.paths), "reading": None}
         out.tables[f"Scenario: {scenario.name}"] = _settings(chosen)
+        if scenario.reading:
+            out.tables[f"File of {scenario.name}"] = tables.reading(scenario.reading, brief=True)
 
 
 def _script(analysis: Analysis, out: Section) -> None:

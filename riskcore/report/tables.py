@@ -10,8 +10,10 @@ from riskcore.analysis import Analysis
 from riskcore.data.calendar import Calendar
 from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Portfolio
+from riskcore.data.reading import Reading
 from riskcore.forecast.caveats import way_forward
 from riskcore.forecast.projection import Projection
+from riskcore.messages import listing
 from riskcore.models.model import Model
 from riskcore.screening.ranking import Ranking
 
@@ -19,6 +21,30 @@ from riskcore.screening.ranking import Ranking
 def roles(portfolio: Portfolio) -> pd.DataFrame:
     """Each role with its column or series."""
     return pd.DataFrame(portfolio.roles.items(), columns=["role", "column"])
+
+
+def reading(lines: Reading, brief: bool = False) -> pd.DataFrame:
+    """How files were understood, without the columns that are the same or empty throughout.
+
+    If `brief`, the columns of a file that were ignored share one row.
+    """
+    table = lines.table
+    ignored = (table["part"] == "column") & (table["meaning"] == "ignore")
+    if brief and ignored.sum() > 1:
+        together = (
+            table[ignored]
+            .head(1)
+            .assign(name=listing(table["name"][ignored], 3), examples="", reason="")
+        )
+        table = pd.concat([table[~ignored], together], ignore_index=True)
+    is_word = table["word"] != ""
+    table["name"] = table["name"].where(~is_word, table["name"] + ": " + table["word"])
+    table = table.drop(columns=["source", "word"]).rename(
+        columns={"name": "item", "meaning": "read_as"}
+    )
+    if table["file"].nunique() == 1:
+        table = table.drop(columns="file")
+    return table.loc[:, (table != "").any()]
 
 
 def covariates(portfolio: Portfolio) -> pd.DataFrame:

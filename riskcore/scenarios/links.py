@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from pydantic import TypeAdapter
 
+from riskcore.data.reading import Reading
 from riskcore.messages import RiskcoreError
 from riskcore.scenarios.scenario import Scenario
 
@@ -17,7 +18,9 @@ def scenario_link(scenario: Scenario) -> str:
     """A scenario as text for a URL, led by its format's version. Paths keep 7 digits."""
     paths = {name: tuple(float(f"{v:.7g}") for v in path) for name, path in scenario.paths.items()}
     packed = zlib.compress(
-        TypeAdapter(Scenario).dump_json(replace(scenario, paths=paths), exclude_defaults=True)
+        TypeAdapter(Scenario).dump_json(
+            replace(scenario, paths=paths, reading=Reading()), exclude_defaults=True
+        )
     )
     return f"{_VERSION}." + base64.urlsafe_b64encode(packed).decode().rstrip("=")
 

@@ -9,7 +9,8 @@ import numpy as np
 from riskcore.compute import Floats
 from riskcore.data.calendar import Calendar
 from riskcore.data.economy import Economy, Series
-from riskcore.messages import RiskcoreError, match_name
+from riskcore.data.reading import Reading
+from riskcore.messages import Caution, Note, RiskcoreError, listing, match_name
 from riskcore.scenarios.var import fit_var, levels, stationary
 
 _REJOIN_MONTHS = 36
@@ -67,6 +68,7 @@ class Scenario:
     follow: the series it leaves alone move with the others, as the VAR implies.
     policies: interventions switched on or off from the first projected period.
     weight: its share when scenarios are averaged, relative to the others'.
+    reading: how its file was understood, if it came from one.
     """
 
     name: str = "Baseline"
@@ -75,6 +77,7 @@ class Scenario:
     follow: bool = False
     policies: dict[str, bool] = field(default_factory=dict)
     weight: float = 1.0
+    reading: Reading = field(default=Reading(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shocks", tuple(self.shocks))
@@ -84,7 +87,25 @@ class Scenario:
     @property
     def canonical(self) -> "Scenario":
         """Without what leaves the numbers alone: its name, its weight and sliders at rest."""
-        return replace(self, name="", weight=1.0, shocks=tuple(s for s in self.shocks if s.change))
+        shocks = tuple(shock for shock in self.shocks if shock.change)
+        return replace(self, name="", weight=1.0, shocks=shocks, reading=Reading())
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """The warnings on its file, and which column feeds which series."""
+        notes: list[Note] = [
+            Caution(line.warning, "scenario reading", line.name, line.remedy)
+            for line in self.reading
+            if line.warning
+        ]
+        columns = self.reading.where(part="column")
+        fed = [line for line in columns if line.meaning != "ignore"]
+        if fed:
+            feeds = "; ".join(f"'{line.name}' feeds {line.meaning} as {line.unit}" for line in fed)
+            ignored = listing(f"'{line.name}'" for line in columns.where(meaning="ignore"))
+            text = f"{fed[0].file}: {feeds}." + (f" Ignored: {ignored}." if ignored else "")
+            notes.append(Note(text, "scenario reading", fed[0].file))
+        return tuple(notes)
 
     def series(self, economy: Economy) -> list[str]:
         """The series it changes."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints
-from riskcore.data.columns import DRAW, plain_name
+from riskcore.data.columns import DRAW, is_measure, plain_name
 from riskcore.data.covariates import Covariate
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
@@ -23,6 +23,8 @@ _FEW_LEVELS = 20
 _SAME_GAP_SHARE = 0.95
 _ONE_ENTRY_SHARE = 0.9  # of loans with the same first period, from which any constant follows it
 _ID_NAME = re.compile(r"(^|_)(id|identifier|uuid|key|ref|reference)$|^(index|unnamed_0|row)$")
+_NUMBER_NAME = re.compile(r"(^|_)(nr|no|nbr|num|number|seq|code)($|_)|id$")
+_LEAST_DIGITS = 7
 _DATE_NAME = re.compile(r"(^|_)(date|dt)($|_)")
 
 
@@ -45,7 +47,7 @@ def unusable_columns(portfolio: Portfolio, among: Collection[str] | None = None)
         values = loans.last_values[suspect.name]
         plain = plain_name(suspect.name)
         exits = (loans.defaulted, loans.prepaid)
-        if _ID_NAME.search(plain) or _identifies(values, suspect.categorical, portfolio.loans):
+        if _ID_NAME.search(plain) or _identifies(values, suspect, portfolio.loans):
             reasons[suspect.name] = "an identifier"
         elif any(_reveals(values, happened, suspect.categorical) for happened in exits):
             reasons[suspect.name] = f"{AFTER_OUTCOME}: a loan's last row gives its exit away"
@@ -104,15 +106,24 @@ def _is_first_period(values: Floats, first_period: Ints) -> bool:
     return bool(entries_differ or same_numbers)
 
 
-def _identifies(values: Floats, categorical: bool, loans: int) -> bool:
-    """Whether it is text that differs for most loans, or a serial number."""
+def _identifies(values: Floats, covariate: Covariate, loans: int) -> bool:
+    """Whether it is text that differs for most loans, or a number that differs for all.
+
+    Amounts can too, so the number must be serial, named as one, or long and of a fixed length.
+    """
     distinct = np.unique(values[~np.isnan(values)])
     if len(distinct) < _LEAST_IDENTIFIERS:
         return False
-    if categorical:
+    if covariate.categorical:
         return len(distinct) > len(values) / 2
-    serial = np.all(distinct % 1 == 0) and np.ptp(distinct) < _SERIAL_RANGE * loans
-    return bool(serial and len(distinct) == len(values))
+    if np.any(distinct % 1) or len(distinct) < _NEARLY_ALL * len(values):
+        return False
+    serial = len(distinct) == len(values) and np.ptp(distinct) < _SERIAL_RANGE * loans
+    if is_measure(covariate.name):
+        return bool(serial)
+    digits = [len(f"{each:.0f}") for each in distinct[[0, -1]]]
+    long = digits[0] == digits[1] >= _LEAST_DIGITS
+    return bool(serial or long or _NUMBER_NAME.search(plain_name(covariate.name)))
 
 
 def _reveals(values: Floats, happened: Flags, categorical: bool) -> bool:

@@ -6,7 +6,7 @@ from typing import Literal
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.dates import read_period
+from riskcore.data.dates import read_span
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import RiskcoreError, check_choice
 from riskcore.validation import significance
@@ -59,8 +59,9 @@ def first_origin(portfolio: Portfolio, plan: BacktestPlan) -> int:
         enough = totals["defaults"].cumsum() >= min(_DEFAULTS_TO_START, portfolio.defaults / 2)
         history = min(2 * calendar.per_year, len(periods) // 2)
         return max(int(totals.loc[enough, c.PERIOD].iloc[0]), periods[0] + history - 1)
-    origin = read_period(plan.first_origin, calendar, "The first origin")
-    if origin not in periods:
+    span = read_span(plan.first_origin, calendar, "The first origin")
+    origin = next((period for period in span if period in periods), None)
+    if origin is None:
         raise RiskcoreError(
             f"The first origin, {plan.first_origin}, is outside the data. Choose one from "
             f"{calendar.label(periods[0])} to {calendar.label(periods[-1])}."

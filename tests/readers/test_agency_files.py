@@ -142,9 +142,9 @@ def test_real_macro_files(real_data):
     files = sorted((real_data / "macro").glob("*.csv"))
     assert len(files) == 9
     for path in files:
-        economy, _, _ = read_economy(path)
+        economy, *_ = read_economy(path)
         assert economy.roles or path.stem == "DGS10"
-    history, _, _ = read_economy(files[0])
+    history, *_ = read_economy(files[0])
     assert history.series[history.roles["house_prices"]].values[0, -1] == 323.4
 
 

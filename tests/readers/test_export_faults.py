@@ -92,7 +92,7 @@ def test_doubtful_codings_are_named(rows):
     assert "No row of 'bucket' is current" in warnings(rest.assign(bucket=late.clip(0, 4) + 1))
     assert "arrears holds amounts" in warnings(rest.assign(arrears=late * 850))
     grades = np.array(["Performing", "Special mention", "Special mention", "Substandard"])
-    assert "Substandard counts as default" in warnings(rest.assign(dlq=grades[late.clip(0, 3)]))
+    assert "'Substandard' is read as default" in warnings(rest.assign(dlq=grades[late.clip(0, 3)]))
     closed = rows.assign(exit=rows["exit"].replace({"Prepaid": "Closed"}))
     assert "Closed is read as a removal" in warnings(closed)
     assert "no arrears are excused" in warnings(rows, forbearance="excuse")

@@ -126,7 +126,7 @@ def test_a_slower_macro_series_is_used_only_once_known():
 
 def test_roles_can_be_named():
     rows = random_loans().rename(columns={"id": "k", "period": "w", "default": "z"})
-    with pytest.raises(RiskcoreError, match="give the role to one column") as refused:
+    with pytest.raises(RiskcoreError, match="give one column the role 'default'") as refused:
         read(rows)
     assert refused.value.remedy == Remedy("role", "default=COLUMN")
     assert read(rows, roles={"id": "k", "period": "w", "default": "z"}).loans == 400
@@ -166,7 +166,7 @@ def test_bad_files_get_a_message(content, message):
 def test_a_stray_outcome_is_named_by_row():
     rows = random_loans().astype({"default": str})
     rows.loc[41, "default"] = "maybe"
-    with pytest.raises(RiskcoreError, match="'default', data row 42: 'maybe'"):
+    with pytest.raises(RiskcoreError, match="'default', data row 42: not understood: 'maybe'"):
         read(rows)
 
 

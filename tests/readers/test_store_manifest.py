@@ -35,7 +35,7 @@ def original():
         economy=Economy(
             {
                 "prices": Series(2, prices, True, ("CA", "NY"), "state"),
-                "jobless": Series(-1, np.array([[5.0, 6.0]]), False),
+                "jobless": Series(-1, np.array([[0.05, 0.06]]), False, point=0.01),
             },
             {"house_prices": "prices"},
             {"Relief": (range(4, 6), range(7, 9))},
@@ -53,6 +53,7 @@ def original():
         simulated=True,
         survey=pl.DataFrame({"year": [2010, 2010], "income": [3000.5, 4000.0]}),
         ltv_unit=1.0,
+        original_ltv_unit=10_000.0,
         rate_unit=10_000.0,
     )
 
@@ -70,7 +71,7 @@ def edit_manifest(folder, **changes):
 
 def test_every_field_comes_back(original, folder):
     stored = open_store(folder)
-    checked_apart = {"partitions", "economy", "survey", "sources"}
+    checked_apart = {"partitions", "economy", "survey", "sources", "first_rows"}
     for name in {field.name for field in fields(original)} - checked_apart:
         assert getattr(stored, name) == getattr(original, name), name
     assert stored.periods == range(3, 9)

@@ -6,7 +6,6 @@ from tempfile import TemporaryDirectory
 import streamlit as st
 
 import riskcore
-from pages.parts.data.uploads import load
 from pages.parts.session import Session, working
 from riskcore.readers.portfolios import open_files
 
@@ -45,4 +44,5 @@ def simulate(session: Session) -> None:
     recipe = {"loans": loans, "seed": seed, "crisis": crisis, "heterogeneity": hidden}
     files = replace(files, loans=replace(files.loans, name=name), sources={"simulation": recipe})
     session.choose(fitted=None)
-    load(session, files, riskcore.Definitions())
+    session.take_new(files)
+    st.rerun()

@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.session import Session
-from pages.parts.shell import guarded
+from pages.parts.widgets import guarded
 from riskcore import RiskcoreError, Study
 
 
@@ -40,10 +40,3 @@ def study_file(session: Session) -> None:
     )
     save_study(session)
     open_study(session)
-
-
-def refit_button(session: Session) -> None:
-    """Offered while a saved model is scoring other data than its own."""
-    fitted = session.study.fitted
-    if fitted and fitted.differences(session.portfolio):
-        st.button("Refit to this data", on_click=session.choose, kwargs={"fitted": None})

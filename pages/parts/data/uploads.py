@@ -5,12 +5,11 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.session import Pending, Session, working
-from pages.parts.shell import guarded
-from riskcore import Definitions, RiskcoreError, Study
+from pages.parts.session import Session, working
+from pages.parts.widgets import guarded
+from riskcore.carrying import for_macro
 from riskcore.readers.formats import read_tables
-from riskcore.readers.loans.roles import LOAN_ROLES
-from riskcore.readers.portfolios import Files, names_of, open_files
+from riskcore.readers.portfolios import names_of, open_files
 from riskcore.resources import TEMPLATES
 
 _TEMPLATES = {
@@ -61,36 +60,19 @@ def uploads(session: Session) -> None:
                 session.starts = session.starts + 1
     with guarded():
         if new_loans and loans:
-            session.pending = None
             with working("Opening the files"):
                 files = open_files(loans, list(chosen.values()))
             session.macro_files = chosen
-            load(
-                session, files, session.study.definitions if session.study.fitted else Definitions()
-            )
+            session.take_new(files)
+            st.rerun()
         elif new_macro:
             files, definitions = session.draft()
-            roles = {role: name for role, name in definitions.roles.items() if role in LOAN_ROLES}
             with working("Opening the files"):
                 tables = tuple(read_tables(list(chosen.values())))
             files = replace(files, macro=tables, sources=files.sources | {"macro": list(chosen)})
             session.macro_files = chosen
-            load(session, files, replace(definitions, roles=roles, select={}))
-
-
-def load(session: Session, files: Files, definitions: Definitions) -> None:
-    """Read the files this way. If they are new and fail, they wait for a correction."""
-    # Choices made for other loans carry over only with a saved model, which is there to score them.
-    lasting = session.study.fitted or files.loans is session.data.files.loans
-    study = session.study if lasting else Study()
-    try:
-        session.load(files, replace(study, definitions=definitions))
-    except RiskcoreError as error:
-        if files is session.data.files:
-            raise
-        session.pending = Pending(files, definitions, error)
-        session.replace_study(session.study)
-    st.rerun()
+            session.redefine(for_macro(definitions, session.portfolio, tables), files)
+            st.rerun()
 
 
 def templates() -> None:

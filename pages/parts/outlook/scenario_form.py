@@ -8,8 +8,8 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.session import Session
-from pages.parts.shell import guarded
-from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, preset, read_scenario
+from pages.parts.widgets import guarded
+from riskcore import LossAssumptions, RiskcoreError, Scenario, Shock, preset
 from riskcore.report.choices import PRESET_TITLES
 from riskcore.scenarios.links import scenario_from_link
 from riskcore.scenarios.scenario import series_name
@@ -194,23 +194,6 @@ def loss_assumptions(session: Session) -> LossAssumptions:
         choices["stage_rise"] = share("stage_rise", "Stage 2: least PD rise")
         choices["downturn_fall"] = share("downturn_fall", "Downturn fall in prices")
     return replace(loss, **choices)
-
-
-def scenario_file(session: Session) -> None:
-    """A box for a file of future macro values."""
-    hint = "A Federal Reserve scenario as downloaded, or a table of future values."
-    if not (fold := widgets.fold("Scenario file")).open:
-        return
-    with fold:
-        if file := st.file_uploader(
-            "Scenario file",
-            key=session.key("scenario file"),
-            help=hint,
-            label_visibility="collapsed",
-        ):
-            with guarded():
-                use(session, read_scenario(file, session.portfolio))
-                st.rerun()
 
 
 def path_editor(session: Session, scenario: Scenario, path: pd.DataFrame) -> None:

@@ -18,7 +18,14 @@ from riskcore.messages import Caution, Note, listing
 from riskcore.models.estimation.newton import Solution
 from riskcore.models.estimation.packing import PackedChunk
 from riskcore.models.estimation.solver import Chunk
-from riskcore.models.terms.encoding import Categorical, Encoding, Product, column_names, design
+from riskcore.models.terms.encoding import (
+    Categorical,
+    Encoding,
+    Numeric,
+    Product,
+    column_names,
+    design,
+)
 
 Z_95 = float(ndtri(0.975))
 _MOST_CELLS_UNPACKED = 20_000_000
@@ -157,7 +164,7 @@ class Estimate:
         cls, equation: Equation, name: str, terms: Sequence[str], fit: Solution, ratios: bool = True
     ) -> "Estimate":
         """From the solution for the outcome `name`; `terms` names each of its parameters."""
-        table = coefficient_table(name, terms, fit, ratios)
+        table = _with_limits(coefficient_table(name, terms, fit, ratios), equation.encodings)
         notes = solution_notes(name, terms, fit, missing_terms(equation.encodings))
         return cls(equation, table, fit.log_likelihood, len(table), notes, dict(fit.tests))
 
@@ -190,6 +197,20 @@ def coefficient_table(
             "separated": fit.separated,
         }
     return pd.DataFrame(columns)[~fit.aliased].reset_index(drop=True)
+
+
+def _with_limits(table: pd.DataFrame, encodings: Sequence[Encoding]) -> pd.DataFrame:
+    """With the `floor` and `cap` that each term's covariate is held within, if it has any."""
+    blanks = missing_terms(encodings)
+    limits = {
+        name: encoding.limits
+        for encoding in encodings
+        if isinstance(encoding, Numeric) and encoding.limits
+        for name in encoding.names
+        if name not in blanks
+    }
+    ends = np.array([limits.get(term, (np.nan, np.nan)) for term in table["term"]], float)
+    return table.assign(floor=ends.reshape(-1, 2)[:, 0], cap=ends.reshape(-1, 2)[:, 1])
 
 
 def _standard_errors(covariance: Floats) -> Floats:

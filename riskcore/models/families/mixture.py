@@ -28,9 +28,6 @@ LEAST_LOG_ODDS = -60
 MOST_LOG_ODDS = 30
 
 _ASSUMED_LTV = 0.8
-_LOANS_FOR_UNIT = 100
-_LARGEST_LTV_AS_FRACTION = 3
-_LARGEST_LTV_IN_PERCENT = 1000
 
 
 def initial_ltv(rows: Rows) -> Floats:
@@ -39,30 +36,8 @@ def initial_ltv(rows: Rows) -> Floats:
     column = portfolio.roles.get("original_ltv") or portfolio.roles["ltv"]
     first_rows = rows.partition.first_row[rows.index]
     ltv = rows.partition.numbers(column)[first_rows].astype(float)
-    return np.nan_to_num(ltv / _initial_ltv_unit(portfolio), nan=_ASSUMED_LTV)
-
-
-def _initial_ltv_unit(portfolio: Portfolio) -> float:
-    """`ltv_unit` is the current LTV's if there is one, and the original may be in another."""
-    if not {"ltv", "original_ltv"} <= portfolio.roles.keys():
-        return portfolio.ltv_unit
-    if "original LTV unit" not in portfolio.memory:
-        portfolio.memory["original LTV unit"] = _original_ltv_unit(portfolio)
-    return portfolio.memory["original LTV unit"]
-
-
-def _original_ltv_unit(portfolio: Portfolio) -> float:
-    """By the median of the earliest loans in a partition, so that later ones have no say."""
-    for part in portfolio.partitions:
-        first_rows = part.starts[np.argsort(part.period[part.starts], kind="stable")]
-        ltv = part.numbers(portfolio.roles["original_ltv"])[first_rows]
-        earliest = ltv[ltv > 0][:_LOANS_FOR_UNIT]
-        if len(earliest):
-            typical = np.median(earliest)
-            if typical < _LARGEST_LTV_AS_FRACTION:
-                return 1
-            return 100 if typical <= _LARGEST_LTV_IN_PERCENT else 10_000
-    return portfolio.ltv_unit
+    unit = portfolio.original_ltv_unit if "original_ltv" in portfolio.roles else portfolio.ltv_unit
+    return np.nan_to_num(ltv / unit, nan=_ASSUMED_LTV)
 
 
 @dataclass(frozen=True)

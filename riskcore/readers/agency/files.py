@@ -39,6 +39,8 @@ def first_record(blob: Blob) -> Record | None:
         wide = line.count(separator) >= _LEAST_SEPARATORS
         if wide and len(line) < _LONGEST_LINE and re.search(r"\d{6}", line):
             fields = _split([line], separator)[0]
+            if len(fields) <= _LEAST_SEPARATORS:  # the others were within quotation marks
+                continue
             resaved = "|".join(fields) != line
             return Record(fields, skip, separator, resaved, len(head) / len(lines))
     return None

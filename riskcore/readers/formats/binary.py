@@ -4,15 +4,15 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 import polars as pl
 
-from riskcore.messages import Note, RiskcoreError
+from riskcore.messages import RiskcoreError
 from riskcore.readers.formats.blobs import MOST_UNPACKED_BYTES, Blob
-from riskcore.readers.formats.tables import Table, from_rows
+from riskcore.readers.formats.tables import Table
+from riskcore.readers.formats.workbooks import read_workbook
 
 PARQUET = b"PAR1"
 
@@ -41,39 +41,6 @@ def _parquet(name: str, stream: io.BytesIO) -> list[Table]:
     return [Table(name, pl.read_parquet(stream))]
 
 
-def _workbook(name: str, stream: io.BytesIO) -> list[Table]:
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
-    def text(cell: object) -> str:
-        return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-    book = CalamineWorkbook.from_filelike(stream)
-    sheets = {}
-    skipped = []
-    for sheet in book.sheets_metadata:
-        rows = [list(map(text, row)) for row in book.get_sheet_by_name(sheet.name).to_python()]
-        if _holds_table(rows) and sheet.visible == SheetVisibleEnum.Visible:
-            sheets[sheet.name] = rows
-        elif rows:
-            why = f"{name}: the sheet '{sheet.name}' is hidden or holds no table, and is skipped."
-            skipped.append(Note(why, "left out", name))
-    if not sheets:
-        raise RiskcoreError(f"{name} has no sheet with a table. Check the export.")
-    tables = [
-        from_rows(f"{name} ({sheet})" if len(sheets) > 1 else name, rows, ",")
-        for sheet, rows in sheets.items()
-    ]
-    tables[0] = replace(tables[0], notes=(*tables[0].notes, *skipped))
-    return tables
-
-
-def _holds_table(rows: list[list[str]]) -> bool:
-    """Several rows and columns, with a digit in the middle row or the last."""
-    if len(rows) < 2 or len(rows[0]) < 2:
-        return False
-    return any(re.search(r"\d", cell) for cell in rows[-1] + rows[len(rows) // 2])
-
-
 def _sas(kind: str) -> Callable[[str, io.BytesIO], list[Table]]:
     def read(name: str, stream: io.BytesIO) -> list[Table]:
         import pyreadstat
@@ -99,7 +66,7 @@ def _stata(name: str, stream: io.BytesIO) -> list[Table]:
 
 _FORMATS = (
     _Format("Parquet", PARQUET, _parquet),
-    _Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", _workbook),
+    _Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", read_workbook),
     _Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", _sas("sas7bdat")),
     _Format("SAS transport", rb"HEADER RECORD\*{7}LIB", _sas("xport")),
     _Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", _stata),
@@ -114,6 +81,12 @@ def _format_of(blob: Blob) -> _Format | None:
 def is_binary(blob: Blob) -> bool:
     """Whether the file starts as a Parquet, Excel, SAS or Stata file does."""
     return _format_of(blob) is not None
+
+
+def is_workbook(blob: Blob) -> bool:
+    """Whether it starts as an Excel file does."""
+    found = _format_of(blob)
+    return found is not None and found.read is read_workbook
 
 
 @contextmanager

@@ -6,6 +6,7 @@ _BLANKS = ["", ".", "-", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", 
 
 SAMPLE_CELLS = 20_000
 NEARLY_ALL = 0.9
+_LONGEST_EXAMPLE = 40
 
 
 def sample_cells(column: pl.Series) -> pl.Series:
@@ -73,3 +74,9 @@ def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
     return column.replace_strict(
         cells, pl.Series(levels, dtype=kind), default=None, return_dtype=kind
     )
+
+
+def examples_of(column: pl.Series, most: int = 3) -> tuple[str, ...]:
+    """The first few different cells that are not blank."""
+    cells = as_text(column.head(SAMPLE_CELLS)).drop_nulls().unique(maintain_order=True)
+    return tuple(cells.head(most).str.slice(0, _LONGEST_EXAMPLE))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from riskcore.data.columns import PREFIX, ROW
+from riskcore.data.reading import Line
 from riskcore.messages import Note, RiskcoreError, count, listing
 
 MOST_COLUMNS = 2000
@@ -30,6 +31,10 @@ class Table:
     headed: bool = True
     separator: str = ""
     homes: dict[str, str] = field(default_factory=dict)  # column to its file, after a join
+    workbook: str = ""
+    sheet: str = ""
+    skipped_sheets: tuple[str, ...] = ()  # of its workbook
+    lines: tuple[Line, ...] = ()  # of the reading: the sheets that it was made from
 
     def where(self, column: str) -> str:
         """The file and the column, as a message names them."""

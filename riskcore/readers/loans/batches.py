@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
@@ -19,6 +19,7 @@ from riskcore.data.partition import (
     scatter,
 )
 from riskcore.data.quality import Quality
+from riskcore.data.reading import Basis
 from riskcore.messages import Note, Progress
 from riskcore.readers.formats.tables import Table
 
@@ -40,6 +41,14 @@ class LoanFiles:
     roles: Mapping[str, str] = field(default_factory=dict)
 
 
+class Decided(NamedTuple):
+    """A unit or a meaning, with the grounds for it."""
+
+    value: str
+    basis: Basis
+    reason: str = ""
+
+
 @dataclass
 class Memo:
     """What reading remembers from one batch of loans to the next."""
@@ -47,12 +56,20 @@ class Memo:
     notes: list[Note] = field(default_factory=list)
     quality: Quality = field(default_factory=Quality)
     decisions: dict[Hashable, Any] = field(default_factory=dict)
+    units: dict[str, Decided] = field(default_factory=dict)  # by column
+    words: dict[tuple[str, str], Decided] = field(default_factory=dict)  # by column and cell
 
     def once(self, question: Hashable, decide: Callable[[], Decision]) -> Decision:
         """The first batch settles units, types and roles, so that all batches are read alike."""
         if question not in self.decisions:
             self.decisions[question] = decide()
         return self.decisions[question]
+
+    def unit(self, column: str, decide: Callable[[], Decided]) -> str:
+        """A column's unit, which is decided once: by the user, or else by `decide`."""
+        if column not in self.units:
+            self.units[column] = decide()
+        return self.units[column].value
 
 
 def by_whole_loans(

@@ -12,17 +12,24 @@ from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.covariates import derived_names, unmet_needs
 from riskcore.data.definitions import Definitions, Use
 from riskcore.data.partition import Partition, split
+from riskcore.data.reading import Line
 from riskcore.messages import Caution, Note, NotLoans, Progress, Remedy, RiskcoreError, listing
 from riskcore.readers.formats import Table
+from riskcore.readers.formats.cells import SAMPLE_CELLS, as_text
+from riskcore.readers.formats.missing import coded_cells, without_missing
 from riskcore.readers.loans import checks, shapes, spells
 from riskcore.readers.loans.batches import LoanFiles, Memo
 from riskcore.readers.loans.filters import apply_filters, passes
+from riskcore.readers.loans.lines import column_lines, dates_line
 from riskcore.readers.loans.outcomes import DAYS_PER_MONTH, OUTCOME_ROLES, arrears_amounts
 from riskcore.readers.loans.panel import PanelReader
-from riskcore.readers.loans.roles import column_uses, detect_roles
+from riskcore.readers.loans.roles import column_uses, detect_roles, named_column
+from riskcore.readers.loans.roles.uses import restates_arrears
+from riskcore.readers.loans.units import PERCENT_IN
 from riskcore.readers.macro.observed import Observed, from_column, in_loan_file
 
 _MOST_LEVELS = 5000  # a column with more classes cannot be the regions of a macro series
+_ROWS_SHOWN = 5
 _MONTHS_LATE = pl.col(c.DAYS_LATE) // DAYS_PER_MONTH
 
 
@@ -35,38 +42,82 @@ class Builder:
 
     calendar: Calendar
     shape: shapes.Shape
-    uses: dict[str, Use]
+    first_rows: Table
 
     def __init__(self, files: LoanFiles, definitions: Definitions) -> None:
         self.files = files
         self.definitions = definitions
         self.memo = Memo()
         self.roles: dict[str, str] = {}
+        self.uses: dict[str, Use] = {}
         self.macro: list[Observed] = []
         self.levels: dict[str, set[str]] = {}
 
     def partitions(self, progress: Progress) -> Iterator[Partition]:
         """Read the files, one batch at a time, as the partitions are asked for."""
         for table in self.files.batches(self.definitions, progress):
+            coded = coded_cells(table, self.definitions)
+            written = table
+            table = without_missing(table, self.definitions)
             if not self.roles:
+                self.first_rows = replace(written, frame=written.frame.head(SAMPLE_CELLS))
                 self._settle_roles(table)
+            self._record_missing(written, coded)
             self.memo.notes += table.notes
             self.memo.quality.rows_read += table.frame.height
             frame = self._rows_at_risk(table)
             if frame.height:
                 yield from split(self._finish(frame))
 
+    def lines(self) -> list[Line]:
+        """How the files were understood."""
+        table = self.first_rows
+        macro = {each.name for each in self.macro}
+        published = bool(self.files.layout)
+        columns = column_lines(
+            table, self.roles, self.uses, macro, self.definitions, self.memo, published
+        )
+        if not hasattr(self, "calendar"):  # reading stopped before the dates
+            return [*table.lines, *columns]
+        dates = dates_line(table, self.shape, self.calendar, self.definitions)
+        return [*table.lines, dates, *columns]
+
+    def preview(self) -> pl.DataFrame:
+        """The first few rows, as text."""
+        return pl.DataFrame([as_text(column) for column in self.first_rows.frame.head(_ROWS_SHOWN)])
+
+    def unit_size(self, role: str) -> float:
+        """The value that stands for 100% in a rate's or an LTV's column."""
+        unit = self.memo.units.get(self.roles.get(role, ""))
+        return 100 / PERCENT_IN[unit.value] if unit else 100
+
+    def _record_missing(self, table: Table, coded: Mapping[str, pl.Series]) -> None:
+        loans = table.frame[self.roles["id"]] if "id" in self.roles else table.row_numbers()
+        for name, flags in coded.items():
+            codes = listing(as_text(table.frame[name].filter(flags)).unique().sort())
+            wording = f"{{rows}} with {codes} counted as missing."
+            topic = f"Missing in '{name}'"
+            self.memo.quality.record(topic, "changed", loans.filter(flags), wording, subject=name)
+
     def _settle_roles(self, table: Table) -> None:
         self.roles = detect_roles(table, self.definitions, self.files.roles)
+        self.uses = column_uses(table.frame.columns, self.roles, self.definitions)
         _check_for_outcome(table, self.roles)
         self.shape = shapes.detect_shape(table, self.roles, self.definitions)
-        self.uses = column_uses(table.frame.columns, self.roles, self.definitions)
         self.memo.notes += self._notes_on_roles(table)
+        self._set_arrears_aside()
         if self.shape == "survival":
             self._set_final_values_aside()
 
     def _notes_on_roles(self, table: Table) -> Iterator[Note]:
         roles = self.roles
+        loan = roles.get("id", "")
+        if loan and "id" not in self.definitions.roles and not named_column("id", [loan]):
+            text = (
+                f"'{loan}' is taken as the loan id, since each of its values runs through "
+                "successive periods. If it is not, give the role to another column, or to none."
+            )
+            yield Caution(text, "reading", loan, Remedy("role", "id=COLUMN"))
         if self.shape == "cross-section":
             text = "Each row is a loan with its outcome, and there is no history."
             yield Note(text, "reading", table.name)
@@ -82,6 +133,25 @@ class Builder:
         if self.definitions.forbearance == "excuse" and "forbearance" not in roles:
             text = "No column has the role 'forbearance', so no arrears are excused."
             yield Caution(text, "no effect")
+
+    def _set_arrears_aside(self) -> None:
+        """With no history, other columns of arrears date from the outcome, and restate it."""
+        if self.shape != "cross-section" or "delinquency" not in self.roles:
+            return
+        stated = {name.casefold() for name in self.definitions.uses}
+        restating = [
+            name
+            for name, use in self.uses.items()
+            if use == "covariate" and name.casefold() not in stated and restates_arrears(name)
+        ]
+        if restating:
+            self.uses |= dict.fromkeys(restating, "outcome")
+            text = (
+                f"Kept out of models, as restating the arrears that define default: "
+                f"{listing(restating)}. If one was known beforehand, make it a covariate."
+            )
+            remedy = Remedy("role", f"covariate={restating[0]}")
+            self.memo.notes.append(Note(text, "left out", listing(restating), remedy))
 
     def _set_final_values_aside(self) -> None:
         """With one row per loan, current values are those at its end, and give the exit away."""
@@ -101,7 +171,10 @@ class Builder:
         if frame.is_empty():
             return frame
         last = self.memo.once("last period", lambda: frame.select(pl.col(c.PERIOD).max()).item())
-        frame = self._take_macro_columns(frame, [n for n in covariates if n not in roles.values()])
+        settled = {name.casefold() for name in (*roles.values(), *self.definitions.uses)}
+        frame = self._take_macro_columns(
+            frame, [n for n in covariates if n.casefold() not in settled]
+        )
         # The codes and units of a published layout are known.
         own_panel = self.shape == "panel" and not self.files.layout
         if own_panel:
@@ -193,7 +266,8 @@ def _check_for_outcome(table: Table, roles: Mapping[str, str]) -> None:
     raise error(
         f"{table.name}: no column was recognised as default, arrears or an event, among "
         f"{listing(table.frame.columns, 30)}. A file of default rates is for cohort regressions. "
-        "In a file of loans, give the role to one column.",
+        "In a file of loans, give one column the role 'default' if it is a flag, 'delinquency' if "
+        "it counts days or months late, or 'event' if it holds status words.",
         Remedy("role", "default=COLUMN"),
     )
 

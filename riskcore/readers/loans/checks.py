@@ -17,6 +17,7 @@ from riskcore.messages import Remedy
 from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.outcomes import DAYS_PER_MONTH
 from riskcore.readers.loans.sequences import BY_LOAN, EXITS
+from riskcore.readers.loans.units import MONTHS_IN, PERCENT_IN, change_of_unit
 
 _period = pl.col(c.PERIOD)
 
@@ -37,7 +38,7 @@ _NEVER_ZERO = re.compile(r"score|fico|ltv|rate|income|value|term|balance|dti")
 _VALUES_SAMPLED = 20_000
 _LEAST_DISTINCT_VALUES = 8  # with fewer, the column is a set of codes itself
 
-_POSSIBLE = {  # rates and LTVs in percent
+_POSSIBLE = {  # rates and LTVs in percent, and terms in months
     "balance": (0, np.inf),
     "original_balance": (0, np.inf),
     "ltv": (0, 300),
@@ -45,7 +46,6 @@ _POSSIBLE = {  # rates and LTVs in percent
     "rate": (-5, 100),
     "term": (1, 720),
 }
-_UNIT_DECISION = {"ltv": "ltv", "original_ltv": "ltv", "rate": "rate"}
 
 
 def check_units(
@@ -63,15 +63,18 @@ def check_units(
             continue
         periods = _periods_with_many(frame, jumps)
         if len(periods):
+            jump = frame.select(ratio.filter(jumps & (_period == periods[0])).median()).item()
+            statement = change_of_unit(role, jump, calendar.label(periods[0] - 1))
             quality.note(
                 frame,
                 jumps & _period.is_in(periods.implode()),
                 f"Change of unit in '{name}'",
                 f"on {{loans}} it jumps more than {_UNIT_JUMP}-fold, first in "
                 f"{calendar.name(periods[0])}. Results are wrong until the column "
-                "has one unit throughout.",
+                "has one unit throughout. State both units, and it is converted.",
                 serious=True,
                 subject=name,
+                remedy=Remedy("unit", f"{name}={statement}"),
             )
 
 
@@ -199,13 +202,13 @@ def _report_placeholder(frame: pl.DataFrame, name: str, code: float, quality: Qu
 
 def _report_impossible(frame: pl.DataFrame, name: str, role: str, memo: Memo) -> None:
     low, high = _POSSIBLE[role]
-    # Basis points are scaled down to percent; fractions are judged as they stand.
-    scale = min(memo.decisions[_UNIT_DECISION[role]], 1) if role in _UNIT_DECISION else 1
+    unit = memo.units[name].value if name in memo.units else ""
+    scale = (PERCENT_IN | MONTHS_IN).get(unit, 1)
     value = pl.col(name)
     reported_already = value.is_in([float(code) for code in memo.quality.suspects.get(name, [])])
     outside = ~(value * scale).is_between(low, high)
     impossible = frame.select(outside & ~reported_already).to_series()
-    limits = f"below {low} or above {high / scale:g}" if high < np.inf else f"below {low}"
+    limits = f"below {low / scale:g} or above {high / scale:g}" if high < np.inf else f"below {low}"
     memo.quality.note(
         frame,
         pl.lit(impossible),

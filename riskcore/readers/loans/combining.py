@@ -115,8 +115,13 @@ def id_columns(one: Table, other: Table, definitions: Definitions) -> tuple[str,
         return _names(one)[shared[0]], _names(other)[shared[0]]
     raise RiskcoreError(
         f"{one.name} and {other.name} have different columns and no loan id in common. Give both "
-        "an id column of one name, or load macro data as a macro file.",
-        Remedy("macro"),
+        "an id column of one name, "
+        + (
+            "or choose the sheet of loans."
+            if other.sheet
+            else "or load macro data as a macro file."
+        ),
+        Remedy("select", f"sheet={one.sheet or 'VALUE'}") if other.sheet else Remedy("macro"),
     )
 
 
@@ -133,9 +138,14 @@ def join(history: Table, loans: Table, definitions: Definitions, whole: bool = T
         notes.append(Note(text, "left out", loans.name))
     history_ids = as_text(history.frame[history_key])
     loan_ids = as_text(distinct[loans_key])
+    if loan_ids.is_duplicated().any() and not history_ids.is_duplicated().any():
+        return join(loans, history, definitions)  # the shorter table is the history
+    # Rows that no history is joined to cannot be in conflict.
+    in_history = bare_ids(loan_ids).is_in(bare_ids(history_ids).unique().implode()).fill_null(False)
+    unused_copy = ~loan_ids.is_first_distinct() & ~in_history
+    distinct = distinct.filter(~unused_copy)
+    loan_ids = loan_ids.filter(~unused_copy)
     if loan_ids.is_duplicated().any():
-        if not history_ids.is_duplicated().any():  # the shorter table is the history
-            return join(loans, history, definitions)
         example = loan_ids.filter(loan_ids.is_duplicated())[0]
         raise RiskcoreError(
             f"{loans.where(loans_key)}: loan {example} has several rows. "

@@ -6,7 +6,7 @@ import polars as pl
 
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
-from riskcore.data.dates import read_period
+from riskcore.data.dates import read_span
 from riskcore.data.definitions import Filter
 from riskcore.data.quality import Quality
 from riskcore.messages import RiskcoreError, match_name
@@ -76,11 +76,13 @@ def _text_test(rule: Filter, values: pl.Expr) -> pl.Expr:
 
 
 def _number_test(rule: Filter, subject: _Subject, calendar: Calendar) -> pl.Expr:
-    def number(given: float | str) -> float:
+    def ends(given: float | str) -> tuple[float, float]:
+        """The lowest and highest value that is meant. They differ for a date such as 2006."""
         if subject.kind != "number":
-            return read_period(str(given), calendar, f"The filter {rule}")
+            span = read_span(str(given), calendar, f"The filter {rule}")
+            return span[0], span[-1]
         try:
-            return float(given)
+            return float(given), float(given)
         except ValueError:
             raise RiskcoreError(
                 f"The filter {rule} needs a number in place of '{given}'."
@@ -89,9 +91,9 @@ def _number_test(rule: Filter, subject: _Subject, calendar: Calendar) -> pl.Expr
     values = subject.values.cast(pl.Float64)
     test = values.is_not_null()
     if rule.levels:
-        test &= values.is_in([float(number(level)) for level in rule.levels])
+        test &= pl.any_horizontal(values.is_between(*ends(level)) for level in rule.levels)
     if rule.low is not None:
-        test &= values >= number(rule.low)
+        test &= values >= ends(rule.low)[0]
     if rule.high is not None:
-        test &= values <= number(rule.high)
+        test &= values <= ends(rule.high)[1]
     return test

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import cache, partial
 
 import polars as pl
 
 from riskcore.data import columns as c
+from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions
 from riskcore.data.partition import draws
 from riskcore.messages import Caution, Remedy, RiskcoreError
@@ -16,7 +18,8 @@ from riskcore.readers.loans.outcomes import OUTCOME_ROLES, read_outcomes, read_s
 from riskcore.readers.loans.sequences import BY_LOAN
 from riskcore.readers.loans.shapes import FROM, UNTIL, Shape
 from riskcore.readers.loans.spells import one_row_per_period
-from riskcore.readers.loans.timeline import Timeline
+from riskcore.readers.loans.timeline import LONGEST_LIFE_YEARS, Timeline
+from riskcore.readers.loans.units import with_day_counts_as_dates, with_stated_units
 from riskcore.readers.loans.values import Values
 
 _period = pl.col(c.PERIOD)
@@ -36,12 +39,29 @@ class PanelReader:
         definitions: Definitions,
         memo: Memo,
     ) -> None:
-        self.table = table
         self.roles = roles
         self.shape = shape
+        self.definitions = definitions
         self.memo = memo
-        self.timeline = Timeline(table, roles, shape, definitions, memo)
-        self.values = Values(table, roles, definitions, memo)
+        dated = with_day_counts_as_dates(table, roles, definitions, memo)
+        reported = cache(partial(self._reporting_periods, dated))
+        self.table = with_stated_units(dated, roles, definitions, memo, reported)
+        self.timeline = Timeline(self.table, roles, shape, definitions, memo)
+        self.values = Values(self.table, roles, memo)
+
+    def _reporting_periods(self, table: Table) -> tuple[pl.Series, Calendar]:
+        """When each row was written: in its period, or else at the loan's origination."""
+        role = next((role for role in ("period", "origination") if role in self.roles), None)
+        if role is None:
+            raise RiskcoreError(f"{table.name} has no dates, so a unit cannot change at one.")
+        timeline = Timeline(table, self.roles, self.shape, self.definitions, self.memo)
+        return timeline.periods(role), timeline.calendar
+
+    def _histories(self) -> pl.DataFrame | None:
+        """Each row's loan and period, if loans are followed through time."""
+        if self.shape != "panel":
+            return None
+        return pl.DataFrame([self.values.loan, self.timeline.periods("period").alias(c.PERIOD)])
 
     def frame(self, covariates: list[str]) -> pl.DataFrame:
         """The covariates and riskcore's own columns, sorted by loan and period.
@@ -51,6 +71,7 @@ class PanelReader:
         frame = _in_time_order(self._typed_columns(covariates).with_row_index(c.ROW))
         frame = one_row_per_period(frame, self.table, self.roles, self.memo.quality).drop(c.ROW)
         frame = self._with_age(frame)
+        self._check_ages(frame)
         remaining = pl.coalesce(c.REMAINING, pl.col(_TERM) - pl.col(c.AGE))
         return self._to_panel(frame.with_columns(remaining).drop(_TERM))
 
@@ -58,7 +79,9 @@ class PanelReader:
         """A row for each of the table's, with spans in periods and the rate in percent."""
         time = self.timeline
         values = self.values
-        outcomes = read_outcomes(values.without_missing_codes("delinquency"), self.roles, self.memo)
+        outcomes = read_outcomes(
+            self.table, self.roles, self.definitions.statuses, self.memo, self._histories
+        )
         end = self._end_periods(outcomes)
         if self.shape != "panel":
             outcomes = self._with_dated_exits(outcomes)
@@ -75,14 +98,14 @@ class PanelReader:
             self._remaining_term().alias(c.REMAINING),
             self._in_forbearance().alias(c.FORBORNE),
         )
-        # The LTV stays in the file's unit, which the portfolio records.
-        ltv = "ltv" if "ltv" in self.roles else "original_ltv"
-        self.memo.once("ltv", lambda: values.percent_per_unit(ltv, period))
+        # LTVs stay in the file's units, which the portfolio records.
+        for role in ("ltv", "original_ltv"):
+            values.percent_per_unit(role, period)
         return frame.with_columns(time.span("term").alias(_TERM), *self._intervals(end, period))
 
     def _rate_in_percent(self, period: pl.Series) -> pl.Expr:
         rate = self.values.number("rate")
-        return rate * self.memo.once("rate", lambda: self.values.percent_per_unit("rate", period))
+        return rate * self.values.percent_per_unit("rate", period)
 
     def _remaining_term(self) -> pl.Expr:
         time = self.timeline
@@ -224,6 +247,20 @@ class PanelReader:
             )
             self.memo.notes.append(Caution(text, "assumption"))
         return frame.with_columns((_period - originated).alias(c.AGE))
+
+    def _check_ages(self, frame: pl.DataFrame) -> None:
+        """Ages and durations are checked as they are read; these follow from dates."""
+        calendar = self.timeline.calendar
+        too_old = frame.filter(pl.col(c.AGE).abs() > LONGEST_LIFE_YEARS * calendar.per_year)
+        if too_old.height and self.shape != "cross-section":
+            name = self.roles.get("origination") or self.roles.get("period", "")
+            raise RiskcoreError(
+                f"{self.table.where(name)}: loan {too_old[c.LOAN][0]} would be "
+                f"{calendar.span(int(too_old[c.AGE][0]))} old, and the limit is "
+                f"{LONGEST_LIFE_YEARS} years. Correct its dates, or say which value stands for "
+                "missing.",
+                Remedy("missing", f"{name}=VALUE"),
+            )
 
     def _to_panel(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Spread rows over the periods they cover, with each exit in the period when it came."""

@@ -9,10 +9,17 @@ from riskcore.compute import read_ahead
 from riskcore.data.definitions import Definitions
 from riskcore.messages import Note, Progress, listing
 from riskcore.readers.formats import Blob, Table, tables_of
-from riskcore.readers.formats.binary import PARQUET, is_binary, parquet_in_pieces, parquet_rows
+from riskcore.readers.formats.binary import (
+    PARQUET,
+    is_binary,
+    is_workbook,
+    parquet_in_pieces,
+    parquet_rows,
+)
 from riskcore.readers.formats.cells import as_text
 from riskcore.readers.formats.dates import join_year_and_part
 from riskcore.readers.formats.delimited import read_in_pieces, whole_lines
+from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.formats.numbers import number_styles, plain_numbers
 from riskcore.readers.formats.tables import tidy
 from riskcore.readers.loans.batches import LoanFiles, by_whole_loans
@@ -40,7 +47,12 @@ _ROW = "__file row"
 def open_large(opened: Sequence[Blob | Table]) -> LoanFiles | None:
     """The files as a stream of batches, or None if they are small enough to read whole."""
     blobs = [each for each in opened if isinstance(each, Blob)]
-    if len(blobs) < len(opened) or sum(blob.size for blob in blobs) < _LEAST_BYTES:
+    # A workbook is read whole in any case, and its sheets may have to be chosen among.
+    if (
+        len(blobs) < len(opened)
+        or all(map(is_workbook, blobs))
+        or sum(blob.size for blob in blobs) < _LEAST_BYTES
+    ):
         return None
     sizes = list(map(_estimated_rows, blobs))
     if sum(sizes) <= _MOST_ROWS_AT_ONCE:
@@ -93,7 +105,7 @@ class _Stream:
         self.definitions = definitions
         self.notes: list[Note] = []
         self.others: list[Table] = []
-        self.styles = number_styles(model, definitions.decimal_comma)
+        self.styles = number_styles(without_missing(model, definitions), definitions.decimal_comma)
 
     def batches(self, rows: float, progress: Progress) -> Iterator[Table]:
         """Tables of whole loans, from about `rows` rows. With no loan id, one table of all."""
@@ -132,7 +144,8 @@ class _Stream:
         # A piece may lack the cells that settled how its file writes numbers.
         if comma is None and piece.name == self.model.name and self.styles:
             comma = any(self.styles.values())
-        return join_year_and_part(plain_numbers(piece, number_styles(piece, comma)))
+        styles = number_styles(without_missing(piece, self.definitions), comma)
+        return join_year_and_part(plain_numbers(piece, styles))
 
     def _chunks(self, loan: str) -> Iterator[pl.DataFrame]:
         """The streamed rows, each with its loan, file and row. Other pieces go to `others`."""

@@ -7,21 +7,25 @@ from dataclasses import replace
 import polars as pl
 
 from riskcore.data.calendar import MONTHS, Calendar, Frequency
+from riskcore.data.columns import plain_name
 from riskcore.data.dates import read_period
 from riskcore.data.definitions import Definitions
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_numbers
+from riskcore.readers.formats.cells import as_numbers, holds_numbers
 from riskcore.readers.formats.dates import Dates, read_dates, unit_in_name
-from riskcore.readers.loans.batches import Memo
+from riskcore.readers.formats.missing import without_missing
+from riskcore.readers.loans.batches import Decided, Memo
 from riskcore.readers.loans.roles import LOAN_ROLES, detect_roles, match_roles
 from riskcore.readers.loans.roles.table import ROWS_JUDGED
 from riskcore.readers.loans.shapes import END_ROLES, Shape, loans_repeat
+from riskcore.readers.loans.units import MONTHS_IN, stated_units
 
 _TYPICAL_TERM_YEARS = 27
 _LONGEST_TERM_IN_YEARS = 35
 _SURELY_MONTHS_ABOVE = 200  # no term has so many quarters
 _MOST_PERIODS = 2400
+LONGEST_LIFE_YEARS = 75
 # The first of these roles that a file has sets its calendar.
 _DATE_ROLES = ("period", "event_date", "default_date", "prepaid_date", "entry", "origination")
 _ADDED_PERIOD = "Reporting period"
@@ -32,11 +36,15 @@ def finest(frequencies: Iterable[Frequency]) -> Frequency:
     return min(frequencies, key=lambda frequency: MONTHS[frequency])
 
 
-def unit_of_term(longest: float, written: Calendar) -> Frequency:
-    """The unit of an original term whose name gives none, from the longest in the file."""
+def unit_of_term(terms: pl.Series, written: Calendar, shape: Shape) -> Frequency:
+    """The unit of an original term whose name gives none, from the terms in the file."""
+    distinct = set(terms.drop_nulls().unique())
+    longest = max(distinct, default=0)
     if longest <= _LONGEST_TERM_IN_YEARS:
-        return "year"
-    return "month" if longest > _SURELY_MONTHS_ABOVE or written.dated else written.frequency
+        half_years = all(term % 6 == 0 for term in distinct) and bool(distinct - {30})
+        return "month" if half_years else "year"
+    counts_periods = not written.dated and shape != "cross-section"
+    return written.frequency if counts_periods and longest <= _SURELY_MONTHS_ABOVE else "month"
 
 
 def frequency_of_term(periods: float) -> Frequency:
@@ -70,7 +78,10 @@ class Timeline:
         self.definitions = definitions
         self.memo = memo
         self._read: dict[str, Dates] = {}
+        self._entry_is_age = memo.once("entry is an age", self._is_entry_an_age)
         self._date_roles = [role for role in _DATE_ROLES if role in roles]
+        if self._entry_is_age:
+            self._date_roles.remove("entry")
         self.written = memo.once("calendar", self._written_calendar)
         self.calendar = replace(self.written, dated=True) if definitions.starts else self.written
         if definitions.starts and self.written.dated:
@@ -81,6 +92,8 @@ class Timeline:
         """The period of each row's date in a role; null if no column has the role."""
         if role not in self.roles:
             return pl.repeat(None, self.table.frame.height, dtype=pl.Int64, eager=True)
+        if role == "entry" and self._entry_is_age:
+            return self.periods("origination").fill_null(0) + self.span(role).cast(pl.Int64)
         periods = self._written_periods(role)
         if self.written.dated or not self.definitions.starts:
             return periods
@@ -94,25 +107,63 @@ class Timeline:
         if role not in self.roles:
             return pl.repeat(None, self.table.frame.height, dtype=pl.Float64, eager=True)
         values = as_numbers(self.table.frame[self.roles[role]])
-        unit = self.memo.once(("span unit", role), lambda: self._span_unit(role, values))
-        return (values * (MONTHS[unit] / self.calendar.months)).round()
+        unit = self.memo.unit(self.roles[role], lambda: self._span_unit(role, values))
+        if role in ("age", "duration", "entry") and self.shape != "cross-section":
+            self._check_life(role, values, unit)
+        return (values * (MONTHS_IN[unit] / self.calendar.months)).round()
 
-    def _span_unit(self, role: str, values: pl.Series) -> Frequency:
+    def _span_unit(self, role: str, values: pl.Series) -> Decided:
         """The name gives it. Failing that, a term's size does, and other spans are in periods."""
-        if named := self._unit_in_name(role):
-            return named
-        if role != "term":
-            return self.calendar.frequency
         name = self.roles[role]
-        longest = values.drop_nulls().sort()[-1] if values.count() else 0
-        unit = unit_of_term(longest, self.written)
-        text = f"'{name}' is read in {unit}s. If that is wrong, put the unit in its name."
-        severity = Note if longest > _SURELY_MONTHS_ABOVE else Caution
-        self.memo.notes.append(severity(text, "reading", name))
-        return unit
+        if named := unit_in_name(name):
+            return Decided(f"{named}s", "certain", "by its name")
+        if "days" in plain_name(name):
+            return Decided("days", "certain", "by its name")
+        if role != "term":
+            return Decided(f"{self.calendar.frequency}s", "guessed", "as the file's periods")
+        unit = f"{unit_of_term(values, self.written, self.shape)}s"
+        sure = (values > _SURELY_MONTHS_ABOVE).any()
+        text = f"'{name}' is read in {unit}. If that is wrong, state its unit."
+        severity = Note if sure else Caution
+        remedy = Remedy("unit", f"{name}=months|quarters|years|days")
+        self.memo.notes.append(severity(text, "reading", name, remedy))
+        return Decided(unit, "certain" if sure else "guessed", "by the longest term")
+
+    def _check_life(self, role: str, values: pl.Series, unit: str) -> None:
+        """Before any row is spread over so many periods, or any table made for so many ages."""
+        too_long = (values.abs() * MONTHS_IN[unit] > 12 * LONGEST_LIFE_YEARS).fill_null(False)
+        if too_long.any():
+            name = self.roles[role]
+            found = values.filter(too_long)
+            commonest = f"{found.mode().sort()[-1]:.15g}"
+            raise RiskcoreError(
+                f"{self.table.locate(name, too_long)}: {found[0]:.15g} {unit} is beyond the "
+                f"{LONGEST_LIFE_YEARS} years that a loan may last "
+                f"({count(len(found), 'row')} in all). If the column is not in {unit}, state its "
+                f"unit. If {commonest} stands for a loan that is open, or for missing, say so.",
+                Remedy("missing", f"{name}={commonest}"),
+            )
+
+    def _is_entry_an_age(self) -> bool:
+        """So it is if its unit or name says so, or it holds small numbers beside dates."""
+        if not (name := self.roles.get("entry")):
+            return False
+        if name in self.memo.units:
+            return self.memo.units[name].value in MONTHS_IN
+        if "origination" not in self.roles or not holds_numbers(self.table.frame[name]):
+            return False
+        if self._dates("origination").dated:
+            return bool(as_numbers(self.table.frame[name]).lt(12 * LONGEST_LIFE_YEARS).any())
+        return "age" in plain_name(name).split("_")
 
     def _unit_in_name(self, role: str) -> Frequency | None:
-        return unit_in_name(self.roles.get(role, ""))
+        """Or as it was stated, if that is the length of a period."""
+        name = self.roles.get(role, "")
+        if name in self.memo.units:
+            return next(
+                (unit for unit in MONTHS if self.memo.units[name].value == f"{unit}s"), None
+            )
+        return unit_in_name(name)
 
     def _written_periods(self, role: str) -> pl.Series:
         where = self.table.where(self.roles[role])
@@ -122,7 +173,8 @@ class Timeline:
             raise RiskcoreError(
                 f"{where} runs from {self.written.label(known[0])} to "
                 f"{self.written.label(known[-1])}, which no loan history does. Correct the stray "
-                "value, or write periods as dates."
+                "value, write periods as dates, or read the file without this role.",
+                Remedy("role", f"{role}="),
             )
         return periods
 
@@ -213,13 +265,14 @@ def with_period_from_age(table: Table, definitions: Definitions) -> Table:
     roles = _roles_if_dated_by_age(table, definitions)
     if roles is None:
         return table
-    start = read_dates(table, roles["origination"], definitions.day_first)
-    age = as_numbers(table.frame[roles["age"]]).round().cast(pl.Int64, strict=False)
+    known = without_missing(table, definitions)
+    start = read_dates(known, roles["origination"], definitions.day_first)
+    age = as_numbers(known.frame[roles["age"]]).round().cast(pl.Int64, strict=False)
     source = f"'{roles['origination']}' plus '{roles['age']}'"
     if start.dated:
-        unit = _unit_of_age(roles["age"], start)
-        period = _month_labels(start.values + age * MONTHS[unit])
-        source += f" in {unit}s"
+        unit = _unit_of_age(table, roles["age"], start, definitions)
+        period = _month_labels(start.values + (age * MONTHS_IN[unit]).round().cast(pl.Int64))
+        source += f" in {unit}"
     else:
         period = start.values + age
     text = f"There is no period column, so '{_ADDED_PERIOD}' is {source}."
@@ -235,7 +288,7 @@ def _roles_if_dated_by_age(table: Table, definitions: Definitions) -> dict[str, 
     given = {role: name for role, name in definitions.roles.items() if name != _ADDED_PERIOD}
     if match_roles({"period": LOAN_ROLES["period"]}, table.frame.columns, given):
         return None
-    head = replace(table, frame=table.frame.head(ROWS_JUDGED))
+    head = without_missing(replace(table, frame=table.frame.head(ROWS_JUDGED)), definitions)
     try:
         roles = detect_roles(head, replace(definitions, roles=given))
     except RiskcoreError:  # the roles are judged again later, on the whole table
@@ -246,9 +299,12 @@ def _roles_if_dated_by_age(table: Table, definitions: Definitions) -> dict[str, 
     return roles if loans_repeat(table.frame[roles["id"]]) else None
 
 
-def _unit_of_age(name: str, origination: Dates) -> Frequency:
-    """The name gives it, or else it is the unit in which origination is written."""
-    return unit_in_name(name) or next(unit for unit in MONTHS if MONTHS[unit] == origination.step)
+def _unit_of_age(table: Table, name: str, origination: Dates, definitions: Definitions) -> str:
+    """The user or the name gives it, or else it is the unit in which origination is written."""
+    if text := definitions.unit_of(name):
+        return stated_units(table, name, "age", text)[None]
+    as_written = next(unit for unit in MONTHS if MONTHS[unit] == origination.step)
+    return f"{unit_in_name(name) or as_written}s"
 
 
 def _month_labels(months: pl.Series) -> pl.Series:

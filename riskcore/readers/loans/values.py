@@ -1,24 +1,27 @@
-"""A table's columns as numbers and classes, with their codes for missing and their units."""
+"""A table's columns as numbers and classes, and the units of its ratios."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Literal
 
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.definitions import Definitions
-from riskcore.messages import Note, Remedy, RiskcoreError, listing, match_name
+from riskcore.data.reading import Basis
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, listing
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_levels, as_numbers, as_text, holds_numbers, is_numeric
-from riskcore.readers.loans.batches import Memo
+from riskcore.readers.formats.cells import (
+    as_levels,
+    as_numbers,
+    as_text,
+    holds_numbers,
+    is_numeric,
+    sample_cells,
+)
+from riskcore.readers.loans.batches import Decided, Memo
 from riskcore.readers.loans.outcomes import read_switch
 from riskcore.readers.loans.roles import LOAN_ROLES
+from riskcore.readers.loans.units import PERCENT_IN
 
-Unit = Literal["fraction", "percent", "basis points"]
-
-_PERCENT_PER: dict[Unit, float] = {"fraction": 100, "percent": 1, "basis points": 0.01}
-_UNIT_WORDING: dict[Unit, str] = {
+_UNIT_WORDING = {
     "fraction": "as a fraction: 0.05 is 5%",
     "basis points": "in basis points: 500 is 5%",
 }
@@ -28,9 +31,11 @@ _LTV_IN_PERCENT = (3, 1000)
 _LGD_IN_PERCENT = (3, 150)
 _LEDGER_NEGATIVES_PER_POSITIVE = 10
 _LONGEST_CELL_QUOTED = 20
+_LEAST_DISTINCT_NUMBERS = 20  # with fewer, a column of numbers and words may well be of classes
+_MOST_PLACEHOLDERS = 6
 
 
-def unit_of_ratio(role: str, typical: float) -> Unit:
+def unit_of_ratio(role: str, typical: float) -> str:
     """The unit of an interest rate or an LTV, from the size of a typical value."""
     lowest, highest = _RATE_IN_PERCENT if role == "rate" else _LTV_IN_PERCENT
     if typical < lowest:
@@ -38,7 +43,7 @@ def unit_of_ratio(role: str, typical: float) -> Unit:
     return "basis points" if typical > highest else "percent"
 
 
-def unit_of_lgd(typical: float) -> Unit:
+def unit_of_lgd(typical: float) -> str:
     """The unit of a realised LGD, from the size of a typical value that is above zero."""
     lowest, highest = _LGD_IN_PERCENT
     return "percent" if lowest < typical <= highest else "fraction"
@@ -52,16 +57,10 @@ def has_ledger_sign(balances: pl.Series) -> bool:
 class Values:
     """Reads one batch's columns that are neither dates nor outcomes. `loan` is each row's id."""
 
-    def __init__(
-        self, table: Table, roles: Mapping[str, str], definitions: Definitions, memo: Memo
-    ) -> None:
+    def __init__(self, table: Table, roles: Mapping[str, str], memo: Memo) -> None:
         self.table = table
         self.roles = roles
         self.memo = memo
-        self.missing_codes = {
-            match_name("column", name, table.frame.columns): [float(code) for code in codes]
-            for name, codes in definitions.missing.items()
-        }
         ids = table.frame[roles["id"]] if "id" in roles else table.row_numbers()
         self.loan = as_levels(ids).alias(c.LOAN)
         self._read: dict[str, pl.Series] = {}
@@ -75,10 +74,9 @@ class Values:
         numeric_role = role is not None and LOAN_ROLES[role].numeric
         if role != "region" and (numeric_role or self._is_numeric(name)):
             return self._numbers(name)
-        levels = as_levels(column, any_case=True)
-        if codes := [f"{code:g}" for code in self.missing_codes.get(name, ())]:
-            return as_levels(as_text(levels).replace(codes, None))
-        return levels
+        if role is None:
+            self.memo.once(("placeholders", name), lambda: self._warn_of_placeholders(column))
+        return as_levels(column, any_case=True)
 
     def number(self, role: str) -> pl.Expr:
         """The numbers in a role's column, in the file's unit; null if no column has the role."""
@@ -94,40 +92,63 @@ class Values:
         return pl.lit(self._numbers(name))
 
     def percent_per_unit(self, role: str, period: pl.Series) -> float:
-        """What turns a rate or LTV into percent. The earliest rows decide, so later ones cannot."""
-        values = pl.select(period, value=self.number(role)).filter(pl.col("value") > 0)
-        typical = values.filter(pl.col(c.PERIOD) == pl.col(c.PERIOD).min())["value"].median()
-        unit = unit_of_ratio(role, typical) if isinstance(typical, float) else "percent"
-        if unit != "percent":
-            name = self.roles[role]
-            text = f"'{name}' is read {_UNIT_WORDING[unit]}."
-            self.memo.notes.append(Note(text, "reading", name))
-        return _PERCENT_PER[unit]
+        """What turns a rate or an LTV into percent; 1 if no column has the role."""
+        if role not in self.roles:
+            return 1
+        return PERCENT_IN[self.memo.unit(self.roles[role], lambda: self._ratio_unit(role, period))]
 
     def loss(self) -> pl.Expr:
         """The realised LGD as a fraction if a column has that role, or else the loss in money."""
         if "lgd" not in self.roles:
             return self.number("loss")
-        unit = self.memo.once("lgd", self._lgd_unit)
-        return self.number("lgd") / (100 if unit == "percent" else 1)
+        unit = self.memo.unit(self.roles["lgd"], self._lgd_unit)
+        return self.number("lgd") / (100 / PERCENT_IN[unit])
 
-    def without_missing_codes(self, role: str) -> Table:
-        """The table with the values that stand for missing blanked in one role's column."""
-        name = self.roles.get(role, "")
-        if not (codes := self.missing_codes.get(name)):
-            return self.table
-        column = self.table.frame[name]
-        blanked = column.set(as_numbers(column).is_in(codes).fill_null(False), None)
-        return replace(self.table, frame=self.table.frame.with_columns(blanked))
+    def _ratio_unit(self, role: str, period: pl.Series) -> Decided:
+        """The earliest rows decide, so that a shorter file is read alike."""
+        name = self.roles[role]
+        values = pl.select(period, value=self.number(role)).filter(pl.col("value") > 0)
+        typical = values.filter(pl.col(c.PERIOD) == pl.col(c.PERIOD).min())["value"].median()
+        if not isinstance(typical, float):
+            return Decided("percent", "guessed", "no value to go by")
+        unit = unit_of_ratio(role, typical)
+        # Rates that start near zero are no fractions if they go on to pass 100%.
+        if (
+            role == "rate"
+            and unit == "fraction"
+            and (values["value"] > 1).sum() > len(values) / 100
+        ):
+            return Decided("percent", "guessed", "later values are too large for fractions")
+        if unit != "percent":
+            text = f"'{name}' is read {_UNIT_WORDING[unit]}. If it is not, state its unit."
+            self.memo.notes.append(Note(text, "reading", name, _unit_remedy(name)))
+        basis: Basis = "certain" if unit == "percent" else "guessed"
+        return Decided(unit, basis, f"a typical value is {typical:.4g}")
 
-    def _lgd_unit(self) -> Unit:
+    def _lgd_unit(self) -> Decided:
         values = pl.select(self.number("lgd")).to_series()
         typical = values.filter(values > 0).median()
-        unit = unit_of_lgd(typical) if isinstance(typical, float) else "fraction"
+        if not isinstance(typical, float):
+            return Decided("fraction", "guessed", "no value to go by")
+        unit = unit_of_lgd(typical)
         if unit == "percent":
             name = self.roles["lgd"]
-            self.memo.notes.append(Note(f"'{name}' is read in percent.", "reading", name))
-        return unit
+            text = f"'{name}' is read in percent. If it is not, state its unit."
+            self.memo.notes.append(Note(text, "reading", name, _unit_remedy(name)))
+        return Decided(unit, "certain", f"a typical value is {typical:.4g}")
+
+    def _warn_of_placeholders(self, column: pl.Series) -> None:
+        """A few words such as ND5, if they are frequent, turn a column of numbers into classes."""
+        cells = sample_cells(column).unique().sort()
+        words = cells.filter(as_numbers(cells).is_null()).to_list()
+        if 0 < len(words) <= _MOST_PLACEHOLDERS and len(cells) > _LEAST_DISTINCT_NUMBERS:
+            name = column.name
+            text = (
+                f"'{name}' holds numbers and {listing(words, _MOST_PLACEHOLDERS)}, so it is read "
+                "as classes. If those stand for missing, say so."
+            )
+            remedy = Remedy("missing", f"{name}={','.join(words)}")
+            self.memo.notes.append(Caution(text, "reading", name, remedy))
 
     def _is_numeric(self, name: str) -> bool:
         return self.memo.once(("numeric", name), lambda: is_numeric(self.table.frame[name]))
@@ -137,8 +158,7 @@ class Values:
         if name not in self._read:
             numbers = as_numbers(self.table.frame[name])
             self._record_text(name, numbers)
-            numbers = self._with_usual_sign(name, numbers)
-            self._read[name] = self._blank_missing_codes(name, numbers)
+            self._read[name] = self._with_usual_sign(name, numbers)
         return self._read[name]
 
     def _record_text(self, name: str, numbers: pl.Series) -> None:
@@ -147,15 +167,16 @@ class Values:
             return
         blank = numbers.is_null()
         cells = as_text(column.filter(blank))
-        first_few = cells.drop_nulls().unique().sort()[:3]
+        first_few = cells.drop_nulls().unique().sort()[:_MOST_PLACEHOLDERS]
         examples = listing(f"'{cell[:_LONGEST_CELL_QUOTED]}'" for cell in first_few)
         self.memo.quality.record(
             f"Not a number in '{name}'",
             "changed",
             self.loan.filter(blank).filter(cells.is_not_null()),
-            f"{{rows}} with text such as {examples} counted as missing.",
+            f"{{rows}} with text such as {examples} counted as missing. If that is right, say so.",
             serious=True,
             subject=name,
+            remedy=Remedy("missing", f"{name}={','.join(first_few)}"),
         )
 
     def _with_usual_sign(self, name: str, numbers: pl.Series) -> pl.Series:
@@ -166,12 +187,6 @@ class Values:
             return -numbers
         return numbers
 
-    def _blank_missing_codes(self, name: str, numbers: pl.Series) -> pl.Series:
-        if not (codes := self.missing_codes.get(name)):
-            return numbers
-        coded = numbers.is_in(codes).fill_null(False)
-        wording = f"{{rows}} with {listing(f'{code:g}' for code in codes)} counted as missing."
-        self.memo.quality.record(
-            f"Missing in '{name}'", "changed", self.loan.filter(coded), wording, subject=name
-        )
-        return numbers.set(coded, None)
+
+def _unit_remedy(name: str) -> Remedy:
+    return Remedy("unit", f"{name}={'|'.join(PERCENT_IN)}")

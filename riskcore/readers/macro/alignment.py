@@ -1,6 +1,5 @@
 """Putting macro series on a portfolio's calendar, without looking ahead."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from riskcore.data.calendar import MONTHS, Calendar
-from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Alignment, Definitions
 from riskcore.data.economy import Economy, Series
+from riskcore.data.reading import Line
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, match_name
 from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
 from riskcore.readers.macro.observed import Observed
+from riskcore.readers.macro.units import is_index, with_units
 
-_NOT_AN_INDEX = re.compile(r"growth|change|rate|yield|pct|percent|inflation|volatility|vix|yoy")
-_AN_INDEX = re.compile(r"hpi|price|index|level")
-_HIGHEST_RATE = 30  # a series that starts above this is an index
-_MOST_INDEX_MOVE = 0.04  # on average, from one period to the next
 _ROUNDING = 1e-9
 
 
@@ -73,19 +69,24 @@ def build_economy(
     levels: Mapping[str, Sequence[str]],
     definitions: Definitions,
     notes: list[Note],
+    lines: list[Line],
 ) -> Economy:
-    """The aligned series in `found`, with gaps filled and roles given; `notes` is added to.
+    """The aligned series in `found`, with gaps filled, and roles and units given.
 
+    `notes` and `lines` are added to.
     `loans` are the loans' periods, if there are loans, and `levels` their text columns' values.
     """
     series: dict[str, Series] = {}
     unused = []
-    for observed in _spliced(found):
+    found = _spliced(found)
+    for observed in found:
         values = observed.values.dropna(how="all").sort_index()
-        if loans and (values.index[0] > loans[-1] or values.index[-1] < loans[0]):
+        if values.empty or (loans and (values.index[0] > loans[-1] or values.index[-1] < loans[0])):
             unused.append(observed.name)
             continue
-        series[observed.name] = _series(replace(observed, values=values), calendar, loans, notes)
+        compounding = is_index(observed, definitions)
+        observed = replace(observed, values=values)
+        series[observed.name] = _series(observed, compounding, calendar, loans, notes)
         if observed.regional and loans:
             notes += _regional_notes(observed, levels)
     if unused and loans:
@@ -98,7 +99,7 @@ def build_economy(
                 unused[0] if len(unused) == 1 else "",
             )
         )
-    return _with_roles(series, definitions)
+    return with_units(_with_roles(series, definitions), found, definitions, notes, lines)
 
 
 def _with_roles(series: dict[str, Series], definitions: Definitions) -> Economy:
@@ -140,7 +141,11 @@ def _spliced(found: Sequence[Observed]) -> list[Observed]:
 
 
 def _series(
-    observed: Observed, calendar: Calendar, loans: range | None, notes: list[Note]
+    observed: Observed,
+    compounding: bool,
+    calendar: Calendar,
+    loans: range | None,
+    notes: list[Note],
 ) -> Series:
     """Gaps and late ends are filled with the last known value, never with a later one."""
     values = observed.values
@@ -149,7 +154,6 @@ def _series(
     loans = loans or range(first, last + 1)
     notes += _coverage_notes(observed, calendar, loans)
     filled = values.reindex(range(first, max(last, loans[-1]) + 1)).ffill()
-    compounding = _compounds(observed.name, values)
     if not observed.regional:
         return Series(first, filled.to_numpy(float).T, compounding)
     # The mean of the regions' changes, so that a region that starts late causes no jump.
@@ -198,14 +202,3 @@ def _regional_notes(observed: Observed, levels: Mapping[str, Sequence[str]]) -> 
     rest = f" Loans in {listing(lacking)} get the average of all regions." if lacking else ""
     text = f"'{observed.name}' is joined to loans by '{observed.by}'.{rest}"
     return [Note(text, "reading", observed.name)]
-
-
-def _compounds(name: str, values: pd.DataFrame) -> bool:
-    """Whether a series is an index that grows, going by its name, its size and its moves."""
-    plain = plain_name(name)
-    if _NOT_AN_INDEX.search(plain) or values.min().min() <= 0:
-        return False
-    if values.iloc[0].mean() > _HIGHEST_RATE:
-        return True
-    jumpy = values.pct_change(fill_method=None).abs().mean().mean() > _MOST_INDEX_MOVE
-    return bool(_AN_INDEX.search(plain)) and not jumpy

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from riskcore.data.columns import plain_name
+from riskcore.data.columns import PERIOD, plain_name
+from riskcore.data.reading import Line
 from riskcore.messages import Note, Question, Remedy, listing, match_name
 from riskcore.readers.formats import Table
 
@@ -15,10 +16,12 @@ Levels = Mapping[str, Iterable[str]]
 
 REGION = re.compile(r"region|state|geo|area|country|province|msa|place|type|category")
 
+COUNTRY = re.compile(r"country|^geo$")
 _SERIES = re.compile(r"(series|variable|indicator|measure|name|item|metric)(_?(id|name|code))?")
 _VALUE = re.compile(r"(obs_)?value|val|level")
 _EUROSTAT_TOTAL_OR_INDEX = re.compile(r"TOTAL|I\d\d(_\w+)?")
 _MOST_OPTIONS_LISTED = 45
+_MOST_OPTIONS_KEPT = 300
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,13 @@ def select(
     chosen: Mapping[str, str],
     levels: Levels | None,
     notes: list[Note],
+    lines: list[Line],
 ) -> pl.DataFrame:
     """The rows that have the value `chosen` for each text column, or Eurostat's usual one."""
-    chosen = {plain_name(key): value for key, value in chosen.items()}
+    stated = _by_column(rows, text, chosen)
     for name in text:
         options = _options(rows[name])
-        value = chosen.get(plain_name(name))
+        value = stated.get(name)
         if value is None and is_eurostat(table) and len(options) > 1:
             value = _usual_eurostat_value(table, rows[name], levels)
         if value is not None:
@@ -56,7 +60,32 @@ def select(
             rows = rows.filter(pl.col(name) == value)
             wording = f"{table.name}: {name} {value} is used. Another can be selected."
             notes.append(Note(wording, "reading", table.name, Remedy("select", f"{name}={value}")))
+            line = Line(
+                file=table.name,
+                source="macro",
+                part="choice",
+                name=name,
+                meaning=value,
+                basis="stated" if name in stated else "guessed",
+                alternatives=tuple(options[:_MOST_OPTIONS_KEPT]),
+            )
+            lines.append(line)
     return rows
+
+
+def _by_column(rows: pl.DataFrame, text: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
+    """The choices by the table's own names. A country is found by its name or by its code."""
+    columns = {plain_name(name): name for name in text}
+    countries = [name for plain, name in columns.items() if COUNTRY.search(plain)]
+    found = {}
+    for key, value in chosen.items():
+        name = columns.get(plain_name(key))
+        if COUNTRY.search(plain_name(key)) and countries:
+            holding = (n for n in countries if (rows[n].str.to_lowercase() == value.lower()).any())
+            name = next(holding, name or countries[0])
+        if name:
+            found[name] = value
+    return found
 
 
 def _usual_eurostat_value(table: Table, column: pl.Series, levels: Levels | None) -> str | None:
@@ -69,12 +98,20 @@ def _usual_eurostat_value(table: Table, column: pl.Series, levels: Levels | None
 
 
 def find_dimensions(
-    table: Table, rows: pl.DataFrame, text: list[str], numbers: list[str], levels: Levels | None
+    table: Table,
+    rows: pl.DataFrame,
+    text: list[str],
+    numbers: list[str],
+    levels: Levels | None,
+    one_region: bool,
 ) -> Dimensions:
     """A column that is neither the series' name nor the region is a `Question` for the user."""
     columns = _telling_columns(rows, text)
     label = next((name for name in columns if _names_series(name)), None)
     region, joined_by = _region([name for name in columns if name != label], rows, levels or {})
+    # An average of regions can stand for a country, but not an average of countries.
+    if region and not joined_by and (one_region or "country" in plain_name(region)):
+        raise _ask(table, rows[region])
     rest = [name for name in columns if name not in (label, region)]
     only_values = len(numbers) == 1 and _VALUE.fullmatch(plain_name(numbers[0]))
     if rest and label is None and only_values:
@@ -90,10 +127,12 @@ def _names_series(column: str) -> bool:
 
 def _telling_columns(rows: pl.DataFrame, text: list[str]) -> list[str]:
     """Without those that are constant or follow from the others, as a name does from a code."""
-    columns = [name for name in text if rows[name].n_unique() > 1 or _names_series(name)]
+    label = next((name for name in text if _names_series(name)), None)
+    several_per_period = rows[PERIOD].n_unique() < rows.height
+    columns = [n for n in text if n == label or (several_per_period and rows[n].n_unique() > 1)]
     for name in reversed(columns):
         others = [each for each in columns if each != name]
-        if others and not _names_series(name) and rows.n_unique(others) == rows.n_unique(columns):
+        if others and name != label and rows.n_unique(others) == rows.n_unique(columns):
             columns = others
     return columns
 

@@ -1,7 +1,7 @@
 """Macro series as files hold them: wide or long, national or regional."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -10,17 +10,21 @@ import polars as pl
 from riskcore.data.calendar import Frequency
 from riskcore.data.columns import PERIOD, plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.messages import Caution, Note, RiskcoreError, count, listing
+from riskcore.data.reading import Line
+from riskcore.messages import Caution, Note, Question, RiskcoreError, count
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers, as_text, holds_numbers
 from riskcore.readers.formats.dates import Dates, join_year_and_part, read_dates
+from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.workbooks import chosen_sheets, sheet_line
 from riskcore.readers.loans.roles import LOAN_ROLES, Role, match_roles
 from riskcore.readers.macro.dimensions import REGION, Levels, find_dimensions, is_eurostat, select
+from riskcore.readers.macro.sections import Sections, sections_of
 from riskcore.readers.macro.transposed import upright
 
 _PERIOD = Role("Period", (r"time_period", *LOAN_ROLES["period"].names))
-_FOOTNOTE = re.compile(r"flag|status|note|comment|update|scenario")
+_FOOTNOTE = re.compile(r"flag|status|note|comment|update")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Observed:
     regional: bool = False
     by: str | None = None
     source: str = "The loan file"
+    in_loans: bool = False  # whether it was a column of the loan file
+    percent_sign: bool = False  # whether its cells had one
 
 
 def in_loan_file(
@@ -76,23 +82,89 @@ def from_column(frame: pl.DataFrame, name: str, by: str | None) -> Observed:
     return Observed(name, rows.pivot(index=PERIOD, columns=by, values=name), regional=True, by=by)
 
 
+def from_tables(
+    tables: Sequence[Table],
+    definitions: Definitions,
+    notes: list[Note],
+    lines: list[Line],
+    levels: Levels | None = None,
+    numbered: bool = False,
+) -> list[Observed]:
+    """The history in macro files. A workbook's sheets that hold no series are passed over."""
+    chosen, sheets = chosen_sheets(tables, definitions.select, "macro")
+    lines += sheets
+    found: list[Observed] = []
+    failures: list[tuple[Table, RiskcoreError]] = []
+    for table in chosen:
+        try:
+            history = _history(prepared(table, definitions), notes)
+            found += from_table(history, definitions, notes, lines, levels, numbered)
+        except RiskcoreError as error:
+            if isinstance(error, Question) or not table.sheet:
+                raise
+            failures.append((table, error))
+    failed = [table for table, _ in failures]
+    read = {table.workbook for table in chosen if table not in failed}
+    for table, failure in failures:
+        if table.workbook not in read:
+            raise failure
+        lines.append(sheet_line(table, "macro", "ignore", "guessed", "no series could be read"))
+        text = f"The sheet '{table.sheet}' is skipped. {failure}"
+        notes.append(Caution(text, "left out", table.workbook))
+    return found
+
+
+def prepared(table: Table, definitions: Definitions) -> Sections:
+    """A macro table with a row per period, a period column, and its history told apart."""
+    table = _with_period_column(upright(without_missing(table, definitions)))
+    return sections_of(table, period_column(table), definitions.select)
+
+
+def period_column(table: Table) -> str:
+    """The one that is named as a period, or else the first."""
+    roles = match_roles({"period": _PERIOD}, table.frame.columns, {})
+    return roles.get("period", table.frame.columns[0])
+
+
+def _history(sections: Sections, notes: list[Note]) -> Table:
+    table = sections.table
+    if sections.future is None or not sections.future.any():
+        return table
+    if sections.future.all():
+        text = (
+            f"{table.name} holds a scenario, but is loaded as history. A future path is loaded "
+            "as a scenario."
+        )
+        notes.append(Caution(text, "suspect data", table.name))
+        return table
+    text = f"{table.name}: only the history is used, and not the projections that follow it."
+    return table.keep(~sections.future, Note(text, "left out", table.name))
+
+
 def from_table(
     table: Table,
     definitions: Definitions,
     notes: list[Note],
+    lines: list[Line],
     levels: Levels | None = None,
     numbered: bool = False,
+    one_region: bool = False,
 ) -> list[Observed]:
-    """The series in a macro file, at their own frequency; `notes` is added to.
+    """The series in a `prepared` table, at their own frequency. `notes` and `lines` are added to.
 
-    `levels` are the loans' text columns, to one of which regions are joined. `numbered` keeps
-    whole numbers as period numbers.
+    `levels` are the loans' text columns, to one of which regions are joined; with `one_region`,
+    the user chooses among regions that are not. `numbered` keeps whole numbers as period numbers.
     """
-    table = upright(table)
+    signed = {column.name for column in table.frame if as_text(column).str.ends_with("%").any()}
     table = plain_numbers(table, number_styles(table, definitions.decimal_comma))
-    table = _with_period_column(table)
     notes += table.notes
     dates, numbers, text = _sort_columns(table, definitions.day_first, numbered)
+    if table.frame.n_unique([period_column(table), *text]) < table.frame.height / 2:
+        raise RiskcoreError(
+            f"{table.name} has many rows for each '{period_column(table)}', which no column of "
+            "text tells apart. A macro file has a row per period, or per period and series; "
+            "loans are loaded as loan files."
+        )
     rows = pl.DataFrame(
         [
             dates.values.alias(PERIOD),
@@ -104,9 +176,8 @@ def from_table(
         if unread := as_text(table.frame[name]).count() - rows[name].count():
             wording = f"{table.where(name)}: {count(unread, 'cell')} with text counted as missing."
             notes.append(Caution(wording, "changed", name))
-    _refuse_several_scenarios(table)
-    rows = select(table, rows.drop_nulls(PERIOD), text, definitions.select, levels, notes)
-    dimensions = find_dimensions(table, rows, text, numbers, levels)
+    rows = select(table, rows.drop_nulls(PERIOD), text, definitions.select, levels, notes, lines)
+    dimensions = find_dimensions(table, rows, text, numbers, levels, one_region)
 
     observed = []
     for name in numbers:
@@ -122,7 +193,12 @@ def from_table(
             frequency = replace(dates, values=part[PERIOD]).frequency
             regional = values.shape[1] > 1
             by = dimensions.joined_by if regional else None
-            observed.append(Observed(title, values, frequency, regional, by, table.name))
+            values = values.mask(values.isin(definitions.codes_of(title)))
+            observed.append(
+                Observed(
+                    title, values, frequency, regional, by, table.name, percent_sign=name in signed
+                )
+            )
     if rows.n_unique([PERIOD, *dimensions.columns]) < rows.height:
         period = dates.frequency or "period"
         wording = f"{table.name} has several rows per {period}; they are averaged."
@@ -135,8 +211,7 @@ def _sort_columns(
 ) -> tuple[Dates, list[str], list[str]]:
     """The period column, read; the names of the columns of numbers; and those of text."""
     frame = table.frame
-    roles = match_roles({"period": _PERIOD}, frame.columns, {}, lambda *_: True)
-    period = roles.get("period", frame.columns[0])
+    period = period_column(table)
     dates = read_dates(table, period, day_first, numbered)
     numbers = []
     text = []
@@ -173,17 +248,6 @@ def _with_period_column(table: Table) -> Table:
         frame = frame[:, :4]
         frame.columns = ["state", "year", "quarter", "House price index"]
     return join_year_and_part(replace(table, frame=frame))
-
-
-def _refuse_several_scenarios(table: Table) -> None:
-    for column in table.frame:
-        if "scenario" in plain_name(column.name):
-            given = as_text(column).drop_nulls().unique().sort()
-            names = [name for name in given if name.lower() != "actual"]
-            if len(names) > 1:
-                raise RiskcoreError(
-                    f"{table.name} holds several scenarios ({listing(names)}). Give one per file."
-                )
 
 
 def _title(series: str, table: Table) -> str:

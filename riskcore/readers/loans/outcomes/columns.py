@@ -6,19 +6,23 @@ from typing import Literal
 
 import polars as pl
 
-from riskcore.data.columns import CLOSED, DAYS_LATE, DEFAULT, PREPAID, plain_name
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError, listing
+from riskcore.data.columns import CLOSED, DAYS_LATE, DEFAULT, LOAN, PERIOD, PREPAID, plain_name
+from riskcore.data.reading import Basis
+from riskcore.messages import Caution, Note, Question, Remedy, count, listing
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_text
-from riskcore.readers.loans.batches import Memo
+from riskcore.readers.formats.cells import as_numbers, as_text
+from riskcore.readers.loans.batches import Decided, Memo
 from riskcore.readers.loans.outcomes import words
+from riskcore.readers.loans.outcomes.statements import stated_cells
 from riskcore.readers.loans.outcomes.words import Standing
+from riskcore.readers.loans.units import DAYS_IN
 
+ANSWERS = ("current", "default", "prepaid", "removed", "unknown", "DAYS")
 OUTCOME_ROLES = ("default", "delinquency", "event")
-DAYS_PER_MONTH = 30
+DAYS_PER_MONTH = DAYS_IN["months"]
 
 _Coding = Literal["default flag", "prepaid flag", "status", "event code", "zero balance code"]
-_ArrearsUnit = Literal["days", "months"]
+Histories = Callable[[], pl.DataFrame | None]  # each row's loan and period, in a panel
 
 _MEANING: dict[_Coding, Callable[[str], Standing | None]] = {
     "default flag": words.default_flag_meaning,
@@ -32,26 +36,29 @@ _CODING_OF_ROLE: dict[str, _Coding] = {
     "prepaid": "prepaid flag",
     "delinquency": "status",
 }
-_EXPECTED = {
-    "default": "0 and 1, or Y and N",
-    "prepaid": "0 and 1, or Y and N",
-    "delinquency": "days or months late, or words such as Current, 30, 90+",
-    "event": "0 (none), 1 (default), 2 (prepaid), or those words",
-}
-_DAYS_IN: dict[_ArrearsUnit, int] = {"days": 1, "months": DAYS_PER_MONTH}
 _MOST_MONTHS_LATE = 240
 _USUAL_MONTHS_LATE = 12
 _EARLY_MONTHS_LATE = {2, 3, 4}
-_LONGEST_CELL_QUOTED = 40
+_MOST_WORDS_LISTED = 40
+_LEAST_SHARE_EARLY = 0.25  # of late loans that are one or two months late, if months are counted
+_MOST_SHARE_REOPENED = 0.01
 
 
-def read_outcomes(table: Table, roles: Mapping[str, str], memo: Memo) -> pl.DataFrame:
+def read_outcomes(
+    table: Table,
+    roles: Mapping[str, str],
+    statuses: Mapping[str, str],
+    memo: Memo,
+    histories: Histories,
+) -> pl.DataFrame:
     """Per row: credit event (null if unknown), prepaid, closed otherwise, and days late."""
-    read = {
-        role: _OutcomeColumn(table, roles[role], role, memo).read()
+    columns = [
+        _OutcomeColumn(table, role, roles, statuses, memo, histories)
         for role in ("default", "prepaid", "delinquency", "event")
         if role in roles
-    }
+    ]
+    _settle_unknown_words(table, columns, memo)
+    read = {column.role: column.read() for column in columns}
     unmarked = pl.repeat(False, table.frame.height, eager=True)
 
     def anywhere(flag: str) -> pl.Expr:
@@ -79,37 +86,88 @@ def read_switch(column: pl.Series) -> pl.Series:
     return as_text(column).is_in(on).fill_null(False)
 
 
-class _OutcomeColumn:
-    """One column in one role. Each distinct cell is read once, and then looked up for each row."""
-
-    def __init__(self, table: Table, name: str, role: str, memo: Memo) -> None:
-        self.table = table
-        self.name = name
-        self.role = role
-        self.memo = memo
-        self.cells = table.frame[name]
-        self.distinct = self.cells.unique(maintain_order=True).drop_nulls()
-        self.words = words.words_of(self.distinct)
-        self.coding = _CODING_OF_ROLE.get(role) or memo.once(
-            ("coding", name), lambda: _event_coding(name, self.words.values())
+def _settle_unknown_words(table: Table, columns: list["_OutcomeColumn"], memo: Memo) -> None:
+    """Ask about all of them at once. Where another column says how loans stand, only warn."""
+    puzzling = [column for column in columns if column.unknown]
+    if not puzzling:
+        return
+    tracked = any(column.role in ("default", "delinquency") for column in columns)
+    if tracked and [column.role for column in puzzling] == ["event"]:
+        name = puzzling[0].name
+        text = (
+            f"In '{name}', these words are not understood, so only the other columns say how their "
+            f"loans stand: {puzzling[0].unknown_words()}. Say what each means."
         )
+        remedy = Remedy("status", f"{next(iter(puzzling[0].unknown))}={'|'.join(ANSWERS)}")
+        memo.notes.append(Caution(text, "reading", name, remedy))
+        return
+    found = " ".join(
+        f"{table.locate(column.name, as_text(column.cells).is_in(list(column.unknown)))}: "
+        f"not understood: {column.unknown_words()}."
+        for column in puzzling
+    )
+    first, *more = dict.fromkeys(word for column in puzzling for word in column.unknown)
+    raise Question(
+        f"{found} If the column has the wrong role, give the role to another. Otherwise say what "
+        "each word means.",
+        first,
+        ANSWERS,
+        "status",
+        more[:_MOST_WORDS_LISTED],
+    )
+
+
+class _OutcomeColumn:
+    """One column in one role. Each distinct cell is read once, and then looked up for each row.
+
+    `unknown` has the cells that are not understood, with their numbers of rows.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        role: str,
+        roles: Mapping[str, str],
+        statuses: Mapping[str, str],
+        memo: Memo,
+        histories: Histories,
+    ) -> None:
+        self.role = role
+        self.name = roles[role]
+        self.memo = memo
+        self.histories = histories
+        self.cells = table.frame[self.name]
+        self.distinct = self.cells.unique(maintain_order=True).drop_nulls()
+        self.stated = stated_cells(self.distinct, role, roles, statuses) if statuses else {}
+        every_word = words.words_of(self.distinct)
+        self.words = {cell: word for cell, word in every_word.items() if cell not in self.stated}
+        self.coding = _CODING_OF_ROLE.get(role) or memo.once(
+            ("coding", self.name), lambda: _event_coding(self.name, self.words.values())
+        )
+        self.unknown: dict[str, int] = {}
         self.meanings = self._meanings()
         self.standings = list(self.meanings.values())
-        self.arrears = [standing.late for standing in self.standings if standing.late]
+        self.arrears = [each.late for each in self.standings if each.late and not each.in_days]
+
+    def unknown_words(self) -> str:
+        """As a message lists them."""
+        found = (f"'{cell}' ({count(rows, 'row')})" for cell, rows in self.unknown.items())
+        return listing(found, _MOST_WORDS_LISTED)
 
     def read(self) -> pl.DataFrame:
         """DEFAULT, PREPAID, CLOSED and DAYS_LATE for each row, as far as this column says."""
         self._note_doubtful_words()
         marks_only_exits = self._marks_only_exits()
-        days = self.memo.once(("arrears unit", self.name), self._days_per_unit)
+        days = DAYS_IN[self.memo.unit(self.name, self._arrears_unit)] if self.arrears else 1
+        self._record_words(days)
         if self._blank_is_current():
             blank = Standing(default=False, late=0)
         else:
             self._note_if_never_current()
             blank = Standing(default=False) if marks_only_exits else Standing()
         standings = [*self.standings, blank]
-        has_arrears = self.role == "delinquency" or bool(self.arrears)
-        late = [s.late * days if has_arrears and s.late is not None else None for s in standings]
+        has_arrears = self.role == "delinquency" or any(each.late for each in standings)
+        late = [_days_late(each, days) if has_arrears else None for each in standings]
         lookup = [
             pl.Series(DEFAULT, [s.default for s in standings], pl.Boolean),
             pl.Series(PREPAID, [s.prepaid for s in standings], pl.Boolean),
@@ -125,17 +183,51 @@ class _OutcomeColumn:
         for cell, text in zip(self.distinct, as_text(self.distinct), strict=True):
             if not text:
                 continue
-            meaning = _MEANING[self.coding](self.words[text])
+            meaning = self._meaning(text)
             if meaning is None:
-                raise RiskcoreError(
-                    f"{self.table.locate(self.name, self.cells == cell)}: "
-                    f"'{str(cell)[:_LONGEST_CELL_QUOTED]}' is not understood. For the role "
-                    f"'{self.role}', write {_EXPECTED[self.role]}; "
-                    "or give the role to another column.",
-                    Remedy("role", f"{self.role}=COLUMN"),
-                )
-            meanings[cell] = meaning
+                self.unknown[text] = self.unknown.get(text, 0) + int((self.cells == cell).sum())
+            meanings[cell] = meaning or Standing()
         return meanings
+
+    def _meaning(self, cell: str) -> Standing | None:
+        if cell in self.stated:
+            return words.stated_meaning(self.stated[cell])
+        if self._is_doubtful_c(cell) and self.memo.once(("c closes", self.name), self._c_closes):
+            return words.STATED["removed"]
+        return _MEANING[self.coding](self.words[cell])
+
+    def _is_doubtful_c(self, cell: str) -> bool:
+        """C is current in most files, but where 0 says that already, it may be closed."""
+        others = {"0", "current", "performing", "active", "open", "a", "o"}
+        return self.words[cell] == "c" and not others.isdisjoint(self.words.values())
+
+    def _c_closes(self) -> bool:
+        """So it does if loans that have once had it never have anything else."""
+        rows = self.histories()
+        if rows is None:
+            return False
+        rows = rows.with_columns(is_c=as_text(self.cells).str.to_lowercase() == "c").drop_nulls()
+        later = rows.sort(LOAN, PERIOD).filter(pl.col("is_c").shift().over(LOAN))
+        return (~later["is_c"]).sum() < _MOST_SHARE_REOPENED * later.height
+
+    def _record_words(self, days: int) -> None:
+        """For the reading. Counts of days or months are too many, and say what they are."""
+        counts = self.role == "delinquency" or self.coding == "status"
+        for cell, standing in self.meanings.items():
+            text = as_text(pl.Series([cell]))[0]
+            basis: Basis = "certain"
+            if text in self.stated:
+                basis = "stated"
+            elif text in self.unknown or self._is_doubtful(text):
+                basis = "guessed"
+            elif counts and self.words[text].replace(".", "").isdecimal():
+                continue
+            self.memo.words[self.name, text] = Decided(_status(standing, days), basis)
+
+    def _is_doubtful(self, cell: str) -> bool:
+        word = self.words[cell]
+        coded = self.coding == "event code" and word == "2"
+        return coded or words.is_ambiguous(word) or self._is_doubtful_c(cell)
 
     def _places(self) -> pl.Series:
         """Each row's place among the meanings. A blank takes the place after the last."""
@@ -155,16 +247,19 @@ class _OutcomeColumn:
 
     def _ambiguous_words(self) -> list[Note]:
         """Warnings on words that lenders use in more than one way."""
+        any_prepaid = any(standing.prepaid for standing in self.standings)
         notes: list[Note] = []
-        if adverse := [cell for cell, word in self.words.items() if words.is_adverse_grade(word)]:
-            text = f"In '{self.name}', {listing(adverse)} counts as default."
-            notes.append(Caution(text, "reading", self.name))
-        if "closed" in self.words.values() and not any(s.prepaid for s in self.standings):
+        for cell, word in self.words.items():
+            if cell in self.unknown or self.coding == "event code" or not self._is_doubtful(cell):
+                continue
+            if word == "closed" and any_prepaid:
+                continue
+            status = _status(self._meaning(cell) or Standing(), DAYS_PER_MONTH)
             text = (
-                f"In '{self.name}', Closed is read as a removal. If those loans were paid off "
-                "early, write Prepaid, or add a column that flags them."
+                f"In '{self.name}', '{cell}' is read as {status}. If it is not, say what it means."
             )
-            notes.append(Caution(text, "reading", self.name))
+            remedy = Remedy("status", f"{cell}={'|'.join(ANSWERS)}")
+            notes.append(Caution(text, "reading", self.name, remedy))
         return notes
 
     def _marks_only_exits(self) -> bool:
@@ -178,7 +273,7 @@ class _OutcomeColumn:
 
     def _is_never_current(self) -> bool:
         none_current = all(standing.late != 0 for standing in self.standings)
-        return self.role == "delinquency" and bool(self.arrears) and none_current
+        return self.role == "delinquency" and any(s.late for s in self.standings) and none_current
 
     def _blank_is_current(self) -> bool:
         """So it is if no cell says current, and most are blank."""
@@ -202,25 +297,51 @@ class _OutcomeColumn:
             text = (
                 f"No row of '{self.name}' is current. If its lowest value, "
                 f"{min(self.arrears, default=0):g}, means up to date, "
-                "recode the column so that 0 does: defaults are counted too early as it is."
+                "defaults are counted too early. Say what each value means."
             )
-            self.memo.notes.append(Caution(text, "suspect data", self.name))
+            remedy = Remedy("status", f"{min(self.arrears, default=0):g}={'|'.join(ANSWERS)}")
+            self.memo.notes.append(Caution(text, "suspect data", self.name, remedy))
 
-    def _days_per_unit(self) -> int:
+    def _arrears_unit(self) -> Decided:
         """From the column's name, or else guessed from its values, with a note."""
         if named := _arrears_unit_in_name(self.name):
-            return _DAYS_IN[named]
-        if not self.arrears:
-            return DAYS_PER_MONTH
+            return Decided(named, "certain", "by its name")
         unit = _arrears_unit_of_values(self.arrears)
-        text = (
-            f"'{self.name}' is read as {unit} late. "
-            "If that is wrong, put 'days' or 'months' in the column's name."
-        )
-        could_be_days = unit == "months" and max(self.arrears) >= DAYS_PER_MONTH
-        severity = Caution if could_be_days else Note
-        self.memo.notes.append(severity(text, "reading", self.name))
-        return _DAYS_IN[unit]
+        could_be_either = unit == "months" and max(self.arrears) >= DAYS_PER_MONTH
+        if could_be_either and self._spread_like_days():
+            unit = "days"
+        text = f"'{self.name}' is read as {unit} late. If that is wrong, state its unit."
+        severity = Caution if could_be_either else Note
+        remedy = Remedy("unit", f"{self.name}=days|months")
+        self.memo.notes.append(severity(text, "reading", self.name, remedy))
+        return Decided(unit, "guessed", f"its values reach {max(self.arrears):g}")
+
+    def _spread_like_days(self) -> bool:
+        """Months late rise by one a month. With no history, most late loans are at 1 or 2."""
+        late = as_numbers(self.cells)
+        rows = self.histories()
+        if rows is None:
+            return int(late.is_between(1, 2).sum()) < _LEAST_SHARE_EARLY * int((late > 0).sum())
+        ordered = rows.with_columns(late=late).sort(LOAN, PERIOD)
+        rises = ordered.select(pl.col("late").diff().over(LOAN)).to_series()
+        return (rises > _USUAL_MONTHS_LATE).sum() > (rises > 0).sum() / 4
+
+
+def _days_late(standing: Standing, days_per_unit: int) -> float | None:
+    if standing.late is None or standing.in_days:
+        return standing.late
+    return standing.late * days_per_unit
+
+
+def _status(standing: Standing, days_per_unit: int) -> str:
+    """As `Definitions.statuses` writes it. A flag's "no" is as good as current."""
+    if standing.default:
+        return "default"
+    if standing.prepaid or standing.closed:
+        return "prepaid" if standing.prepaid else "removed"
+    if standing.late:
+        return f"{_days_late(standing, days_per_unit):.0f}"
+    return "unknown" if standing.default is None else "current"
 
 
 def _event_coding(name: str, spellings: Collection[str]) -> _Coding:
@@ -231,13 +352,13 @@ def _event_coding(name: str, spellings: Collection[str]) -> _Coding:
     return "event code" if small else "status"
 
 
-def _arrears_unit_in_name(name: str) -> _ArrearsUnit | None:
+def _arrears_unit_in_name(name: str) -> str | None:
     if words.names_days(name):
         return "days"
     return "months" if re.search(r"month|mia|payment", plain_name(name)) else None
 
 
-def _arrears_unit_of_values(arrears: Sequence[float]) -> _ArrearsUnit:
+def _arrears_unit_of_values(arrears: Sequence[float]) -> str:
     """Months late climb 1, 2, 3; days start at a bucket's edge or run into the hundreds."""
     longest = max(arrears)
     climbs_by_one = _EARLY_MONTHS_LATE.issubset(arrears)

@@ -13,10 +13,11 @@ from riskcore.readers.loans.outcomes.words import Standing
 
 _ROWS_SAMPLED = 200_000
 _MOST_DISTINCT_CELLS = 5000
-_LEAST_SHARE_UNDERSTOOD = 0.99
+_LEAST_SHARE_UNDERSTOOD = 0.5
+_MOST_SHARE_STRAY = 0.01
 _MONEY_ABOVE = 150  # arrears in the hundreds are money, unless the name says days
 _LONGEST_ABBREVIATION = 2
-_FLAG_NAME = r"def|dflt|bad|pa[iy]|redeem"
+_FLAG_NAME = r"def|dflt|bad|pa[iy]|redeem|npl|npe|perform|off"
 _AMOUNT_NAME = r"(amount_|total_)?(in_)?(arrears|overdue|past_due)(_(amount|amt|balance|bal))?"
 
 
@@ -24,6 +25,10 @@ def is_flag(column: pl.Series) -> bool:
     """Whether it flags default or prepayment. Under a vague name, every cell must be yes or no."""
     if not re.search(_FLAG_NAME, plain_name(column.name)):
         return all(map(words.is_yes_or_no, words.words_of(column).values()))
+    # Amounts and counts are mostly 0 too, so numbers other than 0 and 1 must be strays.
+    numbers = as_numbers(column.head(_ROWS_SAMPLED))
+    if (~numbers.is_in([0.0, 1.0])).sum() > _MOST_SHARE_STRAY * numbers.count():
+        return False
     return _mostly_understood(
         column, lambda word: words.default_flag_meaning(word) or words.prepaid_flag_meaning(word)
     )
@@ -60,7 +65,7 @@ def arrears_amounts(table: Table, uses: Mapping[str, str]) -> list[str]:
 
 
 def _mostly_understood(column: pl.Series, meaning: Callable[[str], Standing | None]) -> bool:
-    """A stray cell must not hide a role: reading the column then names that cell."""
+    """Odd words must not hide a role: reading the column then lists them."""
     text = as_text(column.gather_every(1 + len(column) // _ROWS_SAMPLED)).drop_nulls()
     if text.n_unique() > _MOST_DISTINCT_CELLS:
         return False

@@ -20,14 +20,14 @@ _NO = r"0|n|no|false|f"
 _ADVERSE = r"sub_?standard|doubtful|loss"
 _DEFAULTED = (
     r"default(ed)?|d|bad|foreclos\w+|reo|ra|r|(charged?|writ(e|ten))_?off|repossess\w+"
-    r"|short_sale|liquidat\w+|npl|non_?performing|credit_event|deed_in_lieu"
+    r"|short_sale|liquidat\w+|npl|non_?performing|credit_event|deed_in_lieu|chgoff"
     rf"|{_ADVERSE}"
 )
 _PREPAID = (
     r"prepa(id|y|yment)|p|(paid|pay)_?(off|in_full)|fully_paid|paid|re(paid|deemed"
-    r"|financed)|settled"
+    r"|financed)|settled|pif|p_i_f"
 )
-_CLOSED = r"matur(ed|ity)|sold|removed|repurchased|transferred|closed"
+_CLOSED = r"matur(ed|ity)|sold|removed|repurchased|transferred|closed|completed"
 _PERFORMING = r"current|c|performing|active|good|ok|open|alive|none|censored|up_to_date|no_event"
 _BEHIND = (
     r"delinquent|(in_)?arrears|late|past_due|overdue|(in_)?grace(_period)?|watch_?(list)?"
@@ -35,18 +35,27 @@ _BEHIND = (
 )
 _UNKNOWN = r"x+|unknown|u|-\d+"
 _BUCKET = re.compile(r"(?:[a-z]+_)*?(?:d|dpd)?(\d+)(?:_(?:to_)?\d+)?(?:_?[a-z_]+)?")
+# Any other word beside a number, as in "Stage 3" or "Chapter 13", is no bucket of arrears.
+_BUCKET_WORD = re.compile(
+    r"d|dpd|days?|m|mos?|mths?|months?|mia|payments?|cycles?|bucket|late|past|due|overdue|behind"
+    r"|delinq\w*|dq|dlq|in|arrears|to|plus|over|above|more|greater|than|or|and|gt|ge"
+)
 # The digit that only sorts a bucket's label, as in "2. 30-59" and "4. 90+".
 _BUCKET_RANK = re.compile(r"^\d_(?=\d\d)(?=.*(\d_\d|plus|^\d_(9|12|18)0))")
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One cell's meaning. `late` is in the column's own unit; it and `default` may be unknown."""
+    """One cell's meaning. `late` is in the column's own unit, unless it is stated `in_days`.
+
+    `late` and `default` may be unknown.
+    """
 
     default: bool | None = None
     prepaid: bool = False
     closed: bool = False
     late: float | None = None
+    in_days: bool = False
 
     @property
     def is_exit(self) -> bool:
@@ -62,6 +71,13 @@ _STATUSES = {
     _PREPAID: Standing(default=False, prepaid=True),
     _CLOSED: Standing(default=False, closed=True),
 }
+STATED = {
+    "current": _STATUSES[_PERFORMING],
+    "default": _STATUSES[_DEFAULTED],
+    "prepaid": _STATUSES[_PREPAID],
+    "removed": _STATUSES[_CLOSED],
+    "unknown": _STATUSES[_UNKNOWN],
+}
 _EVENT_CODES = {
     "0": Standing(default=False),
     "1": Standing(default=True),
@@ -73,9 +89,20 @@ def words_of(column: pl.Series) -> dict[str, str]:
     """Each distinct cell with its plain spelling; numbers keep their sign and decimals."""
     cells = as_text(column).drop_nulls().unique(maintain_order=True)
     return {
-        cell: plain_name(re.sub(r"<(?!=)", "under ", cell)) if number is None else f"{number:g}"
+        cell: _plain(cell) if number is None else f"{number:g}"
         for cell, number in zip(cells, as_numbers(cells), strict=True)
     }
+
+
+def _plain(cell: str) -> str:
+    """Of a remark that ends in "Status: Charged Off", the status."""
+    status = re.sub(r"(?i).*\bstatus\s*:(?=.*\w)", "", cell)
+    return plain_name(re.sub(r"<(?!=)", "under ", status))
+
+
+def stated_meaning(status: str) -> Standing:
+    """From a value of `Definitions.statuses`."""
+    return STATED.get(status) or Standing(default=False, late=float(status), in_days=True)
 
 
 def default_flag_meaning(word: str) -> Standing | None:
@@ -87,7 +114,7 @@ def default_flag_meaning(word: str) -> Standing | None:
 def prepaid_flag_meaning(word: str) -> Standing | None:
     """Yes or no, or a word for a prepaid or a performing loan."""
     flag = _flag(word, yes=_PREPAID)
-    return None if flag is None else Standing(prepaid=flag)
+    return None if flag is None else Standing(default=False, prepaid=flag)
 
 
 def status_meaning(word: str) -> Standing | None:
@@ -126,6 +153,11 @@ def is_adverse_grade(word: str) -> bool:
     return bool(re.fullmatch(_ADVERSE, word))
 
 
+def is_ambiguous(word: str) -> bool:
+    """Whether lenders use the word in more than one way: P is performing, or prepaid."""
+    return word in ("p", "d", "r", "closed", "completed", "settled") or is_adverse_grade(word)
+
+
 def means_off(word: str) -> bool:
     """For a state such as forbearance. F is not 'false' here: it is the agencies' code for it."""
     return bool(re.fullmatch(f"0|n|no|false|{_PERFORMING}", word))
@@ -147,4 +179,6 @@ def _bucket_start(word: str) -> float | None:
     if re.fullmatch(r"under_\d+\w*", word):
         return 1
     bucket = _BUCKET.fullmatch(_BUCKET_RANK.sub("", word))
-    return float(bucket[1]) if bucket else None
+    # A single letter may lead, to sort the buckets.
+    spelt = re.findall(r"[a-z]+", re.sub(r"^[a-z]_", "", word))
+    return float(bucket[1]) if bucket and all(map(_BUCKET_WORD.fullmatch, spelt)) else None

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 
 import polars as pl
 
-from riskcore.data.columns import plain_name
+from riskcore.data.columns import is_measure, plain_name
 from riskcore.data.definitions import Definitions
 from riskcore.messages import RiskcoreError, match_name, unknown
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.dates import read_dates
+from riskcore.readers.loans.outcomes.statements import stated_cells
 from riskcore.readers.loans.roles.table import (
     BALANCE_NAME,
     LOAN_ROLES,
@@ -17,6 +18,7 @@ from riskcore.readers.loans.roles.table import (
     NAME_SUFFIX,
     ROLES,
     ROWS_JUDGED,
+    STATUS_NAME,
     Role,
 )
 
@@ -24,6 +26,8 @@ _ROWS_TRIED_AS_DATES = 200
 _COLUMNS_TRIED_AS_ID = 3
 _MOST_DISTINCT_IN_KEY = 0.7  # per row, in an id or a period alone
 _LEAST_DISTINCT_IN_PAIR = 0.98  # per row, in the two together; a few duplicates are allowed
+_LEAST_SHARE_UNBROKEN = 0.8
+_MOST_STATUS_WORDS = 40
 _LEAST_AGE_CHANGES = 0.9  # a loan's age moves on nearly every row, and a borrower's once a year
 
 
@@ -45,6 +49,10 @@ def detect_roles(
         roles.pop("duration", None)
     if {"default", "prepaid"} <= roles.keys() and "event" not in chosen:
         roles.pop("event", None)
+    if "event" not in roles and "event" not in chosen:
+        roles |= _status_column(
+            frame, [n for n in free if n not in roles.values()], roles, definitions
+        )
     return {role: roles[role] for role in LOAN_ROLES if role in roles}
 
 
@@ -111,14 +119,20 @@ def _check_one_role_each(roles: Mapping[str, str]) -> None:
 
 
 def _guess_keys(table: Table, roles: Mapping[str, str]) -> dict[str, str]:
-    """Where names do not tell, the id and the period are the pair that identifies a row."""
+    """Where names do not tell, the id and the period are the pair that makes loans' histories."""
     head = table.frame.head(ROWS_JUDGED)
     free = [name for name in head.columns if name not in roles.values()]
-    ids = [roles["id"]] if "id" in roles else free[:_COLUMNS_TRIED_AS_ID]
+    ids = (
+        [roles["id"]]
+        if "id" in roles
+        else [n for n in free[:_COLUMNS_TRIED_AS_ID] if not is_measure(n)]
+    )
     periods = [roles["period"]] if "period" in roles else [n for n in free if _is_dated(head, n)]
     for loan in ids:
         for period in periods:
-            if loan != period and _identify_rows(head, loan, period):
+            if loan == period or not _identify_rows(head, loan, period):
+                continue
+            if "id" in roles or _run_unbroken(head, loan, period):
                 return {"id": loan, "period": period}
     return {}
 
@@ -136,6 +150,40 @@ def _identify_rows(frame: pl.DataFrame, loan: str, period: str) -> bool:
     if distinct >= _MOST_DISTINCT_IN_KEY * frame.height:
         return False
     return frame.n_unique([loan, period]) > _LEAST_DISTINCT_IN_PAIR * frame.height
+
+
+def _run_unbroken(frame: pl.DataFrame, loan: str, period: str) -> bool:
+    """Whether each value's periods follow one another, as a loan's do and a score's do not."""
+    try:
+        months = read_dates(Table(period, frame), period, day_first=True).values
+    except RiskcoreError:
+        return False
+    rows = pl.DataFrame({"loan": frame[loan], "place": months.rank("dense").cast(pl.Int64)})
+    steps = rows.sort("loan", "place").select(pl.col("place").diff().over("loan")).to_series()
+    return (steps == 1).sum() >= _LEAST_SHARE_UNBROKEN * steps.count()
+
+
+def _status_column(
+    frame: pl.DataFrame, free: list[str], roles: Mapping[str, str], definitions: Definitions
+) -> dict[str, str]:
+    """A column named as a status whose words are mostly unknown, as in another language.
+
+    It gets the role if the user has explained one of its words, or if no other column can say how
+    loans stand, so that they are asked about.
+    """
+    name = next((name for name in free if re.fullmatch(STATUS_NAME, plain_name(name))), None)
+    if name is None:
+        return {}
+    distinct = frame[name].head(ROWS_JUDGED).unique()
+    explained = stated_cells(distinct, "event", {"event": name}, definitions.statuses)
+    only_hope = not roles.keys() & {"default", "delinquency", "default_date"}
+    few = 1 < len(distinct) <= _MOST_STATUS_WORDS
+    return {"event": name} if few and (explained or only_hope) else {}
+
+
+def is_sure(role: str, name: str) -> bool:
+    """Whether a column's name is among those that say most clearly that it has the role."""
+    return bool(re.fullmatch(f"({LOAN_ROLES[role].names[0]}){NAME_SUFFIX}", plain_name(name)))
 
 
 def _settle_bare_names(

@@ -35,6 +35,10 @@ _NOW = r"(current|curr|cur|actual|current_actual|outstanding|indexed|updated|mtm
 _WHEN = r"(date|dt|month|quarter|year|period|time)"
 BALANCE_NAME = r"(balance|bal|upb|principal|principal_balance|loan_balance|exposure|ead)"
 LTV_NAME = r"(ltv|loan_to_value|ltv_ratio|loan_to_value_ratio)"
+STATUS_NAME = (
+    r"((loan|account|acct|contract|mortgage|current|mis)_)?(event|exit|termination|outcome|status)"
+    r"(_(type|code|reason))?"
+)
 _RATE = r"(interest_rate|int_rate|note_rate|coupon|coupon_rate|contract_rate|loan_rate)"
 _FLAG = r"(_(flag|flg|ind|indicator|event|status|dummy|yn))?"
 NAME_SUFFIX = r"(_(time|t|pct|percent|usd|eur|gbp))?"
@@ -53,7 +57,7 @@ LOAN_ROLES: dict[str, Role] = {
         "Loan id",
         (
             r"(loan|mortgage|account|acct|contract|facility)_?"
-            r"(id|identifier|number|no|nr|num|key|ref|reference|sequence_number)",
+            r"(id|identifier|number|no|nr|nbr|num|key|ref|reference|sequence_number)",
             r"id(_loan)?|account|contract",
         ),
     ),
@@ -68,7 +72,11 @@ LOAN_ROLES: dict[str, Role] = {
     ),
     "default": Role(
         "Default flag",
-        (rf"(is_|in_)?(default|defaulted|def|dflt|bad){_FLAG}", r"target|y|event|outcome|status"),
+        (
+            rf"(is_|in_)?(loan_)?(default|defaulted|def|dflt|bad){_FLAG}",
+            rf"(is_)?(npl|npe|non_?performing|(charged?|writ(e|ten))_?off){_FLAG}",
+            r"target|y|event|outcome|status",
+        ),
         is_flag,
     ),
     "prepaid": Role(
@@ -92,9 +100,7 @@ LOAN_ROLES: dict[str, Role] = {
     "event": Role(
         "Event or status code",
         (
-            r"((loan|account|acct|contract|mortgage|current)_)?(event|exit|termination"
-            r"|outcome|status)"
-            r"(_(type|code|reason))?",
+            STATUS_NAME,
             ZERO_BALANCE_NAME,
             r"state",
         ),
@@ -187,15 +193,19 @@ LOAN_ROLES: dict[str, Role] = {
 
 MACRO_ROLES: dict[str, Role] = {
     "house_prices": Role(
-        "House price index", (r".*(hpi|(house|home|property|housing)_?price|case_shiller).*",)
+        "House price index",
+        (
+            r"(?!.*commercial).*(hpi|(house|home|property|housing)_?price|case_shiller).*",
+            r".*(residential.*(price|estate|property)|(^|_)(rre|rppi)(_|$)).*",
+        ),
     ),
     "unemployment": Role("Unemployment", (r".*(unemp|unrate|jobless).*|uer?|ur",)),
-    "gdp": Role("GDP", (r"real_gdp.*", r".*gdp.*")),
+    "gdp": Role("GDP", (r"(.*_)?real_gdp.*", r".*(gdp|gross_domestic).*")),
     "inflation": Role(
         "Consumer prices or inflation", (r".*(inflation|cpi|hicp|consumer_price).*",)
     ),
     "market_rate": Role(
-        "Market mortgage rate", (r".*(mortgage_?rate|mortgage\d+|market_?rate|pmms).*",)
+        "Market mortgage rate", (r".*(mortgage_?(interest_)?rate|mortgage\d+|market_?rate|pmms).*",)
     ),
 }
 

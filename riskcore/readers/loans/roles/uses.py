@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from riskcore.data.columns import plain_name
+from riskcore.data.covariates import ARREARS_NAME
 from riskcore.data.definitions import Definitions, Use
 from riskcore.messages import match_name
 
@@ -33,6 +34,14 @@ def column_uses(
         for name in columns
         if name not in structural
     }
+
+
+def restates_arrears(name: str) -> bool:
+    """Whether a name says that a column is about arrears, and not those of an earlier time."""
+    plain = plain_name(name)
+    return bool(
+        ARREARS_NAME.search(plain) and not _KNOWN_BEFOREHAND.search(plain.replace("past_due", ""))
+    )
 
 
 def _use_by_name(name: str, roles: Mapping[str, str]) -> Use:

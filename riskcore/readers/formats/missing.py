@@ -1,0 +1,35 @@
+"""Blanking the numbers and words that the user says stand for missing."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from riskcore.data.definitions import Definitions
+from riskcore.readers.formats.cells import as_numbers, as_text
+from riskcore.readers.formats.tables import Table
+
+
+def coded_cells(table: Table, definitions: Definitions) -> dict[str, pl.Series]:
+    """For each column that has such values, which of its cells hold one."""
+    found = {}
+    for column in table.frame:
+        codes = definitions.codes_of(column.name)
+        if not codes:
+            continue
+        numbers = [float(code) for code in codes if not isinstance(code, str)]
+        words = [code.lower() for code in codes if isinstance(code, str)]
+        coded = as_numbers(column).is_in(numbers).fill_null(False)
+        if words:
+            coded |= as_text(column).str.to_lowercase().is_in(words).fill_null(False)
+        if coded.any():
+            found[column.name] = coded
+    return found
+
+
+def without_missing(table: Table, definitions: Definitions) -> Table:
+    """The table with those cells blank."""
+    blanked = (
+        pl.when(~coded).then(table.frame[name]).alias(name)
+        for name, coded in coded_cells(table, definitions).items()
+    )
+    return replace(table, frame=table.frame.with_columns(blanked))
