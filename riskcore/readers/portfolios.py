@@ -314,7 +314,7 @@ def read_economy(
             raise RiskcoreError(f"{table.name} has columns of loans, so it is no macro file.")
     found = from_tables(tables, definitions, notes, lines)
     spacings = [series.frequency for series in found if series.frequency]
-    if len(spacings) < len(found) or any(len(series.values) < 2 for series in found):
+    if len(spacings) < len(found) or all(len(series.values) < 2 for series in found):
         raise RiskcoreError("On their own, macro series need dates.")
     frequency = definitions.frequency or finest(spacings or ["month"])
     calendar = Calendar(frequency, dated=True)

@@ -1,5 +1,7 @@
 """Who may open the dashboard."""
 
+import time
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -34,6 +36,14 @@ from tests.identity_provider import identity_provider
 )
 def test_the_allow_list(email, verified, admitted):
     assert Access(["auditor@example.org", "@bank.example"]).admits(email, verified) is admitted
+
+
+def test_a_login_lasts_a_working_day_unless_set():
+    def lapsed(hours_ago, **settings):
+        return Access(["@bank.example"], **settings).lapsed(time.time() - 3600 * hours_ago)
+
+    assert [lapsed(7.9), lapsed(8.1), lapsed(8.1, hours=24)] == [False, True, False]
+    assert Access(["@bank.example"]).lapsed(None)
 
 
 def test_the_launcher_refuses_to_start_unguarded(run, tmp_path):

@@ -114,7 +114,7 @@ def page(regular, requests):
     """The Data page, started again. Loading the dashboard afresh takes a browser some seconds."""
     go(regular, "Data")
     press(regular, "Start again")
-    open_tab(regular, "Roles")
+    open_tab(regular, "Reading")
     return regular
 
 
@@ -149,8 +149,8 @@ def test_a_deep_link_shows_a_result_with_no_clicks(visit, title):
 def test_the_real_panel_goes_through_every_page(page, real_file):
     upload(page, real_file)
     assert "2,484 loans over 30,177 loan-quarters" in text(page)
-    press(page, "Confirm roles and frequency")
-    assert "Confirm the frequency" not in text(page)
+    press(page, "Confirm the frequency")
+    assert "Periods are numbered" not in text(page)
     for title in ANSWERS:
         go(page, title)
         check(page, title)
@@ -219,8 +219,9 @@ def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(page, tmp_p
     upload(page, tmp_path / "mine.csv")
     assert "no column was recognised" in errors(page)[0]
     assert "still show Simulated sample" in text(page)
-    choose(page, "Default flag", "zz")
-    press(page, "Confirm roles and frequency")
+    choose(page, "Column", "zz")
+    choose(page, "Role", "Default flag")
+    press(page, "Apply to the column")
     assert "400 loans" in text(page)
     go(page, "Screening")
     assert f"The strongest: {name}" in text(page)
@@ -247,9 +248,26 @@ def test_an_upload_survives_a_reload_and_no_one_else_sees_it(visit, loans):
     assert "private.csv" not in text(visit("Data"))
     (cookie,) = (each for each in page.context.cookies() if each["name"].startswith("riskcore"))
     page.context.add_cookies([cookie | {"value": "forgotten.own"}])
-    page.reload()
-    settle(page)
-    assert "no longer held" in text(page)
+    assert "no longer held" in text(new_tab(page))
+
+
+def new_tab(page):
+    tab = watched(page.context.new_page())
+    tab.goto(page.url)
+    settle(tab)
+    return tab
+
+
+def test_each_of_two_tabs_reloads_to_its_own_work(visit, loans, tmp_path):
+    random_loans(seed=1).to_csv(tmp_path / "other.csv", index=False)
+    first = visit("Data")
+    upload(first, loans)
+    second = new_tab(first)
+    upload(second, tmp_path / "other.csv")
+    for tab, name in ((first, "private.csv"), (second, "other.csv"), (first, "private.csv")):
+        tab.reload()
+        settle(tab)
+        assert f"Data: {name}" in text(tab)
 
 
 def test_a_saved_study_scores_other_loans(page, tmp_path):
@@ -299,7 +317,8 @@ def test_macro_files_add_up_across_a_page_switch(page, loans, tmp_path):
     go(page, "Data")
     upload(page, tmp_path / "inflation.csv", "Macro files")
     assert "Macro files held: unemployment.csv, inflation.csv" in text(page)
-    expect(page.get_by_role("combobox", name="Unemployment")).to_be_visible()
+    choose(page, "Column", "unemployment")
+    expect(page.get_by_role("combobox", name="Role")).to_have_value("Unemployment")
     press(page, "Remove them")
     assert "Macro files held" not in text(page)
     assert "400 loans" in text(page)

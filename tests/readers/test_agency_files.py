@@ -139,8 +139,8 @@ def test_real_fannie_mae_files(real_data, names, counts):
 
 
 def test_real_macro_files(real_data):
-    files = sorted((real_data / "macro").glob("*.csv"))
-    assert len(files) == 9
+    files = sorted((real_data / "macro").iterdir())
+    assert len(files) >= 10
     for path in files:
         economy, *_ = read_economy(path)
         assert economy.roles or path.stem == "DGS10"

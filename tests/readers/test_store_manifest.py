@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zlib
 from dataclasses import fields, replace
 
 import numpy as np
@@ -66,7 +67,10 @@ def folder(original, tmp_path):
 
 def edit_manifest(folder, **changes):
     path = folder / "store.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+    content = json.loads(path.read_text()) | changes
+    if content.pop("checksum", None):
+        content["checksum"] = zlib.crc32(json.dumps(content).encode())
+    path.write_text(json.dumps(content))
 
 
 def test_every_field_comes_back(original, folder):
@@ -124,3 +128,23 @@ def test_a_version_1_warning_stays_a_warning(tmp_path):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     edit_manifest(tmp_path, notes=[["No loan defaults.", True], ["Late entry.", False]])
     assert [note.severity for note in open_store(tmp_path).notes] == ["warning", "note"]
+
+
+def test_no_flipped_bit_goes_unnoticed(folder):
+    random = np.random.default_rng(0)
+    for file in (folder / "store.json", *folder.glob("parts-*/*.parquet")):
+        whole = file.read_bytes()
+        for bit in random.integers(8 * len(whole), size=150):
+            damaged = bytearray(whole)
+            damaged[bit // 8] ^= 1 << bit % 8
+            file.write_bytes(damaged)
+            with pytest.raises(RiskcoreError):
+                open_store(folder)
+        file.write_bytes(whole)
+
+
+def test_another_programs_store_json_is_left_alone(tmp_path):
+    (tmp_path / "store.json").write_text('{"shop": "ours"}')
+    with pytest.raises(RiskcoreError, match="holds other files"):
+        riskcore.import_loans(loan("a", 1, 3, "default"), out=tmp_path)
+    assert (tmp_path / "store.json").read_text() == '{"shop": "ours"}'

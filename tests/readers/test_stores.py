@@ -198,3 +198,19 @@ def test_a_cluster_gives_the_same_results_and_survives_a_lost_worker(
             assert not victims
         finally:
             riskcore.connect(None)
+
+
+def test_a_lost_scheduler_is_named(source, as_if_large, tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("riskcore.cluster._PATIENCE", 2)
+    riskcore.import_loans(source, out=tmp_path)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    try:
+        with LocalCluster(n_workers=1, processes=False, **options) as cluster:
+            riskcore.connect(cluster.scheduler_address)
+            stored = riskcore.read(tmp_path)
+        with pytest.raises(RiskcoreError, match="connection to the Dask scheduler was lost"):
+            riskcore.fit(stored, NAMED)
+    finally:
+        riskcore.connect(None)

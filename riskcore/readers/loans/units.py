@@ -1,6 +1,6 @@
 """The units that a loan file's columns can have, and putting stated ones into effect."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from riskcore.data.calendar import Calendar
-from riskcore.data.dates import COMPACT, read_span
+from riskcore.data.dates import COMPACT, Day, read_span
 from riskcore.data.definitions import Definitions
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError
 from riskcore.readers.formats.cells import as_numbers, as_text, is_numeric
@@ -35,6 +35,7 @@ _DATE_ROLES = (
     "resolved",
 )  # fmt: skip
 _OF_SERIES = ("index", "level", "growth")  # for a column that turns out to be a macro series
+_YEARS_OF_LOANS = range(1960, 2080)
 _SAS_DAYS = (3653, 27_000)  # 1970 to 2033 as SAS and Stata count days; before 1974 as Excel does
 _LATEST_SAS_MATURITY = 42_000
 _FIRST_EXCEL_MATURITY = 33_000  # 1990
@@ -101,7 +102,7 @@ def _counts_sas_days(column: pl.Series, role: str, memo: Memo) -> bool:
         fits = first <= days[0] and days[-1] < last
     texts = as_text(days).to_list()
     # The last compact spelling is Excel's count. The others, such as 20061 for 2006Q1, come first.
-    if not fits or any(all(map(spelling, texts)) for spelling in COMPACT[:-1]):
+    if not fits or any(_all_recent(map(spelling, texts)) for spelling in COMPACT[:-1]):
         return False
     years = [(_DAY_ZERO["sas days"] + timedelta(days[end])).year for end in (0, -1)]
     text = (
@@ -110,6 +111,10 @@ def _counts_sas_days(column: pl.Series, role: str, memo: Memo) -> bool:
     )
     memo.notes.append(Caution(text, "reading", column.name, Remedy("unit", f"{column.name}=UNIT")))
     return True
+
+
+def _all_recent(days: Iterable[Day | None]) -> bool:
+    return all(day and day.month // 12 in _YEARS_OF_LOANS for day in days)
 
 
 def with_stated_units(
