@@ -47,10 +47,9 @@ def reading(session: Session) -> None:
 def pending(session: Session, upload: Pending) -> None:
     """Why files are not loaded yet, with the controls that can put that right."""
     error = upload.error
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.error(widgets.plain(error), icon=":material/error:")
-        if error.remedy and not isinstance(error, Question):
-            remedies.control(session, error.remedy, "remedy")
+    st.error(widgets.plain(error), icon=":material/error:")
+    if error.remedy and not isinstance(error, Question):
+        remedies.control(session, error.remedy, "remedy")
     if isinstance(error, Question):
         with widgets.guarded():
             stated = upload.study.definitions

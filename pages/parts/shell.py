@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 from pages.parts.access import admit
-from pages.parts.data.remedies import remedy_control
+from pages.parts.data.remedies import control
 from pages.parts.explanations import explain
 from pages.parts.session import Session
 from pages.parts.visits import current_session
@@ -50,7 +50,7 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
     with st.sidebar:
         st.header("riskcore", anchor=False)
         for group, links in MENU.items():
-            with st.container(gap=None):
+            with st.container(gap="xxsmall"):
                 st.caption(group)
                 for label, (script, icon) in links.items():
                     st.page_link(script, label=label, icon=f":material/{icon}:")
@@ -72,7 +72,7 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
             session = current_session(user)
         session.page = title
         source.caption(f"Data: {plain(session.portfolio.name)}")
-        start_page(partial(remedy_control, session))
+        start_page(partial(control, session))
         with st.container():
             if title not in _SHOWS_DATA_WARNINGS:
                 _data_warnings(session)

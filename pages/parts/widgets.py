@@ -11,7 +11,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported
 from riskcore.report.formats import as_csv, describe
 
 Option = TypeVar("Option")
@@ -35,7 +35,7 @@ def answer(text: str) -> None:
     st.markdown(f"**{plain(text)}**")
 
 
-def start_page(remedy_control: Callable[[Note, str], None]) -> None:
+def start_page(remedy_control: Callable[[Remedy, str], None]) -> None:
     """Forget which warnings the last run showed. The control is drawn beside each with a remedy."""
     st.session_state[_WARNED] = set()
     st.session_state[_CONTROL] = remedy_control
@@ -47,10 +47,13 @@ def warnings(notes: Iterable[Note]) -> None:
     for note in notes:
         if isinstance(note, Caution) and note not in shown:
             shown.add(note)
-            with st.container(horizontal=True, vertical_alignment="center"):
+            if note.remedy is None or note.kind == "scenario reading":  # it has its own controls
                 st.warning(plain(note), icon=":material/warning:")
-                if note.remedy:
-                    st.session_state[_CONTROL](note, f"remedy {zlib.crc32(note.encode())}")
+                continue
+            text, beside = st.columns([4, 1], vertical_alignment="center")
+            text.warning(plain(note), icon=":material/warning:")
+            with beside:
+                st.session_state[_CONTROL](note.remedy, f"remedy {zlib.crc32(note.encode())}")
 
 
 @contextmanager

@@ -47,6 +47,7 @@ def preview(session: Session) -> None:
         key=session.key("preview"),
         on_select="rerun",
         selection_mode="single-column",
+        column_config={line.name: st.column_config.Column(width=_width(line)) for line in own},
         row_height=28,
         placeholder="",
         alt="The loan file, with each column's role and unit",
@@ -58,6 +59,12 @@ def preview(session: Session) -> None:
         return
     st.caption("Guesses are shaded amber and marked ?. Click a column, or choose it, to change it.")
     _column_editor(session, list(columns), clicked[0] if clicked else None)
+
+
+def _width(line: Line) -> int:
+    """In pixels. Left to itself, the table would cut off the role and its mark."""
+    longest = max(map(len, [line.name, _MEANINGS[line.meaning] + " ?", line.unit, *line.examples]))
+    return 24 + 7 * min(longest, 34)
 
 
 def _headed(lines: list[Line], cells: Any) -> Any:

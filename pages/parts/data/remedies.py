@@ -10,7 +10,7 @@ from pages.parts.session import Session
 from pages.parts.widgets import guarded, pick, plain
 from riskcore import Definitions
 from riskcore.data.calendar import MONTHS
-from riskcore.messages import Note, Question, Remedy
+from riskcore.messages import Question, Remedy
 
 FREQUENCIES: dict[Any, str] = {name: name.capitalize() for name in MONTHS}
 DATE_ORDERS: dict[Any, str] = {True: "Day first", False: "Month first"}
@@ -56,12 +56,6 @@ _ELSEWHERE = {
 def status_label(status: str) -> str:
     """A status as a box offers it."""
     return f"{status} days past due" if status.isdecimal() else status.capitalize()
-
-
-def remedy_control(session: Session, note: Note, key: str) -> None:
-    """For a warning. Those on a scenario's file are put right where its reading is shown."""
-    if note.remedy and note.kind != "scenario reading":
-        control(session, note.remedy, key)
 
 
 def control(session: Session, remedy: Remedy, key: str) -> None:

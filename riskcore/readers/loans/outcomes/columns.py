@@ -211,7 +211,7 @@ class _OutcomeColumn:
         return (~later["is_c"]).sum() < _MOST_SHARE_REOPENED * later.height
 
     def _record_words(self, days: int) -> None:
-        """For the reading. Counts of days or months are too many, and say what they are."""
+        """For the reading. Counts of days or months, and a flag's yes and no, say what they are."""
         counts = self.role == "delinquency" or self.coding == "status"
         for cell, standing in self.meanings.items():
             text = as_text(pl.Series([cell]))[0]
@@ -221,6 +221,8 @@ class _OutcomeColumn:
             elif text in self.unknown or self._is_doubtful(text):
                 basis = "guessed"
             elif counts and self.words[text].replace(".", "").isdecimal():
+                continue
+            elif self.role in ("default", "prepaid") and words.is_yes_or_no(self.words[text]):
                 continue
             self.memo.words[self.name, text] = Decided(_status(standing, days), basis)
 
