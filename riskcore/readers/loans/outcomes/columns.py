@@ -211,8 +211,7 @@ class _OutcomeColumn:
         return (~later["is_c"]).sum() < _MOST_SHARE_REOPENED * later.height
 
     def _record_words(self, days: int) -> None:
-        """For the reading. Counts of days or months, and a flag's yes and no, say what they are."""
-        counts = self.role == "delinquency" or self.coding == "status"
+        """For the reading."""
         for cell, standing in self.meanings.items():
             text = as_text(pl.Series([cell]))[0]
             basis: Basis = "certain"
@@ -220,11 +219,15 @@ class _OutcomeColumn:
                 basis = "stated"
             elif text in self.unknown or self._is_doubtful(text):
                 basis = "guessed"
-            elif counts and self.words[text].replace(".", "").isdecimal():
-                continue
-            elif self.role in ("default", "prepaid") and words.is_yes_or_no(self.words[text]):
+            elif self._is_self_evident(self.words[text]):
                 continue
             self.memo.words[self.name, text] = Decided(_status(standing, days), basis)
+
+    def _is_self_evident(self, word: str) -> bool:
+        """As a count of days or months is, and a flag's yes or no."""
+        if self.coding == "status":
+            return word.replace(".", "").isdecimal()
+        return self.role != "event" and words.is_yes_or_no(word)
 
     def _is_doubtful(self, cell: str) -> bool:
         word = self.words[cell]
