@@ -44,16 +44,19 @@ def draw(session: Session) -> None:
     # Last, so that the charts are up while the model is fitted.
     with headline, guarded():
         result = analysis.projection()
+        book = analysis.reconciliation()
         widgets.answer(words.projection_summary(result, portfolio))
         widgets.metrics(
             {
-                "Exposure": money(result.exposure),
+                "Exposure not in default": money(result.exposure),
                 "Default rate, past year": percent(record["default_rate"].iloc[-1]),
                 "12-month PD": percent(result.pd),
                 "12-month expected loss": money(result.expected_loss),
                 "Lifetime expected loss": money(result.lifetime_expected_loss),
             }
         )
+        with st.expander(widgets.plain(words.book_summary(book))):
+            widgets.table(book, "Reconciliation")
         widgets.warnings(result.notes)
         widgets.remarks(result.notes)
 

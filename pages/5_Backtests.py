@@ -1,10 +1,8 @@
 """Backtests: forecasts from past origins against what then happened."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from pages.parts import widgets
@@ -15,7 +13,7 @@ from pages.parts.widgets import guarded
 from riskcore import Spec
 from riskcore.analysis import Review
 from riskcore.report import words
-from riskcore.report.choices import backtest_segments
+from riskcore.report.choices import LOSS_COLUMNS, backtest_segments
 from riskcore.report.figures import backtests as figures
 
 _CHOICES: dict[str, tuple[str, dict]] = {
@@ -111,7 +109,7 @@ def misses(session: Session, review: Review) -> None:
         "The macro part is what changes when the forecast is run again with the path that "
         "really followed."
     )
-    titled_tables(review.misses)
+    widgets.titled_tables(review.misses)
 
 
 def prepayment(session: Session, review: Review) -> None:
@@ -124,6 +122,22 @@ def prepayment(session: Session, review: Review) -> None:
     )
 
 
+def losses(session: Session, review: Review) -> None:
+    """Predicted against realised loss and LGD."""
+    if review.result.with_losses.empty:
+        st.info("No window's losses are known. They need a column of losses or LGDs, resolved.")
+        return
+    widgets.answer(words.loss_backtest_summary(review.result))
+    widgets.chart(figures.losses(review), "Realised and predicted loss")
+    widgets.chart(figures.losses(review, "lgd"), "Realised and predicted LGD")
+    st.caption(
+        "A loss belongs to the window of its default, is discounted to that date, and is a share "
+        "of the balance at the origin. Open cases count at the LGD of their window's resolved "
+        "ones. A window with over half still open has no realised figure."
+    )
+    widgets.table(review.windows, "Loss backtest", ["origin", "until", *LOSS_COLUMNS])
+
+
 def tests(session: Session, review: Review) -> None:
     """Tests of calibration, discrimination and stability."""
     st.caption(
@@ -131,14 +145,7 @@ def tests(session: Session, review: Review) -> None:
         "fallen. With many loans, the tests that take defaults as independent reject for small "
         "errors; the correlated one does not."
     )
-    titled_tables(review.tests)
-
-
-def titled_tables(tables: Mapping[str, pd.DataFrame]) -> None:
-    """Each table under its title."""
-    for title, table in tables.items():
-        st.subheader(title, anchor=False)
-        widgets.table(table, title)
+    widgets.titled_tables(review.tests)
 
 
 def drift(session: Session, review: Review) -> None:
@@ -168,6 +175,7 @@ def run_off(session: Session, review: Review) -> None:
 _VIEWS = {
     "Forecasts": forecasts,
     "Misses": misses,
+    "Losses": losses,
     "Prepayment": prepayment,
     "Tests": tests,
     "Stability": drift,

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from riskcore.data.definitions import Intervention as Intervention
     from riskcore.data.portfolio import Portfolio as Portfolio
     from riskcore.forecast.loss import LossAssumptions as LossAssumptions
+    from riskcore.forecast.loss import Overlay as Overlay
     from riskcore.forecast.option import OptionTerms as OptionTerms
     from riskcore.forecast.option import solve_option as solve_option
     from riskcore.forecast.projection import Projection as Projection
@@ -48,7 +49,7 @@ _MODULES = {
     "data.portfolio": ["Portfolio"],
     "readers.portfolios": ["import_loans", "read"],
     "simulation": ["simulate"],
-    "forecast.loss": ["LossAssumptions"],
+    "forecast.loss": ["LossAssumptions", "Overlay"],
     "scenarios.presets": ["preset"],
     "forecast.projection": ["Projection", "project"],
     "scenarios.scenario": ["Scenario", "Shock"],

@@ -13,6 +13,7 @@ from riskcore.cache import Cache
 from riskcore.cohorts import forecasting as cohort_forecasting
 from riskcore.cohorts.panel import Cohorts, from_loans
 from riskcore.data import single_loans
+from riskcore.data.book import book_of, reconciliation
 from riskcore.data.history import history, long_run_default_rate
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.reading import Reading
@@ -97,6 +98,13 @@ class Analysis:
     def history(self) -> pd.DataFrame:
         """Per period: loans at risk, exits, exposure, and the past year's rates."""
         return self._ask("Adding up the history", history, self.portfolio)
+
+    def reconciliation(self) -> pd.DataFrame:
+        """From the file's total in its last period to the book, and the book by state."""
+        portfolio = self.portfolio
+        return self._remember(
+            "Adding up the book", (), lambda: reconciliation(portfolio, book_of(portfolio))
+        )
 
     def ranking(self) -> Ranking:
         """The covariates by Information Value."""
@@ -230,7 +238,7 @@ class Analysis:
             }
             return Review(self.portfolio, own, others, (*self.carried_notes(), *own.notes))
 
-        inputs = (study.spec, specs, study.plan, horizon, self.carried_notes())
+        inputs = (study.spec, specs, study.plan, horizon, study.loss, self.carried_notes())
         return self._remember("Reviewing the backtest", inputs, review, quiet=True)
 
     def structural_break(self, horizon: int | None = None) -> stability.Break:
@@ -279,7 +287,8 @@ class Analysis:
             partial(provisions, projector, projections),
         )
         inherited = (note for each in projections for note in each.notes)
-        return self._carrying(replace(held, notes=(*held.notes, *inherited)), with_model=True)
+        held = replace(held, notes=(*held.notes, *inherited), adjustments=self.study.overlays)
+        return self._carrying(held, with_model=True)
 
     def capital(self) -> Capital:
         """Basel IRB capital and rating grades, from the baseline's PDs."""
@@ -394,17 +403,24 @@ class Analysis:
         self, spec: Spec, plan: BacktestPlan, horizon: int, also: Sequence[int], detail: bool
     ) -> Backtest:
         task = "Running the backtest" if detail else "Backtesting a rival"
+        loss = self.study.loss.without_staging() if detail else None
 
         def run() -> Backtest:
             horizons = list(dict.fromkeys([horizon, *also]))
             wanted, *rest = backtest_horizons(
-                self.portfolio, spec, horizons, plan, progress=self.progress, detail=detail
+                self.portfolio,
+                spec,
+                horizons,
+                plan,
+                progress=self.progress,
+                detail=detail,
+                loss=loss,
             )
             for result in rest:
-                self._cache.put(_key(task, (spec, plan, result.horizon)), result)
+                self._cache.put(_key(task, (spec, plan, loss, result.horizon)), result)
             return wanted
 
-        return self._remember(task, (spec, plan, horizon), run)
+        return self._remember(task, (spec, plan, loss, horizon), run)
 
     def _ask(self, task: str, work: Callable[..., Result], *inputs: Any, **options: Any) -> Result:
         """`work` on these inputs, which are also its key, so that none can be forgotten."""

@@ -13,6 +13,7 @@ from riskcore.data.calendar import Calendar
 from riskcore.data.digest import digest
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.reading import Reading
+from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.projection import check_covariates
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, note_from
@@ -57,6 +58,7 @@ class Fitted:
     data: DataRecord
     model: Model
     lgd: Lgd | None
+    experience: Experience | None = None  # version 1 has none
 
     @cached_property
     def saved(self) -> dict[str, Any]:
@@ -65,13 +67,16 @@ class Fitted:
             "data": plain(self.data),
             "model": save_model(self.model),
             "lgd": plain(self.lgd),
+            "experience": plain(self.experience),
         }
         return content | {"checksum": _checksum(content)}
 
     @classmethod
     def load(cls, saved: Mapping[str, Any]) -> "Fitted":
         """Raises ValueError, KeyError or TypeError if it is not as it was saved."""
-        content = {name: saved[name] for name in ("data", "model", "lgd")}
+        content = {
+            name: saved[name] for name in ("data", "model", "lgd", "experience") if name in saved
+        }
         if _checksum(content) != saved["checksum"]:
             raise ValueError("the checksum differs")
         lgd = None
@@ -79,7 +84,8 @@ class Fitted:
             lgd = TypeAdapter(Lgd).validate_python(saved["lgd"] | {"note": ""})
             lgd = replace(lgd, note=note_from(saved["lgd"]["note"]))
         data = TypeAdapter(DataRecord).validate_python(saved["data"])
-        return cls(data, load_model(saved["model"]), lgd)
+        experience = TypeAdapter(Experience | None).validate_python(saved.get("experience"))
+        return cls(data, load_model(saved["model"]), lgd, experience)
 
     def differences(self, portfolio: Portfolio) -> list[Note]:
         """A warning, unless the portfolio is the one that was fitted to."""

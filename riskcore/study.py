@@ -14,8 +14,10 @@ from riskcore.cohorts.regression import CohortSpec
 from riskcore.data.definitions import Definitions
 from riskcore.data.portfolio import Portfolio
 from riskcore.fitted import DataRecord, Fitted
-from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_name
-from riskcore.forecast.loss import LossAssumptions
+from riskcore.forecast.collateral import ltv_name
+from riskcore.forecast.experience import experience_of
+from riskcore.forecast.lgd import Lgd, fit_lgd
+from riskcore.forecast.loss import LossAssumptions, Overlay
 from riskcore.forecast.projection import Projection, Projector
 from riskcore.messages import Progress, RiskcoreError, Unsupported, silent
 from riskcore.models.fitting import fit
@@ -28,7 +30,7 @@ from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.plan import BacktestPlan
 
 FORMAT = "riskcore study"
-FORMAT_VERSION = 2  # version 1 differs only by what it lacks, and by notes with no kind
+FORMAT_VERSION = 2
 
 
 def _load_fitted(saved: Any) -> Fitted | None:
@@ -51,8 +53,8 @@ class Study:
     """Every choice behind an analysis, and no loan rows.
 
     `variants` are models kept for comparison with `spec`.
-    `scenario` is the one being worked on; `scenarios` are saved, with their weights. `fitted`
-    is set by `with_fit`.
+    `scenario` is the one being worked on; `scenarios` are saved, with their weights. `overlays`
+    are added to the allowances. `fitted` is set by `with_fit`.
     """
 
     definitions: Definitions = field(default_factory=Definitions)
@@ -63,6 +65,7 @@ class Study:
     cohorts: CohortSpec = field(default_factory=CohortSpec)
     seed: int = 0
     loss: LossAssumptions = field(default_factory=LossAssumptions)
+    overlays: tuple[Overlay, ...] = ()
     plan: BacktestPlan = field(default_factory=BacktestPlan)
     backtest_horizon: int | None = None
     screening_horizon: int | None = None
@@ -81,7 +84,8 @@ class Study:
         if portfolio.calendar.dated:
             # A file with one date does not show the length of its period.
             definitions = replace(definitions, frequency=portfolio.calendar.frequency)
-        fitted = Fitted(DataRecord.of(portfolio), model, lgd)
+        experience = experience_of(model, portfolio) if portfolio.timed else None
+        fitted = Fitted(DataRecord.of(portfolio), model, lgd, experience)
         return replace(self, definitions=definitions, spec=model.spec, fitted=fitted)
 
     def with_stress(self, portfolio: Portfolio) -> "Study":
@@ -116,7 +120,9 @@ class Study:
 
     def projector(self, portfolio: Portfolio, model: Model) -> Projector:
         """With the saved LGD, for as long as its method and constant are those chosen."""
-        return Projector(model, portfolio, self.loss, self._saved_lgd(portfolio, model))
+        saved = self.saved_for(model.spec)
+        experience = saved.experience if saved else None
+        return Projector(model, portfolio, self.loss, self._saved_lgd(portfolio, model), experience)
 
     def _saved_lgd(self, portfolio: Portfolio, model: Model) -> Lgd | None:
         saved = self.saved_for(model.spec)
@@ -180,6 +186,8 @@ class Study:
                 f"{name} has format version {found}, and this riskcore reads versions "
                 f"up to {FORMAT_VERSION}. Upgrade riskcore to open it."
             )
+        if found == 1 and isinstance(content.setdefault("loss", {}), dict):
+            content["loss"].setdefault("stage_rule", "12-month")  # the only rule that it had
         try:
             return TypeAdapter(cls).validate_python(content, extra="forbid")
         except ValidationError as error:

@@ -4,7 +4,8 @@ import streamlit as st
 
 EXPLANATIONS = {
     "Overview": (
-        "Each active loan is rolled forward with its chances of default *d* and prepayment *p*. "
+        "Each loan not in default is rolled forward on its own contract, with its chances of "
+        "default *d* and prepayment *p*. "
         "*S* is the chance that it is still on the book. Expected loss weights each period's "
         "default by exposure and loss given default, and discounts it by *v*.",
         r"\mathrm{PD} = \sum_t S_{t-1} d_t \qquad \mathrm{EL} = \sum_t S_{t-1} d_t \, "

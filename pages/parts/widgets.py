@@ -104,6 +104,13 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None) -> 
     download(lambda: as_csv(data), "Download CSV", f"{name}.csv")
 
 
+def titled_tables(tables: Mapping[str, pd.DataFrame]) -> None:
+    """Each table under its title."""
+    for title, data in tables.items():
+        st.subheader(title, anchor=False)
+        table(data, title)
+
+
 def download(
     content: Callable[[], bytes | str], label: str, file_name: str, look: Look = "tertiary"
 ) -> None:

@@ -15,6 +15,7 @@ from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
 from riskcore.cli.study_options import (
     Family,
+    LossOptions,
     PlanOptions,
     TermOptions,
 )
@@ -27,6 +28,7 @@ def backtest(
     data: DataOptions,
     terms: TermOptions,
     plan: PlanOptions,
+    loss: LossOptions,
     family: Family = None,
     horizon: Horizon = None,
     against: Annotated[
@@ -40,8 +42,9 @@ def backtest(
     """Forecast from each past origin with what was known then, and compare with what happened."""
     with progress_bar() as progress:
         from riskcore.report import words
+        from riskcore.report.choices import LOSS_COLUMNS
 
-        analysis = data.open(progress)
+        analysis = loss.applied(data.open(progress))
         study = analysis.study
         rivals = {name: terms.spec(study, name, horizon) for name in against or ()}
         analysis = terms.applied(analysis, family, horizon).with_choices(
@@ -52,12 +55,15 @@ def backtest(
         verdict = words.backtest_verdict(review)
         output: dict[str, Any] = {
             **fields(result, "horizon", "error", "ratio", "ratio_margin", "mean_auc", "segments"),
+            **fields(result, "loss_error", "loss_ratio"),
             "windows": review.windows,
             "models": review.side_by_side,
             "verdict": verdict,
         }
         brief = ["origin", "complete", "loans", "observed", "predicted", "light", "auc", "brier"]
         shown = {"Windows": review.windows[brief], "Side by side": review.side_by_side}
+        if len(result.with_losses):
+            shown["Losses"] = result.with_losses[["origin", *LOSS_COLUMNS]]
         if not result.segments.empty:
             shown["By segment"] = result.segments[["segment", *brief]]
         if tests:

@@ -85,6 +85,9 @@ def simulate(
     seed: Annotated[int, Option(help="The same seed gives the same files.")] = 1,
     crisis: Annotated[float, Option(help="The depth of the bust, from 0 to 3.")] = 1.0,
     heterogeneity: Annotated[float, Option(help="The size of a hidden borrower effect.")] = 0.0,
+    contracts: Annotated[
+        float, Option(help="The share of adjustable, interest-only and other such loans.")
+    ] = 0.0,
     as_json: AsJson = False,
 ) -> None:
     """Write simulated loans, their economy and the true parameters."""
@@ -95,6 +98,7 @@ def simulate(
             seed=seed,
             crisis=crisis,
             heterogeneity=heterogeneity,
+            contracts=contracts,
             progress=progress,
         )
     result = {"folder": str(out), "loans": loans, "seed": seed}

@@ -16,7 +16,7 @@ from riskcore.cli.study_options import (
     ScenarioOptions,
     TermOptions,
 )
-from riskcore.messages import Caution, Unsupported, carried, parse_number
+from riskcore.messages import Caution, RiskcoreError, Unsupported, carried, parse_number
 
 if TYPE_CHECKING:
     from riskcore import Analysis, Scenario
@@ -53,6 +53,7 @@ def forecast(
             **fields(result, "lgd", "collateral_cover", "term_structure"),
             "scenario": scenario.name,
             "baseline": fields(baseline, *_FIGURES),
+            "reconciliation": analysis.reconciliation(),
             "largest": result.by_loan.nlargest(10, "lifetime_expected_loss"),
         }
         compared = [baseline] if scenario == baseline.scenario else [baseline, result]
@@ -75,11 +76,24 @@ def forecast(
 def provisions(
     data: DataOptions,
     terms: TermOptions,
+    future: ScenarioOptions,
     loss: LossOptions,
     family: Family = None,
     weight: Annotated[
         list[str] | None,
         Option(metavar="SCENARIO=WEIGHT", help="Such as baseline=0.7 or severe=0.3; repeatable."),
+    ] = None,
+    overlay: Annotated[
+        list[str] | None,
+        Option(
+            metavar="REASON=AMOUNT", help="Added to the allowances; money, or with %; repeatable."
+        ),
+    ] = None,
+    stage_rule: Annotated[
+        str | None, Option(metavar="lifetime|12-month", help="The PD that stage 2 compares.")
+    ] = None,
+    probation_months: Annotated[
+        int | None, Option(help="For which a cured loan stays in stage 2; 12 unless given.")
     ] = None,
     stage_ratio: Annotated[
         float | None, Option(help="The PD multiple that triggers stage 2.")
@@ -91,24 +105,33 @@ def provisions(
 ) -> None:
     """IFRS 9 and CECL allowances, Basel IRB capital and rating grades."""
     with progress_bar() as progress:
-        from riskcore.report import words
+        from riskcore.report import tables, words
         from riskcore.report.files import write_table
 
         weighted = [name for name, _ in pairs_of(weight, "SCENARIO=WEIGHT")]
-        data.check_out(out, *weighted)
-        data, files = share_out(data, weighted)
+        if weight and future != ScenarioOptions():
+            raise RiskcoreError("Give either one --scenario, or several with --weight.")
+        data.check_out(out, future.scenario, *weighted)
+        data, files = share_out(data, [future.scenario, *weighted])
         analysis = loss.applied(
             terms.applied(data.open(progress), family),
+            stage_rule=stage_rule,
+            probation_months=probation_months,
             stage_ratio=stage_ratio,
             stage_rise=stage_rise,
             downturn_fall=downturn_fall,
         )
         if weight:
             analysis = analysis.with_choices(scenarios=_weighted(analysis, weight, files))
-        held = analysis.provisions()
-        output = fields(held, "ifrs9", "cecl", "stages")
+        elif future != ScenarioOptions():
+            alone = replace(future.chosen(analysis.study, analysis.portfolio, files), weight=1.0)
+            analysis = analysis.with_choices(scenarios=(alone,))
+        overlays = (*analysis.study.overlays, *map(riskcore.Overlay.parse, overlay or ()))
+        held = analysis.with_choices(overlays=overlays).provisions()
+        output = fields(held, "ifrs9", "cecl", "modelled", "overlays", "stages", "triggers")
+        output["reconciliation"] = held.reconciliation
         output |= {"capital": None, "risk_weighted_assets": None, "grades": []}
-        shown = {"Stages": held.stages}
+        shown = tables.provision_tables(held)
         by_loan = held.by_loan
         notes = list(held.notes)
         try:

@@ -19,3 +19,8 @@ def share_outstanding(rate: ArrayLike, payments: ArrayLike, paid: ArrayLike) -> 
     left = np.expm1(growth * paid) * (-1 / np.expm1(growth * payments))
     left += 1
     return np.maximum(left, 0)
+
+
+def principal_share(rate: ArrayLike, payments: ArrayLike) -> Floats:
+    """The share of a balance that the first of so many equal instalments repays."""
+    return 1 - share_outstanding(rate, payments, 1)

@@ -13,13 +13,32 @@ REMAINING = "__remaining"  # periods to maturity
 BALANCE = "__balance"
 RATE = "__rate"  # percent a year
 DAYS_LATE = "__days_late"
-FORBORNE = "__forborne"  # while reading
 DEFAULT = "__default"
 PREPAID = "__prepaid"
 CLOSED = "__closed"  # matured or removed in this period
-IMPAIRED = "__impaired"  # on the row of a default: the balance still in default in the last period
-LGD = "__lgd"  # on the row of a default
+LGD = "__lgd"  # on the row of a default: its whole loss over its balance, undiscounted
 RESOLVED = "__resolved"  # the period from which that LGD is known
+
+# These exist only if the file has a column for them.
+FORBORNE = "__forborne"
+ORIGINATION_PD = "__origination_pd"  # a chance of default per period
+FIRST_RATE = "__first_rate"  # percent a year, like the three limits on rates below
+FIRST_RESET = "__first_reset"  # an age
+RESET_EVERY = "__reset_every"  # periods
+MARGIN = "__margin"
+RATE_CAP = "__rate_cap"
+RATE_FLOOR = "__rate_floor"
+RESET_CAP = "__reset_cap"  # points at one reset
+INTEREST_ONLY = "__interest_only"  # the last age at which no principal is due
+BALLOON = "__balloon"  # an amount
+LEVEL_PRINCIPAL = "__level_principal"  # 1 or 0
+
+# Only workouts have these.
+IN_DEFAULT = "__in_default"  # periods since the loan fell into default, while it is
+SINCE_CURE = "__since_cure"  # periods since it came out of one
+LIQUIDATED = "__liquidated"  # foreclosed, sold or written off, in this period or before
+LOSS = "__loss"  # write-offs less recoveries in the period; a share, if the file gives LGDs
+AT_RISK = "__at_risk"
 
 # Covariates that riskcore works out, under the names users see.
 LOAN_AGE = "Loan age"
@@ -31,6 +50,7 @@ MONTHS_LATE = "Months late"
 PREVIOUSLY_DEFAULTED = "Previously defaulted"
 NEGATIVE_EQUITY = "Chance of negative equity"
 ORIGINATION_SPREAD = "Spread at origination"
+PAYMENT_SHOCK = "Payment shock"
 INSTALMENT = "Instalment"
 ARREARS_RATIO = "Arrears ratio"
 PERIODS_IN_ARREARS = "Periods in arrears so far"

@@ -23,6 +23,7 @@ Kind = Literal[
     "ltv",  # a recorded LTV, moved with the balance and house prices
     "indexed ltv",  # the original LTV, moved likewise
     "incentive",  # the loan's rate less the market's
+    "payment shock",
     "negative equity",
     "spread",  # at origination
     "real balance",
@@ -150,6 +151,10 @@ def _always_derived(
         derived.append(Covariate(c.INDEXED_LTV, "indexed ltv", roles["original_ltv"], prices))
     if "rate" in roles and (market := economy.roles.get("market_rate")):
         derived.append(Covariate(c.RATE_INCENTIVE, "incentive", market, (market,)))
+    if timed and "rate" in roles and roles.keys() & {"first_reset", "interest_only"}:
+        indexed = "first_reset" in roles and "market_rate" in economy.roles
+        series = (economy.roles["market_rate"],) if indexed else ()
+        derived.append(Covariate(c.PAYMENT_SHOCK, "payment shock", c.RATE, series))
     amounts = all(roles.get(role) in schema for role in ("balance", "original_balance", "rate"))
     if timed and amounts and roles.keys() & {"maturity", "term", "remaining"}:
         derived.append(Covariate(c.OVER_SCHEDULE, "schedule", roles["original_balance"]))

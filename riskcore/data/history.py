@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from riskcore.compute import sum_parts
+from riskcore.compute import map_parts, sum_parts
 from riskcore.data import columns as c
+from riskcore.data.book import beyond_risk
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Unsupported
@@ -20,6 +21,8 @@ def history(portfolio: Portfolio) -> pd.DataFrame:
     the periods in a year.
     """
     active = ~(pl.col(c.DEFAULT) | pl.col(c.PREPAID) | pl.col(c.CLOSED))
+    if portfolio.workouts and c.PREVIOUSLY_DEFAULTED in portfolio.covariates:
+        active &= pl.col(c.PREVIOUSLY_DEFAULTED) == 0  # the others are among the workouts
     table = portfolio.totals(
         [pl.col(c.PERIOD)],
         at_risk=pl.col(c.DRAW).is_not_null(),
@@ -29,12 +32,25 @@ def history(portfolio: Portfolio) -> pd.DataFrame:
     )
     table = table.set_index(c.PERIOD).reindex(portfolio.periods, fill_value=0).rename_axis(None)
     table = table.astype(dict.fromkeys(["at_risk", "defaults", "prepayments"], int))
+    table["exposure"] += _exposure_of_workouts(portfolio)
     per_year = portfolio.calendar.per_year
     year = table.rolling(per_year, min_periods=min(per_year, len(table))).sum()
     for rate, events in (("default_rate", "defaults"), ("prepayment_rate", "prepayments")):
         table[rate] = 1 - (1 - year[events] / year["at_risk"]) ** per_year
     table.insert(0, "period", [portfolio.calendar.label(period) for period in table.index])
     return table
+
+
+def _exposure_of_workouts(portfolio: Portfolio) -> np.ndarray:
+    """By period, what is owed on loans that are in default or cured."""
+    periods = portfolio.periods
+
+    def add(part: Partition) -> np.ndarray:
+        index = np.flatnonzero(beyond_risk(part) & (part.period >= periods[0]))
+        owed = np.nan_to_num(part.numbers(c.BALANCE)[index]).clip(0)
+        return np.bincount(part.period[index] - periods[0], owed, len(periods))
+
+    return np.sum([np.zeros(len(periods)), *map_parts(add, portfolio.workouts)], axis=0)
 
 
 def forward_rates(portfolio: Portfolio, by_balance: bool = False) -> pd.DataFrame:

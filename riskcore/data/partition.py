@@ -56,7 +56,7 @@ class Partition:
 
         def load(name: str) -> pl.Series:
             column = self.column(name).filter(flags)
-            if known_at is not None and name in (c.LGD, c.RESOLVED):
+            if known_at is not None and name in (c.LGD, c.LOSS, c.RESOLVED):
                 later = self.numbers(c.RESOLVED)[kept] > known_at
                 return pl.Series(name, np.where(later, np.nan, column.to_numpy()))
             return column
@@ -66,6 +66,12 @@ class Partition:
     def numbers(self, name: str) -> Floats:
         """A value per row, NaN where blank; in single precision where that is exact."""
         return self.remember(("numbers", name), lambda: self.column(name).to_numpy())
+
+    def optional(self, name: str, index: Ints | slice = slice(None)) -> Floats:
+        """Some rows of a column that not every portfolio has; NaN if this one does not."""
+        if name in self.columns:
+            return self.numbers(name)[index].astype(float, copy=False)
+        return np.full(len(self.period[index]), np.nan)
 
     def codes(self, name: str) -> Ints:
         """Each row's place among `levels(name)`, -1 where blank."""

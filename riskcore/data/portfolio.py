@@ -38,7 +38,12 @@ class _Counts(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio:
-    """Loan histories with their roles resolved, their Economy, and notes on what was found."""
+    """Loan histories with their roles resolved, their Economy, and notes on what was found.
+
+    `partitions` hold the rows at risk of default, from which models learn. `workouts` hold the
+    loans that have defaulted, from shortly before that to their last row, and those whose status
+    is unknown today. `data.book` puts the two together.
+    """
 
     partitions: Sequence[Partition]
     calendar: Calendar
@@ -50,6 +55,8 @@ class Portfolio:
     quality: Quality
     notes: tuple[Note, ...]
     name: str
+    workouts: Sequence[Partition] = ()
+    interest_only: bool = False  # whether projections let no loan repay principal
     layout: str = "panel"
     simulated: bool = False
     survey: pl.DataFrame | None = None
@@ -155,8 +162,14 @@ class Portfolio:
     def until(self, period: int, window: int | None = None) -> "Portfolio":
         """The portfolio as it was known at the end of a period, or its last `window` periods."""
         first = self.periods[0] if window is None else max(self.periods[0], period - window + 1)
+
+        def rows(part: Partition) -> Flags:
+            return (part.period >= first) & (part.period <= period)
+
         return replace(
-            self._keep(lambda part: (part.period >= first) & (part.period <= period), period),
+            self,
+            partitions=narrowed(self.partitions, rows, period),
+            workouts=narrowed(self.workouts, lambda part: part.period <= period, period),
             economy=self.economy.until(period),
             periods=range(first, min(period, self.periods[-1]) + 1),
         )
@@ -169,19 +182,6 @@ class Portfolio:
 
         return self._keep(chosen), self._keep(lambda part: ~chosen(part))
 
-    def active(self, recent: int) -> "Portfolio":
-        """The loans that are active in the last period, with only their first and recent rows."""
-        last = self.periods[-1]
-
-        def rows(part: Partition) -> Flags:
-            alive = np.zeros(len(part), bool)
-            alive[part.starts] = part.active[part.ends] & (part.period[part.ends] == last)
-            needed = part.period >= last - recent
-            needed[part.starts] = True
-            return alive[part.first_row] & needed
-
-        return self._keep(rows)
-
     def sample_of(self, most: int) -> tuple["Portfolio", list[Note]]:
         """At most about so many loans, with a note if that is not all of them."""
         if self.loans <= most:
@@ -191,20 +191,10 @@ class Portfolio:
         text = f"This uses a seeded sample of {sample.loans:,} of the {self.loans:,} loans."
         return sample, [Caution(text, "method")]
 
-    def _keep(self, rule: Callable[[Partition], Flags], known_at: int | None = None) -> "Portfolio":
-        """Rows on disk stay there, unless few are kept."""
-
-        def narrowed(part: Partition) -> Partition:
-            return part.where(rule(part), known_at)
-
-        if not isinstance(self.partitions, Lazy):
-            return replace(self, partitions=tuple(filter(len, self.map(narrowed))))
-        sizes = self.map(lambda part: np.count_nonzero(rule(part)))
-        parts = Lazy(Lazy(narrowed, self.partitions).__getitem__, np.flatnonzero(sizes).tolist())
-        if sum(sizes) > _MOST_ROWS_GATHERED:
-            return replace(self, partitions=parts)
-        loaded = each_part(lambda part: part.table(), parts)
-        return replace(self, partitions=merged(map(Partition.of, loaded)))
+    def _keep(self, rule: Callable[[Partition], Flags]) -> "Portfolio":
+        return replace(
+            self, partitions=narrowed(self.partitions, rule), workouts=narrowed(self.workouts, rule)
+        )
 
     def totals(self, by: Sequence[pl.Expr], **sums: pl.Expr) -> pd.DataFrame:
         """Sums by group over all partitions."""
@@ -216,3 +206,20 @@ class Portfolio:
 
         keys = [key.meta.output_name() for key in by]
         return pl.concat(self.map(add)).group_by(keys).sum().sort(keys).to_pandas()
+
+
+def narrowed(
+    partitions: Sequence[Partition], rule: Callable[[Partition], Flags], known_at: int | None = None
+) -> Sequence[Partition]:
+    """The rows that meet a rule. Rows on disk stay there, unless few are kept."""
+
+    def kept(part: Partition) -> Partition:
+        return part.where(rule(part), known_at)
+
+    if not isinstance(partitions, Lazy):
+        return tuple(filter(len, map_parts(kept, partitions)))
+    sizes = map_parts(lambda part: np.count_nonzero(rule(part)), partitions)
+    parts = Lazy(Lazy(kept, partitions).__getitem__, np.flatnonzero(sizes).tolist())
+    if sum(sizes) > _MOST_ROWS_GATHERED:
+        return parts
+    return merged(map(Partition.of, each_part(lambda part: part.table(), parts)))

@@ -12,7 +12,6 @@ from riskcore.messages import Caution, Kind, Note, Remedy, count, listing
 Action = Literal["left out", "changed", "kept"]
 
 MOST_LOANS_LISTED = 10_000
-CURED = "Cured loans"
 
 _EXAMPLE_LOANS = 3
 
@@ -71,12 +70,26 @@ class Finding:
 
 
 @dataclass
+class Totals:
+    """Loans and balance in the last period: the file's, and then each step from it to the book."""
+
+    period: int
+    lines: dict[str, tuple[int, float]] = field(default_factory=dict)
+
+    def add(self, line: str, loans: int, balance: float) -> None:
+        """Add one batch's part to a line."""
+        before = self.lines.get(line, (0, 0.0))
+        self.lines[line] = (before[0] + loans, before[1] + balance)
+
+
+@dataclass
 class Quality:
     """The findings by topic, filled in batch by batch while a portfolio is read."""
 
     rows_read: int = 0
     findings: dict[str, Finding] = field(default_factory=dict)
     suspects: dict[str, list[float]] = field(default_factory=dict)  # likely codes for missing
+    totals: Totals | None = None
 
     def record(
         self,

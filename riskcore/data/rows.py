@@ -3,14 +3,15 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from riskcore.compute import Floats, Ints
+from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
+from riskcore.data.contracts import Contracts, is_plain, payment_shock
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
@@ -24,6 +25,14 @@ _LEAST_LTV = 1e-9  # keeps the logarithm of a repaid loan's LTV finite
 _MONTHS_OF_SLACK = 3
 _MOST_OVER_SCHEDULE = 10
 _LEAST_OVER_SCHEDULE = 0.01
+
+
+class _Schedules(NamedTuple):
+    """For the `chosen` loans, whose contracts are not plain: steps by loans, from step 0."""
+
+    chosen: Flags
+    rates: Floats
+    outstanding: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +101,14 @@ class Rows:
 
     @cached_property
     def periods_left(self) -> Floats:
-        """From the rows themselves to maturity; a loan past maturity has one period."""
+        """From the rows themselves to maturity. A loan past maturity is given a year."""
         per_year = self.portfolio.calendar.per_year
         assumed = np.maximum(
             ASSUMED_TERM_YEARS * per_year - self.own(c.AGE), ASSUMED_LEAST_YEARS_LEFT * per_year
         )
         remaining = self.own(c.REMAINING)
-        return np.maximum(np.where(np.isnan(remaining), assumed, remaining), 1)
+        left = np.where(remaining <= 0, per_year, remaining)
+        return np.maximum(np.where(np.isnan(remaining), assumed, left), 1)
 
     @cached_property
     def periodic_rate(self) -> Floats:
@@ -111,11 +121,56 @@ class Rows:
         if not self._projected:
             return np.ones(1)
         paid = np.maximum(self._aged, 0)
-        return share_outstanding(self.periodic_rate, self.periods_left, paid)
+        share = share_outstanding(self.periodic_rate, self.periods_left, paid)
+        return (
+            share
+            if self._schedules is None
+            else self._scheduled(share, self._schedules.outstanding)
+        )
+
+    @cached_property
+    def rate(self) -> Floats:
+        """The loan's interest rate in percent a year: as recorded, and then as it resets."""
+        recorded = self._recorded(c.RATE)
+        if not self._projected or self._schedules is None:
+            return recorded
+        return np.where(
+            np.asarray(self._aged) > 0, self._scheduled(recorded, self._schedules.rates), recorded
+        )
+
+    @cached_property
+    def _schedules(self) -> _Schedules | None:
+        """None if every loan is a plain one."""
+        chosen = ~is_plain(self)
+        if not chosen.any():
+            return None
+        steps = np.arange(int(np.max(self._aged)) + 1)[:, None]
+        market = np.full((len(steps), len(chosen)), np.nan)
+        if name := self.economy.roles.get("market_rate"):
+            ahead = steps if self.elapsed is None else np.zeros_like(steps)
+            known_until = self.economy.series[name].end
+            market[:] = self._market_rate(name, np.minimum(self.origin + ahead, known_until))
+        contracts = Contracts.of(self).where(chosen)
+        rates = contracts.rates(market[:, chosen])
+        periodic = rates / 100 / self.portfolio.calendar.per_year
+        return _Schedules(chosen, rates, contracts.outstanding(periodic))
+
+    def _scheduled(self, plain: Floats, table: Floats) -> Floats:
+        """The plain loans' values, with the others' looked up in a table of steps by loans."""
+        assert self._schedules is not None
+        chosen = self._schedules.chosen
+        steps = np.broadcast_to(np.maximum(self._aged, 0), self.shape)[..., chosen].astype(int)
+        values = np.array(np.broadcast_to(plain, self.shape))
+        values[..., chosen] = table[steps, np.arange(table.shape[1])]
+        return values
 
     def own(self, name: str) -> Floats:
         """A column of the rows themselves, whatever `ahead` is."""
         return self.partition.numbers(name)[self.index].astype(float, copy=False)
+
+    def optional(self, name: str) -> Floats:
+        """As `own`, but NaN if the portfolio has no such column."""
+        return self.partition.optional(name, self.index)
 
     def values(self, name: str) -> Floats:
         """A numeric covariate, NaN where unknown. It broadcasts to `shape`."""
@@ -160,7 +215,9 @@ class Rows:
                     self.own(source), self._share_of_original(), self._originated
                 )
             case "incentive":
-                return self._recorded(c.RATE) - self._market_rate(source, self.period)
+                return self.rate - self._market_rate(source, self.period)
+            case "payment shock":
+                return payment_shock(self, self.rate, self.own(c.AGE) + self._aged)
             case "negative equity":
                 return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
             case "schedule":
@@ -272,8 +329,10 @@ class Rows:
             lent = self.own(original)
             return self._recorded(c.BALANCE) * self.outstanding / np.where(lent > 0, lent, np.nan)
         age = np.maximum(self.own(c.AGE), 0)
-        paid = np.maximum(age + self._aged, 0)
-        return share_outstanding(self.periodic_rate, age + self.periods_left, paid)
+        term = age + self.periods_left
+        interest_only = np.fmin(np.nan_to_num(self.optional(c.INTEREST_ONLY)), term - 1)
+        paid = np.maximum(age + np.minimum(self._aged, 0) - interest_only, 0)
+        return share_outstanding(self.periodic_rate, term - interest_only, paid) * self.outstanding
 
     def _moved_ltv(self, ltv: Floats, balance_share: Floats, since: Ints) -> Floats:
         """An LTV from an earlier period, moved with the balance and with house prices."""

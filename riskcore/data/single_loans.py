@@ -14,6 +14,7 @@ from riskcore.messages import RiskcoreError, Unsupported, match_name
 Values = Mapping[str, float | str | None]
 
 _MOST_LOANS = 50_000
+_ALWAYS_TYPICAL = (c.BALANCE, c.RATE, c.REMAINING)
 _MOST_AGE = 1200
 _QUINTILE_MIDDLES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
@@ -26,7 +27,7 @@ def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
         index = part.active_at(portfolio.periods[-1])
         return to_text(part.table()[index[part.numbers(c.DRAW)[index] < share]])
 
-    active = pl.concat(portfolio.map(rows))
+    active = pl.concat(portfolio.map(rows), how="diagonal")
     if active.is_empty():
         raise Unsupported(
             "No loan is active in the last period. Load a file that includes today's loans."
@@ -71,7 +72,11 @@ def _typical_history(portfolio: Portfolio) -> pl.DataFrame:
         known = pl.col(name).drop_nulls()
         if active.schema[name] == pl.String:
             return known.mode().sort().first()
-        return known.sort().get(pl.col(name).count() // 2, null_on_oob=True)
+        median = known.sort().get(pl.col(name).count() // 2, null_on_oob=True)
+        if name in _ALWAYS_TYPICAL or not name.startswith(c.PREFIX):
+            return median
+        # A cure, or a term of a contract, is typical only if most loans have one.
+        return pl.when(pl.col(name).count() > pl.len() / 2).then(median).alias(name)
 
     typical = active.select(middle(name) for name in active.columns)
     # A year of the same values behind it, for terms that are lagged.

@@ -7,7 +7,7 @@ from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import Values, what_if
 from riskcore.forecast.engine import Flows
-from riskcore.forecast.loss import discount, exposure
+from riskcore.forecast.loss import balance, discount, exposure
 from riskcore.forecast.projection import Projection, Projector, loan_ids
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.segments import segmenter
@@ -46,12 +46,16 @@ def schedule(
 
     def tabulate(rows: Rows, flows: Flows) -> pd.DataFrame:
         alive = np.vstack([[1], flows.survival[:-1]])
+        owed = balance(rows) * np.vstack([[1], rows.outstanding])
+        interest = np.nan_to_num(rows.rate) / 100 / single.calendar.per_year
         columns = {
             "survival": alive,
             "hazard": flows.default / np.maximum(alive, 1e-300),
             "marginal_pd": flows.default,
             "cumulative_pd": flows.default.cumsum(axis=0),
             "cumulative_prepayment": flows.prepayment.cumsum(axis=0),
+            "interest_rate": rows.rate / 100,
+            "instalment": owed[:-1] * (1 + interest) - owed[1:],
             "exposure": exposure(rows, single.loss),
             "lgd": single.lgd.of(rows),
             "discount_factor": discount(rows, single.loss),

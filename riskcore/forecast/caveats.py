@@ -42,6 +42,7 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
         "age": "counted on",
         "remaining": "counted down",
         "balance": "amortised",
+        "payment shock": "follows the contract, under the scenario's market rate",
         "incentive": "the loan's rate less the scenario's market rate",
     }.get(covariate.kind, f"moves with the scheduled balance{prices}")
 
@@ -84,8 +85,17 @@ def _contract_gaps(rows: Rows) -> Iterator[tuple[_Gap, Flags]]:
         f"least {ASSUMED_LEAST_YEARS_LEFT} from now"
     )
     yield _Gap(text, "assumption", "maturity"), np.isnan(remaining)
-    text = "are at or past maturity; they are projected for one period"
+    text = "are past maturity with a balance; they count as late, and are projected for a year"
     yield _Gap(text, "assumption", "maturity"), remaining < 1
+    adjustable = rows.optional(c.FIRST_RESET) > 0
+    if "market_rate" in rows.economy.roles:
+        text = "have adjustable rates, which reset to the market rate plus their margin"
+        yield _Gap(text, "method", "first_reset"), adjustable
+        text = "have an adjustable rate and no margin; they keep today's distance from the market"
+        yield _Gap(text, "assumption", "margin"), adjustable & np.isnan(rows.optional(c.MARGIN))
+    else:
+        text = "have adjustable rates, which stay as they are, since there is no market rate"
+        yield _Gap(text, "assumption", "first_reset"), adjustable
     text = "have no balance; they add nothing to exposure or loss"
     yield _Gap(text, "left out", "balance"), np.isnan(rows.own(c.BALANCE))
     text = "have no interest rate; it is taken as zero"

@@ -1,16 +1,18 @@
 """The one engine that rolls loans forward under a macro path."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 
 from riskcore.compute import CORES, Floats, Ints, Lazy, map_parts
+from riskcore.data import columns as c
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.forecast.experience import Experience
 from riskcore.models.correction import Correction
 from riskcore.models.model import Model
 
@@ -40,7 +42,9 @@ def chain(default: Floats, prepayment: Floats) -> Flows:
 
 def macro_series(model: Model, portfolio: Portfolio) -> list[str]:
     """The series a model uses, directly or through LTV and rate incentive."""
-    used = {s for name in model.covariates for s in portfolio.covariates[name].series}
+    # A reset moves the balance and the instalment, whatever the model's terms.
+    names = [*model.covariates, *portfolio.covariates.keys() & {c.PAYMENT_SHOCK}]
+    used = {series for name in names for series in portfolio.covariates[name].series}
     return [name for name in portfolio.economy.series if name in used]
 
 
@@ -52,11 +56,12 @@ def forecast_series(model: Model, portfolio: Portfolio) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where a projection sets out: its origin, the macro path and any correction of level."""
+    """Where a projection sets out: its origin, the macro path, and what adjusts the model."""
 
     origin: int
     economy: Economy
     correction: Correction | None = None
+    experience: Experience = field(default_factory=Experience)
 
 
 def blocks(portfolio: Portfolio, part: Partition, origin: int, steps: int) -> list[Ints]:
@@ -75,7 +80,7 @@ def roll_block(
     left = Rows.history(portfolio, part, index).periods_left
     ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
     rows = Rows(portfolio, part, start.economy, index, ahead)
-    default, prepayment = model.hazards(rows)
+    default, prepayment = start.experience.applied(rows, *model.hazards(rows))
     if start.correction:
         default = np.minimum(default * start.correction.at(ahead), 1 - prepayment)
     if left.min() < len(ahead):

@@ -1,45 +1,44 @@
 """Loss given default: a constant, from the collateral, or fitted to resolved defaults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
-from riskcore.compute import Floats
+from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
-from riskcore.data.partition import Partition
+from riskcore.data.calendar import Calendar
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.data.workouts import discount_to_default
+from riskcore.forecast.collateral import ltv_name, ltv_of, price_change
+from riskcore.forecast.lgd_curves import (
+    Driver,
+    Waiting,
+    by_time_in_default,
+    cure_curve,
+    severity_curve,
+)
 from riskcore.forecast.loss import LgdMethod, LossAssumptions, discount_rate
-from riskcore.messages import Caution, Note, Remedy, Unsupported, count, listing
+from riskcore.forecast.resolved import LEAST_CASES, Resolved, driver_values
+from riskcore.messages import Caution, Note, Remedy, Unsupported, listing
 
 ASSUMED_LGD = 0.35
 COLLATERAL_FIELDS = ("haircut", "costs", "months_to_sale", "insurance", "cure_rate")
 _ASSUMED_LTV = 0.8
 _LEAST_LTV = 1e-3  # keeps the logarithm of a repaid loan's LTV finite
-_LEAST_FOR_A_MEAN = 10
-_LEAST_FOR_A_FIT = 50
-_HIGHEST_CREDIBLE_MEAN = 1.5
-_ROUNDING = 1e-6  # a spread of ln LTV, or a slope, below this is none
-
-
-def ltv_name(portfolio: Portfolio) -> str | None:
-    """The covariate that holds the current LTV, reported or indexed, if there is one."""
-    kinds = ("ltv", "indexed ltv")
-    return next((name for name, each in portfolio.covariates.items() if each.kind in kinds), None)
-
-
-def ltv_of(rows: Rows) -> Floats:
-    """As a fraction; NaN where it is unknown."""
-    name = ltv_name(rows.portfolio)
-    return rows.values(name) * (1 / rows.portfolio.ltv_unit) if name else np.full(1, np.nan)
+_FEW_CASES = 50
+_LEAST_SLOPE = 0.01  # of the loss on ln LTV, for LTV to count as mattering
 
 
 @dataclass(frozen=True)
 class Lgd:
-    """A fitted LGD is `level` times a logistic curve in ln LTV; a constant one is `level`.
+    """A fitted LGD is (1 - the chance of a cure) times the loss without one; a constant, `level`.
 
-    `curve` is the intercept and the slope. `note` is a Note that says where the LGD comes from; it
-    is annotated as text so that a saved one can be validated.
+    That loss is `level` times a logistic `curve` (intercept and slope) in ln LTV at the sale, and
+    `cure` is such a curve in ln LTV at default; each may have other drivers. `waiting` says how
+    both change with the time in default, and when the sale comes. `note` is a Note that says where
+    the LGD comes from; it is annotated as text so that a saved one can be validated.
     """
 
     method: LgdMethod
@@ -47,83 +46,85 @@ class Lgd:
     level: float
     note: str
     curve: tuple[float, float] = (0.0, 0.0)
+    drivers: tuple[Driver, ...] = ()
+    cure: tuple[float, float] | None = None
+    cure_drivers: tuple[Driver, ...] = ()
+    waiting: tuple[Waiting, ...] = ()
 
     def of(self, rows: Rows, fall: float = 0.0) -> Floats:
-        """For a default in each period, with house prices lower by `fall`."""
+        """For a default in each period, discounted to it, with house prices lower by `fall`."""
         if self.method == "constant":
             return np.full(1, self.level)
-        ltv = ltv_of(rows)
-        if np.isnan(ltv).any():
-            ltv = np.where(np.isnan(ltv), _ASSUMED_LTV, ltv)
-        ltv = np.maximum(ltv, _LEAST_LTV)
-        if self.method == "fitted":
-            return self._on_curve(ltv, fall)
-        return self._shortfall(rows, ltv, fall)
+        ltv = _known(ltv_of(rows)) / (1 - fall)
+        wait = self.periods_to_sale(rows.portfolio.calendar)
+        sale_ltv = ltv / price_change(rows, wait)
+        if self.method == "collateral":
+            return self._shortfall(rows, sale_ltv, wait)
+        return (1 - self._cure(rows, ltv)) * self._severity(rows, sale_ltv)
 
-    def _on_curve(self, ltv: Floats, fall: float) -> Floats:
-        intercept, slope = self.curve
-        stressed_intercept = intercept - slope * np.log1p(-fall)  # LTV becomes LTV / (1 - fall)
-        with np.errstate(over="ignore"):  # far down a steep curve, the LGD is zero
-            return self.level / (1 + np.exp(-stressed_intercept - slope * np.log(ltv)))
+    def in_default(self, rows: Rows, gross_up: Floats) -> Floats:
+        """Today's value of the loss on loans in default, by their time in it and their collateral.
 
-    def _shortfall(self, rows: Rows, ltv: Floats, fall: float) -> Floats:
+        `gross_up` is the balance before any write-offs over today's; the loss is a share of it.
+        """
+        calendar = rows.portfolio.calendar
+        lasted = rows.own(c.IN_DEFAULT)
+        months = lasted * calendar.months
+        ltv = _known(ltv_of(rows)) * gross_up
+        if self.method == "collateral":
+            wait = np.maximum(self.periods_to_sale(calendar) - lasted, 1).astype(int)
+            return self._shortfall(rows, ltv / price_change(rows, wait), wait)
+        times, *columns = np.array(self.waiting or [Waiting(0, 0, 1, 0)]).T
+        shift, factor, months_left = (np.interp(months, times, each) for each in columns)
+        if self.waiting:  # these losses were discounted to the default, which is past
+            factor = factor / discount_to_default(rows.portfolio.roles, rows.periodic_rate, lasted)
+        if self.method == "constant":
+            return self.level * factor
+        wait = np.maximum(np.round(months_left / calendar.months), 1).astype(int)
+        sale_ltv = ltv / price_change(rows, wait)
+        return (1 - self._cure(rows, sale_ltv, shift)) * self._severity(rows, sale_ltv) * factor
+
+    def periods_to_sale(self, calendar: Calendar) -> int:
+        """From default: as assumed for the collateral, and as observed for a fitted LGD."""
+        if self.method == "collateral":
+            return round(self.assumptions.months_to_sale / calendar.months)
+        return round(self.waiting[0].months_left / calendar.months) if self.waiting else 0
+
+    def _severity(self, rows: Rows, ltv: Floats) -> Floats:
+        return self.level * _logistic(self.curve, self.drivers, rows, ltv)
+
+    def _cure(self, rows: Rows, ltv: Floats, shift: Floats | float = 0.0) -> Floats | float:
+        return _logistic(self.cure, self.cure_drivers, rows, ltv, shift) if self.cure else 0.0
+
+    def _shortfall(self, rows: Rows, sale_ltv: Floats, wait: Ints | int) -> Floats:
         """What a forced sale leaves unpaid, as a share of exposure."""
         terms = self.assumptions
-        wait = round(terms.months_to_sale / rows.portfolio.calendar.months)
-        proceeds = (1 - terms.haircut) * (1 - fall) / ltv / (1 + discount_rate(rows, terms)) ** wait
-        if prices := rows.economy.roles.get("house_prices"):
-            end = rows.economy.series[prices].end
-            at_default = rows.macro(prices, np.minimum(rows.period, end))
-            at_sale = rows.macro(prices, np.minimum(rows.period + wait, end))
-            proceeds = proceeds * np.nan_to_num(at_sale / at_default, nan=1.0)
+        proceeds = (1 - terms.haircut) / sale_ltv / (1 + discount_rate(rows, terms)) ** wait
         return (1 - terms.cure_rate) * np.maximum(1 + terms.costs - terms.insurance - proceeds, 0)
 
 
-@dataclass(frozen=True, eq=False)
-class _Resolved:
-    """The defaults with a recorded loss: each one's LGD and LTV, as fractions."""
+def _known(ltv: Floats) -> Floats:
+    if np.isnan(ltv).any():
+        ltv = np.where(np.isnan(ltv), _ASSUMED_LTV, ltv)
+    return np.maximum(ltv, _LEAST_LTV)
 
-    losses: Floats
-    ltv: Floats
-    unresolved: int
 
-    @classmethod
-    def of(cls, portfolio: Portfolio) -> "_Resolved":
-        def gather(part: Partition) -> Floats:
-            rows = Rows.history(portfolio, part, np.flatnonzero(np.isfinite(part.numbers(c.LGD))))
-            return np.array([rows.own(c.LGD), np.broadcast_to(ltv_of(rows), rows.shape)])
-
-        losses, ltv = np.concatenate(portfolio.map(gather), axis=1)
-        return cls(losses, ltv, portfolio.defaults - len(losses))
-
-    @property
-    def mean(self) -> float:
-        return float(self.losses.mean()) if len(self.losses) else 0.0
-
-    @property
-    def usable(self) -> bool:
-        return len(self.losses) >= _LEAST_FOR_A_MEAN and 0 <= self.mean <= _HIGHEST_CREDIBLE_MEAN
-
-    @property
-    def description(self) -> str:
-        return (
-            f"{count(len(self.losses), 'resolved default')} with a mean LGD of {self.mean:.1%}, "
-            f"cures included, leaving out {self.unresolved:,} not yet resolved"
-        )
-
-    @property
-    def why_unusable(self) -> str:
-        if len(self.losses) < _LEAST_FOR_A_MEAN:
-            return "The data has too few resolved losses to estimate it."
-        return (
-            f"The data's losses average {self.mean:.0%} of exposure, which suggests another unit "
-            "or sign."
-        )
+def _logistic(
+    curve: tuple[float, float],
+    drivers: tuple[Driver, ...],
+    rows: Rows,
+    ltv: Floats,
+    shift: Floats | float = 0.0,
+) -> Floats:
+    intercept, slope = curve
+    own = intercept + shift + sum(each.effect(driver_values(rows, each.name)) for each in drivers)
+    with np.errstate(over="ignore"):  # far down a steep curve, it is zero
+        return 1 / (1 + np.exp(-own - slope * np.log(ltv)))
 
 
 def fit_lgd(portfolio: Portfolio, assumptions: LossAssumptions) -> Lgd:
     """The LGD by the method that was asked for. `LossAssumptions` says how "auto" chooses."""
-    resolved = _Resolved.of(portfolio)
+    resolved = Resolved.of(portfolio)
     method = assumptions.lgd_method
     if method == "collateral":
         return _collateral(portfolio, resolved, assumptions)
@@ -133,7 +134,7 @@ def fit_lgd(portfolio: Portfolio, assumptions: LossAssumptions) -> Lgd:
         return fitted
     if method == "fitted":
         raise Unsupported(
-            f"A fitted LGD needs {_LEAST_FOR_A_FIT} resolved defaults whose loss rises with LTV. "
+            f"A fitted LGD needs {LEAST_CASES} resolved defaults whose loss rises with LTV. "
             f"The data has {resolved.description}. Choose a constant or collateral-based LGD."
         )
     if ltv_name(portfolio) and not resolved.usable:
@@ -141,7 +142,7 @@ def fit_lgd(portfolio: Portfolio, assumptions: LossAssumptions) -> Lgd:
     return _constant(resolved, assumptions)
 
 
-def _constant(resolved: _Resolved, assumptions: LossAssumptions) -> Lgd:
+def _constant(resolved: Resolved, assumptions: LossAssumptions) -> Lgd:
     if assumptions.lgd is not None:
         level = assumptions.lgd
         note = Note(f"LGD is set to {level:.1%}.", "assumption", "lgd")
@@ -149,6 +150,7 @@ def _constant(resolved: _Resolved, assumptions: LossAssumptions) -> Lgd:
         level = resolved.mean
         text = f"LGD is the same in every scenario, from {resolved.description}."
         note = Note(text, "method", "lgd")
+        return Lgd("constant", assumptions, level, note, waiting=_mean_by_time(resolved))
     else:
         level = ASSUMED_LGD
         text = f"An LGD of {level:.0%} is assumed. {resolved.why_unusable} Set your own figure."
@@ -156,7 +158,14 @@ def _constant(resolved: _Resolved, assumptions: LossAssumptions) -> Lgd:
     return Lgd("constant", assumptions, level, note)
 
 
-def _collateral(portfolio: Portfolio, resolved: _Resolved, terms: LossAssumptions) -> Lgd:
+def _mean_by_time(resolved: Resolved) -> tuple[Waiting, ...]:
+    """With no curve for cures, they count as losses of nothing."""
+    as_losses = replace(resolved, table=resolved.table.assign(cured=False))
+    cases = len(resolved.table)
+    return by_time_in_default(as_losses, np.zeros(cases), np.full(cases, resolved.mean))
+
+
+def _collateral(portfolio: Portfolio, resolved: Resolved, terms: LossAssumptions) -> Lgd:
     if not ltv_name(portfolio):
         raise Unsupported(
             "A collateral-based LGD needs a column with the role 'ltv' or 'original_ltv'."
@@ -172,33 +181,38 @@ def _collateral(portfolio: Portfolio, resolved: _Resolved, terms: LossAssumption
     return Lgd("collateral", terms, resolved.mean, note)
 
 
-def _fitted(resolved: _Resolved, assumptions: LossAssumptions) -> Lgd | None:
-    """A fractional logit (Papke and Wooldridge, 1996), or None unless loss rises with LTV.
-
-    It maximises the sum of y ln(m) + (1 - y) ln(1 - m), where logit(m) = a + b ln(LTV) and y is
-    the loss cut to 0 to 1. It is then scaled, so that what was cut keeps its part in the mean.
-    """
-    has_ltv = resolved.ltv > 0
-    losses = resolved.losses[has_ltv]
-    log_ltv = np.log(resolved.ltv[has_ltv])
-    shares = losses.clip(0, 1)
-    if not resolved.usable or len(losses) < _LEAST_FOR_A_FIT:
+def _fitted(resolved: Resolved, assumptions: LossAssumptions) -> Lgd | None:
+    """None unless the loss rises with LTV."""
+    if not resolved.usable or not (resolved.table["ltv"] > 0).any():
         return None
-    # With one LTV, statsmodels would split the intercept between the terms and show a slope.
-    if np.ptp(log_ltv) < _ROUNDING or np.ptp(shares) == 0:
+    severity, scale = severity_curve(resolved)
+    if severity.slope < _LEAST_SLOPE:
         return None
-
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    design = np.column_stack([np.ones(len(log_ltv)), log_ltv])
-    with np.errstate(over="ignore"):  # where LTV separates full losses from none
-        intercept, slope = GLM(shares, design, Binomial()).fit().params.tolist()
-    if slope < _ROUNDING:
-        return None
-    scale = float(losses.mean() / shares.mean())
-    note = Note(f"LGD rises with LTV, as fitted to {resolved.description}.", "method", "lgd")
-    return Lgd("fitted", assumptions, scale, note, (intercept, slope))
+    cure = cure_curve(resolved)
+    lost = ~resolved.table["cured"].to_numpy(bool)
+    losses = np.zeros(len(lost))
+    losses[lost] = scale * expit(severity.fitted)
+    others = dict.fromkeys(
+        each.name for each in (*severity.drivers, *(cure.drivers if cure else ()))
+    )
+    also = f" It depends on {listing(others)} too." if others else ""
+    text = f"LGD rises with LTV, as fitted to {resolved.description}.{also}"
+    few = len(lost) < _FEW_CASES
+    if few:
+        text += " With so few, its rise with LTV is largely assumed."
+    return Lgd(
+        "fitted",
+        assumptions,
+        scale,
+        Caution(text, "weak estimate", "lgd") if few else Note(text, "method", "lgd"),
+        curve=(severity.intercept, severity.slope),
+        drivers=severity.drivers,
+        cure=(cure.intercept, cure.slope) if cure else None,
+        cure_drivers=cure.drivers if cure else (),
+        waiting=by_time_in_default(
+            resolved, expit(cure.fitted) if cure else np.zeros(len(lost)), losses
+        ),
+    )
 
 
 def unused_assumptions(assumptions: LossAssumptions, lgd: Lgd) -> list[Note]:

@@ -1,6 +1,7 @@
 """From the chance of default to discounted expected loss."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,9 +10,10 @@ from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.rows import Rows
-from riskcore.messages import RiskcoreError, check_choice
+from riskcore.messages import RiskcoreError, check_choice, parse_number
 
 LgdMethod = Literal["auto", "constant", "collateral", "fitted"]
+StageRule = Literal["lifetime", "12-month"]
 Exposure = Literal["level", "interest-only", "instalments"]
 
 _FRACTIONS = (
@@ -31,15 +33,18 @@ _MOST_MONTHS_TO_SALE = 120
 class LossAssumptions:
     """Shares and rates are fractions.
 
-    lgd_method: "auto" is constant if `lgd` is given; else fitted to resolved defaults if there
+    lgd_method: "auto" is constant if `lgd` is given; else fitted to the data's defaults if there
         are enough; else collateral-based if there is an LTV; else constant.
     lgd: the constant; None takes the mean of resolved defaults.
     haircut, costs, months_to_sale, insurance, cure_rate: for collateral-based LGD. The haircut
         is on the house's value; costs and insurance are shares of exposure.
-    exposure: the scheduled balance, today's balance, or the sum of the instalments still due.
+    exposure: "level" follows each loan's contract, which is level payments unless the file says
+        otherwise; "interest-only" lets no loan repay; "instalments" sums those still due.
     discount_rate: a year; None discounts each loan at its own interest rate.
-    stage_ratio, stage_rise: stage 2 needs the 12-month PD to be so many times, and so much above,
-        what was foreseen when the loan was first reported.
+    stage_rule: whether stage 2 compares the "lifetime" or the "12-month" PD with that expected at
+        origination.
+    stage_ratio, stage_rise: it needs that PD to be so many times, and so much above, the expected.
+    probation_months: for which a cured loan stays in stage 2.
     downturn_fall: the fall in house prices behind downturn LGD.
     """
 
@@ -52,6 +57,8 @@ class LossAssumptions:
     cure_rate: float = 0.0
     exposure: Exposure = "level"
     discount_rate: float | None = None
+    stage_rule: StageRule = "lifetime"
+    probation_months: int = 12
     stage_ratio: float = 2.5
     stage_rise: float = 0.005
     downturn_fall: float = 0.25
@@ -59,6 +66,9 @@ class LossAssumptions:
     def __post_init__(self) -> None:
         check_choice("LGD method", self.lgd_method, LgdMethod)
         check_choice("kind of exposure", self.exposure, Exposure)
+        check_choice("rule for stage 2", self.stage_rule, StageRule)
+        if self.probation_months < 0:
+            raise RiskcoreError("Probation cannot be shorter than 0 months; 12 is usual.")
         for name in _FRACTIONS:
             if (value := getattr(self, name)) is not None and not 0 <= value <= 1:
                 raise RiskcoreError(
@@ -74,6 +84,12 @@ class LossAssumptions:
                 "least 1, and the downturn's fall below 1."
             )
 
+    def without_staging(self) -> "LossAssumptions":
+        """With the defaults for what only allowances and capital read."""
+        usual = LossAssumptions()
+        names = ("stage_rule", "probation_months", "stage_ratio", "stage_rise", "downturn_fall")
+        return replace(self, **{name: getattr(usual, name) for name in names})
+
 
 def balance(rows: Rows) -> Floats:
     """Each loan's reported balance, with zero for a missing or negative one."""
@@ -82,8 +98,6 @@ def balance(rows: Rows) -> Floats:
 
 def exposure(rows: Rows, assumptions: LossAssumptions) -> Floats:
     """At the start of each step, since a defaulter misses that step's payment."""
-    if assumptions.exposure == "interest-only":
-        return np.broadcast_to(balance(rows), rows.shape)
     if assumptions.exposure == "instalments":
         rate = rows.periodic_rate
         left = rows.periods_left
@@ -105,3 +119,30 @@ def discount_rate(rows: Rows, assumptions: LossAssumptions) -> Floats:
 def discount(rows: Rows, assumptions: LossAssumptions) -> Floats:
     """The factor 1 / (1 + r)^k, from the end of step k back to today."""
     return np.exp(-np.log1p(discount_rate(rows, assumptions)) * rows.ahead)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """An addition to the modelled allowance: an `amount`, or a share of it if `relative`."""
+
+    reason: str
+    amount: float
+    relative: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.reason.strip() or not math.isfinite(self.amount):
+            raise RiskcoreError("An overlay needs a reason and an amount.")
+
+    @classmethod
+    def parse(cls, text: str) -> "Overlay":
+        """From REASON=AMOUNT, where an amount that ends in % is relative."""
+        reason, _, amount = text.strip().rpartition("=")
+        number = parse_number(
+            amount.removesuffix("%"), f"The overlay '{text}' (write REASON=AMOUNT)"
+        )
+        relative = amount.endswith("%")
+        return cls(reason.strip(), number / 100 if relative else number, relative)
+
+    def __str__(self) -> str:
+        amount = f"{100 * self.amount:g}%" if self.relative else f"{self.amount:.15g}"
+        return f"{self.reason}={amount}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
@@ -11,11 +11,13 @@ import pandas as pd
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
+from riskcore.data.book import book_of
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.caveats import baseline_caveats, loan_caveats, path_caveats, scenario_caveats
+from riskcore.forecast.collateral import ltv_of
 from riskcore.forecast.engine import (
     LONGEST_LIFE_YEARS,
     Flows,
@@ -24,7 +26,8 @@ from riskcore.forecast.engine import (
     macro_series,
     roll,
 )
-from riskcore.forecast.lgd import Lgd, fit_lgd, ltv_of, unused_assumptions
+from riskcore.forecast.experience import Experience, experience_notes, experience_of
+from riskcore.forecast.lgd import Lgd, fit_lgd, unused_assumptions
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported, listing
 from riskcore.models.correction import corrections
@@ -63,7 +66,7 @@ class Projection:
 
     @property
     def loans(self) -> int:
-        """The number that are active at the origin."""
+        """The number on the book and not in default at the origin."""
         return len(self.by_loan)
 
     @property
@@ -148,7 +151,8 @@ class _Totals(NamedTuple):
 class Projector:
     """What all projections of one model and portfolio share, so that no scenario refits.
 
-    `book` holds the loans active at the `origin`, which is the last period. `series` names the
+    `whole_book` has every loan owed at the `origin`, which is the last period, and `book` those
+    that are not in default. `series` names the
     series in the VAR, and `baseline` is the economy with their forecasts.
     """
 
@@ -158,6 +162,7 @@ class Projector:
         portfolio: Portfolio,
         loss: LossAssumptions | None = None,
         lgd: Lgd | None = None,
+        experience: Experience | None = None,
     ) -> None:
         portfolio.require_history("Projections")
         check_covariates(model, portfolio)
@@ -169,14 +174,17 @@ class Projector:
         self.lgd = lgd or fit_lgd(portfolio, self.loss)
         (self.correction,) = corrections(model, portfolio, [self.origin])
         self.series = forecast_series(model, portfolio)
-        self.book = portfolio.active(model.memory(portfolio))
+        self.experience = experience or experience_of(model, portfolio)
+        unrepaid = replace(portfolio, interest_only=self.loss.exposure == "interest-only")
+        self.whole_book = book_of(unrepaid, model.memory(portfolio))
+        self.book = self.whole_book.active
         model.forget()
         self.baseline, self._var_notes = self._forecast(self.series)
 
     def of(self, loans: Portfolio) -> "Projector":
         """The same model, LGD and baseline for other loans."""
         other = copy(self)
-        other.book = loans
+        other.book = replace(loans, interest_only=self.book.interest_only)
         for name in ("steps", "_caveats"):  # cached for the old book
             vars(other).pop(name, None)
         return other
@@ -223,9 +231,8 @@ class Projector:
         self, path: Economy, steps: int, summarise: Callable[[Rows, Flows], Result]
     ) -> list[Result]:
         """Roll the book along a macro path, and return a summary of each block of loans."""
-        return roll(
-            self.model, self.book, Start(self.origin, path, self.correction), steps, summarise
-        )
+        start = Start(self.origin, path, self.correction, self.experience)
+        return roll(self.model, self.book, start, steps, summarise)
 
     def losses(self, rows: Rows, flows: Flows) -> Losses:
         """Marginal PD times exposure, then times LGD, then times the discount factor."""
@@ -314,7 +321,9 @@ class Projector:
 
     @cached_property
     def _caveats(self) -> list[Note]:
+        loans = self.whole_book.states.set_index("state")["loans"].to_dict()
         return [
+            *experience_notes(self.experience, self.model, self.book, loans),
             *baseline_caveats(self.baseline, self.origin),
             *loan_caveats(self.model, self.book, self.portfolio),
         ]

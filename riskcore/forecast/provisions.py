@@ -6,134 +6,202 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from riskcore.compute import map_parts
 from riskcore.data import columns as c
+from riskcore.data.book import reconciliation
+from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
-from riskcore.data.quality import CURED
+from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import chain
+from riskcore.data.workouts import COLUMNS, cases
+from riskcore.forecast.collateral import ltv_of
+from riskcore.forecast.loss import Overlay, balance
 from riskcore.forecast.projection import Projection, Projector, loan_ids
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count
+from riskcore.forecast.staging import NO_TRIGGER, triggers
+from riskcore.messages import Caution, Note, RiskcoreError, count
 
+_WORKOUT_MONTHS = 24
 _WEIGHTED = ["pd", "lifetime_pd", "expected_loss", "lifetime_expected_loss"]
 
 
 @dataclass(frozen=True, eq=False)
 class Provisions:
-    """`by_loan` holds the active loans and those still in default. `weights` is in words."""
+    """`by_loan` has every loan of the book, with its state and stage. `weights` is in words.
+
+    `book` runs from the file's total to the book's. `adjustments` are the overlays as they were
+    given; they are in `ifrs9` and `cecl`, and in no loan's or stage's allowance.
+    """
 
     by_loan: pd.DataFrame
     weights: str
     notes: tuple[Note, ...]
+    book: pd.DataFrame
+    adjustments: tuple[Overlay, ...] = ()
 
     @property
-    def ifrs9(self) -> float:
-        """The total allowance: 12 months' loss in stage 1, and lifetime loss in stages 2 and 3."""
+    def modelled(self) -> float:
+        """Before overlays: 12 months' loss in stage 1, and lifetime loss in stages 2 and 3."""
         return float(self.by_loan["allowance"].sum(min_count=1))
 
     @property
+    def overlays(self) -> pd.DataFrame:
+        """A row per overlay, with its reason and its amount."""
+        rows = [
+            (each.reason, each.amount * self.modelled if each.relative else each.amount)
+            for each in self.adjustments
+        ]
+        return pd.DataFrame(rows, columns=["reason", "allowance"]).astype({"allowance": float})
+
+    @property
+    def ifrs9(self) -> float:
+        """The total allowance, with any overlays."""
+        return self.modelled + float(self.overlays["allowance"].sum())
+
+    @property
     def cecl(self) -> float:
-        """The total allowance if every stage carries its lifetime loss."""
-        return float(self.by_loan["lifetime_expected_loss"].sum(min_count=1))
+        """The same, if every stage carries its lifetime loss."""
+        lifetime = self.by_loan["lifetime_expected_loss"].sum(min_count=1)
+        return float(lifetime + self.overlays["allowance"].sum())
 
     @property
     def stages(self) -> pd.DataFrame:
         """A row for each of the three stages. Coverage is allowance over exposure."""
-        groups = self.by_loan.groupby("stage")
-        table = groups[["exposure", "allowance"]].sum().assign(loans=groups.size())
-        table = table.reindex([1, 2, 3], fill_value=0).reset_index()
-        table["coverage"] = table["allowance"] / table["exposure"]
-        return table[["stage", "loans", "exposure", "allowance", "coverage"]]
+        table = self._totals("stage").reindex([1, 2, 3], fill_value=0).reset_index()
+        return table.assign(coverage=table["allowance"] / table["exposure"])
+
+    @property
+    def triggers(self) -> pd.DataFrame:
+        """Stages 2 and 3 by the first reason for which each loan is there."""
+        return self._totals(["stage", "trigger"]).reset_index().query("stage > 1")
+
+    @property
+    def reconciliation(self) -> pd.DataFrame:
+        """From the file's total to the book, its states and its stages."""
+        stages = self.stages.rename(columns={"exposure": "balance"})
+        stages["line"] = "In stage " + stages["stage"].astype(str)
+        return pd.concat([self.book, stages[self.book.columns]], ignore_index=True)
+
+    def _totals(self, by: str | list[str]) -> pd.DataFrame:
+        return self.by_loan.groupby(by).agg(
+            loans=("loan", "size"), exposure=("exposure", "sum"), allowance=("allowance", "sum")
+        )
 
 
-def provisions(projector: Projector, projections: Sequence[Projection]) -> Provisions:
+def provisions(
+    projector: Projector, projections: Sequence[Projection], overlays: Sequence[Overlay] = ()
+) -> Provisions:
     """From 12-month projections, each weighted by its scenario's weight."""
     weights = np.array([each.scenario.weight for each in projections])
     if not weights.sum():
         raise RiskcoreError("The scenarios' weights add up to zero. Give at least one a weight.")
-    weights = weights / weights.sum()
-    weighted = list(zip(weights, projections, strict=True))
+    shares = zip(weights / weights.sum(), projections, strict=True)
+    weighted = [(float(weight), each) for weight, each in shares if weight]
+    scenarios = [(weight, each.scenario) for weight, each in weighted]
     loans = projections[0].by_loan.copy()
     loans[_WEIGHTED] = sum(weight * each.by_loan[_WEIGHTED] for weight, each in weighted)
-    loans = _staged(projector, loans)
-    impaired = pd.concat(projector.portfolio.map(lambda part: _impaired(projector, part)))
-    if len(impaired):
-        loans = pd.concat([loans, impaired], ignore_index=True)
-    mix = ", ".join(f"{each.scenario.name} {weight:.0%}" for weight, each in weighted if weight)
-    return Provisions(loans, mix, _notes(projector, mix))
+    loans = loans.merge(triggers(projector, scenarios), on="loan")
+    risen = loans["trigger"] != NO_TRIGGER
+    loans["stage"] = np.where(risen, 2, 1)
+    loans["allowance"] = np.where(risen, loans["lifetime_expected_loss"], loans["expected_loss"])
+    paths = [(weight, projector.path(scenario)) for weight, scenario in scenarios]
+    defaulted = projector.whole_book.defaulted.map(lambda part: _in_default(projector, part, paths))
+    loans = pd.concat([loans, *defaulted], ignore_index=True)
+    mix = ", ".join(f"{scenario.name} {weight:.0%}" for weight, scenario in scenarios)
+    notes = (*_notes(projector, mix), *_dropped_defaults(projector.portfolio))
+    book = reconciliation(projector.portfolio, projector.whole_book)
+    return Provisions(loans, mix, notes, book, tuple(overlays))
 
 
-def _staged(projector: Projector, loans: pd.DataFrame) -> pd.DataFrame:
-    """The active loans, each with its stage (1 or 2) and its allowance."""
-    triggers = pd.concat(projector.book.map(lambda part: _stage_triggers(projector, part)))
-    loans = loans.merge(triggers, on="loan")
-    late = loans.pop("late")
-    multiplied = loans["pd"] >= projector.loss.stage_ratio * loans["foreseen_pd"]
-    risen = loans["pd"] - loans["foreseen_pd"] > projector.loss.stage_rise
-    stage_two = late | (multiplied & risen)
-    loans["stage"] = np.where(stage_two, 2, 1)
-    loans["allowance"] = np.where(
-        stage_two, loans["lifetime_expected_loss"], loans["expected_loss"]
+def _in_default(
+    projector: Projector, part: Partition, paths: Sequence[tuple[float, Economy]]
+) -> pd.DataFrame:
+    """Stage 3: the whole loss that is expected, less what has been written off already."""
+    book = projector.whole_book.defaulted
+    rows = Rows.history(book, part, part.ends)
+    owed = balance(rows)
+    found = cases(part.table(COLUMNS), book.roles, projector.origin).fill_null(0)
+    latest = np.searchsorted(found["last_row"].to_numpy(), part.ends)
+    # A loss that left the balance as it was has not been written off it.
+    fall = np.maximum(found["owed"].to_numpy()[latest] - owed, 0)
+    written_off = np.clip(found["loss"].to_numpy()[latest], 0, fall)
+    gross_up = 1 + written_off / np.where(owed > 0, owed, np.inf)
+    lgd = sum(
+        weight * projector.lgd.in_default(replace(rows, economy=path), gross_up)
+        for weight, path in paths
     )
-    return loans
-
-
-def _stage_triggers(projector: Projector, part: Partition) -> pd.DataFrame:
-    """Whether each active loan is late, and the 12-month PD that its first row foresaw for now."""
-    book = projector.book
-    index = part.active_at(projector.origin)
-    today = Rows.history(book, part, index)
-    foreseen = np.zeros(0)
-    if len(index):
-        first = part.first_row[index]
-        elapsed = (part.period[index] - part.period[first]).astype(float)
-        ahead = np.arange(1, projector.calendar.per_year + 1)[:, None]
-        as_first_reported = Rows(book, part, book.economy, first, ahead, elapsed)
-        default, prepayment = projector.model.hazards(as_first_reported)
-        running = ahead <= today.periods_left
-        foreseen = chain(default * running, prepayment * running).default.sum(axis=0)
-    late = today.own(c.MONTHS_LATE) >= 1 if book.has_arrears else np.zeros(len(index), bool)
-    return pd.DataFrame({"loan": loan_ids(today), "foreseen_pd": foreseen, "late": late})
-
-
-def _impaired(projector: Projector, part: Partition) -> pd.DataFrame:
-    """Stage 3: default is certain, so the allowance is the balance times the LGD."""
-    rows = Rows.history(projector.portfolio, part, np.flatnonzero(part.numbers(c.IMPAIRED) > 0))
-    owed = rows.own(c.IMPAIRED)
-    lost = owed * projector.lgd.of(replace(rows, economy=projector.baseline))
+    known = ~np.isnan(rows.own(c.BALANCE))
+    lost = np.where(known, np.clip(lgd * (owed + written_off) - written_off, 0, owed), np.nan)
     return pd.DataFrame(
         {
             "loan": loan_ids(rows),
-            "exposure": owed,
-            "stage": 3,
+            "exposure": np.where(known, owed, np.nan),
+            "ltv": np.broadcast_to(ltv_of(rows), owed.shape),
             "pd": 1.0,
             "lifetime_pd": 1.0,
             "expected_loss": lost,
             "lifetime_expected_loss": lost,
+            "state": "defaulted",
+            "trigger": "default",
+            "stage": 3,
             "allowance": lost,
         }
     )
 
 
-def _notes(projector: Projector, mix: str) -> tuple[Note, ...]:
+def _dropped_defaults(portfolio: Portfolio) -> list[Note]:
+    """Loans that defaulted, have no recorded end, and are no longer in the file."""
+    last = portfolio.periods[-1]
+    has_losses = bool(portfolio.roles.keys() & {"loss", "lgd"})
+    # With no losses in the file, no case has an end, and only recent ones can be taken as open.
+    since = (
+        portfolio.periods[0]
+        if has_losses
+        else last - portfolio.calendar.periods_in(_WORKOUT_MONTHS)
+    )
+
+    def add(part: Partition) -> tuple[int, float]:
+        found = cases(part.table(COLUMNS), portfolio.roles, last).filter("dropped")
+        rows = found["last_row"].to_numpy()
+        rows = rows[part.period[rows] >= since]
+        return len(rows), float(np.nansum(part.numbers(c.BALANCE)[rows]))
+
+    loans, owed = np.sum([(0, 0), *map_parts(add, portfolio.workouts)], axis=0)
+    if not loans:
+        return []
+    text = (
+        f"The file drops loans in default: {count(int(loans), 'loan')} that last owed {owed:,.0f} "
+        f"have no recorded end{'' if has_losses else f', from the last {_WORKOUT_MONTHS} months'}. "
+        "They are not in stage 3, so the allowance is too low if they are still on the book."
+    )
+    return [Caution(text, "left out", "stage 3")]
+
+
+def _notes(projector: Projector, mix: str) -> list[Note]:
     loss = projector.loss
+    portfolio = projector.portfolio
+    expected = "the model would have expected for the same periods, had the economy stood still"
+    if "origination_pd" in portfolio.roles:
+        expected = f"'{portfolio.roles['origination_pd']}' gives for the same periods"
     notes = [
         Note(f"Scenario weights: {mix}.", "assumption"),
         Note(
-            f"Stage 2: 30 or more days past due, or a 12-month PD at least {loss.stage_ratio:g} "
-            f"times, and {100 * loss.stage_rise:g} points above, that foreseen for today's age "
-            "when the loan was first reported, had the economy stood still.",
+            "Stage 2: 30 or more days past due or past maturity; in forbearance; cured under "
+            f"{loss.probation_months} months ago; or a {loss.stage_rule} PD at least "
+            f"{loss.stage_ratio:g} times, and {100 * loss.stage_rise:g} points above, what "
+            f"{expected} at origination.",
             "method",
         ),
         Note(
-            "Stage 3: loans that the file still reports in default in its last period, with no "
-            "loss recorded, at their LGD when they defaulted. CECL is lifetime loss on all stages.",
+            "Stage 3: loans in default in the last period, by their time in default and today's "
+            "collateral, less what is written off. CECL is lifetime loss on all stages.",
             "method",
         ),
     ]
-    if cured := projector.portfolio.quality.findings.get(CURED):
+    if len(portfolio.periods) <= portfolio.calendar.periods_in(loss.probation_months):
         text = (
-            f"In no stage, and with no allowance: {count(cured.loans, 'loan')} performing again "
-            "after a default. To include them, let cured loans re-enter."
+            f"The file covers {portfolio.calendar.span(len(portfolio.periods))}, so loans that "
+            "cured before it are not known: they miss their probation and their higher PD. Load "
+            "the history to include them."
         )
-        notes.append(Caution(text, "left out", remedy=Remedy("reentry")))
-    return tuple(notes)
+        notes.append(Caution(text, "assumption", "cured loans"))
+    return notes

@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from riskcore.compute import Lazy
 from riskcore.data.calendar import Calendar
 from riskcore.data.covariates import check_needs, derived_names
 from riskcore.data.dates import read_period, read_span
@@ -189,7 +190,8 @@ def build_portfolio(
         _check_as_imported(files.stored, files, definitions)
         return files.stored
     builder = Builder(files.loans, definitions)
-    partitions = keep(builder.partitions(progress))
+    kept = keep(builder.partitions(progress))
+    partitions, workouts = (_chosen(kept, builder.is_workout, wanted) for wanted in (False, True))
     quality = builder.memo.quality
     notes = builder.memo.notes
     if not partitions:
@@ -215,6 +217,7 @@ def build_portfolio(
     notes += [finding.note for finding in quality.findings.values()]
     return Portfolio(
         partitions=partitions,
+        workouts=workouts,
         calendar=builder.calendar,
         periods=periods,
         roles=roles,
@@ -234,6 +237,13 @@ def build_portfolio(
         ltv_unit=builder.unit_size("ltv" if roles.get("ltv") in columns else "original_ltv"),
         original_ltv_unit=builder.unit_size("original_ltv"),
     )
+
+
+def _chosen(parts: Sequence[Partition], kinds: list[bool], wanted: bool) -> Sequence[Partition]:
+    places = [place for place, kind in enumerate(kinds) if kind == wanted]
+    if isinstance(parts, Lazy):
+        return Lazy(parts.__getitem__, places)
+    return tuple(parts[place] for place in places)
 
 
 def preview(files: Files, definitions: Definitions) -> tuple[pl.DataFrame | None, Reading]:

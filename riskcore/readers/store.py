@@ -17,14 +17,16 @@ from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from riskcore import cluster
 from riskcore.compute import Lazy, each_part, read_ahead
+from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
 from riskcore.data.definitions import Definitions, Use
-from riskcore.data.economy import Economy, Series, point_of
+from riskcore.data.economy import Economy, Series
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.quality import Quality
 from riskcore.data.reading import Reading
-from riskcore.messages import Caution, Kind, Note, RiskcoreError, note_from
+from riskcore.messages import Note, RiskcoreError, note_from
+from riskcore.readers import store_version_1 as version_1
 from riskcore.readers.loans.units import PERCENT_IN
 from riskcore.readers.loans.values import unit_of_ratio
 from riskcore.readers.partition_files import as_parquet, from_parquet
@@ -91,6 +93,8 @@ class _SavedSeries:
 class _Manifest:
     files: dict[str, int]  # each partition's path within the store, and its size in bytes
     checksums: dict[str, int]  # each file's CRC-32; version 1 has none
+    workouts: list[str] = field(default_factory=list)  # those of the files that hold workouts
+    workout_columns: list[str] = field(default_factory=list)
     columns: list[str]
     rows: int
     periods: tuple[int, int]  # start and stop, as of a range; so are the policies' spans
@@ -139,22 +143,23 @@ def write_store(folder: Path, build: Callable[[Keep], Portfolio]) -> None:
     parts = folder / f"{_PARTS}{secrets.token_hex(_HEX_DIGITS // 2)}"
     files: list[Path] = []
     checksums: dict[str, int] = {}
+    columns: list[Sequence[str]] = []
 
     def keep(partitions: Iterable[Partition]) -> Sequence[Partition]:
-        columns: Sequence[str] = ()
         for part in read_ahead(iter(partitions)):
-            columns = part.columns
             files.append(parts / f"{len(files):05d}.parquet")
             content = as_parquet(part)
             checksums[f"{parts.name}/{files[-1].name}"] = zlib.crc32(content)
             _write(files[-1], content)
-        return Lazy(partial(from_parquet, columns), files)
+            columns.append(part.columns)
+        return Lazy(lambda place: from_parquet(columns[place], files[place]), range(len(files)))
 
     parts.mkdir(parents=True)
     try:
         portfolio = build(keep)
         sizes = {f"{parts.name}/{file.name}": file.stat().st_size for file in files}
-        manifest = _describe(portfolio, sizes, checksums)
+        workouts = [name for name, own in zip(sizes, columns, strict=True) if c.IN_DEFAULT in own]
+        manifest = _describe(portfolio, sizes, checksums, workouts)
         described = {"format": FORMAT, "version": FORMAT_VERSION}
         described |= TypeAdapter(_Manifest).dump_python(manifest, mode="json")
         _write(
@@ -192,11 +197,15 @@ def _write(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _describe(portfolio: Portfolio, files: dict[str, int], checksums: dict[str, int]) -> _Manifest:
+def _describe(
+    portfolio: Portfolio, files: dict[str, int], checksums: dict[str, int], workouts: list[str]
+) -> _Manifest:
     economy = portfolio.economy
     return _Manifest(
         files=files,
         checksums=checksums,
+        workouts=workouts,
+        workout_columns=list(portfolio.workouts[0].columns) if workouts else [],
         original_ltv_unit=portfolio.original_ltv_unit,
         columns=list(portfolio.partitions[0].columns),
         rows=portfolio.rows,
@@ -213,29 +222,6 @@ def _describe(portfolio: Portfolio, files: dict[str, int], checksums: dict[str, 
     )
 
 
-def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 kept only each note's text and whether it was a warning.
-
-    Two kinds are recovered from the words that release wrote, since reports ask for them. It did
-    not record the units of macro series, which are told from their values.
-    """
-    notes = []
-    for text, serious in content["notes"]:
-        kind: Kind = "unclassified"
-        if text.startswith("Default is "):
-            kind = "default definition"
-        elif text == "These loans and their economy are simulated.":
-            kind = "simulated"
-        severity = Caution if serious else Note
-        notes.append(severity(text, kind).as_dict())
-    roles = {name: role for role, name in content["series_roles"].items()}
-    series = {}
-    for name, saved in content["series"].items():
-        point = point_of(roles.get(name, ""), np.array(saved["values"][0], float))
-        series[name] = saved | {"point": 1.0 if saved["compounding"] else point}
-    return content | {"notes": notes, "series": series, "checksums": {}}
-
-
 def _read_manifest(folder: Path) -> _Manifest:
     if not (folder / MANIFEST).is_file():
         raise RiskcoreError(f"The import to {folder} did not finish. {_IMPORT_AGAIN}")
@@ -247,7 +233,7 @@ def _read_manifest(folder: Path) -> _Manifest:
                 f"reads version {FORMAT_VERSION}. Upgrade riskcore to open it."
             )
         if content["version"] == 1:
-            content = _from_version_1(content)
+            content = version_1.manifest(content)
         elif content.pop("checksum") != _checksum(content):
             raise ValueError("the checksum differs")
         manifest = TypeAdapter(_Manifest).validate_python(content)
@@ -283,10 +269,17 @@ def _original_ltv_unit(manifest: _Manifest, first: Partition) -> float:
 def open_store(folder: Path) -> Portfolio:
     """A small store's columns stay in memory once read; a large one's are read for each pass."""
     manifest = _read_manifest(folder)
-    paths = [str(folder.resolve() / name) for name in manifest.files]
-    partitions: Sequence[Partition] = Lazy(partial(from_parquet, manifest.columns), paths)
-    if manifest.rows <= _MOST_ROWS_HELD and not cluster.connected():
-        partitions = tuple(partitions)
+
+    def opened(names: list[str], columns: list[str]) -> Sequence[Partition]:
+        parts = Lazy(partial(from_parquet, columns), [str(folder.resolve() / n) for n in names])
+        return parts if manifest.rows > _MOST_ROWS_HELD or cluster.connected() else tuple(parts)
+
+    partitions = opened([n for n in manifest.files if n not in manifest.workouts], manifest.columns)
+    workouts = opened(manifest.workouts, manifest.workout_columns)
+    notes = tuple(manifest.notes)
+    if version_1.IMPAIRED in manifest.columns:
+        workouts = version_1.workouts(partitions, manifest.roles, manifest.periods[1] - 1)
+        notes += (version_1.IMPORT_AGAIN,)
     series = {name: saved.restored() for name, saved in manifest.series.items()}
     policies = {
         name: tuple(range(start, stop) for start, stop in spans)
@@ -298,7 +291,8 @@ def open_store(folder: Path) -> Portfolio:
         sources={"loans": [str(folder)]},
         original_ltv_unit=_original_ltv_unit(manifest, partitions[0]),
         economy=Economy(series, manifest.series_roles, policies),
-        notes=tuple(manifest.notes),
+        notes=notes,
+        workouts=workouts,
         survey=None if manifest.survey is None else pl.DataFrame(manifest.survey),
         **{name: getattr(manifest, name) for name in _PLAIN_FIELDS},
     )

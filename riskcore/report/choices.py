@@ -8,8 +8,10 @@ from riskcore.models.families import family_titles as family_titles
 from riskcore.models.families.transition import state_count, state_name
 from riskcore.models.model import Model
 from riskcore.screening.segments import ALL_LOANS, segment_choices
+from riskcore.validation.losses import COLUMNS
 from riskcore.validation.plan import GRADE, STATE
 
+LOSS_COLUMNS = COLUMNS
 PRESET_TITLES = {
     "Baseline": "Baseline",
     "Mild": "Mild recession",

@@ -159,6 +159,8 @@ def _backtest(analysis: Analysis, out: Section) -> None:
     out.figures.append(backtest_figures.defaults(review))
     yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year]
     out.tables = {"Side by side": review.side_by_side, "One window a year": yearly}
+    if len(review.result.with_losses):
+        out.figures.append(backtest_figures.losses(review))
     out.workbook_tables = {"All windows": review.windows, **review.tests, **review.misses}
 
 
@@ -183,7 +185,7 @@ def _scenarios(analysis: Analysis, out: Section) -> None:
 
 def _losses(analysis: Analysis, out: Section) -> None:
     held = analysis.provisions()
-    out.tables["IFRS 9 stages"] = held.stages
+    out.tables = tables.provision_tables(held)
     out.notes += held.notes
     out.answer = words.provisions_summary(held, None)  # it stands if capital cannot be had
     needed = analysis.capital()

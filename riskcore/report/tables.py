@@ -13,6 +13,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.reading import Reading
 from riskcore.forecast.caveats import way_forward
 from riskcore.forecast.projection import Projection
+from riskcore.forecast.provisions import Provisions
 from riskcore.messages import listing
 from riskcore.models.model import Model
 from riskcore.screening.ranking import Ranking
@@ -45,6 +46,17 @@ def reading(lines: Reading, brief: bool = False) -> pd.DataFrame:
     if table["file"].nunique() == 1:
         table = table.drop(columns="file")
     return table.loc[:, (table != "").any()]
+
+
+def provision_tables(held: Provisions) -> dict[str, pd.DataFrame]:
+    """By title: the stages, why loans are in them, any overlays, and the tie to the file."""
+    found = {
+        "Stages": held.stages,
+        "Why loans are in stages 2 and 3": held.triggers,
+        "Overlays": held.overlays,
+        "Reconciliation": held.reconciliation,
+    }
+    return {title: table for title, table in found.items() if len(table)}
 
 
 def covariates(portfolio: Portfolio) -> pd.DataFrame:

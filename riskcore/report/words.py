@@ -19,6 +19,7 @@ from riskcore.models.model import Model
 from riskcore.report.formats import money, percent
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking
+from riskcore.validation.backtests import Backtest
 from riskcore.validation.comparison import Comparison
 from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
 from riskcore.validation.review import Review
@@ -186,6 +187,32 @@ def projection_summary(result: Projection, portfolio: Portfolio) -> str:
     )
 
 
+def book_summary(reconciliation: pd.DataFrame) -> str:
+    """The book's size, and how much of it is not simply performing."""
+    lines = reconciliation.set_index("line")
+    loans, balance = lines.loc["The book"]
+    parts = [
+        f"{lines['loans'][f'of which {state}']:,} {words}"
+        for state, words in (("late", "late"), ("cured", "cured"), ("defaulted", "in default"))
+        if lines["loans"][f"of which {state}"]
+    ]
+    owing = f" owing {money(balance)}" if balance else ""
+    return f"The book has {count(int(loans), 'loan')}{owing}" + (
+        f": {listing(parts)}." if parts else "."
+    )
+
+
+def loss_backtest_summary(result: Backtest) -> str:
+    """The error and bias of the forecasts of loss; "" if no window's loss is known."""
+    if math.isnan(result.loss_error):
+        return ""
+    return (
+        f"Over the {count(len(result.with_losses), 'window')} whose losses are known, forecasts of "
+        f"loss averaged {result.loss_ratio:.2f} times the realised and missed it by "
+        f"{result.loss_error:.0%}."
+    )
+
+
 def stress_summary(stressed: Projection, baseline: Projection, portfolio: Portfolio) -> str:
     """How far a scenario moves PD and lifetime loss from the baseline."""
     if stressed.by_loan.equals(baseline.by_loan):
@@ -211,8 +238,10 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
 def provisions_summary(held: Provisions, needed: Capital | None) -> str:
     """The allowances, capital if there is a figure for it, and the weights."""
     capital = f"; IRB capital {money(needed.capital)}" if needed else ""
+    overlays = held.ifrs9 - held.modelled
+    added = f", of which overlays {money(overlays)}" if held.adjustments else ""
     return (
-        f"IFRS 9 allowance {money(held.ifrs9)}; CECL allowance {money(held.cecl)}{capital}. "
+        f"IFRS 9 allowance {money(held.ifrs9)}{added}; CECL allowance {money(held.cecl)}{capital}. "
         f"Scenario weights: {held.weights}."
     )
 
@@ -313,10 +342,12 @@ def backtest_verdict(review: Review) -> list[str]:
         f"mostly due to {cause}.",
         f"Green is a wide band: it typically takes in {low:.1f} to {high:.1f} times the forecast.",
     ]
+    if losses := loss_backtest_summary(result):
+        sentences.append(losses)
     errors = review.side_by_side.set_index("model")["error"].dropna()
     if len(errors) > 1:
         misses = "; ".join(f"{model} {error:.0%}" for model, error in errors.items())
-        sentences.append(f"On the same windows, the misses were: {misses}.")
+        sentences.append(f"On the same windows, the misses of the default rate were: {misses}.")
     for row in review.worst_segments.head(1).itertuples():
         if abs(row.z) > _TELLING_Z:
             sentences.append(

@@ -22,6 +22,7 @@ TRUTH_FILE = "truth.json"
 
 _FORMAT_VERSION = 1
 _BATCH_LOANS = 25_000
+_PAYMENT_SHOCK = 0.012  # on the log odds of falling behind, per percent that an instalment rises
 _MOST_SCALE = 3  # of the crisis and the heterogeneity
 
 # Each part draws from a random stream of its own, so that none moves another.
@@ -37,11 +38,13 @@ def simulate(
     seed: int = 1,
     crisis: float = 1.0,
     heterogeneity: float = 0.0,
+    contracts: float = 0.0,
     progress: Progress = silent,
 ) -> Path:
     """Write simulated loans, their economy, a household survey and the true parameters to a folder.
 
     `crisis` scales the bust; `heterogeneity` is the standard deviation of a hidden borrower effect.
+    `contracts` is the share of adjustable, interest-only, level-principal and balloon loans.
     """
     if loans < 1 or seed < 0:
         raise RiskcoreError("The number of loans must be at least 1, and the seed at least 0.")
@@ -49,9 +52,13 @@ def simulate(
         raise RiskcoreError(
             f"The crisis depth and the heterogeneity must be from 0 to {_MOST_SCALE}."
         )
+    if not 0 <= contracts <= 1:
+        raise RiskcoreError("The share of other contracts must be from 0 to 1.")
     out = Path(folder)
     truth = deepcopy(TRUTH)
     truth.transitions["current"]["roll"]["Borrower effect"] = heterogeneity
+    if contracts:
+        truth.transitions["current"]["roll"]["Payment shock"] = _PAYMENT_SHOCK
     taken = [name for name in (LOANS_FILE, MACRO_FILE, SURVEY_FILE) if (out / name).exists()]
     if taken and not (out / TRUTH_FILE).exists():
         raise RiskcoreError(
@@ -63,15 +70,17 @@ def simulate(
         progress(first / loans, "Simulating loans")
         numbers = np.arange(first, min(first + _BATCH_LOANS, loans)) + 1
         random = np.random.default_rng([seed, _LOANS_STREAM, first])
-        return simulate_loans(numbers, economy, random, truth)
+        return simulate_loans(numbers, economy, random, truth, contracts)
 
-    about = {
+    about: dict[str, float] = {
         "version": _FORMAT_VERSION,
         "simulated": True,
         "loans": loans,
         "seed": seed,
         "crisis": crisis,
     }
+    if contracts:
+        about["contracts"] = contracts
     out.mkdir(parents=True, exist_ok=True)
     (out / TRUTH_FILE).write_text(json.dumps(about | asdict(truth), indent=2) + "\n")
     economy.write_csv(out / MACRO_FILE)

@@ -7,6 +7,7 @@ import polars as pl
 
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.amortisation import share_outstanding
+from riskcore.simulation.contracts import schedules, with_contracts
 from riskcore.simulation.economy import MONTHS, REPORTING_STARTS
 from riskcore.simulation.truth import TRUTH, Equation, Truth
 
@@ -121,6 +122,8 @@ class _Book:
         self.random = random
         self.truth = truth
         self.macro = {name: economy[name].to_numpy() for name in economy.columns[1:]}
+        varied = "repayment_type" in loans.columns
+        self.schedules = schedules(loans, self.macro["mortgage_rate"]) if varied else None
         self.fixed = {
             name: loans[name].to_numpy() for name in loans.select(pl.selectors.numeric()).columns
         }
@@ -164,6 +167,7 @@ class _Book:
                     [_EXITS.index(name) for name in ("Prepaid", "Matured", "Foreclosed")],
                 ),
                 "realised_loss": np.where(moves.sold, loss, np.nan),
+                "rate_now": x["interest_rate"],
             }
         )
 
@@ -172,6 +176,11 @@ class _Book:
         x = {name: values[live] for name, values in self.fixed.items()}
         paid = self.payments[live]
         share = share_outstanding(x["interest_rate"] / 1200, x["term_months"], paid)
+        if self.schedules:
+            age = np.minimum(month - x["born"], x["term_months"])
+            share = self.schedules.share[live, np.minimum(paid, x["term_months"])]
+            x["interest_rate"] = self.schedules.rate[live, age]
+            x["Payment shock"] = self.schedules.shock[live, age]
         balance = x["original_balance"] * share
         prices = self.macro["house_price_index"]
         unemployment = self.macro["unemployment_rate"][month - _UNEMPLOYMENT_LAG]
@@ -222,10 +231,19 @@ class _Book:
 
 
 def simulate_loans(
-    numbers: Ints, economy: pl.DataFrame, random: np.random.Generator, truth: Truth
+    numbers: Ints,
+    economy: pl.DataFrame,
+    random: np.random.Generator,
+    truth: Truth,
+    contracts: float = 0.0,
 ) -> pl.DataFrame:
-    """A row per loan and reported month, in that order. `numbers` become the loans' ids."""
+    """A row per loan and reported month, in that order. `numbers` become the loans' ids.
+
+    `contracts` is the share of loans that are not level payments at a fixed rate.
+    """
     loans = _originate(numbers, economy, random)
+    if contracts:
+        loans = with_contracts(loans, contracts, random)
     book = _Book(loans, economy, random, truth)
     history = pl.concat([book.step(month) for month in range(REPORTING_STARTS, MONTHS)])
     history = history.sort("loan", "step")
@@ -234,7 +252,8 @@ def simulate_loans(
         loans[history["loan"]]
         .drop("born", "enters")
         .insert_column(1, economy["month"].gather(history["step"]))
-        .hstack(history.drop("loan", "step"))
+        .hstack(history.drop("loan", "step", "rate_now"))
+        .with_columns(interest_rate=history["rate_now"])
         .with_columns(pl.col("exit").replace_strict(exits, default=None))
         .fill_nan(None)
     )

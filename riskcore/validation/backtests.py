@@ -1,7 +1,7 @@
 """Rolling-origin backtests."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -12,6 +12,9 @@ from riskcore.compute import Ints, Lazy, each_part
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
+from riskcore.forecast.experience import experience_at_risk
+from riskcore.forecast.lgd import Lgd, fit_lgd
+from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import (
     Caution,
@@ -19,6 +22,7 @@ from riskcore.messages import (
     Progress,
     Remedy,
     RiskcoreError,
+    Unsupported,
     count,
     silent,
 )
@@ -28,6 +32,7 @@ from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.screening.segments import Segmenter, segment_choices, segmenter
 from riskcore.validation import significance
+from riskcore.validation.losses import LEAST_SHARE_RESOLVED
 from riskcore.validation.plan import GRADE, STATE, BacktestPlan, first_origin
 from riskcore.validation.scoring import Scores
 from riskcore.validation.windows import Window, WindowKey, forecast_origins
@@ -86,6 +91,27 @@ class Backtest:
         return Z_95 * error / self.complete["observed"].mean()
 
     @property
+    def with_losses(self) -> pd.DataFrame:
+        """The windows whose loss was forecast and is known."""
+        return self.windows.dropna(subset=["predicted_loss", "observed_loss"])
+
+    @property
+    def loss_error(self) -> float:
+        """As `error`, for the rate of loss."""
+        known = self.with_losses
+        misses = (known["predicted_loss"] - known["observed_loss"]).abs().sum()
+        return (
+            float(misses / known["observed_loss"].sum()) if known["observed_loss"].any() else np.nan
+        )
+
+    @property
+    def loss_ratio(self) -> float:
+        """Predicted over observed loss."""
+        known = self.with_losses
+        observed = known["observed_loss"].sum()
+        return float(known["predicted_loss"].sum() / observed) if observed else np.nan
+
+    @property
     def mean_auc(self) -> float:
         """Over the complete windows."""
         return float(self.complete["auc"].mean())
@@ -96,13 +122,14 @@ def backtest(
     spec: Spec | None = None,
     *,
     horizon: int | None = None,
+    loss: LossAssumptions | None = None,
     progress: Progress = silent,
     **plan: Any,
 ) -> Backtest:
     """Forecast from each origin with what was known then. `plan` are fields of `BacktestPlan`."""
     horizons = [check_horizon(portfolio, horizon)]
     return backtest_horizons(
-        portfolio, spec or Spec(), horizons, BacktestPlan(**plan), progress=progress
+        portfolio, spec or Spec(), horizons, BacktestPlan(**plan), progress=progress, loss=loss
     )[0]
 
 
@@ -114,6 +141,7 @@ def backtest_horizons(
     *,
     progress: Progress = silent,
     detail: bool = True,
+    loss: LossAssumptions | None = None,
 ) -> list[Backtest]:
     """A backtest per horizon, all from the same fits. A rival's needs no `detail`."""
     portfolio.require_history("Backtests")
@@ -122,6 +150,9 @@ def backtest_horizons(
             "Rates by balance need a column with the role 'balance'. Weight by count.",
             Remedy("weighting", "count"),
         )
+    assumptions = loss or LossAssumptions()
+    if assumptions.exposure == "interest-only":
+        portfolio = replace(portfolio, interest_only=True)
     calendar = portfolio.calendar
     last = portfolio.periods[-1]
     every = plan.refit_every or calendar.per_year
@@ -142,8 +173,13 @@ def backtest_horizons(
     }
 
     def refit(batch: range) -> tuple[Model, dict[WindowKey, Window]]:
-        model = fit_model(portfolio.until(batch[0], plan.window), spec)
-        return model, forecast_origins(model, portfolio, batch, horizons, paths, segmented)
+        known = portfolio.until(batch[0], plan.window)
+        model = fit_model(known, spec)
+        experience = experience_at_risk(model, known)
+        lgd = _lgd(known, assumptions) if detail else None
+        return model, forecast_origins(
+            model, portfolio, batch, horizons, paths, segmented, experience=experience, lgd=lgd
+        )
 
     progress(0.0, "Fitting the first model")
     batches = [range(start, min(start + every, last + 1)) for start in origins[::every]]
@@ -178,6 +214,14 @@ def backtest_horizons(
     ]
 
 
+def _lgd(known: Portfolio, assumptions: LossAssumptions) -> Lgd | None:
+    """From the losses settled by then. None if the chosen method cannot be had from them."""
+    try:
+        return fit_lgd(known, assumptions)
+    except Unsupported:
+        return None
+
+
 def _segmenters(portfolio: Portfolio, plan: BacktestPlan) -> dict[str, Segmenter]:
     """The plan's own segmentation comes first, where `Scores` looks for it."""
     names = [c.VINTAGE, c.LOAN_AGE, *segment_choices(portfolio)[:_SEGMENTATIONS]]
@@ -209,6 +253,12 @@ def _notes(
         "The light is a two-sided binomial test with a default correlation of "
         f"{plan.correlation:g}: red below p = 0.01, amber below 0.05, else green.",
     ]
+    if portfolio.roles.keys() & {"loss", "lgd"}:
+        methods.append(
+            "Losses are by date of default, with LGD refitted on the cases settled by then. A case "
+            "still open counts at the LGD of its window's resolved ones; a window with under "
+            f"{LEAST_SHARE_RESOLVED:.0%} of its defaulted balance resolved has no observed loss."
+        )
     notes = [Note(text, "method") for text in methods]
     troubled = sum(
         any(isinstance(note, Caution) for note in model.notes) for model in models.values()

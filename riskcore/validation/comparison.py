@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.data.portfolio import Portfolio
+from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
 from riskcore.models.estimation.equation import Z_95
@@ -80,7 +81,13 @@ def compare(
                 windows[name] = cross_section_window(model, held_out)
                 continue
             found = forecast_origins(
-                model, held_out, origins[::-1], [horizon], [path], correct_on=known
+                model,
+                held_out,
+                origins[::-1],
+                [horizon],
+                [path],
+                correct_on=known,
+                experience=experience_at_risk(model, training),
             )
             if not found:
                 raise _too_little(portfolio, horizon)

@@ -8,6 +8,7 @@ import pandas as pd
 from riskcore.compute import Ints
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
+from riskcore.forecast.experience import experience_at_risk
 from riskcore.messages import Unsupported
 from riskcore.screening.ranking import stability
 from riskcore.validation import metrics, significance
@@ -65,8 +66,10 @@ def _initial_auc(portfolio: Portfolio, result: Backtest) -> float:
     """The first model's AUC on its last three training windows, weighted by their defaults."""
     refit = min(result.models)
     origins = [refit - back * result.horizon for back in (3, 2, 1)]
+    model = result.models[refit]
+    experience = experience_at_risk(model, portfolio.until(refit, result.plan.window))
     windows = forecast_origins(
-        result.models[refit], portfolio, origins, [result.horizon], ["actual"]
+        model, portfolio, origins, [result.horizon], ["actual"], experience=experience
     )
     mixed = [window for window in windows.values() if 0 < window.defaulted.mean() < 1]
     if not mixed:

@@ -11,7 +11,7 @@ from riskcore.data.covariates import trend_name
 from riskcore.data.dates import read_period
 from riskcore.data.history import forward_rates
 from riskcore.data.portfolio import Portfolio
-from riskcore.forecast.lgd import ltv_name
+from riskcore.forecast.collateral import ltv_name
 from riskcore.models.spec import Spec, Term
 from riskcore.validation.backtests import Backtest
 

@@ -10,6 +10,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import GRADES, grade_of
 from riskcore.models.families.transition import state_name
 from riskcore.validation import significance
+from riskcore.validation.losses import loss_scores
 from riskcore.validation.metrics import auc, brier, rate_interval
 from riskcore.validation.plan import GRADE, STATE, BacktestPlan
 from riskcore.validation.windows import MacroPath, Window
@@ -116,6 +117,9 @@ class Scores:
             "brier": brier(window.defaulted, window.predicted),
             "p_value": p_value,
         }
+        losses = loss_scores(window.losses, window.balance, complete)
+        if not self.portfolio.roles.keys() & {"loss", "lgd"}:
+            losses |= dict.fromkeys(["observed_loss", "observed_lgd", "open_share"], np.nan)
         if not complete:
-            return forecast | dict.fromkeys(outcome, np.nan) | {"light": None}
-        return forecast | outcome | {"light": significance.light(p_value)}
+            return forecast | dict.fromkeys(outcome, np.nan) | {"light": None} | losses
+        return forecast | outcome | {"light": significance.light(p_value)} | losses

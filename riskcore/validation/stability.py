@@ -12,6 +12,7 @@ from riskcore.data.history import history
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, roll
+from riskcore.forecast.experience import experience_at_risk
 from riskcore.messages import Unsupported
 from riskcore.models.correction import corrections
 from riskcore.models.estimation.equation import DEFAULT
@@ -144,7 +145,8 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
         return rows.shape[-1], pd.DataFrame(by_step)
 
     path = macro_for(model, portfolio, origin, steps, result.plan.macro_path)
-    start = Start(origin, path, corrections(model, portfolio, [origin])[0])
+    experience = experience_at_risk(model, portfolio.until(origin, result.plan.window))
+    start = Start(origin, path, corrections(model, portfolio, [origin])[0], experience)
     loans, tables = zip(*roll(model, portfolio, start, steps, totals), strict=True)
     table = reduce(pd.DataFrame.add, tables).cumsum() / sum(loans)
     table.insert(0, "step", np.arange(1, steps + 1))

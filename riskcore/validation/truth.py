@@ -24,7 +24,9 @@ def against_truth(portfolio: Portfolio, progress: Progress = silent) -> pd.DataF
     """Without intercepts and regions, which the simulator measures from other levels."""
     if not portfolio.simulated:
         raise Unsupported("Only simulated loans have a known truth. Run 'riskcore simulate'.")
-    terms = tuple(name for name in (*_TERMS, "region") if name in portfolio.covariates)
+    terms = tuple(
+        name for name in (*_TERMS, "region", "Payment shock") if name in portfolio.covariates
+    )
     spec = Spec(family="transition", covariates=terms, macro_lag=3, baseline="log")
     truth = pd.DataFrame(
         (

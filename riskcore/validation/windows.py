@@ -13,11 +13,14 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Start, blocks, forecast_series, roll_block
+from riskcore.forecast.experience import Experience
+from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import balance
 from riskcore.models.correction import corrections
 from riskcore.models.model import Model
 from riskcore.scenarios.var import baseline
 from riskcore.screening.segments import Segmenter
+from riskcore.validation.losses import window_losses
 
 MacroPath = Literal["forecast", "actual"]
 WindowKey = tuple[int, int, MacroPath]  # origin, horizon and macro path
@@ -27,7 +30,8 @@ WindowKey = tuple[int, int, MacroPath]  # origin, horizon and macro path
 class Window:
     """Per loan active at the origin: forecasts over the horizon, and outcomes.
 
-    `segments` has a row of codes for each segmentation that was asked for.
+    `segments` has a row of codes for each segmentation that was asked for. `losses` has a row
+    for each field of `WindowLosses`, or none if losses are not backtested.
     """
 
     predicted: Floats
@@ -37,6 +41,7 @@ class Window:
     months_late: Ints
     balance: Floats
     segments: Ints
+    losses: Floats
 
     @classmethod
     def join(cls, windows: Sequence["Window"]) -> "Window":
@@ -51,7 +56,7 @@ class Window:
 
 
 def _at_origin(rows: Rows, segmenters: Sequence[Segmenter]) -> tuple[Ints, Floats, Ints]:
-    """The last three fields of a `Window`: months late, balance and segments."""
+    """Months late, balance and segments."""
     size = rows.shape[-1]
     late = np.nan_to_num(rows.own(c.MONTHS_LATE)) if rows.portfolio.has_arrears else np.zeros(size)
     codes = [segmenter(rows.partition, np.asarray(rows.index))[0] for segmenter in segmenters]
@@ -75,15 +80,23 @@ def forecast_origins(
     macro_paths: Sequence[MacroPath],
     segmenters: Mapping[int, Sequence[Segmenter]] | None = None,
     correct_on: Portfolio | None = None,
+    experience: Experience | None = None,
+    lgd: Lgd | None = None,
 ) -> dict[WindowKey, Window]:
     """Windows by origin, horizon and macro path, in one pass over the partitions.
 
     Origins with no active loan have none. The model's level is corrected by its errors on
-    `correct_on`, which is the portfolio itself unless given.
+    `correct_on`, which is the portfolio itself unless given. With an `lgd`, losses are forecast.
     """
     steps = max(horizons)
+    until_sold = steps + (lgd.periods_to_sale(portfolio.calendar) if lgd else 0)
     starts = {
-        (origin, path): Start(origin, macro_for(model, portfolio, origin, steps, path), correction)
+        (origin, path): Start(
+            origin,
+            macro_for(model, portfolio, origin, until_sold, path),
+            correction,
+            experience or Experience(),
+        )
         for origin, correction in zip(
             origins, corrections(model, correct_on or portfolio, origins), strict=True
         )
@@ -96,7 +109,8 @@ def forecast_origins(
         rows = Rows.history(portfolio, part, index)
         late, owed, segments = _at_origin(rows, (segmenters or {}).get(origin, ()))
         for path in macro_paths:
-            _, flows = roll_block(model, portfolio, part, index, starts[origin, path], steps)
+            ahead, flows = roll_block(model, portfolio, part, index, starts[origin, path], steps)
+            losses = window_losses(ahead, flows, lgd, horizons)
             for horizon in horizons:
                 window = Window(
                     predicted=flows.default[:horizon].sum(axis=0),
@@ -106,6 +120,7 @@ def forecast_origins(
                     months_late=late,
                     balance=owed,
                     segments=segments,
+                    losses=losses[horizon],
                 )
                 yield (origin, horizon, path), window
 
@@ -130,6 +145,9 @@ def cross_section_window(model: Model, portfolio: Portfolio) -> Window:
     def score(part: Partition) -> Window:
         rows = Rows.history(portfolio, part)
         default, prepaid = model.hazards(rows)
-        return Window(default, part.default, prepaid, part.prepaid, *_at_origin(rows, ()))
+        no_losses = np.zeros((0, len(part)))
+        return Window(
+            default, part.default, prepaid, part.prepaid, *_at_origin(rows, ()), no_losses
+        )
 
     return Window.join(portfolio.map(score))

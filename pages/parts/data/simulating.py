@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import streamlit as st
 
@@ -32,16 +33,28 @@ def simulate(session: Session) -> None:
                 0.25,
                 help="The standard deviation of a borrower effect that is in no file.",
             )
+            contracts = st.number_input(
+                "Other contracts",
+                0.0,
+                1.0,
+                0.0,
+                0.1,
+                help="The share of adjustable, interest-only, level-principal and balloon loans.",
+            )
             seed = st.number_input("Seed", 0, 10**6, 1)
         if not st.form_submit_button("Simulate"):
             return
+    recipe: dict[str, Any] = {
+        "loans": loans,
+        "seed": seed,
+        "crisis": crisis,
+        "heterogeneity": hidden,
+    }
+    recipe |= {"contracts": contracts} if contracts else {}
     with TemporaryDirectory() as folder, working("Simulating loans") as progress:
-        riskcore.simulate(
-            folder, loans=loans, seed=seed, crisis=crisis, heterogeneity=hidden, progress=progress
-        )
+        riskcore.simulate(folder, **recipe, progress=progress)
         files = open_files(folder)
     name = f"Simulated loans (crisis {crisis:g}, heterogeneity {hidden:g}, seed {seed})"
-    recipe = {"loans": loans, "seed": seed, "crisis": crisis, "heterogeneity": hidden}
     files = replace(files, loans=replace(files.loans, name=name), sources={"simulation": recipe})
     session.choose(fitted=None)
     session.take_new(files)

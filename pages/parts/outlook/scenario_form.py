@@ -23,10 +23,11 @@ _LGD_METHODS = {
     "fitted": "Fitted to resolved defaults",
 }
 _EXPOSURES = {
-    "level": "Level payments",
+    "level": "By each loan's contract",
     "interest-only": "Interest only",
     "instalments": "Instalments still due",
 }
+_STAGE_RULES = {"lifetime": "Lifetime PD", "12-month": "12-month PD"}
 _COLLATERAL = {
     "haircut": "Haircut",
     "costs": "Costs",
@@ -188,10 +189,16 @@ def loss_assumptions(session: Session) -> LossAssumptions:
             )
         choices["exposure"] = widgets.pick("Exposure", _EXPOSURES, loss.exposure, key("exposure"))
         choices["discount_rate"] = share("discount_rate", "Discount rate", "Each loan's rate")
+        choices["stage_rule"] = widgets.pick(
+            "Stage 2: compare", _STAGE_RULES, loss.stage_rule, key("stage rule")
+        )
         choices["stage_ratio"] = st.number_input(
             "Stage 2: PD multiple", 1.0, None, float(loss.stage_ratio), 0.5, key=key("ratio")
         )
         choices["stage_rise"] = share("stage_rise", "Stage 2: least PD rise")
+        choices["probation_months"] = st.number_input(
+            "Probation after a cure (months)", 0, None, loss.probation_months, key=key("probation")
+        )
         choices["downturn_fall"] = share("downturn_fall", "Downturn fall in prices")
     return replace(loss, **choices)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.outlook.allowance_view import allowances
 from pages.parts.outlook.cohort_view import cohort_view
 from pages.parts.outlook.scenario_form import path_editor, use
 from pages.parts.session import Session
@@ -12,7 +13,7 @@ from riskcore import Scenario
 from riskcore.report import choices, tables, words
 from riskcore.report.figures import forecast as figures
 from riskcore.report.figures import stress
-from riskcore.report.formats import as_csv, money, percent
+from riskcore.report.formats import as_csv, money
 from riskcore.scenarios.links import scenario_link
 
 
@@ -106,25 +107,6 @@ def side_by_side(session: Session, scenario: Scenario) -> None:
     widgets.table(tables.projections(results), "Scenarios")
     st.caption("A link to this scenario. It holds no loan data.")
     st.code(f"{st.context.url}?scenario={scenario_link(scenario)}", None)
-
-
-def allowances(session: Session, _: Scenario) -> None:
-    """IFRS 9 and CECL, weighted over the saved scenarios."""
-    held = session.analysis.provisions()
-    widgets.metrics(
-        {
-            "IFRS 9 allowance": money(held.ifrs9),
-            "CECL allowance": money(held.cecl),
-            "Collateral cover": percent(session.analysis.projection().collateral_cover, 0),
-        }
-    )
-    st.caption(widgets.plain(f"Scenario weights: {held.weights}. Set them under 'Compare'."))
-    widgets.warnings(held.notes)
-    widgets.table(held.stages, "Stages")
-    widgets.download(
-        lambda: as_csv(held.by_loan), "Each loan's stage and allowance", "allowances.csv"
-    )
-    widgets.remarks(held.notes, "Stage triggers and assumptions", expanded=True)
 
 
 def basel(session: Session, _: Scenario) -> None:

@@ -9,7 +9,7 @@ from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import what_if
-from riskcore.forecast.lgd import ltv_of
+from riskcore.forecast.collateral import ltv_of
 from riskcore.messages import RiskcoreError
 
 RANGES = {

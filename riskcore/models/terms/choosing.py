@@ -191,6 +191,9 @@ class TermChooser:
             Term(name, 0, shape, capped=True) for name in channels for shape in ("linear", "bends")
         ]
         terms += [Term(name, 0) for name in portfolio.economy.policies]
+        if c.PAYMENT_SHOCK in portfolio.covariates:
+            channels.append(c.PAYMENT_SHOCK)
+            terms.append(Term(c.PAYMENT_SHOCK, 0))
         lag = spec.behaviour_lag or (
             0 if predicts_whole_horizon(spec) else portfolio.calendar.per_year
         )

@@ -22,7 +22,10 @@ def expected_sign(portfolio: Portfolio, name: str) -> int:
         return _BY_MACRO_ROLE.get(roles.get(covariate.source, ""), 0)
     if covariate.categorical:
         return 0
-    if covariate.kind in ("arrears", "indexed ltv") or name == c.PREVIOUSLY_DEFAULTED:
+    if (
+        covariate.kind in ("arrears", "indexed ltv", "payment shock")
+        or name == c.PREVIOUSLY_DEFAULTED
+    ):
         return 1
     by_name = (sign for pattern, sign in _BY_NAME.items() if re.search(pattern, plain_name(name)))
     return _BY_ROLE.get(roles.get(name, ""), 0) or next(by_name, 0)

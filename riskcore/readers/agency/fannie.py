@@ -55,6 +55,19 @@ def _origination(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
     }
 
 
+def _contract(month: Month) -> dict[str, pl.Expr]:
+    """Only the single file has these. Interest-only ends a month before principal is due."""
+    interest_only = pl.coalesce((month(38) - month(14) - 1).cast(pl.Float32), f.whole(13))
+    return {
+        "interest_only_months": pl.when(f.flag(37, "Y")).then(interest_only),
+        "first_reset_months": f.whole(90),
+        "reset_every_months": f.whole(91),
+        "margin": f.whole(99),
+        "rate_cap": (f.number(8) + f.number(98)).cast(pl.Float32),
+        "reset_cap": f.whole(97),
+    }
+
+
 def _performance(at: Position, month: Month = f.month) -> dict[str, pl.Expr]:
     disposed = month(at(53))
     expenses = f.total(*map(at, (54, 55, 56, 57, 58, 64)))
@@ -105,6 +118,7 @@ def _single_file(fields: list[str]) -> Layout:
     maturity = fields[18]
     month = f.month if "/" in origination + maturity else f.plain_month
     columns = _origination(_as_published, month) | _performance(_as_published, month)
+    columns |= _contract(month)
     layout = Layout("fannie-mae", "Fannie Mae", columns, paired=False, notes=NOTES)
     ends_on_separator = width - 1 in _WIDTHS and not fields[-1]
     if width in _WIDTHS or ends_on_separator:

@@ -20,7 +20,7 @@ _NOTE = Note(
 
 
 def _origination() -> dict[str, pl.Expr]:
-    """Release 47 moved only fields that are not used here."""
+    """Release 47 moved the interest-only flag from 31 to 30; no other field there holds a Y."""
     return {
         LOAN: f.text(20),
         "origination_month": f.month(2, year_first=True) - 1,
@@ -41,6 +41,7 @@ def _origination() -> dict[str, pl.Expr]:
         "property_type": f.code(18, "99"),
         "occupancy": f.code(8, "9"),
         "state": f.code(17),
+        "interest_only_months": pl.when(f.flag(30, "Y") | f.flag(31, "Y")).then(f.whole(22)),
     }
 
 

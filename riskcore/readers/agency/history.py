@@ -22,6 +22,13 @@ ROLES = {
     "balance": "balance",
     "original_balance": "original_balance",
     "rate": "interest_rate",
+    "original_rate": "original_rate",
+    "first_reset": "first_reset_months",
+    "reset_every": "reset_every_months",
+    "margin": "margin",
+    "rate_cap": "rate_cap",
+    "reset_cap": "reset_cap",
+    "interest_only": "interest_only_months",
     "original_ltv": "original_ltv",
     "region": "state",
     "forbearance": "forbearance",
@@ -44,7 +51,7 @@ NOTES = (
     ),
 )
 
-_EXITS = pl.Enum(["Credit event", "Prepaid", "Removed"])
+_EXITS = pl.Enum(["Credit event", "Liquidated", "Prepaid", "Removed"])
 _PREPAID_CODE = 1
 _SERVICING_FEE = 0.0035  # a year
 _WORKING_COLUMNS = (
@@ -116,7 +123,9 @@ def _loss_from_parts(loan: ByLoan) -> pl.Expr:
 
 def _exit(credit_event: pl.Expr) -> pl.Expr:
     return (
-        pl.when(credit_event | pl.col("repossessed"))
+        pl.when(credit_event)
+        .then(pl.lit("Liquidated", _EXITS))
+        .when("repossessed")
         .then(pl.lit("Credit event", _EXITS))
         .when(pl.col("code") == _PREPAID_CODE)
         .then(pl.lit("Prepaid", _EXITS))

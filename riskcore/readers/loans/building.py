@@ -12,23 +12,28 @@ from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.covariates import derived_names, unmet_needs
 from riskcore.data.definitions import Definitions, Use
 from riskcore.data.partition import Partition, split
+from riskcore.data.quality import Quality
 from riskcore.data.reading import Line
 from riskcore.messages import Caution, Note, NotLoans, Progress, Remedy, RiskcoreError, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import SAMPLE_CELLS, as_text
 from riskcore.readers.formats.missing import coded_cells, without_missing
-from riskcore.readers.loans import checks, shapes, spells
+from riskcore.readers.loans import checks, shapes, spells, standing
 from riskcore.readers.loans.batches import LoanFiles, Memo
 from riskcore.readers.loans.filters import apply_filters, passes
 from riskcore.readers.loans.lines import column_lines, dates_line
+from riskcore.readers.loans.losses import net_losses, with_final_losses
 from riskcore.readers.loans.outcomes import DAYS_PER_MONTH, OUTCOME_ROLES, arrears_amounts
 from riskcore.readers.loans.panel import PanelReader
 from riskcore.readers.loans.roles import column_uses, detect_roles, named_column
+from riskcore.readers.loans.roles.detection import unused_recoveries
 from riskcore.readers.loans.roles.uses import restates_arrears
+from riskcore.readers.loans.totals import record_totals
 from riskcore.readers.loans.units import PERCENT_IN
 from riskcore.readers.macro.observed import Observed, from_column, in_loan_file
 
 _MOST_LEVELS = 5000  # a column with more classes cannot be the regions of a macro series
+_TERMS = ("first_reset", "reset_every", "margin", "rate_cap", "reset_cap", "interest_only")
 _ROWS_SHOWN = 5
 _MONTHS_LATE = pl.col(c.DAYS_LATE) // DAYS_PER_MONTH
 
@@ -50,6 +55,7 @@ class Builder:
         self.memo = Memo()
         self.roles: dict[str, str] = {}
         self.uses: dict[str, Use] = {}
+        self.is_workout: list[bool] = []  # for each partition given
         self.macro: list[Observed] = []
         self.levels: dict[str, set[str]] = {}
 
@@ -65,9 +71,10 @@ class Builder:
             self._record_missing(written, coded)
             self.memo.notes += table.notes
             self.memo.quality.rows_read += table.frame.height
-            frame = self._rows_at_risk(table)
-            if frame.height:
-                yield from split(self._finish(frame))
+            for frame in self._at_risk_and_workouts(table):
+                for part in split(self._finish(frame)) if frame.height else ():
+                    self.is_workout.append(c.IN_DEFAULT in part.columns)
+                    yield part
 
     def lines(self) -> list[Line]:
         """How the files were understood."""
@@ -102,9 +109,12 @@ class Builder:
     def _settle_roles(self, table: Table) -> None:
         self.roles = detect_roles(table, self.definitions, self.files.roles)
         self.uses = column_uses(table.frame.columns, self.roles, self.definitions)
+        if self.files.layout:  # its contracts' terms are blank for nearly all loans
+            self.uses |= {self.roles[role]: "ignore" for role in _TERMS if role in self.roles}
         _check_for_outcome(table, self.roles)
         self.shape = shapes.detect_shape(table, self.roles, self.definitions)
         self.memo.notes += self._notes_on_roles(table)
+        self.memo.notes += unused_recoveries(table.frame.columns, self.roles)
         self._set_arrears_aside()
         if self.shape == "survival":
             self._set_final_values_aside()
@@ -161,26 +171,51 @@ class Builder:
             text = f"Taken at each loan's end, so not covariates: {listing(final)}."
             self.memo.notes.append(Note(text, "left out", listing(final)))
 
-    def _rows_at_risk(self, table: Table) -> pl.DataFrame:
+    def _at_risk_and_workouts(self, table: Table) -> list[pl.DataFrame]:
         roles = self.roles
-        quality = self.memo.quality
         covariates = [name for name, use in self.uses.items() if use == "covariate"]
         reader = PanelReader(table, roles, self.shape, self.definitions, self.memo)
-        self.calendar = reader.timeline.calendar
+        self.calendar = fine = reader.timeline.calendar
         frame = self._until_end_date(reader.frame(covariates))
         if frame.is_empty():
-            return frame
+            return []
         last = self.memo.once("last period", lambda: frame.select(pl.col(c.PERIOD).max()).item())
         settled = {name.casefold() for name in (*roles.values(), *self.definitions.uses)}
         frame = self._take_macro_columns(
             frame, [n for n in covariates if n.casefold() not in settled]
         )
-        # The codes and units of a published layout are known.
-        own_panel = self.shape == "panel" and not self.files.layout
-        if own_panel:
-            checks.check_arrears(frame, roles, self.calendar, quality)
-            checks.check_end(frame, roles, self.calendar, quality)
-        frame = spells.rows_at_risk(frame, roles, self.definitions, last, quality)
+        if self._is_own_panel:
+            checks.check_arrears(frame, roles, fine, self.memo.quality)
+            checks.check_end(frame, roles, fine, self.memo.quality)
+        panel = self.shape == "panel"
+        frame = standing.with_standing(frame, roles, self.definitions, fine, last, panel, self.memo)
+        at_risk = self._checked(standing.rows_at_risk(frame, self.memo.quality), last)
+        workouts = standing.workout_rows(frame, fine)
+        workouts = spells.fill_balances(net_losses(workouts, roles, self.memo), roles, fine)
+        at_risk = with_final_losses(at_risk, workouts, roles, last)
+        if self.shape == "cross-section":
+            return [self._with_segments(at_risk, fine)]
+        workouts = apply_filters(workouts, self.definitions.filters, roles, fine, Quality())
+        self.calendar = self._chosen_calendar()
+        size = self.calendar.months // fine.months
+        record_totals(frame, [at_risk, workouts], roles, fine, last, size, self.memo.quality)
+        frames = [self._with_segments(each, fine) for each in (at_risk, workouts)]
+        if size == 1:
+            return frames
+        return [
+            shapes.aggregate(each, fine, self.calendar, last, quality)
+            for each, quality in zip(frames, (self.memo.quality, Quality()), strict=True)
+        ]
+
+    @property
+    def _is_own_panel(self) -> bool:
+        """The codes and units of a published layout are known, and need no checks."""
+        return self.shape == "panel" and not self.files.layout
+
+    def _checked(self, frame: pl.DataFrame, last: int) -> pl.DataFrame:
+        """The rows at risk with their balances complete, their values checked, and filtered."""
+        roles = self.roles
+        quality = self.memo.quality
         if self.shape != "cross-section":
             frame = spells.restore_exit_balances(frame, roles, quality)
             spells.describe_coverage(frame, last, quality)
@@ -189,10 +224,9 @@ class Builder:
             quality.suspects |= self.memo.once("placeholders", lambda: checks.placeholders(frame))
         checks.check_values(frame, roles, self.memo)
         frame = apply_filters(frame, self.definitions.filters, roles, self.calendar, quality)
-        if own_panel:
+        if self._is_own_panel:
             checks.check_units(frame, roles, self.calendar, quality)
-        frame = self._with_segments(frame)
-        return self._at_chosen_frequency(frame, last)
+        return frame
 
     def _until_end_date(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Apply an end date first: who is active, in default or resolved is judged at that date."""
@@ -220,25 +254,24 @@ class Builder:
             self.memo.notes.append(Note(text, "reading", listing(found)))
         return frame.drop(found)
 
-    def _with_segments(self, frame: pl.DataFrame) -> pl.DataFrame:
+    def _with_segments(self, frame: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
         """Flag the loans that each intervention covers, where it does not cover all."""
         for intervention in self.definitions.interventions:
             if intervention.segment:
-                inside = passes(intervention.segment, frame, self.roles, self.calendar)
+                inside = passes(intervention.segment, frame, self.roles, calendar)
                 flag = inside.cast(pl.Float64).alias(c.PREFIX + intervention.name)
                 frame = frame.with_columns(flag)
         return frame
 
-    def _at_chosen_frequency(self, frame: pl.DataFrame, last: int) -> pl.DataFrame:
-        """Aggregate to longer periods if they were chosen, and make theirs the calendar."""
+    def _chosen_calendar(self) -> Calendar:
+        """That of the file, unless longer periods were chosen."""
         fine = self.calendar
         chosen = self.definitions.frequency
         if not chosen or MONTHS[chosen] <= fine.months:
-            return frame
-        self.calendar = replace(fine, frequency=chosen)
+            return fine
         text = f"{fine.frequency.capitalize()}s are aggregated to {chosen}s."
         self.memo.notes.append(Note(text, "changed"))
-        return shapes.aggregate(frame, fine, self.calendar, last, self.memo.quality)
+        return replace(fine, frequency=chosen)
 
     def _finish(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Turn days past due into the covariates that rest on them, and note the classes seen."""

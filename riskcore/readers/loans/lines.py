@@ -87,7 +87,7 @@ def dates_line(table: Table, shape: str, calendar: Calendar, definitions: Defini
 def _meaning(
     name: str, role: str | None, uses: Mapping[str, Use], macro: Collection[str], published: bool
 ) -> Decided:
-    if role and uses.get(name, "covariate") == "covariate":
+    if role and (published or uses.get(name, "covariate") == "covariate"):
         if published:
             return Decided(role, "certain", "a published layout")
         if is_sure(role, name):

@@ -1,78 +1,116 @@
-"""Realised losses, moved to the row of the default that led to them.
+"""Write-offs and recoveries, however they were booked, as the net loss of each period."""
 
-A case runs from a counted default to the loan's next, or to its last row.
-"""
-
+import re
 from collections.abc import Mapping
 
 import polars as pl
 
 from riskcore.data import columns as c
+from riskcore.data.columns import plain_name
+from riskcore.data.workouts import cases
+from riskcore.messages import Caution, Note, Remedy
+from riskcore.readers.loans.batches import Decided, Memo
 from riskcore.readers.loans.sequences import BY_LOAN
 
-_CASE = "__case"
-_DEFAULT_ROW = BY_LOAN.latest(pl.when(c.DEFAULT).then(pl.int_range(pl.len()))).alias(_CASE)
+RECOVERY = "__recovery"
+BOOKINGS = ("per period", "cumulative")
+
+_CUMULATIVE_NAME = re.compile(r"(^|_)(cum\w*|to_date|ltd|itd)($|_)")
+_HIGHEST_LGD = 1.5
+_LEAST_SHARE_KEPT = 0.7  # of a running total's peak, after recoveries
+_CENTS = 1.0  # by which a fall in the balance may differ from what was written off
 
 
-def attach_losses(
-    frame: pl.DataFrame, roles: Mapping[str, str], in_default: pl.Expr, last: int
+def net_losses(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> pl.DataFrame:
+    """With LOSS as each period's write-offs less its recoveries, from a loan's first default on."""
+    defaulted = BY_LOAN.latest(pl.when(pl.col(c.IN_DEFAULT).is_not_null()).then(True)).is_not_null()
+    for column, role in ((c.LOSS, "lgd" if "lgd" in roles else "loss"), (RECOVERY, "recovery")):
+        if role not in roles or column not in frame.columns:
+            continue
+        frame = frame.with_columns(pl.when(defaulted).then(column).alias(column))
+        if role == "lgd" or _booking(frame, column, roles[role], memo) == "cumulative":
+            frame = frame.with_columns(_increases(column))
+    if RECOVERY not in frame.columns:
+        return frame
+    net = pl.col(c.LOSS).fill_null(0) - pl.col(RECOVERY).abs().fill_null(0)
+    booked = pl.col(c.LOSS).is_not_null() | (pl.col(RECOVERY) != 0)
+    return frame.with_columns(pl.when(booked).then(net).alias(c.LOSS)).drop(RECOVERY)
+
+
+def _increases(column: str) -> pl.Expr:
+    """Of a running total. A zero after the loan has left is a blank, and no recovery."""
+    left_before = BY_LOAN.before(pl.col(c.CLOSED) | pl.col(c.PREPAID)).fill_null(False)
+    total = pl.when((pl.col(column) != 0) | ~left_before).then(column)
+    return (total - BY_LOAN.before(BY_LOAN.latest(total)).fill_null(0)).alias(column)
+
+
+def _booking(frame: pl.DataFrame, column: str, name: str, memo: Memo) -> str:
+    if name in memo.units and memo.units[name].value in BOOKINGS:
+        return memo.units[name].value
+    if _CUMULATIVE_NAME.search(plain_name(name)):
+        memo.units[name] = Decided("cumulative", "certain", "by its name")
+        return "cumulative"
+    loans = _evidence(frame, column)
+    if loans.is_empty():  # booked once for each loan, so both readings agree
+        return "per period"
+    cumulative = (loans["cumulative"].sum() or 0) > loans.height / 2
+    booking = BOOKINGS[cumulative]
+    sure = (loans["sure"] & (loans["cumulative"] == cumulative)).sum() > loans.height / 2
+    meaning = "a running total" if cumulative else "each period's own amount, and summed"
+    text = f"'{name}' is read as {meaning}. If that is wrong, state how it is booked."
+    remedy = Remedy("unit", f"{name}={'|'.join(BOOKINGS)}")
+    memo.notes.append((Note if sure else Caution)(text, "reading", name, remedy))
+    memo.units[name] = Decided(booking, "certain" if sure else "guessed", "by its loans' sequences")
+    return booking
+
+
+def _evidence(frame: pl.DataFrame, column: str) -> pl.DataFrame:
+    """For each loan with several amounts, whether they look `cumulative`, and if that is `sure`."""
+    amount = pl.col(column).fill_null(0)
+    booked = amount != 0
+    earlier = BY_LOAN.before(amount).fill_null(0)
+    fall = BY_LOAN.before(pl.col(c.BALANCE)) - pl.col(c.BALANCE)
+    left_before = BY_LOAN.before(pl.col(c.CLOSED) | pl.col(c.PREPAID)).fill_null(False)
+    follows = booked & (earlier != 0)
+    rows = frame.select(
+        c.LOAN,
+        c.BALANCE,
+        amount=pl.when(booked).then(amount),
+        # A running total does not turn negative, or drop to nothing while the loan is on the book.
+        breaks=(amount < 0) | (~booked & (earlier != 0) & ~left_before),
+        written_off=follows & ((fall - amount).abs() < _CENTS),
+        added=follows & (fall > _CENTS) & ((fall - (amount - earlier)).abs() < _CENTS),
+        carried=follows & left_before & (amount == earlier),
+    )
+    amounts = pl.col("amount").drop_nulls()
+    loans = rows.group_by(c.LOAN).agg(
+        cells=amounts.len(),
+        flow=(pl.col("breaks") | pl.col("written_off")).any(),
+        total=(pl.col("added") | pl.col("carried")).any()
+        | (amounts.sum() > _HIGHEST_LGD * pl.col(c.BALANCE).max()).fill_null(False),
+        grows=(amounts.last() > amounts.first() + _CENTS)
+        & (amounts.last() >= _LEAST_SHARE_KEPT * amounts.max()),
+    )
+    return loans.filter(pl.col("cells") > 1).select(
+        cumulative=~pl.col("flow") & (pl.col("total") | pl.col("grows")),
+        sure=pl.col("flow") | pl.col("total"),
+    )
+
+
+def with_final_losses(
+    at_risk: pl.DataFrame, workouts: pl.DataFrame, roles: Mapping[str, str], last: int
 ) -> pl.DataFrame:
-    """Put each resolved case's LGD, and the period when it became known, on its default's row.
-
-    A case is resolved once a loss is recorded, or, with an LGD of zero, if the loan ends up
-    performing or repaid. LGD = loss / balance at default, unless the file states it. `last` is
-    the data's last period.
-    """
-    if not {"loss", "lgd"} & roles.keys():
-        blank = pl.lit(None, pl.Float64)
-        return frame.with_columns(blank.alias(c.LGD), blank.alias(c.RESOLVED))
-    loss = pl.col("loss")
-    if "resolved" in roles:
-        recorded_in = pl.when(loss.is_not_null()).then("stated_period")
-    else:
-        # In a column with no blanks, a zero on an open default is a placeholder, not a result.
-        is_result = (loss != 0) | pl.col("has_blanks") | (pl.col("last_period") < last)
-        recorded_in = pl.when(loss.is_not_null() & is_result).then("last_period")
-    share = loss if "lgd" in roles else loss / pl.col("owed")
-    lgd = pl.when(recorded_in.is_not_null()).then(share).when("recovered").then(0.0)
-    resolved = pl.coalesce(recorded_in, pl.when("recovered").then("last_period")).cast(pl.Float64)
-    cases = _cases(frame, roles, in_default).select(
-        _CASE, lgd.alias(c.LGD), resolved.alias(c.RESOLVED)
+    """The rows at risk, with each settled case's LGD and its date on the row of its default."""
+    blank = pl.lit(None, pl.Float64)
+    at_risk = at_risk.with_columns(blank.alias(c.LGD), blank.alias(c.RESOLVED))
+    if workouts.is_empty() or not roles.keys() & {"loss", "lgd"}:
+        return at_risk
+    settled = cases(workouts, roles, last).filter("counted", pl.col("outcome") != "open")
+    losses = workouts.select(c.LOAN, c.PERIOD)[settled["row"]].with_columns(
+        (settled["loss"] / settled["owed"]).alias(c.LGD), settled["ended"].alias(c.RESOLVED)
     )
-    return frame.with_columns(
-        _on_default_rows(cases, name, frame.height) for name in (c.LGD, c.RESOLVED)
+    places = at_risk.select(c.LOAN, c.PERIOD, c.DEFAULT).with_row_index(c.ROW).filter(c.DEFAULT)
+    losses = places.join(losses, [c.LOAN, c.PERIOD]).sort(c.ROW)
+    return at_risk.with_columns(
+        at_risk[name].scatter(losses[c.ROW], losses[name]) for name in (c.LGD, c.RESOLVED)
     )
-
-
-def attach_impaired(frame: pl.DataFrame, still_in_default: pl.Expr) -> pl.DataFrame:
-    """Move the balance of each loan that ends the data in default to the row of that default."""
-    unresolved = BY_LOAN.latest(pl.when(c.DEFAULT).then(pl.col(c.RESOLVED).is_null()))
-    rows = frame.select(_DEFAULT_ROW, c.BALANCE, impaired=still_in_default & unresolved)
-    balances = _on_default_rows(rows.filter("impaired"), c.BALANCE, frame.height)
-    return frame.with_columns(balances.alias(c.IMPAIRED))
-
-
-def _cases(frame: pl.DataFrame, roles: Mapping[str, str], in_default: pl.Expr) -> pl.DataFrame:
-    """A row per case: what was owed at default, the last loss written, and how the case ended."""
-    owed = BY_LOAN.latest(pl.when(pl.col(c.BALANCE) > 0).then(c.BALANCE))
-    if roles.get("original_balance") in frame.columns:
-        owed = owed.fill_null(pl.col(roles["original_balance"]))
-    recovered = ~in_default | pl.col(c.PREPAID)
-    rows = frame.select(c.LGD, c.RESOLVED, c.PERIOD, _DEFAULT_ROW, owed=owed, recovered=recovered)
-    return (
-        rows.drop_nulls(_CASE)
-        .group_by(_CASE)
-        .agg(
-            pl.col("owed").first(),
-            pl.col("recovered").last(),
-            loss=pl.col(c.LGD).drop_nulls().last(),
-            has_blanks=pl.col(c.LGD).is_null().any(),
-            stated_period=pl.col(c.RESOLVED).drop_nulls().last(),
-            last_period=pl.col(c.PERIOD).last(),
-        )
-    )
-
-
-def _on_default_rows(cases: pl.DataFrame, name: str, height: int) -> pl.Series:
-    empty = pl.repeat(None, height, dtype=pl.Float64, eager=True)
-    return empty.scatter(cases[_CASE], cases[name]).alias(name)

@@ -14,6 +14,8 @@ from riskcore.messages import Caution, Remedy, RiskcoreError
 from riskcore.readers.formats import Table
 from riskcore.readers.loans import shapes
 from riskcore.readers.loans.batches import Memo
+from riskcore.readers.loans.contracts import contract_columns, with_contracts
+from riskcore.readers.loans.losses import RECOVERY
 from riskcore.readers.loans.outcomes import OUTCOME_ROLES, read_outcomes, read_switch
 from riskcore.readers.loans.sequences import BY_LOAN
 from riskcore.readers.loans.shapes import FROM, UNTIL, Shape
@@ -73,7 +75,8 @@ class PanelReader:
         frame = self._with_age(frame)
         self._check_ages(frame)
         remaining = pl.coalesce(c.REMAINING, pl.col(_TERM) - pl.col(c.AGE))
-        return self._to_panel(frame.with_columns(remaining).drop(_TERM))
+        frame = frame.with_columns(remaining).drop(_TERM)
+        return self._to_panel(with_contracts(frame, self.values, self.timeline.calendar.per_year))
 
     def _typed_columns(self, covariates: list[str]) -> pl.DataFrame:
         """A row for each of the table's, with spans in periods and the rate in percent."""
@@ -93,11 +96,15 @@ class PanelReader:
             pl.coalesce(_period - time.periods("origination"), time.span("age")).alias(c.AGE),
             values.number("balance").alias(c.BALANCE),
             self._rate_in_percent(period).alias(c.RATE),
-            values.loss().alias(c.LGD),
+            values.loss().alias(c.LOSS),
             pl.lit(time.periods("resolved")).cast(pl.Float64).alias(c.RESOLVED),
             self._remaining_term().alias(c.REMAINING),
-            self._in_forbearance().alias(c.FORBORNE),
         )
+        if name := self.roles.get("forbearance"):
+            frame = frame.with_columns(read_switch(self.table.frame[name]).alias(c.FORBORNE))
+        if "recovery" in self.roles:
+            frame = frame.with_columns(values.number("recovery").alias(RECOVERY))
+        frame = frame.with_columns(contract_columns(values, time))
         # LTVs stay in the file's units, which the portfolio records.
         for role in ("ltv", "original_ltv"):
             values.percent_per_unit(role, period)
@@ -110,10 +117,6 @@ class PanelReader:
     def _remaining_term(self) -> pl.Expr:
         time = self.timeline
         return pl.coalesce(time.periods("maturity") - _period, time.span("remaining"))
-
-    def _in_forbearance(self) -> pl.Expr:
-        name = self.roles.get("forbearance")
-        return pl.lit(read_switch(self.table.frame[name]) if name else False)
 
     def _end_periods(self, outcomes: pl.DataFrame) -> pl.Series:
         """When each row's record ends: by its exit's date, its end date, or else its duration."""

@@ -23,7 +23,8 @@ _MOST_EXPANDED_ROWS = 100_000_000
 _MOST_LOANS_PER_ROW = 0.9  # with more, repeated ids are taken for faults and not for histories
 _MOST_DISTINCT_ROWS_PER_LOAN = 1.1  # in a file with no periods
 _LEAST_SHARE_FLAGGED_FROM_START = 0.8
-_EXIT_FLAGS = (c.DEFAULT, c.PREPAID, c.CLOSED)
+_EXIT_FLAGS = (c.DEFAULT, c.PREPAID, c.CLOSED, c.LIQUIDATED)
+_SPANS = (c.FIRST_RESET, c.RESET_EVERY, c.INTEREST_ONLY, c.IN_DEFAULT, c.SINCE_CURE)
 
 _period = pl.col(c.PERIOD)
 
@@ -81,8 +82,8 @@ def expand(frame: pl.DataFrame, name: str, quality: Quality) -> pl.DataFrame:
         pl.col(c.AGE) + shift,
         pl.col(c.REMAINING) - shift,
         pl.when(pl.col(c.DEFAULT).is_not_null()).then(pl.col(c.DEFAULT) & final),
-        *(pl.col(flag) & final for flag in (c.PREPAID, c.CLOSED)),
-        *(pl.when(final).then(value).alias(value) for value in (c.LGD, c.RESOLVED, c.DAYS_LATE)),
+        *(pl.col(flag) & final for flag in (c.PREPAID, c.CLOSED, c.LIQUIDATED)),
+        *(pl.when(final).then(value).alias(value) for value in (c.LOSS, c.RESOLVED, c.DAYS_LATE)),
     ).drop(FROM, UNTIL)
 
 
@@ -144,9 +145,22 @@ def aggregate(
         f"Unfinished {coarse.frequency}",
         f"{{rows}} left out, since the data ends within the last {coarse.frequency}.",
     )
-    frame = frame.filter(EXITS | BY_LOAN.last | (longer != longer.shift(-1)))
-    first_in_period = BY_LOAN.before(longer).ne_missing(longer)
-    frame = frame.filter(first_in_period)
+    last_in_period = BY_LOAN.last | (longer != longer.shift(-1))
+    if c.LOSS in frame.columns:  # workouts, which go on after a default
+        within = [c.LOAN, longer]
+        booked = pl.when(pl.col(c.LOSS).count() > 0).then(pl.col(c.LOSS).sum())
+        frame = frame.with_columns(
+            pl.col(c.DEFAULT).any().over(within),
+            booked.over(within),
+            pl.col(c.RESOLVED).max().over(within),
+        ).filter(last_in_period)
+    else:
+        frame = frame.filter(EXITS | last_in_period)
+        frame = frame.filter(BY_LOAN.before(longer).ne_missing(longer))
+    if c.ORIGINATION_PD in frame.columns:
+        frame = frame.with_columns(
+            (1 - (1 - pl.col(c.ORIGINATION_PD)) ** size).alias(c.ORIGINATION_PD)
+        )
     originated = (_period - pl.col(c.AGE)) // size
     matures = (_period + pl.col(c.REMAINING)) // size
     return frame.with_columns(
@@ -154,4 +168,5 @@ def aggregate(
         (longer - originated).alias(c.AGE),
         (matures - longer).alias(c.REMAINING),
         pl.col(c.RESOLVED) // size,
+        *((pl.col(name) / size).ceil() for name in _SPANS if name in frame.columns),
     )

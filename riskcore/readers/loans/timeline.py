@@ -119,6 +119,8 @@ class Timeline:
             return Decided(f"{named}s", "certain", "by its name")
         if "days" in plain_name(name):
             return Decided("days", "certain", "by its name")
+        if role in ("first_reset", "reset_every", "interest_only") and self.written.dated:
+            return Decided("months", "guessed", "as contracts are usually written")
         if role != "term":
             return Decided(f"{self.calendar.frequency}s", "guessed", "as the file's periods")
         unit = f"{unit_of_term(values, self.written, self.shape)}s"
@@ -169,7 +171,11 @@ class Timeline:
         where = self.table.where(self.roles[role])
         periods = self._dates(role, numbered=not self.written.dated).periods(self.written, where)
         known = periods.drop_nulls().unique().sort()
-        if len(known) and role != "maturity" and known[-1] - known[0] > _MOST_PERIODS:
+        if (
+            len(known)
+            and role not in ("maturity", "interest_only", "first_reset")
+            and known[-1] - known[0] > _MOST_PERIODS
+        ):
             raise RiskcoreError(
                 f"{where} runs from {self.written.label(known[0])} to "
                 f"{self.written.label(known[-1])}, which no loan history does. Correct the stray "

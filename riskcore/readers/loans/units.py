@@ -14,6 +14,7 @@ from riskcore.messages import Caution, Note, Remedy, RiskcoreError
 from riskcore.readers.formats.cells import as_numbers, as_text, is_numeric
 from riskcore.readers.formats.tables import Table
 from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.loans.losses import BOOKINGS
 
 # Each kind of unit, with the size of each in the kind's usual one.
 MONTHS_IN = {"months": 1, "days": 12 / 365.25, "quarters": 3, "years": 12}
@@ -26,8 +27,10 @@ _SIZES: dict[str, Mapping[str, float]] = {
     "delinquency": DAYS_IN,
     "event": DAYS_IN,
     **dict.fromkeys(["term", "remaining", "age", "duration", "entry"], MONTHS_IN),
-    **dict.fromkeys(["rate", "ltv", "original_ltv", "lgd"], PERCENT_IN),
-    **dict.fromkeys(["balance", "original_balance", "loss"], MONEY_IN),
+    **dict.fromkeys(["first_reset", "reset_every", "interest_only"], MONTHS_IN),
+    **dict.fromkeys(["rate", "ltv", "original_ltv", "lgd", "origination_pd"], PERCENT_IN),
+    **dict.fromkeys(["original_rate", "margin", "rate_cap", "rate_floor", "reset_cap"], PERCENT_IN),
+    **dict.fromkeys(["balance", "original_balance", "loss", "recovery", "balloon"], MONEY_IN),
 }
 _ANY_NUMBER = (PERCENT_IN, MONTHS_IN, MONEY_IN)
 _DATE_ROLES = (
@@ -45,7 +48,8 @@ def units_for(role: str | None) -> tuple[str, ...]:
     """Those that can be stated for a column in a role, or for numbers with none."""
     if role is None:
         return tuple(unit for sizes in _ANY_NUMBER for unit in sizes)
-    return (*_SIZES.get(role, ()), *(_DAY_ZERO if role in _DATE_ROLES else ()))
+    more = BOOKINGS if role in ("loss", "recovery") else ()
+    return (*_SIZES.get(role, ()), *(_DAY_ZERO if role in _DATE_ROLES else more))
 
 
 def stated_units(table: Table, name: str, role: str | None, text: str) -> dict[str | None, str]:

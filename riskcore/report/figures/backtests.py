@@ -42,6 +42,14 @@ def prepayments(review: Review) -> go.Figure:
     return figure
 
 
+def losses(review: Review, what: str = "loss") -> go.Figure:
+    """Realised and predicted "loss" rates or "lgd" by origin."""
+    figure, windows = _by_origin(review, "LGD of defaults" if what == "lgd" else "Loss on defaults")
+    line(figure, windows["x"], windows[f"observed_{what}"], "Realised", style.BLUE)
+    line(figure, windows["x"], windows[f"predicted_{what}"], "Predicted", style.RED)
+    return figure
+
+
 def misses(review: Review) -> go.Figure:
     """Each origin's miss, split between the macro forecast and the credit model."""
     figure, windows = _by_origin(review, "Predicted less observed")

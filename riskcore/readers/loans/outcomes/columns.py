@@ -6,7 +6,16 @@ from typing import Literal
 
 import polars as pl
 
-from riskcore.data.columns import CLOSED, DAYS_LATE, DEFAULT, LOAN, PERIOD, PREPAID, plain_name
+from riskcore.data.columns import (
+    CLOSED,
+    DAYS_LATE,
+    DEFAULT,
+    LIQUIDATED,
+    LOAN,
+    PERIOD,
+    PREPAID,
+    plain_name,
+)
 from riskcore.data.reading import Basis
 from riskcore.messages import Caution, Note, Question, Remedy, count, listing
 from riskcore.readers.formats import Table
@@ -51,7 +60,7 @@ def read_outcomes(
     memo: Memo,
     histories: Histories,
 ) -> pl.DataFrame:
-    """Per row: credit event (null if unknown), prepaid, closed otherwise, and days late."""
+    """Per row: credit event (null if unknown), prepaid, closed, liquidated, and days late."""
     columns = [
         _OutcomeColumn(table, role, roles, statuses, memo, histories)
         for role in ("default", "prepaid", "delinquency", "event")
@@ -74,6 +83,7 @@ def read_outcomes(
         pl.when(known).then(anywhere(DEFAULT)).alias(DEFAULT),
         anywhere(PREPAID).alias(PREPAID),
         anywhere(CLOSED).alias(CLOSED),
+        anywhere(LIQUIDATED).alias(LIQUIDATED),
         pl.lit(late, dtype=pl.Float64).alias(DAYS_LATE),
     )
 
@@ -155,7 +165,7 @@ class _OutcomeColumn:
         return listing(found, _MOST_WORDS_LISTED)
 
     def read(self) -> pl.DataFrame:
-        """DEFAULT, PREPAID, CLOSED and DAYS_LATE for each row, as far as this column says."""
+        """DEFAULT, PREPAID, CLOSED, LIQUIDATED and DAYS_LATE by row, as far as this column says."""
         self._note_doubtful_words()
         marks_only_exits = self._marks_only_exits()
         days = DAYS_IN[self.memo.unit(self.name, self._arrears_unit)] if self.arrears else 1
@@ -172,6 +182,7 @@ class _OutcomeColumn:
             pl.Series(DEFAULT, [s.default for s in standings], pl.Boolean),
             pl.Series(PREPAID, [s.prepaid for s in standings], pl.Boolean),
             pl.Series(CLOSED, [s.closed for s in standings], pl.Boolean),
+            pl.Series(LIQUIDATED, [s.liquidated for s in standings], pl.Boolean),
             pl.Series(DAYS_LATE, late, pl.Float64, strict=False),
         ]
         places = self._places()

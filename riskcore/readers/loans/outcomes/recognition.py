@@ -71,3 +71,10 @@ def _mostly_understood(column: pl.Series, meaning: Callable[[str], Standing | No
         return False
     understood = [cell for cell, word in words.words_of(text).items() if meaning(word) is not None]
     return text.is_in(understood).sum() >= _LEAST_SHARE_UNDERSTOOD * len(text)
+
+
+def is_repayment_method(column: pl.Series) -> bool:
+    """Whether most of its words are ways to repay a loan."""
+    spellings = words.words_of(column.head(_ROWS_SAMPLED).unique().head(_MOST_DISTINCT_CELLS))
+    known = [word for word in spellings.values() if words.repayment_method(word)]
+    return len(known) > len(spellings) / 2

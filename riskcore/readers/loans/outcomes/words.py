@@ -18,10 +18,10 @@ ZERO_BALANCE_NAME = r"(zero_bal(ance)?|zb)_(code|cd)"
 _YES = r"1|y|yes|true|t"
 _NO = r"0|n|no|false|f"
 _ADVERSE = r"sub_?standard|doubtful|loss"
+_LIQUIDATED = r"foreclosed|(charged?|writ(e|ten))_?off|chgoff|short_sale|liquidated|deed_in_lieu"
 _DEFAULTED = (
-    r"default(ed)?|d|bad|foreclos\w+|reo|ra|r|(charged?|writ(e|ten))_?off|repossess\w+"
-    r"|short_sale|liquidat\w+|npl|non_?performing|credit_event|deed_in_lieu|chgoff"
-    rf"|{_ADVERSE}"
+    r"default(ed)?|d|bad|foreclos\w+|reo|ra|r|repossess\w+|liquidat\w+|npl|non_?performing"
+    rf"|credit_event|{_LIQUIDATED}|{_ADVERSE}"
 )
 _PREPAID = (
     r"prepa(id|y|yment)|p|(paid|pay)_?(off|in_full)|fully_paid|paid|re(paid|deemed"
@@ -56,6 +56,7 @@ class Standing:
     closed: bool = False
     late: float | None = None
     in_days: bool = False
+    liquidated: bool = False  # a default after which nothing is owed on the book
 
     @property
     def is_exit(self) -> bool:
@@ -67,6 +68,7 @@ _STATUSES = {
     _UNKNOWN: Standing(),
     _PERFORMING: Standing(default=False, late=0),
     _BEHIND: Standing(default=False),
+    _LIQUIDATED: Standing(default=True, liquidated=True),
     _DEFAULTED: Standing(default=True),
     _PREPAID: Standing(default=False, prepaid=True),
     _CLOSED: Standing(default=False, closed=True),
@@ -77,6 +79,12 @@ STATED = {
     "prepaid": _STATUSES[_PREPAID],
     "removed": _STATUSES[_CLOSED],
     "unknown": _STATUSES[_UNKNOWN],
+}
+_REPAYMENTS = {
+    "level payment": r"level(_payments?)?|annuity|french|frxx|repayment|amorti\w+|fixed|frm|arm",
+    "level principal": r"(level|constant|equal|fixed)_principal|linear|serial|german|dexx",
+    "interest only": r"interest_?only|io|bullet|bllt",
+    "balloon": r"balloon",
 }
 _EVENT_CODES = {
     "0": Standing(default=False),
@@ -140,7 +148,14 @@ def zero_balance_meaning(word: str) -> Standing | None:
     code = int(word)
     credit_event = code in CREDIT_EVENT_CODES
     removed = code > _PREPAID_CODE and not credit_event
-    return Standing(default=credit_event, prepaid=code == _PREPAID_CODE, closed=removed)
+    return Standing(
+        default=credit_event, prepaid=code == _PREPAID_CODE, closed=removed, liquidated=credit_event
+    )
+
+
+def repayment_method(word: str) -> str | None:
+    """One of the keys of _REPAYMENTS."""
+    return next((name for name, spelt in _REPAYMENTS.items() if re.fullmatch(spelt, word)), None)
 
 
 def is_yes_or_no(word: str) -> bool:

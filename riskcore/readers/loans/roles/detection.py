@@ -7,7 +7,7 @@ import polars as pl
 
 from riskcore.data.columns import is_measure, plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.messages import RiskcoreError, match_name, unknown
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, match_name, unknown
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.dates import read_dates
 from riskcore.readers.loans.outcomes.statements import stated_cells
@@ -19,6 +19,7 @@ from riskcore.readers.loans.roles.table import (
     ROLES,
     ROWS_JUDGED,
     STATUS_NAME,
+    WRITE_OFF_NAME,
     Role,
 )
 
@@ -49,6 +50,16 @@ def detect_roles(
         roles.pop("duration", None)
     if {"default", "prepaid"} <= roles.keys() and "event" not in chosen:
         roles.pop("event", None)
+    # Recoveries are already in a net loss, and these terms mean nothing without a reset.
+    gross = re.fullmatch(WRITE_OFF_NAME, plain_name(roles.get("loss", ""))) and "lgd" not in roles
+    idle = (
+        ()
+        if "first_reset" in roles
+        else ("reset_every", "margin", "rate_cap", "rate_floor", "reset_cap")
+    )
+    for role in (*idle, *(() if gross else ("recovery",))):
+        if role not in chosen:
+            roles.pop(role, None)
     if "event" not in roles and "event" not in chosen:
         roles |= _status_column(
             frame, [n for n in free if n not in roles.values()], roles, definitions
@@ -98,7 +109,10 @@ def _chosen_roles(
     table: Table, definitions: Definitions, published: Mapping[str, str] | None
 ) -> dict[str, str]:
     """The roles that are not to be detected. A published layout settles every one."""
-    chosen = {role: published.get(role, "") for role in LOAN_ROLES} if published else {}
+    present = {
+        role: name for role, name in (published or {}).items() if name in table.frame.columns
+    }
+    chosen = {role: present.get(role, "") for role in LOAN_ROLES} if published else {}
     for role, name in definitions.roles.items():
         if role not in ROLES:
             raise unknown("role", role, ROLES)
@@ -215,3 +229,19 @@ def _changes_per_row(frame: pl.DataFrame, loan: str, name: str) -> float:
     loans = frame.head(ROWS_JUDGED).group_by(loan)
     later = loans.agg(rows=pl.len() - 1, moves=pl.col(name).n_unique() - 1)
     return float(later["moves"].sum()) / max(1.0, float(later["rows"].sum()))
+
+
+def unused_recoveries(columns: list[str], roles: Mapping[str, str]) -> list[Note]:
+    """A warning for recoveries beside a loss whose name does not say that it is gross."""
+    if "loss" not in roles or roles.keys() & {"recovery", "lgd"}:
+        return []
+    return [
+        Caution(
+            f"'{roles['loss']}' is taken as net of '{name}'. If it is not, give that its role.",
+            "reading",
+            name,
+            Remedy("role", f"recovery={name}"),
+        )
+        for name in columns
+        if any(re.fullmatch(spelt, plain_name(name)) for spelt in ROLES["recovery"].names)
+    ]

@@ -7,6 +7,7 @@ import polars as pl
 
 from riskcore.readers.formats.cells import holds_numbers
 from riskcore.readers.loans.outcomes import ZERO_BALANCE_NAME, is_event_column, is_flag, is_status
+from riskcore.readers.loans.outcomes.recognition import is_repayment_method
 
 ROWS_JUDGED = 50_000  # a file's first rows, from which its roles are told
 
@@ -41,6 +42,8 @@ STATUS_NAME = (
 )
 _RATE = r"(interest_rate|int_rate|note_rate|coupon|coupon_rate|contract_rate|loan_rate)"
 _FLAG = r"(_(flag|flg|ind|indicator|event|status|dummy|yn))?"
+_SO_FAR = r"((cum|cumulative)_)?"
+WRITE_OFF_NAME = rf"{_SO_FAR}(gross_)?(write_?offs?|written_off|charge_?offs?)(_amount|_to_date)?"
 NAME_SUFFIX = r"(_(time|t|pct|percent|usd|eur|gbp))?"
 
 
@@ -50,6 +53,10 @@ def _either_order(first: str, second: str) -> str:
 
 def _holds_dates(column: pl.Series) -> bool:
     return column.head(ROWS_JUDGED).drop_nulls().n_unique() > 1 and not is_flag(column)
+
+
+def _holds_amounts(column: pl.Series) -> bool:
+    return not is_flag(column.alias("amount"))
 
 
 LOAN_ROLES: dict[str, Role] = {
@@ -171,6 +178,54 @@ LOAN_ROLES: dict[str, Role] = {
         (_either_order(_NOW, rf"({_RATE}|rate)"), _RATE, r"rate", _either_order(_ORIGINAL, _RATE)),
         numeric=True,
     ),
+    "original_rate": Role(
+        "Original interest rate", (_either_order(_ORIGINAL, rf"({_RATE}|rate)"),), numeric=True
+    ),
+    "first_reset": Role(
+        "First reset (age or date)",
+        (
+            rf"((first|next|rate)_)+(reset|adjustment)(_({_WHEN}|months|years|age))?|reset_date"
+            r"|(initial_)?fixed(_rate)?_(period|months|years)(_months)?",
+        ),
+    ),
+    "reset_every": Role(
+        "Time between resets",
+        (r"(rate_)?(reset|adjustment)_(every|frequency|interval)(_months)?",),
+        numeric=True,
+    ),
+    "margin": Role(
+        "Margin over the market rate", (r"((arm|rate|gross|mortgage)_)?margin",), numeric=True
+    ),
+    "rate_cap": Role(
+        "Highest rate",
+        (r"((lifetime|life)_)?((interest_)?rate_)?(cap|ceiling)|max(imum)?_(interest_)?rate",),
+        numeric=True,
+    ),
+    "rate_floor": Role(
+        "Lowest rate",
+        (r"(lifetime|life|(interest_)?rate)_floor|min(imum)?_(interest_)?rate", r"floor"),
+        numeric=True,
+    ),
+    "reset_cap": Role(
+        "Most change at a reset", (r"(periodic|reset|annual)_(rate_)?cap",), numeric=True
+    ),
+    "interest_only": Role(
+        "Interest-only (time, end date or flag)",
+        (rf"(is_)?(interest_?only|io)(_(months|years|term|period|until|end|end_date))?{_FLAG}",),
+    ),
+    "balloon": Role(
+        "Balloon amount", (r"balloon(_(amount|amt|payment))?",), _holds_amounts, numeric=True
+    ),
+    "repayment": Role(
+        "Repayment method",
+        (r"(repayment|amorti[sz]ation|redemption)(_(type|method))?|payment_type|contract_type",),
+        is_repayment_method,
+    ),
+    "origination_pd": Role(
+        "PD at origination",
+        (_either_order(_ORIGINAL, r"(lifetime_)?pd(_12m?)?"),),
+        numeric=True,
+    ),
     "ltv": Role("Current LTV", (_either_order(_NOW, LTV_NAME), LTV_NAME), numeric=True),
     "original_ltv": Role(
         "Original LTV", (_either_order(_ORIGINAL, LTV_NAME), r"oltv"), numeric=True
@@ -182,7 +237,15 @@ LOAN_ROLES: dict[str, Role] = {
     "modified": Role("Modified", (rf"(is_)?(modified|modification|mod|restructured){_FLAG}",)),
     "loss": Role(
         "Realised loss",
-        (r"((realised|realized|net|actual|credit)_)?loss(_amount)?",),
+        (
+            rf"{_SO_FAR}((realised|realized|net|actual|credit)_)?loss(es)?(_amount|_to_date)?",
+            WRITE_OFF_NAME,
+        ),
+        numeric=True,
+    ),
+    "recovery": Role(
+        "Recoveries after a write-off",
+        (rf"{_SO_FAR}recover(y|ies)(_amount|_to_date)?",),
         numeric=True,
     ),
     "lgd": Role(

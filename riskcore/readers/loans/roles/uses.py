@@ -12,7 +12,7 @@ from riskcore.messages import match_name
 _STRUCTURAL = (
     "id", "period", "default", "prepaid", "delinquency", "event", "origination", "maturity", "age",
     "loss", "lgd", "resolved", "event_date", "default_date", "prepaid_date", "duration", "entry",
-    "forbearance",
+    "forbearance", "recovery",
 )  # fmt: skip
 
 _OUTCOME_NAME = re.compile(

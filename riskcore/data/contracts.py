@@ -1,0 +1,128 @@
+"""Each loan's rate and balance in the periods to come, by its own contract."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from riskcore.compute import Flags, Floats
+from riskcore.data import columns as c
+from riskcore.data.amortisation import principal_share
+
+if TYPE_CHECKING:
+    from riskcore.data.rows import Rows
+
+_COLUMNS = (c.FIRST_RESET, c.INTEREST_ONLY, c.BALLOON, c.LEVEL_PRINCIPAL)
+
+
+def is_plain(rows: "Rows") -> Flags:
+    """Whether each loan repays by level payments at a fixed rate, which has a closed form."""
+    plain = ~(rows.own(c.REMAINING) <= 0) & (not rows.portfolio.interest_only)
+    for name in _COLUMNS:
+        if name in rows.partition.columns:
+            plain &= ~(rows.own(name) > 0)
+    return plain
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contracts:
+    """A value per loan, NaN where a term does not apply. Rates are in percent a year."""
+
+    age: Floats
+    periods_left: Floats
+    rate: Floats
+    first_reset: Floats
+    reset_every: Floats
+    margin: Floats
+    cap: Floats
+    floor: Floats
+    reset_cap: Floats
+    interest_only: Floats
+    balloon_share: Floats  # of today's balance
+    level_principal: Floats
+
+    @classmethod
+    def of(cls, rows: "Rows") -> "Contracts":
+        """A loan past its maturity has no schedule left, so it counts as interest-only."""
+        owed = rows.own(c.BALANCE)
+        unscheduled = (rows.own(c.REMAINING) <= 0) | rows.portfolio.interest_only
+        every = rows.optional(c.RESET_EVERY)
+        return cls(
+            age=rows.own(c.AGE),
+            periods_left=rows.periods_left,
+            rate=np.nan_to_num(rows.own(c.RATE)),
+            first_reset=rows.optional(c.FIRST_RESET),
+            reset_every=np.where(
+                every >= 0, np.maximum(every, 1), rows.portfolio.calendar.per_year
+            ),
+            margin=rows.optional(c.MARGIN),
+            cap=rows.optional(c.RATE_CAP),
+            floor=rows.optional(c.RATE_FLOOR),
+            reset_cap=rows.optional(c.RESET_CAP),
+            interest_only=np.where(unscheduled, np.inf, rows.optional(c.INTEREST_ONLY)),
+            balloon_share=np.nan_to_num(
+                rows.optional(c.BALLOON) / np.where(owed > 0, owed, np.nan)
+            ).clip(0, 1),
+            level_principal=rows.optional(c.LEVEL_PRINCIPAL),
+        )
+
+    def where(self, chosen: Flags) -> "Contracts":
+        """Only the chosen loans."""
+        return Contracts(**{each.name: getattr(self, each.name)[chosen] for each in fields(self)})
+
+    def rates(self, market: Floats) -> Floats:
+        """Steps by loans, from step 0, as `market` is.
+
+        At each reset the rate becomes the market's plus the margin, within the loan's limits.
+        With no margin it keeps today's distance from the market; with no market rate, its level.
+        """
+        since_first = self.age + np.arange(len(market))[:, None] - self.first_reset
+        resets = (since_first >= 0) & (since_first % self.reset_every == 0) & ~np.isnan(market)
+        margin = np.where(np.isnan(self.margin), self.rate - market[0], self.margin)
+        # fmax and fmin pass over a limit that is NaN.
+        target = np.fmin(np.fmax(market + margin, np.nan_to_num(self.floor)), self.cap)
+        rates = np.empty(market.shape)
+        rates[0] = self.rate
+        for step in range(1, len(rates)):
+            before = rates[step - 1]
+            within = np.fmin(
+                np.fmax(target[step], before - self.reset_cap), before + self.reset_cap
+            )
+            rates[step] = np.where(resets[step], within, before)
+        return rates
+
+    def outstanding(self, periodic_rates: Floats) -> Floats:
+        """Steps by loans, from step 0: the balance as a share of today's.
+
+        A level payment is worked out afresh each period, so it changes just when the rate does.
+        A balloon bears interest alone, and the rest of the balance is repaid beside it.
+        """
+        step = np.arange(len(periodic_rates))[:, None]
+        payments_left = np.maximum(self.periods_left - step + 1, 1)
+        repaid = np.where(
+            self.level_principal > 0,
+            1 / payments_left,
+            principal_share(periodic_rates, payments_left),
+        )
+        repaid[(self.age + step <= self.interest_only) | (step == 0)] = 0
+        share = self.balloon_share + (1 - self.balloon_share) * np.cumprod(1 - repaid, axis=0)
+        return np.where(step < self.periods_left, share, 0)
+
+
+def payment_shock(rows: "Rows", rate: Floats, age: Floats) -> Floats:
+    """In percent: how far a reset, or the end of interest-only, has raised the instalment.
+
+    Both instalments are for the term that was left at that change. A fall counts as 0.
+    """
+    first = rows.partition.numbers(c.RATE)[rows.partition.first_row[rows.index]]
+    stated = rows.optional(c.FIRST_RATE)
+    per_period = 100 * rows.portfolio.calendar.per_year
+    first_rate = np.where(stated > 0, stated, first) / per_period
+    first_reset = rows.optional(c.FIRST_RESET)
+    rate_now = np.where(age >= first_reset, rate / per_period, first_rate)
+    interest_only = np.nan_to_num(rows.optional(c.INTEREST_ONLY), posinf=np.inf)
+    changed_at = np.where(interest_only > 0, interest_only, np.nan_to_num(first_reset))
+    term_left = np.maximum(rows.own(c.AGE) + rows.periods_left - changed_at, 1)
+    then = first_rate + np.where(interest_only > 0, 0, principal_share(first_rate, term_left))
+    now = rate_now + np.where(age <= interest_only, 0, principal_share(rate_now, term_left))
+    return np.nan_to_num(100 * (now / np.where(then > 0, then, np.nan) - 1)).clip(0)

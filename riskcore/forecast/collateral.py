@@ -1,0 +1,30 @@
+"""A loan's LTV, today and when its house is sold."""
+
+import numpy as np
+
+from riskcore.compute import Floats, Ints
+from riskcore.data.portfolio import Portfolio
+from riskcore.data.rows import Rows
+
+
+def ltv_name(portfolio: Portfolio) -> str | None:
+    """The covariate that holds the current LTV, reported or indexed, if there is one."""
+    kinds = ("ltv", "indexed ltv")
+    return next((name for name, each in portfolio.covariates.items() if each.kind in kinds), None)
+
+
+def ltv_of(rows: Rows) -> Floats:
+    """As a fraction; NaN where it is unknown."""
+    name = ltv_name(rows.portfolio)
+    return rows.values(name) * (1 / rows.portfolio.ltv_unit) if name else np.full(1, np.nan)
+
+
+def price_change(rows: Rows, periods: Ints | int) -> Floats:
+    """House prices so many periods after each row, over those in it; 1 where that is unknown."""
+    prices = rows.economy.roles.get("house_prices")
+    if prices is None or not np.any(periods):
+        return np.ones(1)
+    end = rows.economy.series[prices].end
+    now = rows.macro(prices, np.minimum(rows.period, end))
+    later = rows.macro(prices, np.minimum(rows.period + periods, end))
+    return np.nan_to_num(later / now, nan=1.0)
