@@ -26,9 +26,14 @@ def score(name: str, portfolio: Portfolio, **plan: Any) -> pd.DataFrame:
         *(each.error_of("predicted_with_hindsight") for each in (ours, plain)),
         None,
     ]
-    return table.loc[
-        ["Current model", TEXTBOOK, LAST_YEAR], ["error", "actual macro", "auc"]
-    ].assign(data=name)
+    with_hindsight = riskcore.backtest(portfolio, macro_path="actual", **plan)
+    table.loc["Current model", ["loss error", "loss error, actual macro", "loss ratio"]] = [
+        ours.loss_error,
+        with_hindsight.loss_error,
+        with_hindsight.loss_ratio,
+    ]
+    shown = ["error", "actual macro", "auc", *table.filter(like="loss ")]
+    return table.loc[["Current model", TEXTBOOK, LAST_YEAR], shown].assign(data=name)
 
 
 def main() -> None:
@@ -49,7 +54,14 @@ def main() -> None:
                     f"Simulated, seed {seed}", riskcore.read(riskcore.simulate(folder, seed=seed))
                 )
             )
-    print(pd.concat(tables).reset_index().set_index(["data", "model"]).astype(float).round(3))
+    print(
+        pd.concat(tables)
+        .reset_index()
+        .set_index(["data", "model"])
+        .astype(float)
+        .round(3)
+        .to_string()
+    )
 
 
 if __name__ == "__main__":

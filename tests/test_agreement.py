@@ -73,7 +73,10 @@ def test_allowances_and_capital(dashboard, command, workbook):
     )
     assert dashboard.go("Scenarios", "Capital").metrics["IRB capital"] == money(printed["capital"])
     sheet = workbook["Losses"]
-    assert sum(row(sheet, stage)[2] for stage in (1, 2, 3)) == pytest.approx(printed["ifrs9"])
+    stages = [cells for cells in sheet.iter_rows(values_only=True) if cells[0] in (1, 2, 3)][:3]
+    assert sum(cells[3] for cells in stages) == pytest.approx(printed["ifrs9"])
+    book = next(line for line in printed["reconciliation"] if line["line"] == "The book")
+    assert row(sheet, "The book") == pytest.approx([book["loans"], book["balance"]])
     assert f"IRB capital {money(printed['capital'])}" in sheet["A1"].value
     assert "Baseline 60%, Slump 40%" in sheet["A1"].value
 

@@ -53,4 +53,17 @@ def test_windows_and_loss(real):
     result = riskcore.project(
         riskcore.fit(real), real, loss=riskcore.LossAssumptions(lgd_method="constant")
     )
-    assert (result.loans, round(result.lgd, 3)) == (392, 0.594)
+    assert (result.loans, round(result.lgd, 3)) == (392, 0.574)
+
+
+def test_losses_are_forecast_within_35_percent_given_the_economy(real):
+    result = riskcore.backtest(real, horizon=4, macro_path="actual")
+    assert len(result.with_losses) > 20
+    assert result.loss_error <= 0.35
+
+
+def test_dropped_defaults_are_a_warning(real):
+    notes = riskcore.Analysis(real).provisions().notes
+    (note,) = (note for note in notes if "drops loans in default" in note)
+    assert note.severity == "warning"
+    assert "181 loans that last owed 48,3" in note

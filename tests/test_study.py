@@ -59,6 +59,8 @@ def test_a_file_of_one_later_month_is_scored_without_refitting(monkeypatch):
     assert not says(study.model_for(earlier), "data differs")
     both = study.project(full).by_loan.merge(study.project(latest).by_loan, on="loan")
     assert len(both) == study.project(full).loans
+    cured = rows.filter(pl.col("days_past_due") >= 90)["loan_id"].to_list()
+    both = both[~both["loan"].isin(cured)]  # one month's file cannot tell of a past default
     for name in ("pd", "expected_loss"):
         assert both[f"{name}_y"].to_numpy() == pytest.approx(both[f"{name}_x"], rel=1e-4)
     fractions = rows.filter(pl.col("month") > date(2024, 1, 1)).with_columns(

@@ -21,6 +21,7 @@ _NONE = "\0"
 _WARNED = "warnings shown"
 _CONTROL = "remedy control"
 _MOST_ROWS_SHOWN = 2000
+_MOST_ROWS_UNSCROLLED = 15
 
 
 def plain(text: object) -> str:
@@ -98,7 +99,14 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None) -> 
         if style:
             view[column] = view[column] * style.scale
             config[column] = st.column_config.NumberColumn(label, format=style.printf)
-    st.dataframe(view, hide_index=True, column_config=config, placeholder="", alt=name)
+    st.dataframe(
+        view,
+        height="content" if len(view) <= _MOST_ROWS_UNSCROLLED else "auto",
+        hide_index=True,
+        column_config=config,
+        placeholder="",
+        alt=name,
+    )
     if len(data) > len(view):
         st.caption(f"The first {len(view):,} of {len(data):,} rows; the download has all.")
     download(lambda: as_csv(data), "Download CSV", f"{name}.csv")

@@ -179,16 +179,16 @@ def _dropped_defaults(portfolio: Portfolio) -> list[Note]:
 def _notes(projector: Projector, mix: str) -> list[Note]:
     loss = projector.loss
     portfolio = projector.portfolio
-    expected = "the model would have expected for the same periods, had the economy stood still"
+    expected = "by the model, had the economy stood still"
     if "origination_pd" in portfolio.roles:
-        expected = f"'{portfolio.roles['origination_pd']}' gives for the same periods"
+        expected = f"by '{portfolio.roles['origination_pd']}'"
     notes = [
         Note(f"Scenario weights: {mix}.", "assumption"),
         Note(
             "Stage 2: 30 or more days past due or past maturity; in forbearance; cured under "
             f"{loss.probation_months} months ago; or a {loss.stage_rule} PD at least "
-            f"{loss.stage_ratio:g} times, and {100 * loss.stage_rise:g} points above, what "
-            f"{expected} at origination.",
+            f"{loss.stage_ratio:g} times, and {100 * loss.stage_rise:g} points above, that "
+            f"expected at origination for the same periods ({expected}).",
             "method",
         ),
         Note(

@@ -342,12 +342,10 @@ def backtest_verdict(review: Review) -> list[str]:
         f"mostly due to {cause}.",
         f"Green is a wide band: it typically takes in {low:.1f} to {high:.1f} times the forecast.",
     ]
-    if losses := loss_backtest_summary(result):
-        sentences.append(losses)
     errors = review.side_by_side.set_index("model")["error"].dropna()
     if len(errors) > 1:
         misses = "; ".join(f"{model} {error:.0%}" for model, error in errors.items())
-        sentences.append(f"On the same windows, the misses of the default rate were: {misses}.")
+        sentences.append(f"On the same windows, the misses were: {misses}.")
     for row in review.worst_segments.head(1).itertuples():
         if abs(row.z) > _TELLING_Z:
             sentences.append(

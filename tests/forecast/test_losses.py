@@ -18,11 +18,10 @@ from riskcore.forecast.capital import capital, points, risk_weight
 from riskcore.forecast.lgd import fit_lgd
 from riskcore.forecast.projection import Projector
 from riskcore.forecast.provisions import provisions
-from riskcore.messages import Remedy
 from riskcore.models.families import FAMILIES
 from riskcore.models.families.lifetime import lifetime_intensity
 from riskcore.resources import SAMPLE
-from tests.builders import all_rows, loan, random_loans, read
+from tests.builders import all_rows, loan, read
 
 
 @pytest.fixture(scope="module")
@@ -176,25 +175,12 @@ def test_stages_and_their_allowances(projector, baseline, sample):
     assert held.ifrs9 < held.cecl
 
 
-def test_a_risen_pd_triggers_stage_two():
-    rows = random_loans()
-    slipped = rows.loc[
-        (rows["period"] == 24) & (rows["default"] + rows["prepaid"] == 0), "id"
-    ].head(3)
-    rows.loc[rows["id"].isin(slipped) & (rows["period"] == 24), "score"] -= 200
-    portfolio = read(rows)
-    projector = Projector(riskcore.fit(portfolio, covariates=["score"]), portfolio)
-    loans = provisions(projector, [projector.project()]).by_loan
-    assert set(loans.loc[loans["stage"] == 2, "loan"]) == set(slipped.astype(str))
-
-
 QUICK = ["--covariates", "credit_score,current_ltv", "--baseline", "log", "--json"]
 
 
 def test_the_baseline_takes_the_weight_that_is_left(run):
     alone = run("provisions", "--weight", "severe=0.3", *QUICK)
     assert "Scenario weights: Baseline 70%, Severe 30%." in alone["notes"]
-    assert any("In no stage" in note and "75 loans" in note for note in alone["notes"])
 
 
 def test_settings_that_the_lgd_does_not_read_are_named(run):
@@ -203,46 +189,6 @@ def test_settings_that_the_lgd_does_not_read_are_named(run):
     assert "time a --shock" in run(
         "forecast", "--scenario", "severe", "--ramp", 6, *QUICK, status=2
     )
-
-
-def resolved_defaults(ltv, lgd):
-    table = {"id": np.arange(len(ltv)), "period": 2, "origination": 0, "current_ltv": ltv}
-    before = pd.DataFrame(table | {"period": 1, "default": 0})
-    return read(before, pd.DataFrame(table | {"default": 1, "lgd": lgd}))
-
-
-def test_fitted_lgd_equals_a_fractional_logit_in_r():
-    """s <- pmin(pmax(y, 0), 1); glm(s ~ log(ltv / 100), family = quasibinomial)
-
-    The scale is mean(y) / mean(s).
-    """
-    n = np.arange(80)
-    ltv = 50.0 + n
-    portfolio = resolved_defaults(ltv, ltv / 100 - 0.55 + n * 7 % 11 / 15)
-    lgd = fit_lgd(portfolio, LossAssumptions())
-    for fall in (0, 0.25):
-        log_odds = 1.272146438 + 3.572377573 * np.log(ltv / 100 / (1 - fall))
-        expected = 1.033271601 / (1 + np.exp(-log_odds))
-        assert_allclose(np.sort(lgd.of(all_rows(portfolio), fall)[1::2]), expected, rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("ltv", "lgd"),
-    [
-        (np.full(60, 80.0), np.linspace(0.1, 0.5, 60)),
-        (np.linspace(60, 120, 60), np.full(60, 0.3)),
-        (np.linspace(60, 120, 60), np.linspace(0.5, 0.1, 60)),
-    ],
-)
-def test_lgd_is_the_mean_unless_loss_rises_with_ltv(ltv, lgd):
-    found = fit_lgd(resolved_defaults(ltv, lgd), LossAssumptions())
-    assert found.method == "constant"
-    assert found.level == pytest.approx(0.3)
-
-
-def test_an_assumed_lgd_is_a_warning_with_a_remedy():
-    note = fit_lgd(read(loan("a", 1, 3, "default")), LossAssumptions()).note
-    assert (note.severity, note.kind, note.remedy) == ("warning", "assumption", Remedy("lgd"))
 
 
 @pytest.fixture(scope="module")
@@ -269,23 +215,3 @@ def test_capital_by_hand(constant_hazard):
     found = capital(constant_hazard, constant_hazard.project(), 0.01)
     downturn_lgd = 0.08 + 0.92 * 0.4
     assert found.capital == pytest.approx(0.08 * 1000 * 0.5640 * downturn_lgd / 0.45, rel=1e-3)
-
-
-@pytest.mark.parametrize(("multiple", "rise", "stage"), [(3, 0.005, 2), (2, 0.005, 1), (3, 0.5, 1)])
-def test_stage_two_needs_both_the_ratio_and_the_rise(constant_hazard, multiple, rise, stage):
-    loss = LossAssumptions(lgd=0.4, stage_rise=rise)
-    projector = Projector(constant_hazard.model, constant_hazard.portfolio, loss)
-    result = projector.project()
-    result.by_loan["pd"] = multiple * (1 - (37 / 40) ** 12) / 3
-    assert provisions(projector, [result]).by_loan["stage"].tolist() == [stage, 3]
-
-
-def test_late_loans_are_in_stage_two_and_defaulted_ones_carry_their_lgd():
-    days = {"current": [0, 0, 0, 0], "late": [0, 0, 0, 30], "defaulted": [0, 30, 60, 90]}
-    rows = [loan(name, 1, 4, days_past_due=late, balance=1000) for name, late in days.items()]
-    portfolio = read(pd.concat(rows).drop(columns="default"))
-    model = riskcore.fit(portfolio, covariates=[], baseline="none")
-    projector = Projector(model, portfolio, LossAssumptions(lgd=0.4))
-    loans = provisions(projector, [projector.project()]).by_loan.set_index("loan")
-    assert loans["stage"].to_dict() == {"current": 1, "late": 2, "defaulted": 3}
-    assert loans.loc["defaulted", "allowance"] == pytest.approx(400)

@@ -94,7 +94,7 @@ def test_doubtful_codings_are_named(rows):
     grades = np.array(["Performing", "Special mention", "Special mention", "Substandard"])
     assert "'Substandard' is read as default" in warnings(rest.assign(dlq=grades[late.clip(0, 3)]))
     closed = rows.assign(exit=rows["exit"].replace({"Prepaid": "Closed"}))
-    assert "Closed is read as a removal" in warnings(closed)
+    assert "'Closed' is read as removed" in warnings(closed)
     assert "no arrears are excused" in warnings(rows, forbearance="excuse")
     assert "first date is not used" in warnings(rows, starts="2010-01")
 

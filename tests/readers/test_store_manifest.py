@@ -18,6 +18,7 @@ from riskcore.data.economy import Economy, Series
 from riskcore.data.quality import Finding, Quality
 from riskcore.messages import Caution, Note, Remedy
 from riskcore.readers.store import open_store, write_store
+from riskcore.readers.store_version_1 import IMPORT_AGAIN
 from tests.builders import loan, read
 from tests.conftest import REFERENCE
 
@@ -61,7 +62,12 @@ def original():
 
 @pytest.fixture
 def folder(original, tmp_path):
-    write_store(tmp_path, lambda keep: replace(original, partitions=keep(original.partitions)))
+    def build(keep):
+        return replace(
+            original, partitions=keep(original.partitions), workouts=keep(original.workouts)
+        )
+
+    write_store(tmp_path, build)
     return tmp_path
 
 
@@ -75,13 +81,14 @@ def edit_manifest(folder, **changes):
 
 def test_every_field_comes_back(original, folder):
     stored = open_store(folder)
-    checked_apart = {"partitions", "economy", "survey", "sources", "first_rows"}
+    checked_apart = {"partitions", "economy", "survey", "sources", "first_rows", "workouts"}
     for name in {field.name for field in fields(original)} - checked_apart:
         assert getattr(stored, name) == getattr(original, name), name
     assert stored.periods == range(3, 9)
     assert stored.sources == {"loans": [str(folder)]}
     assert_frame_equal(stored.survey, original.survey)
     assert_frame_equal(stored.partitions[0].table(), original.partitions[0].table())
+    assert_frame_equal(stored.workouts[0].table(), original.workouts[0].table())
 
 
 def test_the_economy_comes_back(original, folder):
@@ -118,16 +125,16 @@ def test_a_damaged_manifest_is_named(folder, changes):
 def test_version_1_notes_gain_the_two_kinds_that_reports_ask_for():
     stored = riskcore.read(VERSION_1)
     written = json.loads((VERSION_1 / "store.json").read_text())["notes"]
-    assert list(stored.notes) == [text for text, _ in written]
+    assert list(stored.notes) == [*(text for text, _ in written), IMPORT_AGAIN]
     kinds = [note.kind for note in stored.notes]
-    assert kinds == ["simulated", "default definition", *["unclassified"] * 7]
+    assert kinds == ["simulated", "default definition", *["unclassified"] * 7, "left out"]
     assert stored.quality.findings["Rows after an exit"].note.kind == "left out"
 
 
 def test_a_version_1_warning_stays_a_warning(tmp_path):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     edit_manifest(tmp_path, notes=[["No loan defaults.", True], ["Late entry.", False]])
-    assert [note.severity for note in open_store(tmp_path).notes] == ["warning", "note"]
+    assert [note.severity for note in open_store(tmp_path).notes[:2]] == ["warning", "note"]
 
 
 def test_no_flipped_bit_goes_unnoticed(folder):
