@@ -202,6 +202,9 @@ def _unit_of_rates(
     name = rates.name
     if stated := definitions.unit_of(name):
         return Decided(match_name(f"unit of '{name}'", stated, PERCENT_IN), "stated")
+    if re.search(r"(^|_)(bps?|basis_points)($|_)", plain_name(name)):
+        return Decided("basis points", "certain", "by its name")
+    percent_sign = percent_sign or bool(re.search(r"(?i)%|percent|pct", name))
     values = pd.Series(rates.to_numpy())
     if percent_sign or values.max() > 1 or values.median() > _HIGHEST_USUAL_RATE:
         notes.append(Note("Default rates are read as percentages.", "reading", name))

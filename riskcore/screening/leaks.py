@@ -51,6 +51,8 @@ def unusable_columns(portfolio: Portfolio, among: Collection[str] | None = None)
             reasons[suspect.name] = "an identifier"
         elif any(_reveals(values, happened, suspect.categorical) for happened in exits):
             reasons[suspect.name] = f"{AFTER_OUTCOME}: a loan's last row gives its exit away"
+        elif not suspect.categorical and _is_lifetime(loans, suspect.name):
+            reasons[suspect.name] = f"{AFTER_OUTCOME}: it is the time for which a loan was followed"
         elif _DATE_NAME.search(plain) or _is_first_period(values, loans.first_period):
             reasons[suspect.name] = "a date"
     return reasons
@@ -58,11 +60,13 @@ def unusable_columns(portfolio: Portfolio, among: Collection[str] | None = None)
 
 @dataclass(frozen=True, eq=False)
 class _Loans:
-    """An entry per loan. In `last_values`, text stands as its code, and a blank as NaN."""
+    """An entry per loan. Among the values, text stands as its code, and a blank as NaN."""
 
     defaulted: Flags
     prepaid: Flags
     first_period: Ints
+    last_period: Ints
+    first_values: dict[str, Floats]
     last_values: dict[str, Floats]
 
 
@@ -72,26 +76,48 @@ def _sample_loans(portfolio: Portfolio, covariates: Sequence[Covariate]) -> _Loa
     def sample(part: Partition) -> _Loans:
         chosen = part.numbers(DRAW)[part.ends] < share
         ends = part.ends[chosen]
-        values: dict[str, Floats] = {}
-        for covariate in covariates:
-            if covariate.categorical:
-                codes = part.codes(covariate.name)[ends].astype(float)
-                values[covariate.name] = np.where(codes < 0, np.nan, codes)
-            else:
-                values[covariate.name] = part.numbers(covariate.name)[ends].astype(float)
-        first_period = part.period[part.starts[chosen]]
-        return _Loans(part.default[ends], part.prepaid[ends], first_period, values)
+        starts = part.starts[chosen]
+        return _Loans(
+            defaulted=part.default[ends],
+            prepaid=part.prepaid[ends],
+            first_period=part.period[starts],
+            last_period=part.period[ends],
+            first_values={each.name: _values(part, each, starts) for each in covariates},
+            last_values={each.name: _values(part, each, ends) for each in covariates},
+        )
 
     parts = portfolio.map(sample)
     return _Loans(
         defaulted=np.concatenate([part.defaulted for part in parts]),
         prepaid=np.concatenate([part.prepaid for part in parts]),
         first_period=np.concatenate([part.first_period for part in parts]),
+        last_period=np.concatenate([part.last_period for part in parts]),
+        first_values={
+            each.name: np.concatenate([part.first_values[each.name] for part in parts])
+            for each in covariates
+        },
         last_values={
             each.name: np.concatenate([part.last_values[each.name] for part in parts])
             for each in covariates
         },
     )
+
+
+def _values(part: Partition, covariate: Covariate, rows: Ints) -> Floats:
+    if not covariate.categorical:
+        return part.numbers(covariate.name)[rows].astype(float)
+    codes = part.codes(covariate.name)[rows].astype(float)
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _is_lifetime(loans: _Loans, name: str) -> bool:
+    """Whether the first rows of loans that default already tell how long they will last."""
+    values = loans.first_values[name]
+    known = loans.defaulted & ~np.isnan(values)
+    lasted = (loans.last_period - loans.first_period)[known]
+    if known.sum() < _LEAST_CASES or not np.ptp(lasted) or not np.ptp(values[known]):
+        return False
+    return bool(np.corrcoef(values[known], lasted)[0, 1] > _NEARLY_ALL)
 
 
 def _is_first_period(values: Floats, first_period: Ints) -> bool:

@@ -145,3 +145,13 @@ def test_robust_errors_count_the_periods_that_have_no_row():
     data = read_cohorts(pd.DataFrame({"quarter": 1 + 5 * np.arange(8), "default_rate": rate}))
     table = fit_cohorts(data, CohortSpec(method="linear")).table
     assert table["robust_std_error"][0] == pytest.approx(np.linalg.norm(rate - rate.mean()) / 8)
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "unit"),
+    [("Default rate (%)", 1, "percent"), ("default_rate_bps", 100, "basis points")],
+)
+def test_a_rates_unit_is_taken_from_its_name(name, scale, unit):
+    rates = pd.DataFrame({"year": range(2000, 2020), name: scale * np.linspace(0.1, 0.2, 20)})
+    (line,) = (line for line in riskcore.read_cohorts(rates).reading if line.name == name)
+    assert line.unit == unit

@@ -21,7 +21,7 @@ def _bare(cells: pl.Series) -> pl.Series:
     """Without currency signs, percent signs and spaces; (12) and 12- become -12."""
     return (
         cells.str.replace_all(_SIGNS, "")
-        .str.replace("\u2212", "-", literal=True)
+        .str.replace("[\u2212\u2013\u2011]", "-")
         .str.replace(r"^\((.+)\)$|^(\d.*)-$", "-${1}${2}")
     )
 

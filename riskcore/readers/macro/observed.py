@@ -11,7 +11,7 @@ from riskcore.data.calendar import Frequency
 from riskcore.data.columns import PERIOD, plain_name
 from riskcore.data.definitions import Definitions
 from riskcore.data.reading import Line
-from riskcore.messages import Caution, Note, Question, RiskcoreError, count
+from riskcore.messages import Caution, Note, Question, RiskcoreError, count, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers, as_text, holds_numbers
 from riskcore.readers.formats.dates import Dates, join_year_and_part, read_dates
@@ -24,6 +24,7 @@ from riskcore.readers.macro.sections import Sections, sections_of
 from riskcore.readers.macro.transposed import upright
 
 _PERIOD = Role("Period", (r"time_period", *LOAN_ROLES["period"].names))
+_FOOTNOTED = r"^\s*([-+\u2212\u2013]?\d[\d.,]*%?) ?(\*+|\u2020|\([a-z]\)|[efpr])\s*$"
 _FOOTNOTE = re.compile(r"flag|status|note|comment|update")
 
 
@@ -117,7 +118,24 @@ def from_tables(
 def prepared(table: Table, definitions: Definitions) -> Sections:
     """A macro table with a row per period, a period column, and its history told apart."""
     table = _with_period_column(upright(without_missing(table, definitions)))
+    table = _without_footnotes(table)
     return sections_of(table, period_column(table), definitions.select)
+
+
+def _without_footnotes(table: Table) -> Table:
+    """7.0* and 9.0 (p) are numbers."""
+    marked = [
+        column.str.replace(_FOOTNOTED, "${1}")
+        for column in table.frame.drop(period_column(table)).select(pl.col(pl.String))
+        if column.str.contains(_FOOTNOTED).any()
+    ]
+    if not marked:
+        return table
+    names = listing(column.name for column in marked)
+    note = Note(
+        f"{table.name}: marks such as * or (p) are passed over in {names}.", "reading", table.name
+    )
+    return replace(table, frame=table.frame.with_columns(marked), notes=(*table.notes, note))
 
 
 def period_column(table: Table) -> str:
@@ -153,7 +171,8 @@ def from_table(
     """The series in a `prepared` table, at their own frequency. `notes` and `lines` are added to.
 
     `levels` are the loans' text columns, to one of which regions are joined; with `one_region`,
-    the user chooses among regions that are not. `numbered` keeps whole numbers as period numbers.
+    as for a scenario, the user chooses among regions that are not, and no date may repeat.
+    `numbered` keeps whole numbers as period numbers.
     """
     signed = {column.name for column in table.frame if as_text(column).str.ends_with("%").any()}
     table = plain_numbers(table, number_styles(table, definitions.decimal_comma))
@@ -199,7 +218,17 @@ def from_table(
                     title, values, frequency, regional, by, table.name, percent_sign=name in signed
                 )
             )
-    if rows.n_unique([PERIOD, *dimensions.columns]) < rows.height:
+    keys = [period_column(table), *text]
+    dated = table.frame.filter(dates.values.is_not_null())
+    if dated.n_unique(keys) < dated.n_unique([*keys, *numbers]):
+        wording = f"{table.name} has different rows for the same '{keys[0]}'"
+        if one_region:
+            raise RiskcoreError(
+                f"{wording}. If they are several scenarios, name them in a column 'scenario'; "
+                "otherwise keep one row of each."
+            )
+        notes.append(Caution(f"{wording}; they are averaged.", "changed", table.name))
+    elif rows.n_unique([PERIOD, *dimensions.columns]) < rows.height:
         period = dates.frequency or "period"
         wording = f"{table.name} has several rows per {period}; they are averaged."
         notes.append(Note(wording, "changed", table.name))

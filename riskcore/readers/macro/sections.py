@@ -12,6 +12,7 @@ from riskcore.messages import Note, Question, listing, match_name
 from riskcore.readers.formats.cells import as_numbers, as_text, holds_numbers
 from riskcore.readers.formats.tables import Table
 
+MARKED_PERIOD = r"(?i)^(.*\d) ?\(?([aefp])\)?$"  # actual, estimate, forecast or projection
 _HISTORY = r"(?i)^\s*(actuals?|histor\w*|observed|outturns?)\b"
 _PROJECTIONS = r"(?i)^\s*(projections?|forecasts?|scenario|stress)"
 
@@ -33,13 +34,11 @@ class Sections:
 
 def sections_of(table: Table, period: str, select: Mapping[str, str]) -> Sections:
     """By a column that names each row's scenario, or by rows such as "Projections"."""
-    table, future = _by_labels(table, period)
-    naming = (
-        column
-        for column in table.frame
-        if "scenario" in plain_name(column.name).split("_") and not holds_numbers(column)
-    )
-    if (column := next(naming, None)) is None:
+    table, future = _by_labels(_without_period_marks(table, period), period)
+    if (marks := next(filter(_marks_history, table.frame), None)) is not None:
+        future = ~as_text(marks).forward_fill().str.contains(_HISTORY).fill_null(True)
+        table = replace(table, frame=table.frame.drop(marks.name))
+    if (column := next(filter(_names_scenarios, table.frame), None)) is None:
         return Sections(table, future)
     names = as_text(column).forward_fill()
     past = names.str.contains(_HISTORY).fill_null(True)
@@ -54,7 +53,38 @@ def sections_of(table: Table, period: str, select: Mapping[str, str]) -> Section
         title = match_name(f"scenario in {table.name}", given, offered)
     wanted = past | (names == title).fill_null(False)
     table = replace(table, frame=table.frame.drop(column.name)).keep(wanted)
-    return Sections(table, ~past.filter(wanted), title, tuple(offered))
+    ahead = ~past if future is None else ~past & future
+    return Sections(table, ahead.filter(wanted), title, tuple(offered))
+
+
+def _names_scenarios(column: pl.Series) -> bool:
+    plain = plain_name(column.name)
+    numbered = re.fullmatch(r"scenario(_(id|no|nr|number|code))?", plain)
+    return bool(numbered) or ("scenario" in plain.split("_") and not holds_numbers(column))
+
+
+def _marks_history(column: pl.Series) -> bool:
+    """Whether it says of each row only that it is actual, or a forecast."""
+    if column.dtype != pl.String or _names_scenarios(column):
+        return False
+    words = as_text(column).drop_nulls().unique()
+    past = words.str.contains(_HISTORY)
+    return len(words) == 2 and past.sum() == 1 and (past | words.str.contains(_PROJECTIONS)).all()
+
+
+def _without_period_marks(table: Table, period: str) -> Table:
+    """2024A and 2025F become years, and a column that says which are actual."""
+    if table.frame[period].dtype != pl.String:
+        return table
+    cells = as_text(table.frame[period])
+    marks = cells.str.extract(MARKED_PERIOD, 2).str.to_uppercase()
+    if not marks.count():
+        return table
+    columns = [cells.str.replace(MARKED_PERIOD, "${1}")]
+    if (marks == "A").any():
+        basis = pl.when(marks == "A").then(pl.lit("Actual")).otherwise(pl.lit("Forecast"))
+        columns.append(pl.select(basis.alias(f"{period} status")).to_series())
+    return replace(table, frame=table.frame.with_columns(columns))
 
 
 def _by_labels(table: Table, period: str) -> tuple[Table, pl.Series | None]:
@@ -79,4 +109,11 @@ def _by_labels(table: Table, period: str) -> tuple[Table, pl.Series | None]:
     opens_future = (cells.str.contains(_PROJECTIONS) & ~after_last_date).fill_null(False)
     marked = opens_future.any() or any(re.match(_HISTORY, label) for label in labels)
     future = (opens_future.cum_sum() > 0).filter(~dropped) if marked else None
+    # Blocks of the same dates under different labels are so many scenarios.
+    blocks = pl.select(pl.when(labelled).then(cells).forward_fill().alias("scenario")).to_series()
+    rows = pl.DataFrame([cells.alias("date"), blocks]).filter(dated & ~dropped)
+    repeated = rows.n_unique("date") < rows.n_unique()
+    if repeated and not any(map(_names_scenarios, table.frame)):
+        table = replace(table, frame=table.frame.with_columns(blocks))
+        future = None
     return table.keep(~dropped, note), future

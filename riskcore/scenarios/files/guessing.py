@@ -21,10 +21,12 @@ from riskcore.scenarios.files.paths import FORMS, Column, Target, Unit, rate_sta
 _FORM_IN_NAME = {
     "yearly growth": r"yoy|y_o_y|y_y|year_(on|over)_year|annual_(growth|change|pct|percent)|12_?m",
     "period growth": r"qoq|q_o_q|q_q|mom|m_m|(quarter|month)(_(on|over)_\w+|ly_growth)",
-    "total change": r"cumul\w*|cum|total_change|from_(start|today)",
+    "total change": r"cumul\w*|cum|total_change|from_(start|today)|since|(from|vs)_(19|20)\d\d\w*",
     "growth": r"growth|inflation|annuali[sz]ed|appreciation|hpa",
-    "change": r"changes?|chg|delta|diff\w*|shock|deviation|rise|fall|increase|drop|decline|pp|ppt",
+    "change": r"changes?|chg|delta|diff\w*|shock|deviation|rise|fall|increase"
+    r"|drop|decline|decrease|trough|pp|ppt",
 }
+_EACH_ROW = {1: "monthly|per_month", 3: "quarterly|per_quarter"}
 _FEDERAL_RESERVE = ("Real GDP growth", "CPI inflation rate")  # quarterly, at annual rates
 _HIGHEST_GROWTH = 30  # percent; a column that stays above it holds levels
 _LARGEST_FRACTION = 0.3
@@ -147,7 +149,21 @@ def _form_in_name(column: Column) -> str:
     forms = (
         form for form, words in _FORM_IN_NAME.items() if re.search(f"(^|_)({words})($|_)", plain)
     )
-    return next(forms, "")
+    form = next(forms, "")
+    each_row = column.step in _EACH_ROW and re.search(_EACH_ROW[column.step], plain)
+    if each_row and form in ("growth", "change") and not re.search("annual|saar", plain):
+        return "period growth"
+    return form
+
+
+def _doubt_in_name(column: Column) -> str:
+    """Why a name that speaks of change leaves its sign, or its starting point, open."""
+    words = set(plain_name(column.name).split("_"))
+    if words & {"fall", "drop", "decline", "decrease"} and np.median(column.values) > 0:
+        return "its name speaks of a fall, so these may be falls written as positive numbers"
+    if words & {"shock", "deviation", "trough"} and _form_in_name(column) == "change":
+        return "these may be changes in each row, or from today"
+    return ""
 
 
 def _says_percent(column: Column) -> bool:
@@ -201,7 +217,7 @@ def _rate_form(column: Column, target: Target, scale: str, named: bool) -> Guess
     """A rate is taken as written, unless the path evidently starts from somewhere else."""
     values = column.values * PERCENT_IN[scale]
     form = _form_in_name(column)
-    if form == "total change":
+    if form == "total change" and not _doubt_in_name(column):
         return Guess(Unit(form, scale), "guessed", "by its name")
     if form or (target.role == "unemployment" and values.min() < 0 < np.abs(values).max() < 10):
         doubt = "these may be levels, changes from today, or changes from the row before"
@@ -247,6 +263,8 @@ def _level_or_growth(column: Column, target: Target, given: Unit, named: bool) -
     large = values.min() > _HIGHEST_GROWTH
     growths = [each for each in FORMS[target.kind] if each not in ("level", "rebased")]
     own_name = plain_name(column.name) == plain_name(target.name)
+    if doubt := _doubt_in_name(column):
+        raise _ask(column, doubt, growths)
     if form and large and target.role != "inflation":
         raise _ask(
             column, "its name speaks of change, but these look like levels", FORMS[target.kind]

@@ -15,9 +15,18 @@ Kind = Literal["index", "rate", "growth"]
 
 # What a column can hold, by the kind of series that it feeds.
 FORMS: dict[Kind, tuple[str, ...]] = {
-    "index": ("level", "rebased", "growth", "yearly growth", "period growth", "total change"),
+    "index": (
+        "level",
+        "rebased",
+        "growth",
+        "yearly growth",
+        "period growth",
+        "total change",
+        "fall",
+        "total fall",
+    ),
     "rate": ("level", "rebased", "total change", "period change"),
-    "growth": ("growth", "annualised growth", "period growth", "level"),
+    "growth": ("growth", "annualised growth", "period growth", "level", "fall"),
 }
 _ALIASES = {"index": "level", "change": "total change", "yoy": "yearly growth"}
 _UNIT = re.compile(
@@ -100,13 +109,19 @@ class Unit:
         form = _ALIASES.get(parts["form"], parts["form"]) if parts else text
         if (target.kind, form) in (("growth", "yearly growth"), ("index", "annualised growth")):
             form = "growth"
+        if target.kind == "growth" and form == "rebased":
+            form = "level"
         if parts is None or form not in ("", *FORMS[target.kind]):
             raise RiskcoreError(
                 f"{column.where} feeds '{target.name}', and cannot have the unit '{text}'. Choose "
                 f"from: {', '.join(FORMS[target.kind])}; add percent or fraction if needed."
             )
         if parts["start"]:
-            return cls("rebased", parts["scale"] or "", float(parts["start"]))
+            return cls(
+                "level" if target.kind == "growth" else "rebased",
+                parts["scale"] or "",
+                float(parts["start"]),
+            )
         return cls(form, parts["scale"] or "")
 
     def __str__(self) -> str:
@@ -125,7 +140,8 @@ def path_of(column: Column, target: Target, unit: Unit, period_months: int) -> F
 
 
 def _percent(column: Column, unit: Unit) -> Floats:
-    return column.values * PERCENT_IN.get(unit.scale, 1)
+    sign = -1 if "fall" in unit.form else 1
+    return sign * column.values * PERCENT_IN.get(unit.scale, 1)
 
 
 def _index_start(column: Column, unit: Unit) -> float:
@@ -149,11 +165,11 @@ def _index(column: Column, target: Target, unit: Unit) -> Floats:
             return column.values
         case "rebased":
             return target.today * column.values / _index_start(column, unit)
-        case "growth":
+        case "growth" | "fall":
             return target.today * np.cumprod(factors ** (lengths / 12))
         case "period growth":
             return target.today * np.cumprod(factors ** (lengths / column.step))
-        case "total change":
+        case "total change" | "total fall":
             return target.today * factors
     # Growth over the same period a year before, which at first lies in the data.
     levels = list(target.past[-12:])
@@ -180,7 +196,7 @@ def _rate(column: Column, target: Target, unit: Unit) -> Floats:
 def _growth(column: Column, target: Target, unit: Unit) -> Floats:
     """The data's series is taken as growth over a year, which starts from today's."""
     values = _percent(column, unit)
-    if unit.form == "growth":
+    if unit.form in ("growth", "fall"):
         return values
     if unit.form == "level":
         start = np.log(_index_start(column, unit))

@@ -20,6 +20,9 @@ from riskcore.scenarios.presets import History
 
 _MOST_YEARS_PAST = 6  # supervisors' scenarios, however old, run for five at most
 _SAME_RATE = 0.06  # points
+_SAME_GROWTH = 0.2  # points
+_BASE_VALUES = (0, 1, 100)  # of a change or an index in its base row
+_BASE = re.compile(r"(?i)(?P<year>(19|20)\d\d) ?(q(?P<quarter>[1-4]))? ?= ?(?P<base>100|1)\b")
 _SAME_INDEX = 0.003
 _HISTORY_NAME = re.compile(r"(?i)histor|actual")
 
@@ -51,6 +54,8 @@ def from_today(
         start = _marked_start(sections, calendar, definitions)
     elif comparable and _repeat_the_data(values, steps, targets, today):
         start = today // calendar.months * calendar.months
+    elif not dated and _row_zero_is_today(values, steps, targets, today):
+        start = calendar.months
     else:
         start = min(int(each.index[0]) for each in values.values())
         _refuse_history(file, values, calendar)
@@ -67,7 +72,7 @@ def from_today(
             values=each[ends > 0].to_numpy(),
             months=ends[ends > 0],
             step=steps[name],
-            start=float(before.iloc[-1]) if len(before) else None,
+            start=float(before.iloc[-1]) if len(before) else _base_in_name(name, start, calendar),
             percent_sign=found[name].percent_sign,
         )
     last = start + max(int(column.months[-1]) for column in columns.values()) - 1
@@ -116,6 +121,26 @@ def _marked_start(sections: Sections, calendar: Calendar, definitions: Definitio
     return int(periods.sort()[0]) * calendar.months
 
 
+def _base_in_name(name: str, start: int, calendar: Calendar) -> float | None:
+    """From such as "(2024=100)", if the scenario starts just after that date."""
+    found = _BASE.search(name)
+    if not found or not calendar.dated:
+        return None
+    ends = 12 * int(found["year"]) + 3 * int(found["quarter"] or 4)
+    return float(found["base"]) if ends == start else None
+
+
+def _row_zero_is_today(
+    values: Mapping[str, pd.Series],
+    steps: Mapping[str, int],
+    targets: Mapping[str, Target],
+    today: int,
+) -> bool:
+    moved = {name: each.set_axis(each.index + today - steps[name]) for name, each in values.items()}
+    from_zero = all(each.index[0] == 0 for each in values.values())
+    return from_zero and _repeat_the_data(moved, steps, targets, today)
+
+
 def _repeat_the_data(
     values: Mapping[str, pd.Series],
     steps: Mapping[str, int],
@@ -135,7 +160,14 @@ def _repeat_the_data(
             # A row may be its period's mean or its last value, in percent or in fractions.
             ours = np.array([then.mean(), then[-1]])
             if target.kind == "index":
-                same = np.abs(value / ours - 1) < _SAME_INDEX
+                earlier = target.past[: month - today][-1:]
+                growth = 100 * (then[-1] / earlier - 1)
+                same = np.append(
+                    np.abs(value / ours - 1) < _SAME_INDEX,
+                    np.abs(np.outer([1, 100], value) - growth) < _SAME_GROWTH,
+                )
+                if not same.any() and len(past) == 1 and value in _BASE_VALUES:
+                    continue
             else:
                 same = np.abs(np.outer([1, 100], value) - ours) < _SAME_RATE
             if not same.any():
