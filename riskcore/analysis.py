@@ -287,7 +287,7 @@ class Analysis:
             partial(provisions, projector, projections),
         )
         inherited = (note for each in projections for note in each.notes)
-        held = replace(held, notes=(*held.notes, *inherited), adjustments=self.study.overlays)
+        held = replace(held, notes=(*held.notes, *inherited)).with_overlays(self.study.overlays)
         return self._carrying(held, with_model=True)
 
     def capital(self) -> Capital:

@@ -75,3 +75,8 @@ def plain_name(name: str) -> str:
     """'CurrentLTV (%)' becomes 'current_ltv', for matching against known names."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})", "_", name)
     return re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
+
+
+def is_lifetime_pd(name: str) -> bool:
+    """Whether a column of PDs is named as covering each loan's life, and not a year."""
+    return "life" in plain_name(name)

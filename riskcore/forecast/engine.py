@@ -1,6 +1,6 @@
 """The one engine that rolls loans forward under a macro path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -41,17 +41,26 @@ def chain(default: Floats, prepayment: Floats) -> Flows:
 
 
 def macro_series(model: Model, portfolio: Portfolio) -> list[str]:
-    """The series a model uses, directly or through LTV and rate incentive."""
-    # A reset moves the balance and the instalment, whatever the model's terms.
-    names = [*model.covariates, *portfolio.covariates.keys() & {c.PAYMENT_SHOCK}]
-    used = {series for name in names for series in portfolio.covariates[name].series}
+    """The series a model uses, directly or through LTV and rate incentive, and those of resets."""
+    return _series_behind([*model.covariates, c.PAYMENT_SHOCK], portfolio)
+
+
+def _series_behind(names: Iterable[str], portfolio: Portfolio) -> list[str]:
+    known = portfolio.covariates
+    used = {series for name in names if name in known for series in known[name].series}
     return [name for name in portfolio.economy.series if name in used]
 
 
 def forecast_series(model: Model, portfolio: Portfolio) -> list[str]:
-    """The series in the VAR: those the model uses, and house prices, which LGD may use."""
+    """The series that are forecast: those above, and house prices, which LGD may use."""
     wanted = {*macro_series(model, portfolio), portfolio.economy.roles.get("house_prices")}
     return [name for name in portfolio.economy.series if name in wanted]
+
+
+def series_of_resets(model: Model, portfolio: Portfolio) -> list[str]:
+    """Those that only resets need. Forecast by themselves, they leave the others as they are."""
+    own = _series_behind(model.covariates, portfolio)
+    return [name for name in macro_series(model, portfolio) if name not in own]
 
 
 @dataclass(frozen=True, eq=False)

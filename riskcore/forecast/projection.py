@@ -25,6 +25,7 @@ from riskcore.forecast.engine import (
     forecast_series,
     macro_series,
     roll,
+    series_of_resets,
 )
 from riskcore.forecast.experience import Experience, experience_notes, experience_of
 from riskcore.forecast.lgd import Lgd, fit_lgd, unused_assumptions
@@ -214,7 +215,8 @@ class Projector:
 
     def _forecast(self, names: list[str]) -> tuple[Economy, tuple[Note, ...]]:
         steps = LONGEST_LIFE_YEARS * self.calendar.per_year
-        return baseline(self.portfolio.economy, names, self.calendar, self.origin, steps)
+        apart = series_of_resets(self.model, self.portfolio)
+        return baseline(self.portfolio.economy, names, self.calendar, self.origin, steps, apart)
 
     def path(self, scenario: Scenario) -> Economy:
         """The economy under a scenario: its history, and then the changed baseline."""

@@ -81,15 +81,21 @@ class Provisions:
         stages["line"] = "In stage " + stages["stage"].astype(str)
         return pd.concat([self.book, stages[self.book.columns]], ignore_index=True)
 
+    def with_overlays(self, overlays: Sequence[Overlay]) -> "Provisions":
+        """With these, and a warning if they take away more than there is."""
+        held = replace(self, adjustments=tuple(overlays))
+        if not held.ifrs9 < 0:
+            return held
+        text = "The overlays release more than the whole allowance, which cannot be negative."
+        return replace(held, notes=(Caution(text, "assumption", "overlays"), *held.notes))
+
     def _totals(self, by: str | list[str]) -> pd.DataFrame:
         return self.by_loan.groupby(by).agg(
             loans=("loan", "size"), exposure=("exposure", "sum"), allowance=("allowance", "sum")
         )
 
 
-def provisions(
-    projector: Projector, projections: Sequence[Projection], overlays: Sequence[Overlay] = ()
-) -> Provisions:
+def provisions(projector: Projector, projections: Sequence[Projection]) -> Provisions:
     """From 12-month projections, each weighted by its scenario's weight."""
     weights = np.array([each.scenario.weight for each in projections])
     if not weights.sum():
@@ -109,7 +115,7 @@ def provisions(
     mix = ", ".join(f"{scenario.name} {weight:.0%}" for weight, scenario in scenarios)
     notes = (*_notes(projector, mix), *_dropped_defaults(projector.portfolio))
     book = reconciliation(projector.portfolio, projector.whole_book)
-    return Provisions(loans, mix, notes, book, tuple(overlays))
+    return Provisions(loans, mix, notes, book)
 
 
 def _in_default(

@@ -17,6 +17,7 @@ from riskcore.messages import count
 LEAST_CASES = 10
 LOG_BALANCE = "ln balance"
 _HIGHEST_CREDIBLE_MEAN = 1.5
+_LEAST_CREDIBLE_LOSS = 0.01
 _MOST_WEIGHT = 5  # that one case may carry for those still open
 _NEARLY_ALL = 0.95
 
@@ -63,7 +64,13 @@ class Resolved:
     def usable(self) -> bool:
         """Whether there are enough losses, of a credible size. Cures alone tell nothing of them."""
         enough = len(self.table) >= LEAST_CASES and not self.table["cured"].all()
-        return enough and 0 <= self.mean <= _HIGHEST_CREDIBLE_MEAN
+        return enough and self._credible
+
+    @property
+    def _credible(self) -> bool:
+        """Small losses are common, but not if none of them comes to 1% of its loan."""
+        tiny = 0 < self.table["lgd"].abs().max() < _LEAST_CREDIBLE_LOSS
+        return 0 <= self.mean <= _HIGHEST_CREDIBLE_MEAN and not tiny
 
     @property
     def description(self) -> str:
@@ -72,17 +79,18 @@ class Resolved:
         cures = np.average(table["cured"], weights=table["weight"]) if len(table) else 0
         return (
             f"{count(len(table), 'resolved default')}, weighted by balance and to allow for "
-            f"{self.unresolved:,} still open: {cures:.0%} cure, and the mean LGD is {self.mean:.1%}"
+            f"{self.unresolved:,} with no recorded end: {cures:.0%} cure, and the mean LGD is "
+            f"{self.mean:.1%}"
         )
 
     @property
     def why_unusable(self) -> str:
         """A sentence."""
-        if 0 <= self.mean <= _HIGHEST_CREDIBLE_MEAN or len(self.table) < LEAST_CASES:
+        if self._credible or len(self.table) < LEAST_CASES:
             return "The data has too few resolved losses to estimate it."
         return (
-            f"The data's losses average {self.mean:.0%} of exposure, which suggests another unit "
-            "or sign."
+            f"The data's losses average {self.mean:.2%} of exposure, which suggests another unit "
+            "or sign. State their unit."
         )
 
 

@@ -87,10 +87,23 @@ def _foreseen(projector: Projector, rows: Rows, experience: Experience, flows: F
     then = Rows(book, new, book.economy, np.arange(len(new)), rows.ahead, elapsed)
     default, _ = experience.applied(then, *projector.model.hazards(then))
     stated = today.optional(c.ORIGINATION_PD)
+    if c.is_lifetime_pd(book.roles.get("origination_pd", "")):
+        stated = 1 - (1 - stated) ** _term_over_life(projector, new)
     default = np.where(np.isnan(stated), default, stated) * (rows.ahead <= today.periods_left)
     alive = np.vstack([np.ones(len(new)), flows.survival[:-1]])
     prepayment = flows.prepayment / np.maximum(alive, 1e-300)
     return chain(np.minimum(default, 1 - prepayment), prepayment).default.sum(axis=0)
+
+
+def _term_over_life(projector: Projector, new: Partition) -> Floats:
+    """A lifetime PD falls within the life that prepayment was expected to leave, not the term."""
+    book = projector.book
+    term = Rows.history(book, new).periods_left
+    ahead = np.arange(1, int(term.max()) + 1)[:, None]
+    rows = Rows(book, new, book.economy, np.arange(len(new)), ahead, np.zeros(len(new)))
+    prepayment = np.broadcast_to(projector.model.hazards(rows)[1], rows.shape)
+    life = 1 + (np.cumprod(1 - prepayment, axis=0) * (ahead < term)).sum(axis=0)
+    return term / life
 
 
 def _at_origination(today: Rows, age: Floats) -> Partition:

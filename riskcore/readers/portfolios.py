@@ -206,7 +206,7 @@ def build_portfolio(
     reading = Reading.of(lines)
     notes += check_statements(definitions, reading)
     _check_names_differ(economy, columns, files.loans.name)
-    if not any(part.default.any() for part in partitions):
+    if not any(part.default.any() for part in partitions) and not (workouts and len(periods) == 1):
         text = "No loan defaults. Check the roles and the default definition."
         notes.append(Caution(text, "suspect data", files.loans.name))
     survey = read_survey(files.survey, definitions, notes) if files.survey else None

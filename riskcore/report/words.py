@@ -352,4 +352,6 @@ def backtest_verdict(review: Review) -> list[str]:
                 f"It did worst for {row.name} {row.segment}: {row.defaults:,.0f} defaults "
                 f"against {row.expected:,.0f} expected."
             )
+    if losses := loss_backtest_summary(result):
+        sentences.append(losses)
     return sentences

@@ -211,15 +211,26 @@ def _damp(coefficients: Floats, calendar: Calendar) -> tuple[Floats, list[Note]]
 
 
 def baseline(
-    economy: Economy, names: Sequence[str], calendar: Calendar, origin: int, steps: int
+    economy: Economy,
+    names: Sequence[str],
+    calendar: Calendar,
+    origin: int,
+    steps: int,
+    apart: Sequence[str] = (),
 ) -> tuple[Economy, tuple[Note, ...]]:
-    """History up to the origin, then the named series forecast from that history alone."""
+    """History up to the origin, then the named series forecast from that history alone.
+
+    Those among them that are `apart` have a VAR of their own.
+    """
     known = economy.until(origin)
     names = [name for name in names if known.series[name].values.size]
-    if not names:
-        return known, ()
-    var = fit_var(known, names, calendar)
-    return extended(known, var, var.forecast(steps)), var.notes
+    notes: list[Note] = []
+    for group in ([n for n in names if n not in apart], [n for n in names if n in apart]):
+        if group:
+            var = fit_var(known, group, calendar)
+            known = extended(known, var, var.forecast(steps))
+            notes += var.notes
+    return known, tuple(dict.fromkeys(notes))
 
 
 def levels(known: Economy, name: str, path: Floats) -> Floats:

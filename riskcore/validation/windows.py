@@ -12,7 +12,7 @@ from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Start, blocks, forecast_series, roll_block
+from riskcore.forecast.engine import Start, blocks, forecast_series, roll_block, series_of_resets
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import balance
@@ -69,7 +69,8 @@ def macro_for(
     """The economy for `steps` periods after an origin: forecast, or as far as it is known."""
     known = origin if macro_path == "forecast" else min(origin + steps, portfolio.periods[-1])
     unknown = forecast_series(model, portfolio) if known < origin + steps else []
-    return baseline(portfolio.economy, unknown, portfolio.calendar, known, steps)[0]
+    apart = series_of_resets(model, portfolio)
+    return baseline(portfolio.economy, unknown, portfolio.calendar, known, steps, apart)[0]
 
 
 def forecast_origins(

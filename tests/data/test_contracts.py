@@ -147,3 +147,32 @@ def test_a_loans_schedule_shows_its_rate_and_instalment(mixed):
     assert table["instalment"][0] == pytest.approx(
         table["exposure"][0] * rate / (1 - (1 + rate) ** -months)
     )
+
+
+@pytest.mark.parametrize(
+    ("written", "usual"),
+    [
+        ({"repayment_type": "C&I"}, {}),
+        ({"amortization_type": "IO"}, {"interest_only": "Y"}),
+        ({"balloon_pct": 25, "original_balance": 200_000}, {"balloon_amount": 50_000}),
+        ({"fixed_period_years": 2, "spread": 1.0}, {"first_reset_months": 24, "margin": 1.0}),
+    ],
+)
+def test_other_ways_of_writing_a_contract(written, usual):
+    assert_allclose(payments(future(**written)), payments(future(**usual)))
+
+
+def test_terms_that_are_not_used_are_a_warning():
+    assert says(future(margin=2.0).portfolio, "'margin' does not shape", "all rates are fixed")
+    assert says(future(repayment_type="X1").portfolio, "'repayment_type' does not shape")
+
+
+def test_one_adjustable_loan_leaves_the_others_as_they_are(sample):
+    rows = pd.read_parquet(riskcore.resources.SAMPLE / "loans.parquet")
+    study = Study(spec=Spec(family="logit", covariates=("current_ltv", "unemployment_rate")))
+    fixed = study.project(sample).by_loan
+    one = rows.assign(first_reset_months=np.where(rows["loan_id"] == fixed["loan"][0], 300, np.nan))
+    mixed = study.project(riskcore.read(one, riskcore.resources.SAMPLE / "macro.csv")).by_loan
+    assert_allclose(
+        mixed["lifetime_expected_loss"][1:], fixed["lifetime_expected_loss"][1:], rtol=1e-4
+    )

@@ -18,7 +18,7 @@ from tests.builders import all_rows, loan, read, says
 PLAIN = Study(spec=Spec(family="logit", covariates=(), baseline="none"))
 BOOKINGS = [
     "monthly", "cumulative", "cumulative, named so", "trailing zeros", "zeros for blanks",
-    "with a recovery", "recoveries apart", "written off the balance",
+    "negative", "with a recovery", "recoveries apart", "written off the balance",
 ]  # fmt: skip
 
 
@@ -41,6 +41,8 @@ def workout(name, start, months, owed, loss, booking="once"):
     if booking == "recoveries apart":
         parts[-1] += 500
         rows["recoveries"] = [0] * (len(rows) - 1) + [500]
+    if booking == "negative":
+        parts = -parts
     rows["realised_loss"] = np.nan_to_num(parts) if booking == "zeros for blanks" else parts
     if booking == "trailing zeros":
         zeros = rows.tail(1).assign(
@@ -234,3 +236,14 @@ def test_recoveries_beside_a_net_loss_are_not_taken_off_silently():
     rows = workout("a", 5, 6, 1000, 400).assign(recoveries=10)
     assert says(read(rows), "'realised_loss' is taken as net of 'recoveries'")
     assert not says(read(rows, roles={"recovery": "recoveries"}), "taken as net")
+
+
+def test_a_liquidation_with_a_blank_loss_is_a_warning():
+    blank = workout("blank", 5, 6, 1000, 0).assign(realised_loss=np.nan)
+    assert says(book([(5, 6, 100, 0.4)], "once", blank), "no loss recorded", "1 loan")
+
+
+def test_losses_in_thousands_are_not_taken_for_a_tiny_lgd():
+    note = fit_lgd(book([(5, 6, 5000, 0.0004)] * 12), LossAssumptions()).note
+    assert note.severity == "warning"
+    assert "another unit" in note

@@ -32,7 +32,7 @@ def test_lgd_comes_from_resolved_defaults_only():
     portfolio = read(*resolved, *unresolved, loan(99, 1, 5, balance=1))
     result = riskcore.project(riskcore.fit(portfolio, covariates=[], baseline="none"), portfolio)
     assert result.lgd == pytest.approx(0.6)
-    assert says(result, "10 resolved", "5 still open")
+    assert says(result, "10 resolved", "5 with no recorded end")
     assert np.isnan(portfolio.until(3).partitions[0].numbers("__lgd")).all()
 
 

@@ -9,7 +9,7 @@ import pytest
 import riskcore
 from riskcore import Analysis, LossAssumptions, Overlay, RiskcoreError, Spec, Study
 from riskcore.resources import SAMPLE
-from tests.builders import loan, random_loans, read
+from tests.builders import loan, random_loans, read, says
 
 PLAIN = Spec(family="logit", covariates=(), baseline="none")
 
@@ -104,3 +104,39 @@ def test_provisions_on_the_command_line(run):
     assert "probation" in {row["trigger"] for row in usual["triggers"]}
     assert "probation" not in {row["trigger"] for row in chosen["triggers"]}
     assert run("provisions", *quick, "--scenario", "severe")["ifrs9"] > 2 * usual["ifrs9"]
+
+
+def test_a_lifetime_pd_at_origination_allows_for_prepayment():
+    rows = random_loans(2000).assign(maturity=300)
+    study = Study(spec=PLAIN)
+    lifetime = Analysis(read(rows), study).projection().lifetime_pd
+    loans = (
+        Analysis(read(rows.assign(origination_lifetime_pd=lifetime)), study).provisions().by_loan
+    )
+    loans = loans[loans["stage"] < 3]
+    assert (loans["stage"] == 1).all()
+    assert loans["foreseen_pd"].mean() == pytest.approx(lifetime, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("PD at origination (%)", 0.5), ("origination_pd_bps", 50)]
+)
+def test_the_unit_of_that_pd_is_taken_from_its_name(name, value):
+    found = left(constant_hazard(**{name: value}), stage_rule="12-month")
+    assert found["foreseen_pd"] == pytest.approx(0.005, rel=1e-4)
+
+
+def test_an_excused_payment_holiday_is_in_stage_two_but_not_about_to_default():
+    days = [0] * 6 + [30, 60, 90, 120]
+    rows = [
+        loan("holiday", 1, 10, days_past_due=days, forborne=[0] * 6 + [1] * 4, balance=1000),
+        loan("defaulted", 1, 10, days_past_due=days, forborne=0, balance=1000),
+    ]
+    portfolio = read(*(each.drop(columns="default") for each in rows), forbearance="excuse")
+    found = Analysis(portfolio, Study(spec=PLAIN)).provisions().by_loan.set_index("loan")
+    assert found.loc["holiday", ["state", "trigger"]].tolist() == ["performing", "forbearance"]
+
+
+def test_a_release_beyond_the_allowance_is_a_warning():
+    study = Study(spec=PLAIN, overlays=(Overlay("Release", -1e6),))
+    assert says(Analysis(constant_hazard(), study).provisions(), "cannot be negative")

@@ -8,6 +8,7 @@ import riskcore
 from riskcore import RiskcoreError, Scenario, Shock
 from riskcore.messages import Caution, Remedy
 from riskcore.resources import SAMPLE
+from tests.builders import random_loans, read, says
 
 NAMED = riskcore.Spec(covariates=("credit_score", "current_ltv", "unemployment_rate", "gdp_growth"))
 MACRO = pd.read_csv(SAMPLE / "macro.csv")
@@ -114,3 +115,35 @@ def test_an_end_date_gives_the_file_as_it_was_then(rows, run, tmp_path):
     cut = run("provisions", tmp_path / "all.parquet", "--filter", "month<=2016-06", *options)
     assert cut["stages"] == run("provisions", tmp_path / "then.parquet", *options)["stages"]
     assert cut["stages"][2]["loans"] > 0
+
+
+def test_loans_in_two_units_are_a_warning(rows):
+    odd = rows["loan_id"].str[-1].isin(list("13579"))
+    mixed = rows.assign(interest_rate=rows["interest_rate"].mask(odd, rows["interest_rate"] / 100))
+    assert "Two units in 'interest_rate'" in warnings(mixed)
+    assert "Two units" not in warnings(rows)
+
+
+def test_codes_from_one_to_three_are_asked_about():
+    loans = random_loans()
+    status = 1 + loans.pop("default") + 2 * loans.pop("prepaid")
+    coded = loans.assign(status=status)
+    with pytest.raises(riskcore.RiskcoreError, match="not understood: '1'"):
+        read(coded)
+    stated = read(coded, statuses={"1": "current", "2": "default", "3": "prepaid"})
+    assert stated.defaults == (status == 2).sum()
+    assert not says(stated, "2 = prepaid")
+
+
+def test_the_time_for_which_a_loan_was_followed_is_no_covariate():
+    loans = random_loans()
+    followed = loans.assign(months_observed=loans.groupby("id")["period"].transform("max"))
+    assert "followed" in riskcore.screen(read(followed)).excluded["months_observed"]
+
+
+def test_zero_for_no_date_has_its_remedy():
+    dates = [f"2016-{1 + n // 4:02d}-01" if n % 4 == 0 else "0" for n in range(40)]
+    loans = pd.DataFrame({"id": range(40), "origination_date": "2015-06-01", "default_date": dates})
+    with pytest.raises(riskcore.RiskcoreError, match="stands for no date"):
+        read(loans)
+    assert read(loans, missing={"default_date": (0,)}).defaults == 10

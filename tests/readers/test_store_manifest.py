@@ -63,9 +63,8 @@ def original():
 @pytest.fixture
 def folder(original, tmp_path):
     def build(keep):
-        return replace(
-            original, partitions=keep(original.partitions), workouts=keep(original.workouts)
-        )
+        part, workout = keep([*original.partitions, *original.workouts])
+        return replace(original, partitions=(part,), workouts=(workout,))
 
     write_store(tmp_path, build)
     return tmp_path

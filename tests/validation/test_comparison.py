@@ -51,11 +51,11 @@ def test_models_are_scored_on_the_same_loans(panel, options):
     assert result.confusion("Good", 0.1)["defaulted"].sum() == good.defaulted.sum()
 
 
-def test_transitions_beat_a_hazard_that_cannot_see_arrears(sample):
+def test_a_hazard_with_roll_rates_sees_arrears_as_transitions_do(sample):
     result = riskcore.compare(sample, {name: Spec(family=name) for name in ("transition", "logit")})
-    assert "more than noise" in comparison_summary(result)
     late = result.by_state.query("state == '2 months late'").set_index("model")
-    assert late.loc["transition", "predicted"] > 0.5 > late.loc["logit", "predicted"]
+    assert late["predicted"].tolist() == pytest.approx(late["observed"].tolist(), abs=0.15)
+    assert late["predicted"].min() > 0.5
 
 
 def test_pd_falls_with_each_quintile_of_the_score(sample, sample_model):

@@ -22,11 +22,11 @@ from riskcore.readers.loans import checks, shapes, spells, standing
 from riskcore.readers.loans.batches import LoanFiles, Memo
 from riskcore.readers.loans.filters import apply_filters, passes
 from riskcore.readers.loans.lines import column_lines, dates_line
-from riskcore.readers.loans.losses import net_losses, with_final_losses
+from riskcore.readers.loans.losses import net_losses, note_missing_losses, with_final_losses
 from riskcore.readers.loans.outcomes import DAYS_PER_MONTH, OUTCOME_ROLES, arrears_amounts
 from riskcore.readers.loans.panel import PanelReader
 from riskcore.readers.loans.roles import column_uses, detect_roles, named_column
-from riskcore.readers.loans.roles.detection import unused_recoveries
+from riskcore.readers.loans.roles.detection import unused_recoveries, unused_terms
 from riskcore.readers.loans.roles.uses import restates_arrears
 from riskcore.readers.loans.totals import record_totals
 from riskcore.readers.loans.units import PERCENT_IN
@@ -115,6 +115,7 @@ class Builder:
         self.shape = shapes.detect_shape(table, self.roles, self.definitions)
         self.memo.notes += self._notes_on_roles(table)
         self.memo.notes += unused_recoveries(table.frame.columns, self.roles)
+        self.memo.notes += unused_terms(list(self.uses), self.roles)
         self._set_arrears_aside()
         if self.shape == "survival":
             self._set_final_values_aside()
@@ -192,6 +193,7 @@ class Builder:
         at_risk = self._checked(standing.rows_at_risk(frame, self.memo.quality), last)
         workouts = standing.workout_rows(frame, fine)
         workouts = spells.fill_balances(net_losses(workouts, roles, self.memo), roles, fine)
+        note_missing_losses(workouts, roles, self.memo)
         at_risk = with_final_losses(at_risk, workouts, roles, last)
         if self.shape == "cross-section":
             return [self._with_segments(at_risk, fine)]
@@ -295,6 +297,13 @@ class Builder:
 def _check_for_outcome(table: Table, roles: Mapping[str, str]) -> None:
     if roles.keys() & {*OUTCOME_ROLES, "default_date"}:
         return
+    for name in table.frame.columns:
+        if named_column("default_date", [name]):
+            raise RiskcoreError(
+                f"{table.where(name)} is named as the date of default, but holds other things too. "
+                "If a placeholder such as 0 stands for no date, declare it missing.",
+                Remedy("missing", f"{name}=0"),
+            )
     error = RiskcoreError if "id" in roles else NotLoans
     raise error(
         f"{table.name}: no column was recognised as default, arrears or an event, among "

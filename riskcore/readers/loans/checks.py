@@ -22,6 +22,8 @@ from riskcore.readers.loans.units import MONTHS_IN, PERCENT_IN, change_of_unit
 _period = pl.col(c.PERIOD)
 
 _LEAST_LOANS = 10  # for a break to be the file's, and not a few loans' own
+_FRACTIONS_BELOW = {"rate": 0.2, "ltv": 2, "original_ltv": 2}
+_GAP = 5  # times that, from which a value is a percentage
 _SERIOUS_SHARE = 0.01  # of the rows
 
 _UNIT_JUMP = 30  # a ratio from one period to the next
@@ -175,6 +177,9 @@ def check_values(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> N
     for role in _POSSIBLE:
         if roles.get(role) in frame.columns:
             _report_impossible(frame, roles[role], role, memo)
+    for role, edge in _FRACTIONS_BELOW.items():
+        if roles.get(role) in frame.columns:
+            _report_mixed_units(frame, roles[role], edge, memo.quality)
     memo.quality.note(
         frame,
         pl.col(c.AGE) < -1,  # a first report may come one period early
@@ -183,6 +188,26 @@ def check_values(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> N
         serious=True,
         subject=roles.get("origination") or roles.get("age", ""),
     )
+
+
+def _report_mixed_units(frame: pl.DataFrame, name: str, edge: float, quality: Quality) -> None:
+    """Loans that start in two groups about a hundred times apart, with next to none between."""
+    first = frame.select(pl.col(name).filter(BY_LOAN.first & (pl.col(name) > 0))).to_series()
+    values = first.to_numpy()
+    small, large = values[values < edge], values[values >= _GAP * edge]
+    if min(len(small), len(large)) < max(_LEAST_LOANS, _SERIOUS_SHARE * len(values)):
+        return
+    between = len(values) - len(small) - len(large)
+    if between < len(small) / 10 and 50 < np.median(large) / np.median(small) < 200:
+        quality.note(
+            frame,
+            BY_LOAN.first & pl.col(name).is_between(0, edge, closed="none"),
+            f"Two units in '{name}'",
+            "{loans} seem to be in fractions, and the others in percent. Write all in one unit.",
+            serious=True,
+            subject=name,
+            kind="suspect data",
+        )
 
 
 def _report_placeholder(frame: pl.DataFrame, name: str, code: float, quality: Quality) -> None:

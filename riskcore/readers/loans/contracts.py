@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.columns import plain_name
-from riskcore.messages import Caution, listing
+from riskcore.data.columns import is_lifetime_pd, plain_name
+from riskcore.messages import Caution, Remedy, RiskcoreError, listing
 from riskcore.readers.formats.cells import as_numbers, as_text
 from riskcore.readers.loans.batches import Decided
 from riskcore.readers.loans.outcomes import is_flag, read_switch
@@ -28,6 +28,8 @@ _RATES = {
 _AGES = {"first_reset": c.FIRST_RESET, "interest_only": c.INTEREST_ONLY}
 _DATED = "__dated"  # after a column's name while it holds a period, and not yet an age
 _LEAST_BASIS_POINTS = 30
+_LEAST_USUAL_MARGIN = 0.1  # percent
+_HIGHEST_USUAL_PD = 0.1
 _MOST_SHARE_OVER_CAP = 0.1
 
 
@@ -44,7 +46,7 @@ def contract_columns(values: Values, time: Timeline) -> Iterator[pl.Expr]:
     if "reset_every" in roles:
         yield pl.lit(time.span("reset_every")).alias(c.RESET_EVERY)
     if "balloon" in roles:
-        yield values.number("balloon").alias(c.BALLOON)
+        yield _balloon(values).alias(c.BALLOON)
     if "repayment" in roles:
         yield pl.lit(_methods(values)).alias(c.LEVEL_PRINCIPAL)
     if "origination_pd" in roles:
@@ -66,7 +68,7 @@ def with_contracts(frame: pl.DataFrame, values: Values, per_year: int) -> pl.Dat
     if c.RATE_CAP in frame.columns:
         frame = _with_ceilings(frame, values)
     if c.ORIGINATION_PD in frame.columns:
-        for_life = "life" in plain_name(values.roles["origination_pd"])
+        for_life = is_lifetime_pd(values.roles["origination_pd"])
         periods = pl.col(c.AGE) + pl.col(c.REMAINING) if for_life else per_year
         chance = pl.col(c.ORIGINATION_PD)
         per_period = 1 - (1 - pl.when(chance.is_between(0, 1)).then(chance)) ** (1 / periods)
@@ -82,13 +84,51 @@ def _unit_like_rate(values: Values, role: str) -> Decided:
         return Decided("basis points", "guessed", "by its size")
     if rate and rate.value == "fraction" and not (sizes >= 1).any():
         return Decided("fraction", "guessed", "as the interest rate")
+    if (
+        role == "margin"
+        and 0 < (sizes.drop_nulls().to_numpy().max(initial=0)) < _LEAST_USUAL_MARGIN
+    ):
+        _doubt(values, role, "is read in percent like the interest rate, though it is tiny")
+        return Decided("percent", "guessed", "as the interest rate")
     return Decided("percent", "certain")
+
+
+def _doubt(values: Values, role: str, reading: str) -> None:
+    name = values.roles[role]
+    text = f"'{name}' {reading}. If that is wrong, state its unit."
+    remedy = Remedy("unit", f"{name}={'|'.join(PERCENT_IN)}")
+    values.memo.notes.append(Caution(text, "reading", name, remedy))
+
+
+def _balloon(values: Values) -> pl.Expr:
+    """An amount. One that never exceeds 100 is a share of the original balance."""
+    given = values.number("balloon")
+    largest = values.memo.once("largest balloon", lambda: pl.select(given.max()).item() or 0)
+    if not 0 < largest <= 100:
+        return given
+    name = values.roles["balloon"]
+    if "original_balance" not in values.roles:
+        raise RiskcoreError(
+            f"'{name}' looks like a share of the loan. Give a column the role 'original_balance', "
+            "or write the balloon as an amount.",
+            Remedy("role", "original_balance=COLUMN"),
+        )
+    text = (
+        f"'{name}' is read as a {'percentage' if largest > 1 else 'share'} of the original balance."
+    )
+    values.memo.notes.append(Caution(text, "reading", name))
+    return given / (100 if largest > 1 else 1) * values.number("original_balance")
 
 
 def _unit_of_pd(values: Values) -> Decided:
     pds = pl.select(values.number("origination_pd")).to_series()
-    if (pds > 1).any():
-        return Decided("percent", "certain", "some are above 1")
+    name = values.roles["origination_pd"]
+    if re.search(r"(^|_)bps?$", plain_name(name)):
+        return Decided("basis points", "certain", "by its name")
+    if (pds > 1).any() or re.search(r"(?i)%|pct|percent", name):
+        return Decided("percent", "certain", "by its name or size")
+    if (pds > _HIGHEST_USUAL_PD).sum() > pds.count() / 2:
+        _doubt(values, "origination_pd", "is read as fractions, so most PDs are over 10%")
     return Decided("fraction", "guessed", "none is above 1")
 
 

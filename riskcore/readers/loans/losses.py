@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import polars as pl
 
@@ -18,6 +19,7 @@ BOOKINGS = ("per period", "cumulative")
 _CUMULATIVE_NAME = re.compile(r"(^|_)(cum\w*|to_date|ltd|itd)($|_)")
 _HIGHEST_LGD = 1.5
 _LEAST_SHARE_KEPT = 0.7  # of a running total's peak, after recoveries
+_NEARLY_ALL = 0.9
 _CENTS = 1.0  # by which a fall in the balance may differ from what was written off
 
 
@@ -28,6 +30,10 @@ def net_losses(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> pl.
         if role not in roles or column not in frame.columns:
             continue
         frame = frame.with_columns(pl.when(defaulted).then(column).alias(column))
+        if role == "loss" and memo.once("losses negative", partial(_are_negative, frame)):
+            text = f"'{roles[role]}' is mostly negative, so a negative amount is read as a loss."
+            memo.notes.append(Caution(text, "reading", roles[role]))
+            frame = frame.with_columns(-pl.col(column))
         if role == "lgd" or _booking(frame, column, roles[role], memo) == "cumulative":
             frame = frame.with_columns(_increases(column))
     if RECOVERY not in frame.columns:
@@ -35,6 +41,28 @@ def net_losses(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> pl.
     net = pl.col(c.LOSS).fill_null(0) - pl.col(RECOVERY).abs().fill_null(0)
     booked = pl.col(c.LOSS).is_not_null() | (pl.col(RECOVERY) != 0)
     return frame.with_columns(pl.when(booked).then(net).alias(c.LOSS)).drop(RECOVERY)
+
+
+def _are_negative(frame: pl.DataFrame) -> bool:
+    """Whether nearly all loans' amounts add up to less than nothing."""
+    totals = frame.group_by(c.LOAN).agg(pl.col(c.LOSS).sum())[c.LOSS].to_numpy()
+    return bool((totals < 0).sum() > max(_NEARLY_ALL * (totals != 0).sum(), 1))
+
+
+def note_missing_losses(workouts: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> None:
+    """Warn of liquidations with no loss, unless the file dates the losses that are yet to come."""
+    name = roles.get("lgd") or roles.get("loss")
+    if not name or "resolved" in roles or workouts.is_empty():
+        return
+    memo.quality.note(
+        workouts,
+        BY_LOAN.last & pl.col(c.LIQUIDATED) & BY_LOAN.latest(pl.col(c.LOSS)).is_null(),
+        "Liquidated with no loss recorded",
+        "{loans} left out of the LGD. If a blank means no loss, write 0: the LGD is too high.",
+        serious=True,
+        subject=name,
+        kind="suspect data",
+    )
 
 
 def _increases(column: str) -> pl.Expr:

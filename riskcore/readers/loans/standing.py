@@ -74,6 +74,8 @@ def with_standing(
         action="left out",
     )
     frame = _with_durations(frame, definitions, calendar)
+    if definitions.forbearance == "excuse" and c.FORBORNE in frame.columns:
+        frame = frame.with_columns(_arrears_before_forbearance())
     frame = frame.with_columns(_on_book(frame, roles, last, memo).alias(ON_BOOK))
     return frame.drop(_STATE, _UNKNOWN, _INHERITED)
 
@@ -110,6 +112,18 @@ def _too_late(
         kind="method",
     )
     return too_late & ~pl.col(c.FORBORNE) if excused else too_late
+
+
+def _arrears_before_forbearance() -> pl.Expr:
+    """Excused arrears do not grow, or a payment holiday would pass for a loan about to default."""
+    late = pl.col(c.DAYS_LATE)
+    before = BY_LOAN.latest(pl.when(~pl.col(c.FORBORNE)).then(late)).fill_null(0)
+    return (
+        pl.when(pl.col(c.FORBORNE) & (late > before))
+        .then(before)
+        .otherwise(late)
+        .alias(c.DAYS_LATE)
+    )
 
 
 def _from_before(

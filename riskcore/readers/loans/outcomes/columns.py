@@ -154,6 +154,15 @@ class _OutcomeColumn:
         self.coding = _CODING_OF_ROLE.get(role) or memo.once(
             ("coding", self.name), lambda: _event_coding(self.name, self.words.values())
         )
+        # Codes from 1 to 3 or more, with no 0 or blank for "no event", are the lender's own.
+        self.own_codes = self.coding == "event code" and memo.once(
+            ("own codes", self.name),
+            lambda: (
+                {"1", "2", "3"} <= set(every_word.values())
+                and "0" not in every_word.values()
+                and not as_text(self.cells).has_nulls()
+            ),
+        )
         self.unknown: dict[str, int] = {}
         self.meanings = self._meanings()
         self.standings = list(self.meanings.values())
@@ -205,7 +214,7 @@ class _OutcomeColumn:
             return words.stated_meaning(self.stated[cell])
         if self._is_doubtful_c(cell) and self.memo.once(("c closes", self.name), self._c_closes):
             return words.STATED["removed"]
-        return _MEANING[self.coding](self.words[cell])
+        return None if self.own_codes else _MEANING[self.coding](self.words[cell])
 
     def _is_doubtful_c(self, cell: str) -> bool:
         """C is current in most files, but where 0 says that already, it may be closed."""
@@ -252,7 +261,7 @@ class _OutcomeColumn:
         return self.cells.replace_strict(known, order, default=len(known), return_dtype=pl.UInt32)
 
     def _note_doubtful_words(self) -> None:
-        if self.coding == "event code" and any(standing.prepaid for standing in self.standings):
+        if self.coding == "event code" and "2" in self.words.values() and not self.own_codes:
             text = (
                 f"'{self.name}' is read as 0 = no event, 1 = default, 2 = prepaid. If it counts "
                 "months late instead, give it the role 'delinquency'."

@@ -81,7 +81,8 @@ STATED = {
     "unknown": _STATUSES[_UNKNOWN],
 }
 _REPAYMENTS = {
-    "level payment": r"level(_payments?)?|annuity|french|frxx|repayment|amorti\w+|fixed|frm|arm",
+    "level payment": r"level(_payments?)?|annuity|french|frxx|repayment|(fully_)?amorti\w+"
+    r"|fixed|frm|arm|(c|p|capital|principal)_?(and_)?(i|interest)",
     "level principal": r"(level|constant|equal|fixed)_principal|linear|serial|german|dexx",
     "interest only": r"interest_?only|io|bullet|bllt",
     "balloon": r"balloon",
@@ -175,7 +176,7 @@ def is_ambiguous(word: str) -> bool:
 
 def means_off(word: str) -> bool:
     """For a state such as forbearance. F is not 'false' here: it is the agencies' code for it."""
-    return bool(re.fullmatch(f"0|n|no|false|{_PERFORMING}", word))
+    return bool(re.fullmatch(f"0|n|no|none|false|{_PERFORMING}", word))
 
 
 def names_days(name: str) -> bool:

@@ -231,6 +231,21 @@ def _changes_per_row(frame: pl.DataFrame, loan: str, name: str) -> float:
     return float(later["moves"].sum()) / max(1.0, float(later["rows"].sum()))
 
 
+def unused_terms(columns: list[str], roles: Mapping[str, str]) -> list[Note]:
+    """Warnings for columns that are named as terms of contracts, but could not be read so."""
+    notes: list[Note] = []
+    for role, lack, remedy in (
+        ("repayment", "its words are not understood, so loans pay level instalments", "repayment"),
+        ("margin", "no column gives a first reset, so all rates are fixed", "first_reset"),
+    ):
+        pattern = ROLES[role].names[0]
+        named = [name for name in columns if re.fullmatch(pattern, plain_name(name))]
+        if named and remedy not in roles:
+            text = f"'{named[0]}' does not shape the contracts: {lack}."
+            notes.append(Caution(text, "reading", named[0], Remedy("role", f"{remedy}=COLUMN")))
+    return notes
+
+
 def unused_recoveries(columns: list[str], roles: Mapping[str, str]) -> list[Note]:
     """A warning for recoveries beside a loss whose name does not say that it is gross."""
     if "loss" not in roles or roles.keys() & {"recovery", "lgd"}:

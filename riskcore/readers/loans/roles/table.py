@@ -43,7 +43,9 @@ STATUS_NAME = (
 _RATE = r"(interest_rate|int_rate|note_rate|coupon|coupon_rate|contract_rate|loan_rate)"
 _FLAG = r"(_(flag|flg|ind|indicator|event|status|dummy|yn))?"
 _SO_FAR = r"((cum|cumulative)_)?"
-WRITE_OFF_NAME = rf"{_SO_FAR}(gross_)?(write_?offs?|written_off|charge_?offs?)(_amount|_to_date)?"
+WRITE_OFF_NAME = (
+    rf"{_SO_FAR}(gross_)?(write_?offs?|written_off|charge_?offs?)(_(amount|amt|to_date))?"
+)
 NAME_SUFFIX = r"(_(time|t|pct|percent|usd|eur|gbp))?"
 
 
@@ -185,7 +187,8 @@ LOAN_ROLES: dict[str, Role] = {
         "First reset (age or date)",
         (
             rf"((first|next|rate)_)+(reset|adjustment)(_({_WHEN}|months|years|age))?|reset_date"
-            r"|(initial_)?fixed(_rate)?_(period|months|years)(_months)?",
+            r"|(initial_)?fixed(_rate)?_(period|months|years)(_months|_years)?"
+            r"|(fixed_rate|fixed|fixation|teaser)_(end|expiry|until)(_date)?|reversion_date",
         ),
     ),
     "reset_every": Role(
@@ -194,7 +197,9 @@ LOAN_ROLES: dict[str, Role] = {
         numeric=True,
     ),
     "margin": Role(
-        "Margin over the market rate", (r"((arm|rate|gross|mortgage)_)?margin",), numeric=True
+        "Margin over the market rate",
+        (r"((arm|rate|gross|mortgage)_)?margin(_bps?)?", r"spread"),
+        numeric=True,
     ),
     "rate_cap": Role(
         "Highest rate",
@@ -214,7 +219,7 @@ LOAN_ROLES: dict[str, Role] = {
         (rf"(is_)?(interest_?only|io)(_(months|years|term|period|until|end|end_date))?{_FLAG}",),
     ),
     "balloon": Role(
-        "Balloon amount", (r"balloon(_(amount|amt|payment))?",), _holds_amounts, numeric=True
+        "Balloon amount", (r"balloon(_(amount|amt|payment|share))?",), _holds_amounts, numeric=True
     ),
     "repayment": Role(
         "Repayment method",
@@ -223,7 +228,10 @@ LOAN_ROLES: dict[str, Role] = {
     ),
     "origination_pd": Role(
         "PD at origination",
-        (_either_order(_ORIGINAL, r"(lifetime_)?pd(_12m?)?"),),
+        (
+            _either_order(_ORIGINAL, r"(lifetime_)?pd(_12m?)?"),
+            r"(origination_pd|pd_at_origination)_bps?",
+        ),
         numeric=True,
     ),
     "ltv": Role("Current LTV", (_either_order(_NOW, LTV_NAME), LTV_NAME), numeric=True),
@@ -233,19 +241,22 @@ LOAN_ROLES: dict[str, Role] = {
     "region": Role(
         "Region", (r"(property_)?(region|state|province|geo|country)(_orig|_code|_name)?",)
     ),
-    "forbearance": Role("In forbearance", (rf"(in_)?(forbearance|payment_holiday){_FLAG}",)),
+    "forbearance": Role(
+        "In forbearance",
+        (rf"((in|is)_)?(forbearance|forborne|fb|payment_holiday|moratorium)({_FLAG}|_type|_code)",),
+    ),
     "modified": Role("Modified", (rf"(is_)?(modified|modification|mod|restructured){_FLAG}",)),
     "loss": Role(
         "Realised loss",
         (
-            rf"{_SO_FAR}((realised|realized|net|actual|credit)_)?loss(es)?(_amount|_to_date)?",
+            rf"{_SO_FAR}((realised|realized|net|actual|credit)_)?loss(es)?(_(amount|amt|to_date))?",
             WRITE_OFF_NAME,
         ),
         numeric=True,
     ),
     "recovery": Role(
         "Recoveries after a write-off",
-        (rf"{_SO_FAR}recover(y|ies)(_amount|_to_date)?",),
+        (rf"{_SO_FAR}recov(ery|eries|ered)?(_(amount|amt|to_date))?",),
         numeric=True,
     ),
     "lgd": Role(
