@@ -54,7 +54,7 @@ def prediction_interval(
     centre = ndtri(np.clip(pd_, 1e-9, 1 - 1e-9))
     sampling = pd_ * (1 - pd_) / loans * 2 * np.pi * np.exp(centre**2)
     spread = 1.96 * np.sqrt(correlation + sampling)
-    low, high = ndtr((centre + np.array([-spread, spread])) / np.sqrt(1 + correlation))
+    low, high = ndtr((centre + np.array([-spread, spread])) / np.sqrt(1 - correlation))
     return float(low), float(high)
 
 

@@ -166,3 +166,10 @@ def test_the_automatic_model_beats_its_rivals_on_the_real_panel(real):
     errors = found.side_by_side.set_index("model")["error"]
     assert errors[LAST_YEAR] == pytest.approx(0.37, abs=0.005)
     assert errors["Current model"] < min(0.25, errors[TEXTBOOK])
+
+
+def test_the_band_of_a_large_book_has_vasiceks_quantiles():
+    random = np.random.default_rng(0)
+    rates = ndtr((ndtri(0.02) + 0.15**0.5 * random.normal(size=1_000_000)) / 0.85**0.5)
+    band = significance.prediction_interval(1e12, 0.02, 0.15)
+    assert band == pytest.approx(np.quantile(rates, [0.025, 0.975]), rel=0.02)
