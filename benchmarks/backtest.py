@@ -8,6 +8,7 @@ from sklearn.metrics import roc_auc_score
 import riskcore
 from benchmarks.harness import best_time, report
 from benchmarks.plain import COVARIATES, rows_at_risk
+from riskcore.resources import SAMPLE
 
 YEAR = 12
 
@@ -37,7 +38,10 @@ def plain_loop(rows: pd.DataFrame, origins: range) -> pd.DataFrame:
 
 
 def main() -> None:
-    sample = riskcore.read()
+    # With a flag in place of arrears, since the plain loop has no roll rates for late loans.
+    loans = pd.read_parquet(SAMPLE / "loans.parquet")
+    flagged = loans.assign(default=(loans.pop("days_past_due") >= 90).astype(int))
+    sample = riskcore.read(flagged, SAMPLE / "macro.csv")
     spec = riskcore.Spec(covariates=tuple(COVARIATES), baseline="none")
     ours, result = best_time(lambda: riskcore.backtest(sample, spec, macro_path="actual"))
     rows = rows_at_risk(sample)
@@ -45,7 +49,8 @@ def main() -> None:
     theirs, expected = best_time(lambda: plain_loop(rows, origins), 1)
     np.testing.assert_allclose(result.complete[expected.columns], expected, rtol=1e-4)
     report(f"Backtest, {len(origins)} origins", ours, "pandas and statsmodels", theirs)
-    automatic, _ = best_time(lambda: riskcore.backtest(sample), 2)
+    with_arrears = riskcore.read()
+    automatic, _ = best_time(lambda: riskcore.backtest(with_arrears), 2)
     print(f"The same with the automatic transition model: {automatic:.1f} s")
 
 

@@ -1,6 +1,7 @@
 """What a model's own terms do not know of a loan: its arrears, a past default, a coming reset."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,9 @@ PAYMENT_ELASTICITY = 1.15
 _ASSUMED_CURED_FACTOR = 3.0  # with the weight of one expected default
 _LEAST_ROWS_PER_STATE = 10
 _LONG_RUN = 120  # steps, by which a chain has forgotten where it started
+_NONE_LEFT = 1e-12  # a chance of still being in arrears
+
+RollRates = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Experience:
     payment_elasticity: of that hazard to the instalment.
     """
 
-    roll_rates: tuple[tuple[float, ...], ...] = ()
+    roll_rates: RollRates = ()
     cured_factor: float = 1.0
     redefaults: int = 0
     payment_elasticity: float = 0.0
@@ -41,7 +45,7 @@ class Experience:
         if np.any(factor != 1):
             default = np.minimum(1 - (1 - default) ** factor, 1 - prepayment)
         if self.roll_rates and rows.portfolio.has_arrears:
-            return _by_roll_rates(np.array(self.roll_rates), rows, default, prepayment)
+            return _by_roll_rates(self.roll_rates, rows, default, prepayment)
         return default, prepayment
 
     def _cure_factor(self, rows: Rows) -> Floats | float:
@@ -60,7 +64,7 @@ class Experience:
 
 
 def _by_roll_rates(
-    rates: Floats, rows: Rows, default: Floats, prepayment: Floats
+    roll_rates: RollRates, rows: Rows, default: Floats, prepayment: Floats
 ) -> tuple[Floats, Floats]:
     """A late loan rolls on at the observed rates, and follows the model once it has caught up.
 
@@ -68,9 +72,11 @@ def _by_roll_rates(
     into default, so its hazard builds up to that as the chain's does; otherwise the late loans'
     defaults would be counted twice.
     """
+    rates = np.array(roll_rates)
     states = len(rates)
     steps = rows.shape[0]
-    default = np.broadcast_to(default, rows.shape) * _build_up(rates, steps)[:, None]
+    build_up = _build_up(roll_rates)[np.minimum(np.arange(steps), _LONG_RUN - 1)]
+    default = np.broadcast_to(default, rows.shape) * build_up[:, None]
     start = np.minimum(np.nan_to_num(rows.own(c.MONTHS_LATE)), states - 1).astype(int)
     late = np.flatnonzero(start > 0)
     if not len(late):
@@ -87,11 +93,15 @@ def _by_roll_rates(
         prepayment[step, late] = (prepays + moved[:, states + 1]) / alive
         caught_up = caught_up - defaults - prepays + moved[:, 0]
         in_arrears = moved[:, 1:states]
+        if in_arrears.max() < _NONE_LEFT:
+            break
     return default, prepayment
 
 
-def _build_up(rates: Floats, steps: int) -> Floats:
+@lru_cache(maxsize=32)
+def _build_up(roll_rates: RollRates) -> Floats:
     """By step, the chain's hazard of default from current, as a share of its long-run one."""
+    rates = np.array(roll_rates)
     states = len(rates)
     held = np.eye(states)[0]
     hazards = np.empty(_LONG_RUN)
@@ -99,8 +109,7 @@ def _build_up(rates: Floats, steps: int) -> Floats:
         hazards[step] = held @ rates[:, states]
         held = held @ rates[:, :states]
         held = held / (held.sum() or 1)
-    shares = np.minimum(hazards / hazards[-1], 1) if hazards[-1] else np.ones(_LONG_RUN)
-    return shares[np.minimum(np.arange(steps), _LONG_RUN - 1)]
+    return np.minimum(hazards / hazards[-1], 1) if hazards[-1] else np.ones(_LONG_RUN)
 
 
 def experience_at_risk(model: Model, portfolio: Portfolio) -> Experience:
