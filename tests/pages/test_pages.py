@@ -87,3 +87,14 @@ def test_a_warning_about_the_data_is_on_every_page_once(monkeypatch, tmp_path):
     dashboard = Dashboard(monkeypatch, files=[tmp_path / "loans.csv"])
     for title in PAGES:
         assert dashboard.go(title).warnings.count(warning) == 1, title
+
+
+def test_an_overlay_is_added_with_its_reason_and_removed(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Scenarios", "Provisions")
+    before = page.metrics["IFRS 9 allowance"]
+    page.widget("number_input", "Amount").set_value(5000.0)
+    assert "needs a reason" in page.press("Add the overlay").errors[0]
+    page.widget("text_input", "Reason for an overlay").set_value("Floods")
+    page.widget("number_input", "Amount").set_value(5000.0)
+    assert page.press("Add the overlay").metrics["Of which overlays"] == "5,000"
+    assert page.press("Remove: Floods=5000").metrics["IFRS 9 allowance"] == before

@@ -9,6 +9,7 @@ import pytest
 import riskcore
 from benchmarks.agency_file import fannie_mae_lines
 from riskcore import RiskcoreError
+from riskcore.data import columns as c
 from riskcore.data import partition
 from riskcore.readers.portfolios import read_economy
 from riskcore.resources import SAMPLE
@@ -49,6 +50,13 @@ def test_fannie_mae_balances_statuses_and_loss(width):
     assert rows.values("credit_score").tolist() == [688, 688]
     assert says(portfolio, "Unknown outcome", "1 row")
     assert lgd(portfolio) == pytest.approx(0.30)
+
+
+def test_fannie_mae_contracts():
+    terms = {37: "Y", 38: "022017", 90: 60, 91: 12, 97: 2, 98: 5, 99: 2.25}
+    (part,) = riskcore.read(file(108, FIRST | terms, SOLD | terms)).partitions
+    names = (c.INTEREST_ONLY, c.FIRST_RESET, c.RESET_EVERY, c.RESET_CAP, c.RATE_CAP, c.MARGIN)
+    assert [part.numbers(name)[0] for name in names] == pytest.approx([120, 60, 12, 2, 11.35, 2.25])
 
 
 def test_a_loss_with_no_disposition_is_unknown_not_zero():
