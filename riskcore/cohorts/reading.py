@@ -22,7 +22,7 @@ from riskcore.readers.formats.numbers import number_styles, plain_numbers
 from riskcore.readers.formats.workbooks import chosen_sheets
 from riskcore.readers.loans.batches import Decided
 from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
-from riskcore.readers.loans.units import PERCENT_IN
+from riskcore.readers.loans.units import PERCENT_IN, names_basis_points, names_percent
 from riskcore.readers.macro.alignment import aligned, build_economy
 from riskcore.readers.macro.observed import Observed, from_tables, period_column
 from riskcore.readers.macro.transposed import upright
@@ -202,9 +202,9 @@ def _unit_of_rates(
     name = rates.name
     if stated := definitions.unit_of(name):
         return Decided(match_name(f"unit of '{name}'", stated, PERCENT_IN), "stated")
-    if re.search(r"(^|_)(bps?|basis_points)($|_)", plain_name(name)):
+    if names_basis_points(name):
         return Decided("basis points", "certain", "by its name")
-    percent_sign = percent_sign or bool(re.search(r"(?i)%|percent|pct", name))
+    percent_sign = percent_sign or names_percent(name)
     values = pd.Series(rates.to_numpy())
     if percent_sign or values.max() > 1 or values.median() > _HIGHEST_USUAL_RATE:
         notes.append(Note("Default rates are read as percentages.", "reading", name))

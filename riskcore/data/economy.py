@@ -9,7 +9,6 @@ import pandas as pd
 
 from riskcore.compute import Floats, Ints
 
-_RATE_ROLES = ("unemployment", "market_rate", "gdp", "inflation")
 # A rate that never reaches this size is written in fractions.
 _LARGEST_FRACTION = {"unemployment": 1.0, "market_rate": 0.3, "gdp": 0.5, "inflation": 0.3}
 
@@ -76,10 +75,6 @@ class Economy:
     series: Mapping[str, Series] = field(default_factory=dict)
     roles: Mapping[str, str] = field(default_factory=dict)
     policies: Mapping[str, tuple[range, ...]] = field(default_factory=dict)
-
-    def is_rate(self, name: str) -> bool:
-        """Whether its role says that a series is written in percent or in fractions."""
-        return name in map(self.roles.get, _RATE_ROLES) and not self.series[name].compounding
 
     def point(self, name: str) -> float:
         """One percentage point of a series: 0.01 for a known rate that is written in fractions."""

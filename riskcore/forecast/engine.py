@@ -1,6 +1,6 @@
 """The one engine that rolls loans forward under a macro path."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -13,8 +13,10 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.experience import Experience
+from riskcore.messages import Note
 from riskcore.models.correction import Correction
 from riskcore.models.model import Model
+from riskcore.scenarios.var import baseline
 
 Result = TypeVar("Result")
 
@@ -57,10 +59,16 @@ def forecast_series(model: Model, portfolio: Portfolio) -> list[str]:
     return [name for name in portfolio.economy.series if name in wanted]
 
 
-def series_of_resets(model: Model, portfolio: Portfolio) -> list[str]:
-    """Those that only resets need. Forecast by themselves, they leave the others as they are."""
+def baseline_for(
+    model: Model, portfolio: Portfolio, names: Sequence[str], origin: int, steps: int
+) -> tuple[Economy, tuple[Note, ...]]:
+    """The economy with the named series forecast from an origin, and notes on that.
+
+    Series that only resets need are forecast by themselves, and leave the others as they are.
+    """
     own = _series_behind(model.covariates, portfolio)
-    return [name for name in macro_series(model, portfolio) if name not in own]
+    apart = [name for name in macro_series(model, portfolio) if name not in own]
+    return baseline(portfolio.economy, names, portfolio.calendar, origin, steps, apart)
 
 
 @dataclass(frozen=True, eq=False)

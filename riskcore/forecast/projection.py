@@ -22,10 +22,10 @@ from riskcore.forecast.engine import (
     LONGEST_LIFE_YEARS,
     Flows,
     Start,
+    baseline_for,
     forecast_series,
     macro_series,
     roll,
-    series_of_resets,
 )
 from riskcore.forecast.experience import Experience, experience_notes, experience_of
 from riskcore.forecast.lgd import Lgd, fit_lgd, unused_assumptions
@@ -35,7 +35,6 @@ from riskcore.models.correction import corrections
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Categorical
 from riskcore.scenarios.scenario import Scenario
-from riskcore.scenarios.var import baseline
 
 Table: TypeAlias = pd.DataFrame  # within Projection, `pd` is the probability of default
 
@@ -153,8 +152,8 @@ class Projector:
     """What all projections of one model and portfolio share, so that no scenario refits.
 
     `whole_book` has every loan owed at the `origin`, which is the last period, and `book` those
-    that are not in default. `series` names the
-    series in the VAR, and `baseline` is the economy with their forecasts.
+    that are not in default. `series` names the series that are forecast, and `baseline` is the
+    economy with their forecasts.
     """
 
     def __init__(
@@ -215,8 +214,7 @@ class Projector:
 
     def _forecast(self, names: list[str]) -> tuple[Economy, tuple[Note, ...]]:
         steps = LONGEST_LIFE_YEARS * self.calendar.per_year
-        apart = series_of_resets(self.model, self.portfolio)
-        return baseline(self.portfolio.economy, names, self.calendar, self.origin, steps, apart)
+        return baseline_for(self.model, self.portfolio, names, self.origin, steps)
 
     def path(self, scenario: Scenario) -> Economy:
         """The economy under a scenario: its history, and then the changed baseline."""

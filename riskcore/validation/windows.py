@@ -12,13 +12,12 @@ from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Start, blocks, forecast_series, roll_block, series_of_resets
+from riskcore.forecast.engine import Start, baseline_for, blocks, forecast_series, roll_block
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import balance
 from riskcore.models.correction import corrections
 from riskcore.models.model import Model
-from riskcore.scenarios.var import baseline
 from riskcore.screening.segments import Segmenter
 from riskcore.validation.losses import window_losses
 
@@ -69,8 +68,7 @@ def macro_for(
     """The economy for `steps` periods after an origin: forecast, or as far as it is known."""
     known = origin if macro_path == "forecast" else min(origin + steps, portfolio.periods[-1])
     unknown = forecast_series(model, portfolio) if known < origin + steps else []
-    apart = series_of_resets(model, portfolio)
-    return baseline(portfolio.economy, unknown, portfolio.calendar, known, steps, apart)[0]
+    return baseline_for(model, portfolio, unknown, known, steps)[0]
 
 
 def forecast_origins(

@@ -1,5 +1,6 @@
 """Blanking the numbers and words that the user says stand for missing."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -26,10 +27,12 @@ def coded_cells(table: Table, definitions: Definitions) -> dict[str, pl.Series]:
     return found
 
 
+def blanked(table: Table, coded: Mapping[str, pl.Series]) -> Table:
+    """The table without the cells that `coded_cells` found."""
+    columns = (pl.when(~flags).then(table.frame[name]).alias(name) for name, flags in coded.items())
+    return replace(table, frame=table.frame.with_columns(columns))
+
+
 def without_missing(table: Table, definitions: Definitions) -> Table:
-    """The table with those cells blank."""
-    blanked = (
-        pl.when(~coded).then(table.frame[name]).alias(name)
-        for name, coded in coded_cells(table, definitions).items()
-    )
-    return replace(table, frame=table.frame.with_columns(blanked))
+    """The table with the values that stand for missing blank."""
+    return blanked(table, coded_cells(table, definitions))

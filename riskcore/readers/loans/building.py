@@ -17,7 +17,7 @@ from riskcore.data.reading import Line
 from riskcore.messages import Caution, Note, NotLoans, Progress, Remedy, RiskcoreError, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import SAMPLE_CELLS, as_text
-from riskcore.readers.formats.missing import coded_cells, without_missing
+from riskcore.readers.formats.missing import blanked, coded_cells
 from riskcore.readers.loans import checks, shapes, spells, standing
 from riskcore.readers.loans.batches import LoanFiles, Memo
 from riskcore.readers.loans.filters import apply_filters, passes
@@ -64,7 +64,7 @@ class Builder:
         for table in self.files.batches(self.definitions, progress):
             coded = coded_cells(table, self.definitions)
             written = table
-            table = without_missing(table, self.definitions)
+            table = blanked(written, coded)
             if not self.roles:
                 self.first_rows = replace(written, frame=written.frame.head(SAMPLE_CELLS))
                 self._settle_roles(table)

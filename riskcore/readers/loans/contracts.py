@@ -15,7 +15,7 @@ from riskcore.readers.loans.batches import Decided
 from riskcore.readers.loans.outcomes import is_flag, read_switch
 from riskcore.readers.loans.outcomes.words import repayment_method, words_of
 from riskcore.readers.loans.timeline import LONGEST_LIFE_YEARS, Timeline
-from riskcore.readers.loans.units import PERCENT_IN
+from riskcore.readers.loans.units import PERCENT_IN, names_percent
 from riskcore.readers.loans.values import Values
 
 _RATES = {
@@ -125,7 +125,7 @@ def _unit_of_pd(values: Values) -> Decided:
     name = values.roles["origination_pd"]
     if re.search(r"(^|_)bps?$", plain_name(name)):
         return Decided("basis points", "certain", "by its name")
-    if (pds > 1).any() or re.search(r"(?i)%|pct|percent", name):
+    if (pds > 1).any() or names_percent(name):
         return Decided("percent", "certain", "by its name or size")
     if (pds > _HIGHEST_USUAL_PD).sum() > pds.count() / 2:
         _doubt(values, "origination_pd", "is read as fractions, so most PDs are over 10%")
@@ -186,8 +186,12 @@ def _with_methods(frame: pl.DataFrame) -> pl.DataFrame:
 def _with_ceilings(frame: pl.DataFrame, values: Values) -> pl.DataFrame:
     """A cap that lies below many loans' rates is no rate, but the most that one may rise."""
     cap = pl.when(pl.col(c.RATE_CAP) > 0).then(c.RATE_CAP)
-    below = frame.select((cap < pl.col(c.RATE) - 0.01).mean()).item() or 0
-    if not values.memo.once("caps are rises", lambda: below > _MOST_SHARE_OVER_CAP):
+
+    def are_rises() -> bool:
+        below = frame.select((cap < pl.col(c.RATE) - 0.01).mean()).item() or 0
+        return below > _MOST_SHARE_OVER_CAP
+
+    if not values.memo.once("caps are rises", are_rises):
         return frame.with_columns(cap)
     name = values.roles["rate_cap"]
     text = f"'{name}' is below many loans' rates, so it is read as the most that they may rise."

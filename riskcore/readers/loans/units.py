@@ -1,5 +1,6 @@
 """The units that a loan file's columns can have, and putting stated ones into effect."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
@@ -8,6 +9,7 @@ from functools import partial
 import polars as pl
 
 from riskcore.data.calendar import Calendar
+from riskcore.data.columns import plain_name
 from riskcore.data.dates import COMPACT, Day, read_span
 from riskcore.data.definitions import Definitions
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError
@@ -42,6 +44,16 @@ _YEARS_OF_LOANS = range(1960, 2080)
 _SAS_DAYS = (3653, 27_000)  # 1970 to 2033 as SAS and Stata count days; before 1974 as Excel does
 _LATEST_SAS_MATURITY = 42_000
 _FIRST_EXCEL_MATURITY = 33_000  # 1990
+
+
+def names_percent(name: str) -> bool:
+    """Whether a column's name says that it is in percent."""
+    return bool(re.search(r"(?i)%|percent|pct", name))
+
+
+def names_basis_points(name: str) -> bool:
+    """Whether a column's name says that it is in basis points."""
+    return bool(re.search(r"(^|_)(bps?|basis_points)($|_)", plain_name(name)))
 
 
 def units_for(role: str | None) -> tuple[str, ...]:

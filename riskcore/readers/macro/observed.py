@@ -44,6 +44,11 @@ class Observed:
     in_loans: bool = False  # whether it was a column of the loan file
     percent_sign: bool = False  # whether its cells had one
 
+    @property
+    def examples(self) -> tuple[str, ...]:
+        """Its last few values, as the reading shows them."""
+        return tuple(f"{value:g}" for value in self.values.iloc[:, 0].dropna().tail(3))
+
 
 def in_loan_file(
     frame: pl.DataFrame, names: Iterable[str], region: str | None

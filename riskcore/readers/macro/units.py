@@ -104,5 +104,5 @@ def _line(observed: Observed, series: Series | None, role: str, definitions: Def
         basis=basis,
         reason="equal for all loans in a period" if observed.in_loans else reason,
         alternatives=("index", *POINT),
-        examples=tuple(f"{value:g}" for value in observed.values.iloc[:, 0].dropna().tail(3)),
+        examples=observed.examples,
     )

@@ -81,7 +81,7 @@ def _ignored(observed: Observed, definitions: Definitions) -> Line:
         meaning="ignore",
         basis="stated" if stated else "certain",
         reason="" if stated else "it is none of the data's series",
-        examples=tuple(f"{value:g}" for value in observed.values.iloc[:, 0].dropna().tail(3)),
+        examples=observed.examples,
     )
 
 

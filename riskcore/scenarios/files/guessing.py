@@ -14,7 +14,7 @@ from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
 from riskcore.data.reading import Basis, Line
 from riskcore.messages import Question, Remedy
-from riskcore.readers.loans.units import PERCENT_IN
+from riskcore.readers.loans.units import PERCENT_IN, names_basis_points, names_percent
 from riskcore.readers.macro.observed import Observed
 from riskcore.scenarios.files.paths import FORMS, Column, Target, Unit, rate_start
 
@@ -167,7 +167,7 @@ def _doubt_in_name(column: Column) -> str:
 
 
 def _says_percent(column: Column) -> bool:
-    return column.percent_sign or bool(re.search(r"(?i)%|percent|pct", column.name))
+    return column.percent_sign or names_percent(column.name)
 
 
 def _as_written(column: Column, target: Target, given: Unit) -> Guess:
@@ -188,7 +188,7 @@ def _as_written(column: Column, target: Target, given: Unit) -> Guess:
 
 def _rate_scale(column: Column, target: Target, form: str = "") -> str:
     largest = np.abs(column.values).max()
-    if re.search(r"(^|_)(bps?|basis_points)($|_)", plain_name(column.name)):
+    if names_basis_points(column.name):
         return "basis points"
     if column.percent_sign or largest >= (
         1 if target.role == "unemployment" else _LARGEST_FRACTION
