@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.models.cohort_view import cohort_view
 from pages.parts.models.comparison import comparison
 from pages.parts.models.form import model_form
 from pages.parts.session import Session
@@ -21,15 +22,17 @@ def estimates(session: Session, model: Model) -> None:
     """One equation's estimates, drawn and listed."""
     equations = tables.equations(model)
     if not equations:
+        st.write("This model has no table of estimates. See its diagnostics.")
         return
     name = next(iter(equations))
     if len(equations) > 1:
         name = widgets.pick("Equation", list(equations), None, session.key("equation"), width=260)
-    widgets.chart(figures.forest(equations[name]), "Estimates with 95% intervals")
-    st.caption(
-        "Each estimate with its 95% interval, in standard errors. Orange is against the "
-        "expected sign."
-    )
+    if not model.is_stated:
+        widgets.chart(figures.forest(equations[name]), "Estimates with 95% intervals")
+        st.caption(
+            "Each estimate with its 95% interval, in standard errors. Orange is against the "
+            "expected sign."
+        )
     widgets.table(tables.readable_estimates(model, equations[name]), "Estimates")
 
 
@@ -62,30 +65,38 @@ def truth(analysis: Analysis) -> None:
     widgets.table(table, "Estimates and the simulated truth")
 
 
-def draw(session: Session) -> None:
-    """The model's settings and estimates, then the comparison."""
-    headline = st.container()
-    with st.expander("Settings"):
-        session.choose(spec=model_form(session))
+def details(session: Session, model: Model) -> None:
+    """The model's other tables, one at a time."""
     analysis = session.analysis
-    model = analysis.model()
-    with headline:
-        widgets.answer(f"{words.model_summary(model)} It drives every other page.")
-        widgets.warnings(model.notes)
     views: dict[str, Callable[[], None]] = {}
-    if not model.table.empty:
-        views["Estimates"] = partial(estimates, session, model)
     for name in tables.model_tables(analysis):
         views[name] = partial(family_table, analysis, name, session.key("dependence"))
     if "borrower_effect" in model.traits.settings:
         views["Four variants"] = partial(variants, analysis)
     if session.portfolio.simulated:
         views["Truth"] = partial(truth, analysis)
-    for name in widgets.open_tab(list(views), f"model view {list(views)}"):
-        views[name]()
+    views[widgets.pick("Show", list(views), None, session.key(f"of {list(views)}"), width=280)]()
+
+
+def draw(session: Session) -> None:
+    """The model and its settings, above the comparison, its estimates and its other tables."""
+    headline = st.container()
+    with st.expander("Settings"), guarded():
+        session.choose(spec=model_form(session))
+    model = session.analysis.model()
+    with headline:
+        widgets.answer(f"{words.model_summary(model)} It drives every other page.")
+    views = {
+        "Comparison": partial(comparison, session),
+        "Estimates": partial(estimates, session, model),
+        "Diagnostics": partial(details, session, model),
+        "Cohort regression": partial(cohort_view, session),
+    }
+    for name in widgets.open_tab(list(views), "model view"):
+        with guarded():
+            views[name]()
+    widgets.warnings(model.notes)
     widgets.remarks(model.notes)
-    with guarded():
-        comparison(session)
 
 
 page("Models", draw)

@@ -161,7 +161,9 @@ def tests(session: Session, review: Review) -> None:
         "fallen. With many loans, the tests that take defaults as independent reject for small "
         "errors; the correlated one does not."
     )
-    widgets.titled_tables(review.tests)
+    models = {None: "Current model"} | {name: name for name in review.others}
+    rival = widgets.pick("Of", models, None, session.key("tested"), width=280)
+    widgets.titled_tables(review.tests_of(rival) if rival else review.tests)
 
 
 def drift(session: Session, review: Review) -> None:

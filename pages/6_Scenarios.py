@@ -5,6 +5,7 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.outlook import scenario_file, scenario_form
 from pages.parts.outlook.baseline_form import baseline_form
+from pages.parts.outlook.loss_form import loss_assumptions
 from pages.parts.outlook.scenario_views import VIEWS
 from pages.parts.session import Session
 from pages.parts.shell import page
@@ -12,6 +13,7 @@ from pages.parts.widgets import guarded
 from riskcore import Scenario
 from riskcore.report import words
 from riskcore.report.formats import money, percent
+from riskcore.report.scenario_words import description
 
 _HEADLINES = (
     ("12-month PD", "pd", percent),
@@ -21,43 +23,59 @@ _HEADLINES = (
 )
 
 
+def whose_figures(session: Session, scenario: Scenario) -> None:
+    """A link carries a scenario alone, so its reader's figures are not its sender's."""
+    linked = session.came_by_link
+    if linked and linked.canonical == scenario.canonical:
+        text = (
+            f"'{linked.name}' came by a link, which holds no loans and no model. The figures are "
+            f"for {session.portfolio.name}, by the model here: "
+            f"{words.model_summary(session.analysis.model())}"
+        )
+        st.info(widgets.plain(text), icon=":material/link:")
+
+
 def draw(session: Session) -> None:
-    """The controls on the left; the result against the baseline on the right."""
+    """The controls on the left; the scenario and its result against the baseline on the right."""
     session.portfolio.require_history("Scenarios")
+    with st.container():
+        scenario = scenario_form.current_scenario(session)
     controls, main = st.columns([1, 3.4], gap="medium")
     with controls:
         levers = st.container()
+        scenario_file.upload_box(session)
         session.choose(baseline=baseline_form(session))
-        session.choose(loss=scenario_form.loss_assumptions(session))
-        scenario = scenario_form.current_scenario(session)
+        session.choose(loss=loss_assumptions(session))
         with levers:
             if session.portfolio.economy.series or session.portfolio.economy.policies:
                 scenario = scenario_form.edited(session, scenario)
                 session.choose(scenario=scenario)
             else:
                 st.info("There is no macro series to change. Load a macro file on the Data page.")
-        scenario_file.upload_box(session)
+        scenario_form.saving(session, scenario)
         st.button("Back to baseline", on_click=scenario_form.use, args=(session, Scenario()))
     with main:
-        scenario_file.trouble(session)
+        with st.container():
+            scenario_file.trouble(session)
+            whose_figures(session, scenario)
         analysis = session.analysis
         baseline = analysis.projection()
         stressed = analysis.projection(scenario)
         widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
+        said = f"Scenario: {scenario.name}. {description(analysis, scenario)}"
+        if own_view := session.study.baseline.scenario:
+            said += f" The baseline follows the scenario '{own_view.name}'."
+        st.write(widgets.plain(said))
         widgets.metrics(
             {
                 label: words.against(getattr(stressed, name), getattr(baseline, name), write)
                 for label, name, write in _HEADLINES
             }
         )
-        st.caption(widgets.plain(f"Scenario: {scenario.name}."))
-        if session.study.baseline.scenario:
-            name = session.study.baseline.scenario.name
-            st.caption(widgets.plain(f"The baseline follows the scenario '{name}'."))
-        scenario_file.reading(session, scenario)
         for name in widgets.open_tab(list(VIEWS), "scenario view"):
             with guarded():
                 VIEWS[name](session, scenario)
+        scenario_file.reading(session, scenario)
         widgets.warnings(stressed.notes)
         widgets.remarks(stressed.notes)
 

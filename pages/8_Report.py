@@ -21,7 +21,9 @@ def draw(session: Session) -> None:
         widgets.download(
             lambda: as_workbook(report), "Workbook (Excel)", "report.xlsx", "secondary"
         )
-        save_study(session, "secondary")
+        save_study(session, "secondary", backtest=True)
+    st.write(widgets.plain(report.summary.answer))
+    widgets.titled_tables(report.summary.tables)
     for section in report.results:
         st.markdown(f"**{section.title}.** {widgets.plain(section.answer)}")
     widgets.warnings(report.warnings)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from riskcore.data.portfolio import Portfolio as Portfolio
     from riskcore.explore.view import Rule as Rule
     from riskcore.explore.view import View as View
+    from riskcore.forecast.limits import LendingLimit as LendingLimit
     from riskcore.forecast.loss import LossAssumptions as LossAssumptions
     from riskcore.forecast.loss import Overlay as Overlay
     from riskcore.forecast.option import OptionTerms as OptionTerms
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from riskcore.models.spec import Term as Term
     from riskcore.readers.portfolios import import_loans as import_loans
     from riskcore.readers.portfolios import read as read
+    from riskcore.report.review import review as review
+    from riskcore.report.review import with_results as with_results
     from riskcore.report.writing import write_report as write_report
     from riskcore.scenarios.baseline import MacroBaseline as MacroBaseline
     from riskcore.scenarios.files import read_scenario as read_scenario
@@ -53,6 +56,8 @@ _MODULES = {
     "readers.portfolios": ["import_loans", "read"],
     "simulation": ["simulate"],
     "explore.view": ["Rule", "View"],
+    "forecast.limits": ["LendingLimit"],
+    "report.review": ["review", "with_results"],
     "forecast.loss": ["LossAssumptions", "Overlay"],
     "scenarios.baseline": ["MacroBaseline"],
     "scenarios.presets": ["preset"],

@@ -141,6 +141,10 @@ def for_portfolio(study: Study, earlier: Portfolio, later: Portfolio) -> tuple[S
         baseline=replace(study.baseline, long_run=long_run, scenario=own_view),
         view=_view_within(study.view, earlier, later, sieve),
         bands=sieve.keys(study.bands, "the bands of"),
+        results=None,
+        limit=study.limit
+        if earlier.calendar == later.calendar
+        else replace(study.limit, since=None),
         scenario=current,
         scenarios=tuple(filter(None, saved)),
     )

@@ -15,9 +15,8 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.reading import Reading
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
-from riskcore.forecast.projection import check_covariates
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, note_from
-from riskcore.models.model import Model
+from riskcore.models.model import Model, check_covariates
 from riskcore.models.saving import load_model, plain, save_model
 
 

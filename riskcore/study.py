@@ -1,5 +1,6 @@
 """The user's choices: the dashboard's state, a saved file, and input to the command line."""
 
+import hashlib
 import json
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,21 +19,25 @@ from riskcore.fitted import DataRecord, Fitted
 from riskcore.forecast.collateral import ltv_name
 from riskcore.forecast.experience import experience_of
 from riskcore.forecast.lgd import Lgd, fit_lgd
+from riskcore.forecast.limits import LendingLimit
 from riskcore.forecast.loss import LossAssumptions, Overlay
 from riskcore.forecast.projection import Projection, Projector
+from riskcore.forecast.years import BalanceSheet
 from riskcore.messages import Progress, RiskcoreError, Unsupported, silent
 from riskcore.models.fitting import fit
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
+from riskcore.readers.formats import STUDY_FORMAT
 from riskcore.resources import version
+from riskcore.results import Results
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.scenarios.presets import preset
 from riskcore.scenarios.scenario import CHANGED, Scenario
 from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.plan import BacktestPlan
 
-FORMAT = "riskcore study"
-FORMAT_VERSION = 3
+FORMAT = STUDY_FORMAT
+FORMAT_VERSION = 4
 
 
 def _load_fitted(saved: Any) -> Fitted | None:
@@ -57,7 +62,8 @@ class Study:
     `variants` are models kept for comparison with `spec`.
     `scenario` is the one being worked on; `scenarios` are saved, with their weights. `overlays`
     are added to the allowances. `view` is what an `Analysis` looks at, and `bands` are the edges
-    by which it stratifies. `fitted` is set by `with_fit`.
+    by which it stratifies. `balance_sheet` is that of the table by year, and `limit` the lending
+    limit that is tried. `fitted` is set by `with_fit`, and `results` by `riskcore.with_results`.
     """
 
     definitions: Definitions = field(default_factory=Definitions)
@@ -76,6 +82,9 @@ class Study:
     screening_state: int | None = None
     view: View = field(default_factory=View)
     bands: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    balance_sheet: BalanceSheet = "run-off"
+    limit: LendingLimit = field(default_factory=LendingLimit)
+    results: Results | None = field(default=None, compare=False, repr=False)
     fitted: Annotated[Fitted | None, _KEPT_APART] = field(default=None, compare=False, repr=False)
 
     def with_fit(self, portfolio: Portfolio, model: Model | None = None) -> "Study":
@@ -162,6 +171,14 @@ class Study:
         if named.setdefault(current.name, current).canonical != current.canonical:
             return [*named.values(), replace(current, name=current.name + CHANGED)]
         return list(named.values())
+
+    @property
+    def checksum(self) -> str:
+        """Of the choices that move the whole book's results today, and of the model's data."""
+        moving = replace(self, view=View(), results=None, fitted=None)
+        choices = TypeAdapter(Study).dump_json(moving, exclude_defaults=True)
+        data = self.fitted.data.digest if self.fitted else ""
+        return hashlib.sha256(choices + data.encode()).hexdigest()[:32]
 
     def to_json(self) -> str:
         """The text of a study file."""

@@ -68,10 +68,8 @@ def test_the_stressed_loss(dashboard, command, workbook):
 
 def test_allowances_and_capital(dashboard, command, workbook):
     printed = command("provisions")
-    assert dashboard.go("Scenarios", "Provisions").metrics["IFRS 9 allowance"] == money(
-        printed["ifrs9"]
-    )
-    assert dashboard.go("Scenarios", "Capital").metrics["IRB capital"] == money(printed["capital"])
+    assert dashboard.go("Provisions").metrics["IFRS 9 allowance"] == money(printed["ifrs9"])
+    assert dashboard.go("Provisions", "Capital").metrics["IRB capital"] == money(printed["capital"])
     sheet = workbook["Losses"]
     stages = [cells for cells in sheet.iter_rows(values_only=True) if cells[0] in (1, 2, 3)][:3]
     assert sum(cells[3] for cells in stages) == pytest.approx(printed["ifrs9"])
@@ -79,6 +77,17 @@ def test_allowances_and_capital(dashboard, command, workbook):
     assert row(sheet, "The book") == pytest.approx([book["loans"], book["balance"]])
     assert f"IRB capital {money(printed['capital'])}" in sheet["A1"].value
     assert "Baseline 60%, Slump 40%" in sheet["A1"].value
+
+
+def test_the_table_by_year(dashboard, command, workbook):
+    printed = command("provisions")
+    expected = [row["allowance"] for row in printed["years_by_scenario"]["Slump"]]
+    shown = dashboard.go("Provisions", "By year").table("year_0").set_index("line")
+    assert list(shown.loc["Allowance"]) == pytest.approx(expected)
+    assert row(workbook["By year"], "Allowance") == pytest.approx(expected)
+    calm = printed["years_by_scenario"]["Baseline"][3]["allowance"]
+    assert printed["years"][3]["allowance"] == pytest.approx(0.6 * calm + 0.4 * expected[3])
+    assert printed["years"][0]["allowance"] == pytest.approx(printed["ifrs9"])
 
 
 def test_the_backtest_with_the_studys_kept_models(dashboard, command, workbook):
@@ -98,12 +107,17 @@ def test_the_fan_chart_and_the_tail_follow_the_studys_seed(dashboard, command):
     def upper_edge(result):
         return [each["highest"] for each in result["fan"] if each["series"] == first]
 
-    outer_band = dashboard.go("Scenarios", "Macro paths").charts[0][0]
+    charts = dashboard.go(
+        "Scenarios", "Result", "The baseline's fans, and impulse responses"
+    ).charts
+    outer_band = next(traces[0] for traces in charts if len(traces) == 5)
     assert outer_band[:60] == pytest.approx(upper_edge(printed))
     assert not np.allclose(
         outer_band[:60], upper_edge(command("stress", "--paths", 20, "--seed", 0))
     )
-    page = dashboard.go("Scenarios", "Tail risk").set("number_input", "Paths", 100)
+    page = dashboard.go("Scenarios", "Range and tail", "Tail risk, and a reverse stress test").set(
+        "number_input", "Paths", 100
+    )
     risks = [each["value_at_risk"] for each in printed["distribution"]]
     assert list(page.table("value_at_risk")["value_at_risk"]) == pytest.approx(risks)
 
@@ -114,4 +128,4 @@ def test_one_loan_and_the_cohorts(dashboard, command):
         command("loan")["lifetime_expected_loss"]
     )
     expected = f"12-month PD of {percent(command('cohorts')['pd'])}"
-    assert expected in dashboard.go("Scenarios", "Cohorts").text
+    assert expected in dashboard.go("Models", "Cohort regression").text

@@ -48,6 +48,8 @@ RESULTS = {
     "trends": lambda analysis: analysis.over_time("dti"),
     "movement": lambda analysis: analysis.movement().table,
     "watchlist": lambda analysis: analysis.watchlist(),
+    "years": lambda analysis: analysis.years(SLUMP).table,
+    "limits": lambda analysis: analysis.lending_limits(SLUMP).table,
     "cohorts": lambda analysis: analysis.cohorts().forecast,
 }
 # A change to each choice of a study, and the results that it must move.
@@ -76,8 +78,10 @@ CHANGES = {
         riskcore.View("2024-06", ["occupancy=Owner"]),
         RESULTS.keys() - {"ranking", "selected", "macro tests", "model", "cohorts"},
     ),
+    "balance_sheet": ("constant", {"years"}),
+    "limit": (riskcore.LendingLimit(exempt=0.1), {"limits"}),
     "bands": ({"dti": (33,)}, {"strata", "trends"}),
-    "scenarios": ((Scenario(), SLUMP), {"provisions", "strata", "movement"}),
+    "scenarios": ((Scenario(), SLUMP), {"provisions", "strata", "movement", "years"}),
     "cohorts": (CohortSpec(method="linear"), {"cohorts"}),
     "seed": (5, {"fan", "tail"}),
     "loss": (
@@ -95,7 +99,7 @@ CHANGES = {
             "watchlist",
         },
     ),
-    "overlays": ((riskcore.Overlay("Floods", 1000),), {"allowance", "movement"}),
+    "overlays": ((riskcore.Overlay("Floods", 1000),), {"allowance", "movement", "years"}),
     "plan": (BacktestPlan(first_origin="2023-09"), {"backtest"}),
     "backtest_horizon": (6, {"backtest"}),
     "screening_horizon": (24, {"ranking"}),
@@ -109,7 +113,7 @@ def analysis():
 
 
 def test_every_choice_of_a_study_is_tried():
-    read_elsewhere = {"definitions", "scenario", "fitted"}
+    read_elsewhere = {"definitions", "scenario", "fitted", "results"}
     assert {field.name for field in fields(Study)} - read_elsewhere == CHANGES.keys()
 
 

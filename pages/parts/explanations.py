@@ -34,8 +34,8 @@ EXPLANATIONS = {
         "Each covariate is cut into bins. A bin's weight of evidence compares its share *g* of "
         "the loans that did not default with its share *b* of those that did. Information Value "
         "adds the bins up.",
-        r"\mathrm{WoE}_i = \ln\frac{b_i}{g_i} \qquad \mathrm{IV} = \sum_i (g_i - "
-        r"b_i)\,\mathrm{WoE}_i",
+        r"\mathrm{WoE}_i = \ln\frac{b_i}{g_i} \qquad \mathrm{IV} = \sum_i (b_i - "
+        r"g_i)\,\mathrm{WoE}_i",
         "Under 0.02 a covariate says little. Above 0.5, ask whether it was really known before "
         "the default. Weights that move one way across the bins are easiest to defend.",
     ),
@@ -75,6 +75,23 @@ EXPLANATIONS = {
         "The gap between the lines is the cost of the scenario. A path beyond anything in the "
         "data is an extrapolation, and the notes say so.",
     ),
+    "Provisions": (
+        "The IFRS 9 allowance *A* is the 12-month loss in stage 1 and the lifetime loss in stages "
+        "2 and 3, weighted over scenarios. The table by year stages the loans again at each "
+        "year-end of a scenario. What a year costs is the rise in the allowance plus write-offs.",
+        r"A = \sum_s w_s \Bigl( \sum_{\text{stage 1}} \mathrm{EL}^{12}_s + "
+        r"\sum_{\text{stages 2, 3}} \mathrm{EL}^{\text{life}}_s \Bigr) \qquad "
+        r"\text{impairment}_t = A_t - A_{t-1} + \text{write-offs}_t",
+        "A stress costs most in its first year, when its losses come into view. Later years can "
+        "release allowance while defaults are still high.",
+    ),
+    "Review": (
+        "A study file holds the choices, the model and the totals as they were when it was saved. "
+        "Two studies are compared setting by setting, and result by result.",
+        r"\text{change} = \frac{\text{second}}{\text{first}} - 1",
+        "Read the warnings, then the scenarios' paths. Where several settings differ, a change in "
+        "a result is their joint effect.",
+    ),
     "Loan": (
         "One loan is projected like any in the book. Seen as an option, its borrower takes the "
         "cheapest of three courses each month: hand over the house *H*, repay the balance *B*, or "
@@ -84,10 +101,10 @@ EXPLANATIONS = {
         "much each of its values adds, against the typical loan.",
     ),
     "Report": (
-        "The report gathers every step with its warnings and settings. Its IFRS 9 allowance is "
-        "the 12-month loss in stage 1 and the lifetime loss otherwise, weighted over scenarios.",
-        r"\text{allowance} = \sum_s w_s \Bigl( \sum_{\text{stage 1}} \mathrm{EL}^{12}_s + "
-        r"\sum_{\text{stages 2, 3}} \mathrm{EL}^{\text{life}}_s \Bigr)",
+        "The report gathers every step with its warnings and settings, behind one page of key "
+        "figures. The nine-quarter loss rate is the undiscounted loss over today's exposure.",
+        r"\text{loss rate} = \frac{\sum_{t \le 27 \text{ months}} S_{t-1} d_t \, \mathrm{EAD}_t "
+        r"\, \mathrm{LGD}_t}{\mathrm{EAD}_0}",
         "Read the warnings first, then the backtest. Two reports with one digest used "
         "the same data.",
     ),

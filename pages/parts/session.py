@@ -1,10 +1,11 @@
 """A visitor's data and choices."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
@@ -12,13 +13,23 @@ import streamlit as st
 from pages.parts.widgets import plain
 from riskcore import Analysis, Definitions, Portfolio, RiskcoreError, Scenario, Study
 from riskcore.carrying import for_files, for_portfolio
+from riskcore.cli.data_options import StudyAlone
 from riskcore.cli.launcher import start_options
 from riskcore.data.reading import Reading
 from riskcore.messages import Note, Progress, Question, silent
 from riskcore.readers.portfolios import Files, build_portfolio, preview
 
 _SHARED_RESULTS = 256  # all visitors draw on the results of the data they start from
-VIEWED_PAGES = ("Overview", "Explore", "Hazard curves", "Backtests", "Scenarios", "Loan", "Report")
+VIEWED_PAGES = (
+    "Overview",
+    "Explore",
+    "Hazard curves",
+    "Backtests",
+    "Scenarios",
+    "Provisions",
+    "Loan",
+    "Report",
+)
 _starting = threading.Lock()
 
 
@@ -56,6 +67,7 @@ class Dataset:
     files: Files
     analysis: Analysis
     shared: bool = False  # whether every visitor starts from it
+    studies: Mapping[str, Study] = field(default_factory=dict)  # named at launch without loans
 
 
 def starting_point() -> tuple[Dataset, Study]:
@@ -66,8 +78,16 @@ def starting_point() -> tuple[Dataset, Study]:
 
 @cache
 def _read_once() -> tuple[Dataset, Study]:
-    files, portfolio, study = start_options().open_files(silent)
-    return Dataset(files, Analysis(portfolio, most_results=_SHARED_RESULTS), shared=True), study
+    options = start_options()
+    alone = {}
+    try:
+        files, portfolio, study = options.open_files(silent)
+    except StudyAlone:
+        file = Path(options.study or "")
+        alone[file.name] = Study.load(file)
+        files, portfolio, study = replace(options, study=None).open_files(silent)
+    analysis = Analysis(portfolio, most_results=_SHARED_RESULTS)
+    return Dataset(files, analysis, shared=True, studies=alone), study
 
 
 @dataclass(frozen=True)
@@ -103,6 +123,9 @@ class Session:
     scenario_file: ScenarioFile | None = None
     carried: list[Note] = field(default_factory=list)  # on the choices kept for the latest files
     linked: Scenario | None = None  # from a shared link, until the data suits it
+    came_by_link: Scenario | None = None  # that scenario, once it is taken up
+    reviewed: dict[str, Study] = field(default_factory=dict)  # by file name
+    to_review: bool = False  # whether one has just come, and the Review page is next
     unsaved: tuple[Scenario, ...] = ()  # that were being worked on when another was loaded
     earlier: Analysis | None = None  # of an earlier file, from which the allowance has moved
     page: str = ""
@@ -133,6 +156,14 @@ class Session:
         self.study = study
         self.revision += 1
 
+    def review(self, studies: Mapping[str, Study]) -> None:
+        """Show these on the Review page, and leave the work in hand as it is."""
+        kept = {name: each for name, each in self.reviewed.items() if name not in studies}
+        self.reviewed = kept | dict(studies)
+        self.to_review = True
+        self.starts += 1
+        self.revision += 1
+
     def load(self, files: Files, study: Study) -> None:
         """If the files cannot be read this way, what was loaded stays."""
         with working("Reading the loans") as progress:
@@ -142,8 +173,11 @@ class Session:
         self.pending = None
         self.replace_study(study)
 
-    def take(self, files: Files, study: Study) -> None:
-        """Read files with the choices made so far. New ones that fail wait for a correction."""
+    def take(self, files: Files, study: Study, as_it_is: bool = False) -> None:
+        """Read files with the choices made so far. New ones that fail wait for a correction.
+
+        The study is adapted to them, unless it came with them and is taken `as_it_is`.
+        """
         earlier = self.portfolio
         try:
             self.load(files, study)
@@ -154,8 +188,9 @@ class Session:
             self.pending = Pending(files, error, *preview(files, study.definitions), study)
             self.replace_study(self.study)
         else:
-            self.study, notes = for_portfolio(study, earlier, self.portfolio)
-            self.carried += notes
+            if not as_it_is:
+                self.study, notes = for_portfolio(study, earlier, self.portfolio)
+                self.carried += notes
 
     def take_new(self, files: Files) -> None:
         """Other loans, which keep the choices that they have columns for."""

@@ -29,8 +29,10 @@ MENU = {
     },
     "Outlook": {
         "Scenarios": ("pages/6_Scenarios.py", "tune"),
+        "Provisions": ("pages/10_Provisions.py", "account_balance"),
         "Loan": ("pages/7_Loan.py", "home"),
         "Report": ("pages/8_Report.py", "description"),
+        "Review": ("pages/11_Review.py", "fact_check"),
     },
 }
 PAGES = {title: script for group in MENU.values() for title, (script, _) in group.items()}
@@ -42,7 +44,10 @@ _NARROW = """<style>@media (max-width: 1000px) {
   [data-testid=stColumn]:has([data-testid=stPlotlyChart], [data-testid=stMetric]) {
     flex: 9 1 0; min-width: 320px
   }
-}</style>"""
+}
+div:has(> [class*=st-key-tiny-chart]) { flex: 1 1 170px !important; min-width: 170px }
+div:has(> [class*=st-key-small-chart]) { flex: 1 1 300px !important; min-width: 300px }
+</style>"""
 
 
 def page(title: str, draw: Callable[[Session], None]) -> None:
@@ -74,6 +79,13 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
         with st.container():
             session = current_session(user)
         session.page = title
+        if session.to_review:
+            session.to_review = False
+            st.switch_page(PAGES["Review"])
+        if title == "Review":  # of studies, whatever loans are loaded
+            start_page(lambda *_: None)
+            draw(session)
+            return
         source.caption(
             plain(f"Data: {session.portfolio.name}. {training_filters(session.portfolio)}")
         )

@@ -55,6 +55,8 @@ def _resume(user: str, cookie: str) -> tuple[Session, str]:
         return replace(earlier[1]), secret if _LEFT in marks else secrets.token_hex(24)
     with working("Reading the loans"):
         session = Session(*starting_point())
+    if session.data.studies:
+        session.review(session.data.studies)
     if _OWN_DATA in marks:
         st.warning(
             "The files you loaded are no longer held: the server has restarted, or let them go "

@@ -93,6 +93,15 @@ def chart(figure: go.Figure, name: str) -> None:
     st.plotly_chart(figure, key=f"chart {name}", config={"displaylogo": False}, alt=name)
 
 
+def small_charts(figures: Iterable[go.Figure], name: str, tiny: bool = False) -> None:
+    """Side by side where there is room. The page's style gives them their least width."""
+    size = "tiny" if tiny else "small"
+    with st.container(horizontal=True):
+        for number, figure in enumerate(figures, 1):
+            with st.container(key=f"{size}-chart {name} {number}"):
+                chart(figure, f"{name} {number}")
+
+
 def clickable_chart(figure: go.Figure, name: str, key: str, clicked: Callable[[int], None]) -> None:
     """A figure whose bars each stand for a row, which is the first of their `customdata`."""
 
@@ -138,7 +147,7 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None, **m
 def titled_tables(tables: Mapping[str, pd.DataFrame]) -> None:
     """Each table under its title."""
     for title, data in tables.items():
-        st.subheader(title, anchor=False)
+        st.subheader(plain(title), anchor=False)
         table(data, title)
 
 
@@ -209,3 +218,11 @@ def open_tab(names: list[str], key: str) -> Iterator[str]:
 def fold(label: str) -> Any:
     """An expander that tells whether it is `open`, so that a redraw can skip what it hides."""
     return st.expander(label, key=f"fold {label}", on_change="rerun")
+
+
+def open_folds(views: Mapping[str, Callable[[], None]]) -> None:
+    """A fold for each view, which is worked out only while its fold is open."""
+    for label, draw in views.items():
+        if (box := fold(label)).open:
+            with box, guarded():
+                draw()

@@ -3,15 +3,17 @@
 from riskcore.analysis.exploring import Exploring
 from riskcore.analysis.exploring import Overview as Overview
 from riskcore.analysis.modelling import Modelling
+from riskcore.analysis.stressing import Stressing
 from riskcore.analysis.validating import Validating
 from riskcore.explore.bands import Bands as Bands
 from riskcore.explore.strata import Strata as Strata
+from riskcore.scenarios.peaks import Peak as Peak
 from riskcore.validation.comparison import Comparison as Comparison
 from riskcore.validation.comparison import Split as Split
 from riskcore.validation.review import Review as Review
 
 
-class Analysis(Modelling, Validating, Exploring):
+class Analysis(Modelling, Validating, Exploring, Stressing):
     """A portfolio and a study, and every result that follows from the two.
 
     A result is worked out when it is first asked for, and kept: copy a table before changing it.

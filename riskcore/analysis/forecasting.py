@@ -71,6 +71,7 @@ class Forecasting(Base):
         """PD and expected loss of the active loans in view, by default under the baseline."""
         projector = self.projector()
         scenario = self._from_date(scenario)
+        columns.checked(self.portfolio, [each.where for each in scenario.shocks if each.where])
         result = self._remember(
             "Projecting the loans",
             (self._key_of(projector), scenario.canonical, horizon),

@@ -14,7 +14,7 @@ from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.screening.macro import screen_macro
 from riskcore.screening.ranking import Ranking
-from riskcore.validation import arrears, mixtures
+from riskcore.validation import arrears, mixtures, rivals
 from riskcore.validation.comparison import Comparison, Split, compare, usual_variants
 from riskcore.validation.truth import against_truth
 
@@ -74,7 +74,9 @@ class Modelling(Base):
 
     def compared_specs(self) -> dict[str, Spec]:
         """The study's model, the same with one choice changed at a time, and the kept models."""
-        return usual_variants(self.portfolio, self.study.spec) | self.study.variants
+        spec = self.study.spec
+        own = rivals.own_pd(self.portfolio, spec)
+        return usual_variants(self.portfolio, spec) | own | self.study.variants
 
     def comparison(
         self,

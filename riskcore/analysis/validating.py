@@ -79,6 +79,11 @@ class Validating(Base):
 
         return self._remember("Finding the loans", self._view_key, narrow, quiet=True)
 
+    def rivals(self) -> dict[str, Spec]:
+        """The models that a backtest sets beside the study's."""
+        own = rivals.own_pd(self.portfolio, self.study.spec)
+        return {rivals.TEXTBOOK: rivals.textbook(self.portfolio), **own, **self.study.variants}
+
     def backtest(self, horizon: int | None = None, *, also: Sequence[int] = ()) -> Review:
         """The study's spec from past origins, beside the textbook logit and the kept models.
 
@@ -88,7 +93,7 @@ class Validating(Base):
         horizon = check_horizon(
             self.portfolio, study.backtest_horizon if horizon is None else horizon
         )
-        specs = {rivals.TEXTBOOK: rivals.textbook(self.portfolio), **study.variants}
+        specs = self.rivals()
 
         def review() -> Review:
             own = self._backtest(study.spec, study.plan, horizon, also, detail=True)

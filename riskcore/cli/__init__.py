@@ -14,6 +14,7 @@ from riskcore.cli import (
     files,
     forecasting,
     launcher,
+    limits,
     modelling,
     reporting,
 )
@@ -43,10 +44,12 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "forecast": forecasting.forecast,
     "provisions": forecasting.provisions,
     "stress": forecasting.stress,
+    "limits": limits.limits,
     "loan": forecasting.loan,
     "option": borrower_option.option,
     "cohorts": cohorts.cohorts,
     "report": reporting.report,
+    "review": reporting.review,
     "simulate": files.simulate,
 }
 for name, command in _COMMANDS.items():

@@ -77,6 +77,9 @@ def backtest(
             output["tests"] = review.tests | review.misses
             output["drift"] = review.drift
             shown |= output["tests"]
+            output["rival_tests"] = {name: review.tests_of(name) for name in review.others}
+            for name, found in output["rival_tests"].items():
+                shown |= {f"{name}: {title.lower()}": table for title, table in found.items()}
             with suppress(Unsupported):
                 output["run_off"] = review.run_off(min(result.models))
                 output["break"] = asdict(analysis.structural_break(horizon))

@@ -1,5 +1,6 @@
 """The options that say which files to read and how, which every command shares."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +15,10 @@ from riskcore.resources import SAMPLE
 if TYPE_CHECKING:
     from riskcore import Analysis, Portfolio, Study
     from riskcore.readers.portfolios import Files
+
+
+class StudyAlone(RiskcoreError):
+    """A study was given without its loans, and the sample cannot stand in for them."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,16 @@ class DataOptions:
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler, to work on a store.")
     ] = None
 
+    def __post_init__(self) -> None:
+        """A study among the files is taken as --study."""
+        studies = [file for file in self.files or () if _holds_study(Path(file))]
+        if len(studies) + bool(self.study) > 1:
+            raise RiskcoreError("Give one study, or compare two with 'riskcore review'.")
+        if studies:
+            loans = [file for file in self.files or () if file not in studies]
+            object.__setattr__(self, "study", studies[0])
+            object.__setattr__(self, "files", loans or None)
+
     @property
     def inputs(self) -> list[Path]:
         """The files and folders of data that are read."""
@@ -167,5 +182,25 @@ class DataOptions:
             cluster.connect(self.scheduler)
         progress(0.0, "Opening the files")
         files = open_files(self.files, self.macro, self.survey)
-        portfolio = build_portfolio(files, study.definitions, progress)
+        alone = None if self.files else study.saved_for(study.spec)
+        try:
+            portfolio = build_portfolio(files, study.definitions, progress)
+            if alone:
+                alone.model_for(portfolio)
+        except RiskcoreError as error:
+            if not alone or alone.data.name == files.loans.name:
+                raise
+            raise StudyAlone(
+                f"{self.study} was saved with {alone.data.name}, and holds no loans. Name those "
+                f"as FILE, or read the study by itself with 'riskcore review {self.study}'."
+            ) from error
         return files, portfolio, replace(study, definitions=portfolio.definitions)
+
+
+def _holds_study(path: Path) -> bool:
+    from riskcore.readers.formats import is_study
+
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return is_study(file.read(1000))

@@ -1,5 +1,6 @@
 """The commands that look ahead."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,7 +43,7 @@ def forecast(
 ) -> None:
     """Project PD and expected loss for the loans that are active now."""
     with progress_bar() as progress:
-        from riskcore.report import tables, words
+        from riskcore.report import scenario_words, tables, words
         from riskcore.report.files import write_table
 
         data.check_out(out, economy.baseline_scenario, future.scenario)
@@ -61,6 +62,7 @@ def forecast(
             **fields(spread, "pd_low", "pd_high", "expected_loss_low", "expected_loss_high"),
             "uncertainty": spread.sources,
             "scenario": scenario.name,
+            "description": scenario_words.description(analysis, scenario),
             "baseline": fields(baseline, *_FIGURES),
             "reconciliation": analysis.reconciliation(),
             "largest": result.by_loan.nlargest(10, "lifetime_expected_loss"),
@@ -79,7 +81,8 @@ def forecast(
     show(
         as_json,
         output,
-        f"{words.projection_summary(result, analysis.portfolio)} {words.range_summary(spread)}",
+        f"{words.projection_summary(result, analysis.portfolio)} {words.range_summary(spread)}\n"
+        f"{scenario.name}: {output['description']}",
         shown,
         notes,
         analysis.reading(scenario),
@@ -115,11 +118,15 @@ def provisions(
     ] = None,
     stage_rise: Fraction = None,
     downturn_fall: Fraction = None,
+    balance_sheet: Annotated[
+        str | None, Option(metavar="run-off|constant", help="Of the table by year.")
+    ] = None,
     out: PerLoan = None,
     as_json: AsJson = False,
 ) -> None:
-    """IFRS 9 and CECL allowances, Basel IRB capital and rating grades."""
+    """IFRS 9 and CECL allowances, Basel IRB capital, and three years of both by scenario."""
     with progress_bar() as progress:
+        from riskcore.forecast.years import mean_table
         from riskcore.report import tables, words
         from riskcore.report.files import write_table
 
@@ -142,7 +149,9 @@ def provisions(
             alone = replace(future.chosen(analysis.study, analysis.portfolio, files), weight=1.0)
             analysis = analysis.with_choices(scenarios=(alone,))
         overlays = (*analysis.study.overlays, *map(riskcore.Overlay.parse, overlay or ()))
-        held = analysis.with_choices(overlays=overlays).provisions()
+        study = override(analysis.study, overlays=overlays, balance_sheet=balance_sheet)
+        analysis = analysis.with_study(study)
+        held = analysis.provisions()
         output = fields(held, "ifrs9", "cecl", "modelled", "overlays", "stages", "triggers")
         output["reconciliation"] = held.reconciliation
         output |= {"capital": None, "risk_weighted_assets": None, "grades": []}
@@ -154,6 +163,14 @@ def provisions(
         except Unsupported as lack:
             needed = None
             notes.append(Caution(f"There is no figure for capital. {lack}", "unavailable"))
+        by_year = []
+        with suppress(Unsupported):
+            by_year = [analysis.years(each) for each in study.weighted_scenarios]
+    output["years"] = mean_table(by_year) if by_year else []
+    output["years_by_scenario"] = {each.scenario.name: each.table for each in by_year}
+    for each in by_year:
+        shown[f"By year: {each.scenario.name}"] = tables.by_year(each.table)
+        notes += each.notes
     if needed:
         output |= fields(needed, "capital", "risk_weighted_assets", "grades")
         shown["Grades"] = needed.grades

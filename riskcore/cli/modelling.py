@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import riskcore
 from riskcore.cli.arguments import AsJson, Edges, Horizon, override, parse_edges
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
@@ -63,7 +64,7 @@ def fit(
     variants: Annotated[bool, Option(help="The heterogeneity model's four variants.")] = False,
     truth: Annotated[bool, Option(help="For simulated loans, estimates beside the truth.")] = False,
     save: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the study, with the model.")
+        Path | None, Option(metavar="FILE", help="Save the study, with its model and results.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -78,7 +79,7 @@ def fit(
         analysis = terms.applied(economy.applied(data.open(progress), files), family, horizon)
         model = analysis.model()
         if save:
-            analysis.fitted_study().save(save)
+            riskcore.with_results(analysis).save(save)
         more = tables.model_tables(analysis)
         if variants:
             more["Variants"] = analysis.four_variants()

@@ -1,11 +1,12 @@
-"""The report command."""
+"""The commands that write a report, and that review a study without its loans."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+import riskcore
 from riskcore.cli.arguments import AsJson
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import progress_bar, show
@@ -35,18 +36,23 @@ def report(
             help="An .html or .xlsx file; repeatable. Both, as 'report', if omitted.",
         ),
     ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the study too, for 'riskcore review'.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the whole study as an HTML file and an Excel workbook."""
     files = out or [Path("report.html"), Path("report.xlsx")]
     with progress_bar() as progress:
-        from riskcore.report.files import check_target
+        from riskcore.report.files import check_study_target, check_target
         from riskcore.report.writing import write_analysis
 
         for file in files:
             check_target(
                 file, [*data.inputs, *filter(None, [future.scenario, economy.baseline_scenario])]
             )
+        if save:
+            check_study_target(save, data.inputs)
         data, scenario_files = share_out(data, [economy.baseline_scenario, future.scenario])
         analysis = loss.applied(
             terms.applied(
@@ -58,8 +64,11 @@ def report(
             study = replace(
                 study, scenario=future.chosen(study, analysis.portfolio, scenario_files)
             )
-        written = write_analysis(analysis.with_study(study.with_stress(analysis.portfolio)), files)
-    names = [str(file) for file in files]
+        analysis = analysis.with_study(study.with_stress(analysis.portfolio))
+        written = write_analysis(analysis, files)
+        if save:
+            riskcore.with_results(analysis, backtest=True).save(save)
+    names = [str(file) for file in [*files, save] if file]
     answers = {section.title: section.answer for section in written.sections}
     output = {"files": names, "sections": answers}
     show(
@@ -70,3 +79,23 @@ def report(
         written.warnings,
         analysis.reading(*study.compared_scenarios),
     )
+
+
+def review(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A saved study.")],
+    other: Annotated[Path | None, Argument(metavar="[OTHER]", help="One to compare.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Read a study without its loans, or see how two differ."""
+    first = riskcore.Study.load(study)
+    sections = riskcore.review(first, riskcore.Study.load(other) if other else None)
+    if as_json:
+        output = {
+            "results": first.results and asdict(first.results),
+            "sections": {each.title: each.answer for each in sections},
+            "tables": {each.title: each.tables for each in sections},
+        }
+        show(True, output, "", {}, [note for each in sections for note in each.notes])
+        return
+    for each in sections[:1] if other else sections:
+        show(False, {}, f"\n{each.title}. {each.answer}", each.tables, each.notes)

@@ -9,14 +9,15 @@ import riskcore
 from riskcore.cli.arguments import Edges, Fraction, names_in, override, pairs_of, parse_edges
 from riskcore.cli.scenario_files import ScenarioFiles
 from riskcore.messages import RiskcoreError, parse_number
-from riskcore.models.families import FAMILIES, family_titles
+from riskcore.models.families import FAMILIES, STATED, TYPED, family_titles
 
 if TYPE_CHECKING:
     from riskcore import Analysis, Scenario, Spec, Study
     from riskcore.scenarios.presets import History
 
 Family = Annotated[
-    str | None, Option("--model", metavar="NAME", help=f"One of {', '.join(family_titles())}.")
+    str | None,
+    Option("--model", metavar="NAME", help=f"One of {', '.join([*family_titles(), *STATED])}."),
 ]
 
 
@@ -73,6 +74,12 @@ class TermOptions:
     income: Annotated[bool | None, Option(help="Integrate income out, from --survey.")] = None
     classes: Annotated[int | None, Option(help="Latent classes; by BIC unless given.")] = None
     transition_link: Annotated[str | None, Option(metavar="logit|cloglog")] = None
+    coefficients: Annotated[
+        str | None, Option(metavar="FILE", help="Terms and log odds, for the model 'typed'.")
+    ] = None
+    coefficient_periods: Annotated[
+        int | None, Option(metavar="PERIODS", help="That those cover; a year unless given.")
+    ] = None
 
     def spec(self, study: "Study", family: str | None, horizon: int | None = None) -> "Spec":
         """The study's spec with these options. `horizon` counts if the family is fitted to one."""
@@ -89,6 +96,11 @@ class TermOptions:
         }
         given["bins"] = saved.bins | edges
         given["shapes"] = saved.shapes | dict.fromkeys(edges, "bins") | shapes
+        if self.coefficients:
+            from riskcore.models.typed import coefficients_from
+
+            given["coefficients"] = coefficients_from(self.coefficients)
+            given["family"] = family or TYPED
         traits = FAMILIES.get(family or saved.family)
         if traits and "horizon" in traits.settings:
             given["horizon"] = horizon
@@ -138,7 +150,10 @@ class ScenarioOptions:
     ] = None
     shock: Annotated[
         list[str] | None,
-        Option(metavar="SERIES=CHANGE", help="Add to a series, or scale it with %; repeatable."),
+        Option(
+            metavar="SERIES=CHANGE",
+            help="Add, or scale with %; ' if RULE' confines it; repeatable.",
+        ),
     ] = None
     ramp: Annotated[int, Option(metavar="PERIODS", help="Over which shocks build up.")] = 1
     hold: Annotated[int | None, Option(metavar="PERIODS", help="For good unless given.")] = None

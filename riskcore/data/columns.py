@@ -22,6 +22,7 @@ RESOLVED = "__resolved"  # the period from which that LGD is known
 # These exist only if the file has a column for them.
 FORBORNE = "__forborne"
 ORIGINATION_PD = "__origination_pd"  # a chance of default per period
+OWN_PD = "__own_pd"  # the lender's own chance of default within a year
 FIRST_RATE = "__first_rate"  # percent a year, like the three limits on rates below
 FIRST_RESET = "__first_reset"  # an age
 RESET_EVERY = "__reset_every"  # periods

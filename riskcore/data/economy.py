@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats, Ints
+from riskcore.compute import Flags, Floats, Ints
+from riskcore.data.rules import Rule
 
 # A rate that never reaches this size is written in fractions.
 _LARGEST_FRACTION = {"unemployment": 1.0, "market_rate": 0.3, "gdp": 0.5, "inflation": 0.3}
@@ -20,6 +21,21 @@ def point_of(role: str, values: Floats) -> float:
     """
     largest = np.nanmax(np.abs(values), initial=0)
     return 0.01 if 0 < largest < _LARGEST_FRACTION.get(role, 0) else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Confined:
+    """A change to a series for the loans that meet a rule, by period from `first`."""
+
+    rule: Rule
+    first: int
+    changes: Floats
+    relative: bool
+
+    def applied(self, values: Floats, period: Ints, inside: Flags) -> Floats:
+        """The series' values in those periods, changed for the loans that are `inside`."""
+        change = np.append(0, self.changes).take(period - self.first + 1, mode="clip") * inside
+        return values * (1 + change) if self.relative else values + change
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +52,7 @@ class Series:
     by: str | None = None  # the loans' column of regions
     point: float = 1.0  # one percentage point: 0.01 for a rate that is written in fractions
     observed_until: int | None = None  # if later values are a forecast
+    confined: tuple[Confined, ...] = ()  # on top of `values`; `Rows.macro` adds them
 
     @property
     def end(self) -> int:
@@ -111,7 +128,9 @@ class Economy:
 
     def national(self) -> "Economy":
         """With every loan on the national values, whatever its region."""
-        return replace(self, series={name: replace(s, by=None) for name, s in self.series.items()})
+        return replace(
+            self, series={name: replace(s, by=None, confined=()) for name, s in self.series.items()}
+        )
 
     def table(self, first: int, last: int) -> pd.DataFrame:
         """National values, a row per period."""

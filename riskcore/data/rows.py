@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from riskcore.compute import Flags, Floats, Ints
@@ -16,6 +17,8 @@ from riskcore.data.economy import Economy
 from riskcore.data.extraordinary import Stated, ordinary
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
+from riskcore.data.rules import Rule, meets
+from riskcore.messages import match_name
 
 ASSUMED_TERM_YEARS = 30
 ASSUMED_LEAST_YEARS_LEFT = 5
@@ -285,9 +288,27 @@ class Rows:
         """A series' values in the given periods, for each loan's region if it has regions."""
         series = self.economy.series[name]
         if series.by is None:
-            return series.at(period)
-        regions = series.rows_of(self.partition.levels(series.by))
-        return series.at(period, regions[self.partition.codes(series.by)[self.index]])
+            values = series.at(period)
+        else:
+            regions = series.rows_of(self.partition.levels(series.by))
+            values = series.at(period, regions[self.partition.codes(series.by)[self.index]])
+        for each in series.confined:
+            values = each.applied(values, period, self.in_segment(each.rule))
+        return values
+
+    def in_segment(self, rule: Rule) -> Flags:
+        """Whether each loan meets a rule on a covariate, as its row has it."""
+        name = match_name("covariate", rule.column, self.portfolio.covariates)
+        today = Rows(self.portfolio, self.partition, self.portfolio.economy, self.index)
+        if not self.portfolio.covariates[name].categorical:
+            values = np.broadcast_to(today.values(name), today.shape)
+            numbered = name == c.VINTAGE and not self.portfolio.calendar.dated
+            return meets(rule, values * self.portfolio.calendar.per_year if numbered else values)
+        codes, levels = today.labels(name)
+        # Another partition may hold the levels that this one lacks.
+        known = {level.casefold() for level in levels}
+        others = [each for each in dict.fromkeys(rule.values) if each.casefold() not in known]
+        return meets(rule, pd.Categorical.from_codes(codes, [*levels, *others], validate=False))
 
     @cached_property
     def _originated(self) -> Ints:

@@ -1,39 +1,36 @@
 """What loans can be told apart by, and which rows meet a view's rules."""
 
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Flags, Floats, Ints
+from riskcore.compute import Flags, Ints
 from riskcore.data import columns as c
 from riskcore.data.book import ARREARS_BUCKETS, STATES, arrears_of, state_of
 from riskcore.data.dates import read_span
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.data.rules import MISSING as MISSING
+from riskcore.data.rules import RELATIONS, among
+from riskcore.data.rules import Column as Column
+from riskcore.data.rules import meets as meets
 from riskcore.explore.view import Rule
 from riskcore.forecast.capital import GRADES
-from riskcore.messages import RiskcoreError, match_name, parse_number, unknown
-
-Column: TypeAlias = Floats | pd.Categorical
+from riskcore.messages import RiskcoreError, match_name
 
 STATE = "Loan state"
 ARREARS = "Arrears bucket"
 GRADE = "Grade"
 STAGE = "Stage"
-MISSING = "(missing)"
 IN_DEFAULT = "In default"
 # These come from the model, so they are known on one date at a time.
 MODELLED: dict[str, list[str]] = {GRADE: [*GRADES, IN_DEFAULT], STAGE: ["1", "2", "3"]}
 _BEST_FIRST = ("performing", "cured", "late", "defaulted")
 CLASSES = (ARREARS, GRADE, STAGE, STATE)  # those between which loans migrate
 _OF_STANDING: dict[str, list[str]] = {STATE: list(_BEST_FIRST), ARREARS: list(ARREARS_BUCKETS)}
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_FLAGS = {"yes": "1", "true": "1", "y": "1", "no": "0", "false": "0", "n": "0"}
 _DECIMALS = 9  # so that a derived LTV of 80 is 80
 
 
@@ -101,33 +98,6 @@ def values(rows: Rows, name: str) -> Column:
     return pd.Categorical.from_codes(codes, found, validate=False)
 
 
-def meets(rule: Rule, column: Column) -> Flags:
-    """Whether each value does. A blank meets only a rule that asks for `MISSING`."""
-    if isinstance(column, pd.Categorical):
-        return _among(rule, list(column.categories))[column.codes]
-    stated = [_FLAGS.get(each.lower(), each) for each in rule.values if each != MISSING]
-    numbers = [parse_number(each, f"The rule {rule}") for each in stated]
-    if rule.relation == "=":
-        return np.isin(column, numbers) | (np.isnan(column) & (MISSING in rule.values))
-    if not numbers:
-        raise RiskcoreError(f"The rule {rule} needs a number. Write {rule.column}={MISSING}.")
-    return _RELATIONS[rule.relation](column, numbers[0])
-
-
-def _among(rule: Rule, known: list[str]) -> Flags:
-    """A flag per level, and last that of the blanks."""
-    if rule.relation != "=":
-        raise RiskcoreError(f"'{rule.column}' holds text. Write {rule.column}=A,B.")
-    names = [*known, MISSING]
-    wanted = np.zeros(len(names), bool)
-    for value in rule.values:
-        alike = [name.strip().casefold() == value.casefold() for name in names]
-        if not any(alike):
-            raise unknown(f"level of '{rule.column}'", value, known)
-        wanted |= [name == value for name in names] if value in names else alike
-    return wanted
-
-
 def rows_meeting(rule: Rule, rows: Rows) -> Flags:
     """As `meets`. The column of origination dates takes dates, where 2006 is all of 2006."""
     portfolio = rows.portfolio
@@ -137,7 +107,7 @@ def rows_meeting(rule: Rule, rows: Rows) -> Flags:
     spans = [read_span(each, portfolio.calendar, f"The rule {rule}") for each in rule.values]
     if rule.relation == "=":
         return np.any([(made >= span[0]) & (made <= span[-1]) for span in spans], axis=0)
-    return _RELATIONS[rule.relation](made, spans[0][0 if rule.relation in ("<", ">=") else -1])
+    return RELATIONS[rule.relation](made, spans[0][0 if rule.relation in ("<", ">=") else -1])
 
 
 def checked(portfolio: Portfolio, rules: Sequence[Rule]) -> tuple[Rule, ...]:
@@ -151,7 +121,7 @@ def checked(portfolio: Portfolio, rules: Sequence[Rule]) -> tuple[Rule, ...]:
         if rule.column != portfolio.roles.get("origination"):
             rule = Rule(name, rule.relation, rule.values)
         if is_modelled(portfolio, name):
-            _among(rule, MODELLED[name])
+            among(rule, MODELLED[name])
         else:
             rows_meeting(rule, first_row)
         named.append(rule)

@@ -64,6 +64,7 @@ class Capital:
 
     by_loan: pd.DataFrame
     notes: tuple[Note, ...]
+    shift: float = 0.0  # in log odds, from today's PDs to long-run ones
 
     @property
     def risk_weighted_assets(self) -> float:
@@ -91,7 +92,8 @@ def capital(projector: Projector, baseline: Projection, long_run_rate: float) ->
     """From the baseline's 12-month PDs, moved so that their mean is the long-run default rate."""
     downturn = pd.concat(projector.book.map(lambda part: _downturn_lgd(projector, part)))
     loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(downturn, on="loan")
-    loans["long_run_pd"] = np.maximum(_shifted(loans["pd"].to_numpy(), long_run_rate), PD_FLOOR)
+    shift = _shift_to(long_run_rate, loans["pd"].to_numpy())
+    loans["long_run_pd"] = long_run_pd(loans["pd"].to_numpy(), shift)
     loans["grade"] = np.array(list(GRADES))[grade_of(loans["pd"])]
     loans["points"] = points(loans["pd"])
     loans["risk_weight"] = risk_weight(loans["long_run_pd"], loans["downturn_lgd"])
@@ -106,25 +108,37 @@ def capital(projector: Projector, baseline: Projection, long_run_rate: float) ->
         f"is {how}. The floors are {PD_FLOOR:.2%} for PD and {LGD_FLOOR:.0%} for LGD; no output "
         "floor is applied."
     )
-    return Capital(loans, (Note(text, "method"),))
+    return Capital(loans, (Note(text, "method"),), shift)
+
+
+def downturn_lgd(projector: Projector, rows: Rows, fall: Floats | float) -> Floats:
+    """With house prices lower by `fall`, and floored. It has the shape of the rows."""
+    if projector.lgd.method == "constant":
+        lgd = _DOWNTURN_ADD_ON + (1 - _DOWNTURN_ADD_ON) * projector.lgd.of(rows)
+    else:
+        lgd = projector.lgd.of(rows, fall)
+    return np.broadcast_to(np.maximum(lgd, LGD_FLOOR), rows.shape)
 
 
 def _downturn_lgd(projector: Projector, part: Partition) -> pd.DataFrame:
     rows = Rows.history(projector.book, part, part.active_at(projector.origin))
-    if projector.lgd.method == "constant":
-        lgd = _DOWNTURN_ADD_ON + (1 - _DOWNTURN_ADD_ON) * projector.lgd.of(rows)
-    else:
-        lgd = projector.lgd.of(rows, projector.loss.downturn_fall)
-    floored = np.broadcast_to(np.maximum(lgd, LGD_FLOOR), rows.shape)
-    return pd.DataFrame({"loan": loan_ids(rows), "downturn_lgd": floored})
+    lgd = downturn_lgd(projector, rows, projector.loss.downturn_fall)
+    return pd.DataFrame({"loan": loan_ids(rows), "downturn_lgd": lgd})
 
 
-def _shifted(pds: Floats, mean: float) -> Floats:
-    """The PDs, all moved by the one amount in log odds that gives them this mean."""
+def long_run_pd(pds: Floats, shift: float) -> Floats:
+    """Moved by so much in log odds, and floored."""
+    return np.maximum(expit(_log_odds(pds) + shift), PD_FLOOR)
+
+
+def _log_odds(pds: Floats) -> Floats:
+    return logit(pds.clip(1e-9, 1 - 1e-9))  # clear of 0 and 1, where they are infinite
+
+
+def _shift_to(mean: float, pds: Floats) -> float:
+    """The one move in log odds that gives the PDs this mean."""
     from scipy.optimize import brentq
 
-    # Both stay clear of 0 and 1, where log odds are infinite.
-    log_odds = logit(pds.clip(1e-9, 1 - 1e-9))
+    log_odds = _log_odds(pds)
     target = np.clip(mean, 1e-6, 0.99)
-    shift = brentq(lambda by: expit(log_odds + by).mean() - target, -_WIDEST_SHIFT, _WIDEST_SHIFT)
-    return expit(log_odds + shift)
+    return brentq(lambda by: expit(log_odds + by).mean() - target, -_WIDEST_SHIFT, _WIDEST_SHIFT)

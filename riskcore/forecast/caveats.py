@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from riskcore.data.extraordinary import episodes, starts_in_a_leap
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import ASSUMED_LEAST_YEARS_LEFT, ASSUMED_TERM_YEARS, Rows
+from riskcore.data.rules import Rule
 from riskcore.messages import Caution, Kind, Note, Remedy, listing
 from riskcore.models.correction import Correction
 from riskcore.models.model import Model
@@ -200,7 +202,7 @@ def baseline_caveats(baseline: Economy, portfolio: Portfolio, own_view: bool) ->
             yield Note(text, "assumption", subject=prices)
 
 
-def correction_notes(correction: Correction, severity: float) -> list[Note]:
+def correction_notes(correction: Correction) -> list[Note]:
     """How recent errors move the model's level, unless too little to show."""
     if abs(correction.factor - 1) < _LEAST_CORRECTION_NOTED:
         return []
@@ -209,9 +211,9 @@ def correction_notes(correction: Correction, severity: float) -> list[Note]:
         f"Lately {more} loans have gone bad than the model expected, so its hazard of default is "
         f"multiplied by {correction.factor:.2f} at first; the gap halves every two years."
     )
-    if (stressed := correction.under_stress(severity)) != correction:
+    if correction.factor < 1:
         text += (
-            f" Good luck does not soften a stress: in this scenario it is {stressed.factor:.2f}."
+            " It does not soften a stress: it shrinks as a scenario worsens, and is 1 in a slump."
         )
     return [Note(text, "method")]
 
@@ -246,6 +248,23 @@ def scenario_caveats(
         severity = Note if set(changed) & set(drivers) else Caution
         notes.append(severity(text, "no effect", subject=", ".join(unused)))
     return notes
+
+
+def segment_caveats(scenario: Scenario, book: Portfolio) -> Iterator[Note]:
+    """How many loans each confined shock reaches."""
+
+    def inside(rule: Rule, part: Partition) -> Flags:
+        return Rows.history(book, part, part.active_at(book.periods[-1])).in_segment(rule)
+
+    for shock in scenario.shocks:
+        if shock.where and shock.change:
+            reached = np.concatenate(book.map(partial(inside, shock.where)))
+            text = (
+                f"The shock to '{shock.series}' is confined to {shock.where.words}: "
+                f"{reached.sum():,} of {len(reached):,} active loans. The paths shown are those "
+                "of the others."
+            )
+            yield Note(text, "method") if reached.any() else Caution(text, "no effect")
 
 
 def _deepest_fall(economy: Economy, name: str, first: int, last: int) -> float:

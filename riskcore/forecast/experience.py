@@ -114,6 +114,8 @@ def _build_up(roll_rates: RollRates) -> Floats:
 
 def experience_at_risk(model: Model, portfolio: Portfolio) -> Experience:
     """All but the factor for cured loans, which a backtest of the loans at risk does not need."""
+    if model.is_stated:
+        return Experience()
     elasticity = 0.0 if c.PAYMENT_SHOCK in model.covariates else PAYMENT_ELASTICITY
     if not portfolio.has_arrears or sees_arrears(model, portfolio) or state_count(portfolio) < 2:
         return Experience(payment_elasticity=elasticity)
@@ -136,7 +138,7 @@ def experience_of(model: Model, portfolio: Portfolio) -> Experience:
     The factor is (observed + 3) / (expected + 1), so it is 3 where there is nothing to go by.
     """
     known = experience_at_risk(model, portfolio)
-    if c.PREVIOUSLY_DEFAULTED in model.covariates:
+    if c.PREVIOUSLY_DEFAULTED in model.covariates or model.is_stated:
         return known
     year = portfolio.calendar.per_year
 
@@ -173,7 +175,7 @@ def experience_notes(
     if loans["late"] and experience.roll_rates and book.has_arrears:
         text = f"The model has no states of arrears, so {late} roll on at the observed rates."
         notes.append(Note(text, "method"))
-    elif loans["late"] and not sees_arrears(model, book):
+    elif loans["late"] and not model.is_stated and not sees_arrears(model, book):
         text = (
             f"The model has no states of arrears, and the data gives no roll rates, so the PD "
             f"of {late} is an ordinary one, which is too low."

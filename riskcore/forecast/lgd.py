@@ -51,7 +51,7 @@ class Lgd:
     cure_drivers: tuple[Driver, ...] = ()
     waiting: tuple[Waiting, ...] = ()
 
-    def of(self, rows: Rows, fall: float = 0.0) -> Floats:
+    def of(self, rows: Rows, fall: Floats | float = 0.0) -> Floats:
         """For a default in each period, discounted to it, with house prices lower by `fall`."""
         if self.method == "constant":
             return np.full(1, self.level)

@@ -1,6 +1,6 @@
 """PD and expected loss of the loans that are active now."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,6 +22,7 @@ from riskcore.forecast.caveats import (
     loan_caveats,
     path_caveats,
     scenario_caveats,
+    segment_caveats,
 )
 from riskcore.forecast.collateral import ltv_of
 from riskcore.forecast.engine import (
@@ -32,14 +33,14 @@ from riskcore.forecast.engine import (
     forecast_series,
     macro_series,
     roll,
+    roll_block,
 )
 from riskcore.forecast.experience import Experience, experience_notes, experience_of
 from riskcore.forecast.lgd import Lgd, fit_lgd, unused_assumptions
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported, listing
+from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
 from riskcore.models.correction import corrections
-from riskcore.models.model import Model
-from riskcore.models.terms.encoding import Categorical
+from riskcore.models.model import Model, check_covariates
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.scenarios.scenario import Scenario
 
@@ -48,9 +49,6 @@ Table: TypeAlias = pd.DataFrame  # within Projection, `pd` is the probability of
 Result = TypeVar("Result")
 
 STRESS_MONTHS = 27  # the supervisors' nine quarters
-# A path this many points worse than the baseline, within so many years, is a recession.
-_RECESSION = {"unemployment": 2.0, "house_prices": -10.0, "gdp": -3.0}
-_RECESSION_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -237,11 +235,15 @@ class Projector:
             self.macro_baseline, self.model, self.portfolio, names, self.origin, steps
         )
 
-    def path(self, scenario: Scenario) -> Economy:
-        """The economy under a scenario: its history, and then the changed baseline."""
+    def path(self, scenario: Scenario, also: Sequence[str] = ()) -> Economy:
+        """The economy under a scenario: its history, and then the changed baseline.
+
+        Series that the model does not use are forecast only if others follow them, or if they
+        are named `also`.
+        """
         start = self.baseline
-        if extra := [n for n in scenario.series(start) if n not in self.series and scenario.follow]:
-            # Series that the model does not use are forecast too, so that others can follow them.
+        wanted = dict.fromkeys([*also, *(scenario.series(start) if scenario.follow else ())])
+        if extra := [name for name in wanted if name not in self.series]:
             wider = self._forecast(self.series + extra)[0]
             start = Economy(
                 {**start.series, **{n: wider.series[n] for n in extra}}, start.roles, start.policies
@@ -252,21 +254,17 @@ class Projector:
         self, path: Economy, steps: int, summarise: Callable[[Rows, Flows], Result]
     ) -> list[Result]:
         """Roll the book along a macro path, and return a summary of each block of loans."""
-        correction = self.correction and self.correction.under_stress(self._severity(path))
-        start = Start(self.origin, path, correction, self.experience)
-        return roll(self.model, self.book, start, steps, summarise)
+        return roll(self.model, self.book, self._start(path), steps, summarise)
 
-    def _severity(self, path: Economy) -> float:
-        """From 0 for a path that is nowhere worse than the baseline, to 1 for a recession."""
-        ahead = self.origin + np.arange(1, _RECESSION_YEARS * self.calendar.per_year + 1)
-        shares = [0.0]
-        for role, recession in _RECESSION.items():
-            if (name := path.roles.get(role, "")) in self.series:
-                given, usual = (each.series[name].at(ahead) for each in (path, self.baseline))
-                series = path.series[name]
-                gap = 100 * np.log(given / usual) if series.compounding else given - usual
-                shares.append(np.nanmax(gap / series.point / recession))
-        return min(max(shares), 1.0)
+    def flows_of(self, block: Rows, path: Economy, steps: int) -> Flows:
+        """The loans of one block, along another path."""
+        index = np.asarray(block.index)
+        return roll_block(self.model, self.book, block.partition, index, self._start(path), steps)[
+            1
+        ]
+
+    def _start(self, path: Economy) -> Start:
+        return Start(self.origin, path, self.correction, self.experience, self.baseline)
 
     def losses(self, rows: Rows, flows: Flows) -> Losses:
         """Marginal PD times exposure, then times LGD, then times the discount factor."""
@@ -379,29 +377,6 @@ class Projector:
         notes += [*unused_assumptions(self.loss, self.lgd), *self._baseline_notes, *self._caveats]
         notes += path_caveats(self.model, self.portfolio, self.book.partitions[0], path, self.steps)
         if self.correction:
-            notes += correction_notes(self.correction, self._severity(path))
+            notes += correction_notes(self.correction)
         notes += scenario_caveats(self.model, self.portfolio, scenario, path, self.macro_drivers)
-        return (*notes, *scenario.notes)
-
-
-def check_covariates(model: Model, portfolio: Portfolio) -> None:
-    """Refuse a portfolio that lacks a covariate of the model, or holds it in another type."""
-    known = portfolio.covariates
-    missing = [name for name in model.covariates if name not in known]
-    if model.traits.by_state and not portfolio.has_arrears:
-        missing.append(c.MONTHS_LATE)
-    if missing:
-        raise RiskcoreError(
-            f"The model uses {listing(missing)}, which {portfolio.name} lacks. Add them, or "
-            "fit a model to this portfolio.",
-            Remedy("refit"),
-        )
-    if changed := [
-        encoding.term.name
-        for encoding in model.encodings
-        if known[encoding.term.name].categorical != isinstance(encoding, Categorical)
-    ]:
-        raise RiskcoreError(
-            f"{listing(changed)} holds text in one of the training data and {portfolio.name}, and "
-            "numbers in the other. Write it the same way in both."
-        )
+        return (*notes, *segment_caveats(scenario, self.book), *scenario.notes)

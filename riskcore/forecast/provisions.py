@@ -105,7 +105,7 @@ def provisions(projector: Projector, projections: Sequence[Projection]) -> Provi
     loans["stage"] = np.where(risen, 2, 1)
     loans["allowance"] = np.where(risen, loans["lifetime_expected_loss"], loans["expected_loss"])
     loans = pd.concat([loans, *_stage_3(projector, scenarios)], ignore_index=True)
-    mix = ", ".join(f"{scenario.name} {weight:.0%}" for weight, scenario in scenarios)
+    mix = ", ".join(f"{scenario.name} {100 * weight:.3g}%" for weight, scenario in scenarios)
     notes = (*_notes(projector, mix), *_dropped_defaults(projector.portfolio))
     book = reconciliation(projector.portfolio, projector.whole_book)
     return Provisions(loans, mix, notes, book)

@@ -60,6 +60,8 @@ def waterfall(
         ahead = series.at(np.arange(projector.origin + 1, series.end + 1))
         so_far = replace(so_far, paths=so_far.paths | {name: tuple(ahead)})
         steps[name] = so_far
+    if confined := tuple(each for each in scenario.shocks if each.where and each.change):
+        steps["Shocks to segments"] = so_far = replace(so_far, shocks=confined)
     if scenario.policies:
         steps["Interventions"] = replace(so_far, policies=scenario.policies)
     totals: list[float] = []

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from riskcore.compute import Floats, Ints
+from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.book import STATES, state_of
@@ -16,6 +16,7 @@ from riskcore.data.rows import Rows
 from riskcore.forecast.collateral import price_change
 from riskcore.forecast.engine import Flows, Start, chain, roll
 from riskcore.forecast.experience import Experience
+from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.projection import Projector, loan_ids
 from riskcore.scenarios.scenario import Scenario
 
@@ -40,7 +41,10 @@ def triggers(projector: Projector, weighted: Sequence[tuple[float, Scenario]]) -
     experience = replace(projector.experience, cured_factor=1.0)
 
     def compared(rows: Rows, flows: Flows) -> pd.DataFrame:
-        pds = (flows.default.sum(axis=0), _foreseen(projector, rows, experience, flows))
+        pds = (
+            each.default.sum(axis=0)
+            for each in (flows, foreseen(projector, rows, experience, flows))
+        )
         return pd.DataFrame(dict(zip(_PDS, pds, strict=True)) | _standing(projector, rows))
 
     def under(scenario: Scenario) -> pd.DataFrame:
@@ -52,15 +56,18 @@ def triggers(projector: Projector, weighted: Sequence[tuple[float, Scenario]]) -
     tables = [(weight, under(scenario)) for weight, scenario in weighted]
     loans = tables[0][1].copy()
     loans[_PDS] = sum(weight * table[_PDS] for weight, table in tables)
-    rise = loans["staging_pd"] - loans["foreseen_pd"]
-    multiplied = loans["staging_pd"] >= loss.stage_ratio * loans["foreseen_pd"]
     tests = {
         "late": loans["state"] == "late",
         "forbearance": loans.pop("forborne"),
         "probation": loans.pop("on_probation"),
-        "PD": multiplied & (rise > loss.stage_rise),
+        "PD": has_risen(loans["staging_pd"], loans["foreseen_pd"], loss),
     }
     return loans.assign(trigger=np.select(list(tests.values()), list(tests), NO_TRIGGER))
+
+
+def has_risen(pd_now: Floats, pd_foreseen: Floats, loss: LossAssumptions) -> Flags:
+    """Whether a PD is both so many times, and so much above, that expected at origination."""
+    return (pd_now >= loss.stage_ratio * pd_foreseen) & (pd_now - pd_foreseen > loss.stage_rise)
 
 
 def _standing(projector: Projector, rows: Rows) -> dict[str, np.ndarray]:
@@ -73,8 +80,8 @@ def _standing(projector: Projector, rows: Rows) -> dict[str, np.ndarray]:
     }
 
 
-def _foreseen(projector: Projector, rows: Rows, experience: Experience, flows: Flows) -> Floats:
-    """The PD over the same periods of each loan's life, by the hazards expected at origination.
+def foreseen(projector: Projector, rows: Rows, experience: Experience, flows: Flows) -> Flows:
+    """The flows over the same periods of each loan's life, by the hazards expected at origination.
 
     Those are the model's, for the loan as scheduled in an economy that stood still; or, where the
     file has a PD at origination, that chance in every period. Loans prepay as they are now
@@ -83,7 +90,7 @@ def _foreseen(projector: Projector, rows: Rows, experience: Experience, flows: F
     book = projector.book
     today = Rows.history(book, rows.partition, np.asarray(rows.index))
     elapsed = np.maximum(today.own(c.AGE), 0)
-    new = _at_origination(today, elapsed)
+    new = at_origination(today, elapsed)
     then = Rows(book, new, book.economy, np.arange(len(new)), rows.ahead, elapsed)
     default, _ = experience.applied(then, *projector.model.hazards(then))
     stated = today.optional(c.ORIGINATION_PD)
@@ -92,7 +99,7 @@ def _foreseen(projector: Projector, rows: Rows, experience: Experience, flows: F
     default = np.where(np.isnan(stated), default, stated) * (rows.ahead <= today.periods_left)
     alive = np.vstack([np.ones(len(new)), flows.survival[:-1]])
     prepayment = flows.prepayment / np.maximum(alive, 1e-300)
-    return chain(np.minimum(default, 1 - prepayment), prepayment).default.sum(axis=0)
+    return chain(np.minimum(default, 1 - prepayment), prepayment)
 
 
 def _term_over_life(projector: Projector, new: Partition) -> Floats:
@@ -106,7 +113,7 @@ def _term_over_life(projector: Projector, new: Partition) -> Floats:
     return term / life
 
 
-def _at_origination(today: Rows, age: Floats) -> Partition:
+def at_origination(today: Rows, age: Floats) -> Partition:
     """A row per loan, from values that every row of it carries, so that one month's file will do.
 
     Only a covariate that changes, and has no column for its original value, needs the first row.

@@ -64,7 +64,7 @@ def _error_of_estimates(projector: Projector) -> float:
     Loans' own terms average out over a book. Covariances between terms are left out.
     """
     model = projector.model
-    variance = 1 / max(model.events, 1)
+    variance = 0.0 if model.is_stated else 1 / max(model.events, 1)
     errors = dict(zip(model.coefficients["term"], model.coefficients["std_error"], strict=True))
     part = projector.book.partitions[0]
     ahead = projector.origin - part.period[0] + np.arange(1, projector.calendar.per_year + 1)

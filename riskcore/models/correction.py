@@ -1,7 +1,7 @@
 """Correcting a model's level by its recent errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,15 +32,13 @@ class Correction:
         """About what the hazard of default is multiplied by at first."""
         return float(np.prod(self.factors))
 
-    def at(self, ahead: Ints) -> list[Floats]:
-        """The multipliers so many periods after the origin, where 1 is the first projected."""
-        return [factor ** (0.5 ** ((ahead - 1) / self.half_life)) for factor in self.factors]
+    def at(self, ahead: Ints, severity: Floats | float = 0.0) -> list[Floats]:
+        """The multipliers so many periods after the origin, where 1 is the first projected.
 
-    def under_stress(self, severity: float) -> "Correction":
-        """Good luck in quiet times says nothing of a recession. At a severity of 1 it is gone."""
-        if self.factor >= 1:
-            return self
-        return replace(self, factors=tuple(factor ** (1 - severity) for factor in self.factors))
+        Good luck in quiet times says nothing of a recession, so at a `severity` of 1 it is gone.
+        """
+        kept = 1 - severity if self.factor < 1 else 1.0
+        return [factor ** (kept * 0.5 ** ((ahead - 1) / self.half_life)) for factor in self.factors]
 
 
 def corrections(
@@ -52,7 +50,8 @@ def corrections(
     """
     spec = model.spec
     calendar = portfolio.calendar
-    wanted = spec.covariates is None if spec.recalibrate is None else spec.recalibrate
+    usual = spec.covariates is None and not model.is_stated
+    wanted = usual if spec.recalibrate is None else spec.recalibrate
     # A file of today's loans has no record to learn from: its defaults have left it.
     if not wanted or not portfolio.defaults:
         return [None for _ in origins]

@@ -11,7 +11,7 @@ from riskcore.data.dates import read_span
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, count, listing, silent
 from riskcore.models.estimation.equation import missing_terms
-from riskcore.models.families import AUTOMATIC, FAMILIES, model_class, transition
+from riskcore.models.families import AUTOMATIC, FAMILIES, STATED, model_class, transition
 from riskcore.models.macro_notes import (
     DOWNTURN,
     downturns,
@@ -43,6 +43,9 @@ def fit_model(
     portfolio: Portfolio, spec: Spec, full: bool = False, progress: Progress = silent
 ) -> Model:
     """As `fit`. Without `full` it spares the clustered errors, tests and marginal effects."""
+    if spec.family in STATED:
+        stated = _fit_family(portfolio, spec, full, progress)
+        return replace(stated, table=_with_expected_signs(stated, portfolio))
     portfolio = _training_data(portfolio, spec)
     settled = replace(spec, family=resolved_family(portfolio, spec))
     tables = {}
@@ -185,7 +188,9 @@ def _unused_settings(spec: Spec) -> list[Note]:
     """Settings that were changed from their defaults, and that only other families read."""
     usual = Spec()
     own = FAMILIES[spec.family].settings
-    special = dict.fromkeys(name for family in FAMILIES.values() for name in family.settings)
+    special = dict.fromkeys(
+        name for family in (FAMILIES | STATED).values() for name in family.settings
+    )
     unused = [
         name for name in special if name not in own and getattr(spec, name) != getattr(usual, name)
     ]

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import Flags, Floats
+from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Note, Progress
+from riskcore.messages import Note, Progress, Remedy, RiskcoreError, listing
 from riskcore.models import families
 from riskcore.models.estimation.equation import DEFAULT, PREPAYMENT, Equation, Estimate, Outcome
 from riskcore.models.spec import Spec
-from riskcore.models.terms.encoding import Simple, factors
+from riskcore.models.terms.encoding import Categorical, Simple, factors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -91,7 +92,12 @@ class Model(ABC):
     @property
     def traits(self) -> families.Family:
         """Its family's line of the table."""
-        return families.FAMILIES[self.family]
+        return families.traits_of(self.family)
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether the user gave it. Nothing is then added for arrears, cures or recent errors."""
+        return self.family in families.STATED
 
     @property
     def ratio(self) -> str:
@@ -165,3 +171,26 @@ def shared_fields(
         "tables": main.tables,
         "notes": (*notes, *(note for fit in fits for note in fit.notes)),
     } | known
+
+
+def check_covariates(model: Model, portfolio: Portfolio) -> None:
+    """Refuse a portfolio that lacks a covariate of the model, or holds it in another type."""
+    known = portfolio.covariates
+    missing = [name for name in model.covariates if name not in known]
+    if model.traits.by_state and not portfolio.has_arrears:
+        missing.append(c.MONTHS_LATE)
+    if missing:
+        raise RiskcoreError(
+            f"The model uses {listing(missing)}, which {portfolio.name} lacks. Add them, or "
+            "fit a model to this portfolio.",
+            Remedy("refit"),
+        )
+    if changed := [
+        encoding.term.name
+        for encoding in model.encodings
+        if known[encoding.term.name].categorical != isinstance(encoding, Categorical)
+    ]:
+        raise RiskcoreError(
+            f"{listing(changed)} holds text in one of the training data and {portfolio.name}, and "
+            "numbers in the other. Write it the same way in both."
+        )

@@ -1,11 +1,12 @@
 """What to fit, before any data is seen."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from riskcore.messages import RiskcoreError, check_choice, unknown
-from riskcore.models.families import AUTOMATIC, family_titles
+from riskcore.models.families import AUTOMATIC, STATED, family_titles
 from riskcore.screening.bins import Binning
 from riskcore.screening.ranking import THRESHOLD
 
@@ -51,7 +52,8 @@ class Spec:
     """A model's description.
 
     family: a key of `families.FAMILIES`, or "auto": the transition model where terms are chosen
-        automatically and the data has arrears, and otherwise the logit hazard.
+        automatically and the data has arrears, and otherwise the logit hazard. "own-pd"
+        takes the column with the role "pd", and "typed" the `coefficients`.
     covariates: names or Terms. None chooses them from the training data, among those with an
         Information Value of at least `min_iv` under `binning`.
     scope: keep all covariates, or only the loans' own, or only macro series.
@@ -76,6 +78,8 @@ class Spec:
     extraordinary: periods, as START..END, in which macro terms do not follow a leap in
         unemployment or GDP. None finds them from the past; an empty tuple says there are none.
     horizon: periods, for the fixed-horizon logit; a year if None.
+    coefficients, coefficient_periods: for the family "typed", the log odds of default by term,
+        and the periods that they cover; a year if None.
     train_until: the last period used, as the file writes it.
     """
 
@@ -105,11 +109,17 @@ class Spec:
     prior_means: dict[str, float] = field(default_factory=dict)
     extraordinary: tuple[str, ...] | None = None
     horizon: int | None = None
+    coefficients: dict[str, float] = field(default_factory=dict)
+    coefficient_periods: int | None = None
     train_until: str | int | None = None
 
     def __post_init__(self) -> None:
-        if self.family not in family_titles():
-            raise unknown("model", self.family, family_titles())
+        if self.family not in (known := [*family_titles(), *STATED]):
+            raise unknown("model", self.family, known)
+        if not all(map(math.isfinite, self.coefficients.values())):
+            raise RiskcoreError("Each coefficient must be a number.")
+        if self.coefficient_periods is not None and self.coefficient_periods < 1:
+            raise RiskcoreError("Typed coefficients must cover at least 1 period.")
         check_choice("baseline", self.baseline, Baseline)
         check_choice("scope", self.scope, Scope)
         check_choice("binning", self.binning, Binning)

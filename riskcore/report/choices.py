@@ -7,10 +7,13 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.explore import columns
 from riskcore.explore.snapshot import score_name
 from riskcore.forecast.collateral import ltv_name
-from riskcore.models.families import FAMILIES
+from riskcore.forecast.limits import RATIO_NAMES, ratios
+from riskcore.models.families import AUTOMATIC, OWN_PD, STATED, traits_of
 from riskcore.models.families import family_titles as family_titles
 from riskcore.models.families.transition import state_count, state_name
 from riskcore.models.model import Model
+from riskcore.models.typed import coefficients_from as coefficients_from
+from riskcore.models.typed import parse_coefficients as parse_coefficients
 from riskcore.screening.segments import ALL_LOANS, segment_choices
 from riskcore.validation.losses import COLUMNS
 from riskcore.validation.plan import GRADE, STATE
@@ -27,7 +30,7 @@ _MOST_LEVELS = 500
 
 def family_settings(family: str) -> tuple[str, ...]:
     """The fields of `Spec` that only this family reads; none for the automatic choice."""
-    return FAMILIES[family].settings if family in FAMILIES else ()
+    return () if family == AUTOMATIC else traits_of(family).settings
 
 
 def segments(portfolio: Portfolio) -> list[str]:
@@ -80,6 +83,35 @@ def strata_columns(analysis: Analysis) -> list[str]:
     known = analysis.columns()
     usual = (ltv_name(portfolio), portfolio.roles.get("original_ltv"), score_name(portfolio))
     return list(dict.fromkeys([*(name for name in usual if name in known), *known]))
+
+
+def usual_strata(analysis: Analysis) -> list[str]:
+    """The few cuts that a report shows: LTV, score, vintage, arrears and region."""
+    portfolio = analysis.portfolio
+    known = analysis.columns()
+    regions = (series.by for series in portfolio.economy.series.values())
+    usual = (ltv_name(portfolio), score_name(portfolio), VINTAGE, columns.ARREARS, *regions)
+    return list(dict.fromkeys(name for name in usual if name and name in known)) or known[:1]
+
+
+def shockable(analysis: Analysis) -> list[str]:
+    """The columns by which a shock can be confined, those of text first."""
+    known = analysis.portfolio.covariates
+    names = [name for name in analysis.columns() if name in known]
+    return sorted(names, key=lambda name: not known[name].categorical)
+
+
+def cappable(portfolio: Portfolio) -> dict[str, str]:
+    """The ratios that a lending limit can cap, with their names."""
+    return {
+        name: RATIO_NAMES[name][0].upper() + RATIO_NAMES[name][1:] for name in ratios(portfolio)
+    }
+
+
+def model_titles(portfolio: Portfolio) -> dict[str, str]:
+    """The families, and the models that a user can state for this data."""
+    usable = (name for name in STATED if name != OWN_PD or "pd" in portfolio.roles)
+    return family_titles() | {name: STATED[name].title for name in usable}
 
 
 def trend_columns(analysis: Analysis) -> list[str]:

@@ -1,67 +1,42 @@
 """A study's report, as sections that the HTML file and the workbook both write out."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from datetime import date
-from typing import Any
-
-import pandas as pd
-import plotly.graph_objects as go
 
 from riskcore.analysis import Analysis
 from riskcore.data.digest import digest
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
-from riskcore.report import book_words, tables, words
+from riskcore.report import book_words, choices, scenario_words, tables, words
 from riskcore.report.figures import backtests as backtest_figures
+from riskcore.report.figures import book as book_figures
 from riskcore.report.figures import forecast as forecast_figures
 from riskcore.report.figures import portfolio as portfolio_figures
+from riskcore.report.figures import stress as stress_figures
+from riskcore.report.formats import money
+from riskcore.report.scenario_words import description
 from riskcore.report.script import script
+from riskcore.report.sections import Section, assumptions, settings, write_model
 from riskcore.resources import version
+from riskcore.scenarios.scenario import Scenario
 
-_ESTIMATES = [
-    "term",
-    "estimate",
-    "std_error",
-    "floor",
-    "cap",
-    "clustered_std_error",
-    "p_value",
-    "sign",
-]
+_MAIN_WARNINGS = 3
+_GRAVEST = ("view", "other data", "suspect data", "weak estimate", "extrapolation", "left out")
+_STRATA = ["loans", "exposure", "share", "default_rate", "pd", "coverage", "stressed_loss"]
 _SCORES = ["model", "auc", "ks", "brier", "base_brier"]
 _WINDOWS = ["origin", "complete", "loans", "defaults", "observed", "predicted", "light", "auc"]
-_SETTINGS = {
-    "min_iv": "Least Information Value",
-    "lgd": "LGD",
-    "lgd_method": "LGD method",
-    "default_after": "Default after (days past due)",
-    "reentry": "Cured loans re-enter",
-    "years": "Years to long-run levels",
-    "follow": "Other series follow",
-}
-
-
-@dataclass(eq=False)
-class Section:
-    """One step of the study: its answer first, then what bears it out."""
-
-    title: str
-    answer: str = ""
-    notes: list[Note] = field(default_factory=list)
-    figures: list[go.Figure] = field(default_factory=list)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    workbook_tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # too long to print
-    code: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`results` are the sections whose answers open the report; two appendices follow them."""
+    """The `summary` is its first page. The `results` follow, and then two appendices."""
 
     title: str
     subtitle: str
     results: list[Section]
+    summary: Section
     assumptions: Section
     script: Section
 
@@ -75,6 +50,18 @@ class Report:
         """Every section's, each once."""
         notes = (note for section in self.sections for note in section.notes)
         return list(dict.fromkeys(note for note in notes if isinstance(note, Caution)))
+
+    @property
+    def main_warnings(self) -> list[Note]:
+        """The few that bear most on the key figures."""
+        ranks = {kind: rank for rank, kind in enumerate(_GRAVEST)}
+        ranked = sorted(self.warnings, key=lambda note: ranks.get(note.kind, len(ranks)))
+        return ranked[:_MAIN_WARNINGS]
+
+    @property
+    def verdict(self) -> str:
+        """The first sentences of the validation."""
+        return next(each.lead or each.answer for each in self.results if each.title == "Validation")
 
 
 def build_report(analysis: Analysis) -> Report:
@@ -103,9 +90,13 @@ def build_report(analysis: Analysis) -> Report:
             section("Screening", _screening),
             section("Model", _model),
             section("Validation", _backtest if portfolio.timed else _hold_out),
+            section("Book", _book),
             section("Scenarios", _scenarios),
             section("Losses", _losses),
+            section("Movement", _movement),
+            section("By year", _by_year),
         ],
+        summary=section("Summary", _summary),
         assumptions=section("Assumptions", _assumptions),
         script=section("Script", _script),
     )
@@ -128,7 +119,7 @@ def _data(analysis: Analysis, out: Section) -> None:
 
 def _definition(analysis: Analysis, out: Section) -> None:
     out.answer = " ".join(note for note in analysis.notes if note.kind == "default definition")
-    out.tables["Definitions"] = _settings(asdict(analysis.portfolio.definitions))
+    out.tables["Definitions"] = settings(asdict(analysis.portfolio.definitions))
 
 
 def _screening(analysis: Analysis, out: Section) -> None:
@@ -140,17 +131,7 @@ def _screening(analysis: Analysis, out: Section) -> None:
 
 
 def _model(analysis: Analysis, out: Section) -> None:
-    model = analysis.model()
-    out.answer = words.model_summary(model)
-    out.notes += model.notes
-    for name, table in tables.equations(model).items():
-        readable = tables.readable_estimates(model, table)
-        out.tables[f"Equation for {name}"] = readable.filter(_ESTIMATES)
-    out.tables["Fit"] = tables.fit_statistics(model)
-    beside = ("Priors", "Extraordinary periods")
-    out.tables |= {name: table for name, table in model.tables.items() if name in beside}
-    others = {name: table for name, table in model.tables.items() if name not in beside}
-    out.workbook_tables = {"All estimates": model.table, **others}
+    write_model(analysis.model(), out)
 
 
 def _hold_out(analysis: Analysis, out: Section) -> None:
@@ -163,7 +144,9 @@ def _hold_out(analysis: Analysis, out: Section) -> None:
 
 def _backtest(analysis: Analysis, out: Section) -> None:
     review = analysis.backtest()
-    out.answer = " ".join(words.backtest_verdict(review))
+    verdict = words.backtest_verdict(review)
+    out.answer = " ".join(verdict)
+    out.lead = " ".join(verdict[:2])
     out.notes += review.notes
     out.figures.append(backtest_figures.defaults(review))
     yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year]
@@ -186,6 +169,7 @@ def _scenarios(analysis: Analysis, out: Section) -> None:
         change = words.stress_summary(result, baseline, portfolio)
         out.answer += f" {result.scenario.name}: {change}"
     out.tables["Scenarios"] = tables.projections(results)
+    out.notes += _descriptions(analysis, analysis.study.compared_scenarios)
     out.tables["Sources of uncertainty"] = spread.sources
     out.figures.append(forecast_figures.pd_and_loss(results, portfolio))
     for series in baseline.macro.columns:
@@ -195,6 +179,10 @@ def _scenarios(analysis: Analysis, out: Section) -> None:
         path = result.macro.rename(columns="Series {}".format).reset_index()
         out.workbook_tables[f"Term structure: {result.scenario.name}"] = result.term_structure
         out.workbook_tables[f"Macro path: {result.scenario.name}"] = path
+
+
+def _descriptions(analysis: Analysis, scenarios: list[Scenario]) -> list[Note]:
+    return [Note(f"{each.name}: {description(analysis, each)}", "assumption") for each in scenarios]
 
 
 def _losses(analysis: Analysis, out: Section) -> None:
@@ -208,20 +196,63 @@ def _losses(analysis: Analysis, out: Section) -> None:
     out.notes += needed.notes
 
 
+def _book(analysis: Analysis, out: Section) -> None:
+    if analysis.portfolio.timed:
+        out.answer = words.book_summary(analysis.reconciliation())
+        out.tables["Reconciliation"] = analysis.reconciliation()
+    stress = analysis.study.compared_scenarios[1:] if analysis.portfolio.timed else []
+    for name in choices.usual_strata(analysis):
+        result = analysis.strata(name, stress=stress[-1] if stress else None)
+        if not any(title.startswith("By ") for title in out.tables):
+            out.answer = f"{out.answer} {book_words.strata_summary(result)}".strip()
+            out.figures.append(book_figures.shares(result))
+        table = result.with_total.filter([*result.columns, *_STRATA])
+        out.tables[f"By {name}"] = table.dropna(axis=1, how="all")
+        out.notes += result.notes
+    if stress:
+        out.notes.append(Note(f"The stressed loss is under '{stress[-1].name}'.", "method"))
+
+
+def _movement(analysis: Analysis, out: Section) -> None:
+    result = analysis.movement()
+    out.answer = book_words.movement_summary(result)
+    out.figures.append(book_figures.movement(result))
+    out.tables["Roll-forward"] = result.table
+    out.notes += result.notes
+
+
+def _by_year(analysis: Analysis, out: Section) -> None:
+    results = [analysis.years(each) for each in analysis.study.compared_scenarios]
+    worst = max(results, key=lambda each: each.table["impairment"].sum())
+    out.answer = scenario_words.years_summary(worst)
+    out.figures.append(stress_figures.impairment(results))
+    for result in results:
+        out.tables[f"By year: {result.scenario.name}"] = tables.by_year(result.table)
+        out.notes += result.notes
+
+
+def _summary(analysis: Analysis, out: Section) -> None:
+    """The first page: key figures, the backtest's verdict, and a chart of each."""
+    portfolio = analysis.portfolio
+    if not portfolio.timed:
+        out.answer = words.portfolio_summary(portfolio)
+        return
+    scenarios = analysis.study.compared_scenarios
+    results = [analysis.projection(each) for each in scenarios]
+    out.answer = words.projection_summary(results[0], analysis.dated())
+    out.figures.append(forecast_figures.pd_and_loss(results, portfolio))
+    out.tables["Key figures by scenario"] = tables.key_figures(analysis)
+    held = analysis.provisions()
+    if not math.isnan(held.ifrs9):
+        out.answer += f" The IFRS 9 allowance is {money(held.ifrs9)}."
+    out.notes += _descriptions(analysis, scenarios[1:])
+    out.figures.append(backtest_figures.defaults(analysis.backtest()))
+
+
 def _assumptions(analysis: Analysis, out: Section) -> None:
-    study = analysis.study
-    baseline = study.baseline
-    own_view = baseline.scenario.name if baseline.scenario else None
     out.answer = "The settings behind these results. Those not listed were left automatic."
-    out.tables = {
-        "Model": _settings(asdict(study.spec)),
-        "Backtest": _settings({"horizon": study.backtest_horizon} | asdict(study.plan)),
-        "Baseline": _settings(vars(baseline) | {"scenario": own_view}),
-        "Losses": _settings(asdict(study.loss)),
-    }
-    for scenario in study.compared_scenarios[1:]:
-        chosen = asdict(scenario) | {"paths": list(scenario.paths), "reading": None}
-        out.tables[f"Scenario: {scenario.name}"] = _settings(chosen)
+    out.tables = assumptions(analysis.study, analysis.portfolio.calendar)
+    for scenario in analysis.study.compared_scenarios:
         if scenario.reading:
             out.tables[f"File of {scenario.name}"] = tables.reading(scenario.reading, brief=True)
 
@@ -229,24 +260,3 @@ def _assumptions(analysis: Analysis, out: Section) -> None:
 def _script(analysis: Analysis, out: Section) -> None:
     out.answer = "Run from the folder of the data files, this Python gives the main results."
     out.code = script(analysis.portfolio, analysis.study)
-
-
-def _settings(values: Mapping[str, Any]) -> pd.DataFrame:
-    rows = (
-        (_SETTINGS.get(name, name.replace("_", " ").capitalize()), ", ".join(_spelt(value)))
-        for name, value in values.items()
-    )
-    return pd.DataFrame([row for row in rows if row[1]], columns=["setting", "value"])
-
-
-def _spelt(value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        yield from (
-            f"{key}: {text}" for key, item in value.items() if (text := " ".join(_spelt(item)))
-        )
-    elif isinstance(value, list | tuple):
-        yield from (text for item in value for text in _spelt(item))
-    elif isinstance(value, bool):
-        yield "yes" if value else "no"
-    elif value is not None:
-        yield str(value)

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from riskcore.messages import RiskcoreError
+from riskcore.readers.formats import is_study
 from riskcore.readers.store import is_store
 from riskcore.report.formats import as_csv
 from riskcore.report.workbook import table_as_workbook
 from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
-from riskcore.study import FORMAT
 
 
 def _as_parquet(table: pd.DataFrame) -> bytes:
@@ -67,7 +67,7 @@ def check_study_target(target: Path, inputs: Iterable[str | PathLike[str]]) -> N
     check_target(target, inputs)
     if target.is_file() and target.stat().st_size:
         with target.open("rb") as file:
-            if FORMAT.encode() not in file.read(1000):
+            if not is_study(file.read(1000)):
                 raise RiskcoreError(
                     f"{target} exists and is not a study, so it would be lost. Choose another name."
                 )

@@ -24,8 +24,9 @@ def as_html(report: Report) -> bytes:
     return template.render(report=report, plotly=get_plotlyjs()).encode()
 
 
-def _chart_json(figure: go.Figure) -> str:
-    return go.Figure(figure).update_layout(width=_CHART_WIDTH).to_json()
+def _chart_json(figure: go.Figure, height: int | None = None) -> str:
+    size = {"height": height, "font_size": 10} if height else {}
+    return go.Figure(figure).update_layout(width=_CHART_WIDTH, **size).to_json()
 
 
 def _numeric_columns(table: pd.DataFrame) -> list[bool]:

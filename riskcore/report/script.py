@@ -13,6 +13,7 @@ def script(portfolio: Portfolio, study: Study) -> str:
     """The fitted model is spelt out only if it came from other data."""
     if not (study.fitted and study.fitted.differences(portfolio)):
         study = replace(study, fitted=None)
+    study = replace(study, results=None)
     text = json.dumps(json.loads(study.to_json()), separators=(",", ":"))
     files = [
         f"    riskcore.simulate('simulated', **{given!r}),"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,12 @@ from riskcore.data.economy import Economy
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.reading import Reading
 from riskcore.forecast.caveats import way_forward
+from riskcore.forecast.limits import Limits
 from riskcore.forecast.projection import Projection
 from riskcore.forecast.provisions import Provisions
-from riskcore.messages import listing
+from riskcore.messages import Unsupported, listing
 from riskcore.models.model import Model
+from riskcore.report.formats import describe
 from riskcore.screening.ranking import Ranking
 
 
@@ -145,3 +148,35 @@ def projections(results: Sequence[Projection]) -> pd.DataFrame:
         {"scenario": result.scenario.name} | {name: getattr(result, name) for name in figures}
         for result in results
     )
+
+
+def key_figures(analysis: Analysis) -> pd.DataFrame:
+    """`projections` for the study's scenarios, with their weights and three years' outcome."""
+    study = analysis.study
+    scenarios = study.compared_scenarios
+    table = projections([analysis.projection(each) for each in scenarios])
+    weights = {each.name: each.weight for each in study.weighted_scenarios}
+    shares = table["scenario"].map(weights).fillna(0) / (sum(weights.values()) or 1)
+    table.insert(1, "scenario_weight", shares)
+    with suppress(Unsupported):
+        years = [analysis.years(each).table for each in scenarios]
+        table["three_year_impairment"] = [each["impairment"].sum() for each in years]
+        table["highest_risk_weighted_assets"] = [
+            each["risk_weighted_assets"].max() for each in years
+        ]
+    return table.drop(columns="lifetime_pd").dropna(axis=1, how="all")
+
+
+def by_year(table: pd.DataFrame) -> pd.DataFrame:
+    """The table by year as supervisors lay it out: a line per item, and a column per year."""
+    lines = table.set_index("year").T.dropna(how="all")
+    lines.columns = [f"year_{year:.0f}" for year in lines.columns]
+    labels = [describe(name, table[name])[0] for name in lines.index]
+    return lines.set_axis(pd.Index(labels, name="line")).reset_index()
+
+
+def limits(result: Limits) -> pd.DataFrame:
+    """The caps' table, with each cap written out."""
+    table = result.table
+    caps = ["None" if math.isnan(cap) else f"{cap:g}%" for cap in table["cap"]]
+    return table.rename(columns={"cap": "limit"}).assign(limit=caps)

@@ -15,7 +15,6 @@ from riskcore.forecast.provisions import Provisions
 from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.forecast.uncertainty import CONFIDENCE, Uncertainty
 from riskcore.messages import count, listing
-from riskcore.models.families import FAMILIES
 from riskcore.models.model import Model
 from riskcore.report.formats import money, percent
 from riskcore.scenarios.baseline import BaselineRecord
@@ -72,8 +71,10 @@ def ranking_summary(ranking: Ranking) -> str:
 
 def model_summary(model: Model) -> str:
     """The family, its size and its training data."""
+    if model.is_stated:
+        return f"{model.traits.title}, taken as given and not fitted."
     return (
-        f"{FAMILIES[model.family].title}, with {count(model.parameters, 'term')}, fitted to "
+        f"{model.traits.title}, with {count(model.parameters, 'term')}, fitted to "
         f"{count(model.rows, 'row')} with {count(model.events, 'default')}."
     )
 

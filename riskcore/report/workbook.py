@@ -8,8 +8,9 @@ import pandas as pd
 from xlsxwriter import Workbook
 
 from riskcore.messages import Caution, Note, RiskcoreError
-from riskcore.report.document import Report, Section
+from riskcore.report.document import Report
 from riskcore.report.formats import describe
+from riskcore.report.sections import Section
 
 _MOST_ROWS = 2**20
 _TEXT_COLUMNS = 6  # sentences run across so many columns
@@ -51,9 +52,11 @@ class _Sheet:
         self.sheet.fit_to_pages(1, 0)
 
     def summarise(self, report: Report) -> None:
-        """The answers and every warning."""
+        """The key figures, each section's answer, and every warning."""
         self._sentence(report.title, bold=True)
         self._sentence(report.subtitle)
+        self.write(report.summary)
+        self.row += 1
         for section in report.results:
             self._sentence(f"{section.title}: {section.answer}")
         self._notes(report.warnings)

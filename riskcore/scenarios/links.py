@@ -10,7 +10,7 @@ from riskcore.data.reading import Reading
 from riskcore.messages import RiskcoreError
 from riskcore.scenarios.scenario import Scenario
 
-_VERSION = "1"
+_VERSIONS = ("1", "2")  # version 2 can confine a shock to a segment
 _MOST_BYTES = 2**20  # a link is never unpacked beyond this
 
 
@@ -22,14 +22,15 @@ def scenario_link(scenario: Scenario) -> str:
             replace(scenario, paths=paths, reading=Reading()), exclude_defaults=True
         )
     )
-    return f"{_VERSION}." + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+    version = _VERSIONS[any(shock.where for shock in scenario.shocks)]
+    return f"{version}." + base64.urlsafe_b64encode(packed).decode().rstrip("=")
 
 
 def scenario_from_link(text: str) -> Scenario:
     """The inverse of `scenario_link`. Damaged text raises a RiskcoreError."""
     version, _, packed = text.partition(".")
     try:
-        if version == _VERSION:
+        if version in _VERSIONS:
             compressed = base64.urlsafe_b64decode(packed + "==")
             content = zlib.decompressobj().decompress(compressed, _MOST_BYTES)
             return TypeAdapter(Scenario).validate_json(content)

@@ -8,8 +8,9 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data.calendar import Calendar
-from riskcore.data.economy import Economy, Series
+from riskcore.data.economy import Confined, Economy, Series
 from riskcore.data.reading import Reading
+from riskcore.data.rules import Rule
 from riskcore.messages import Caution, Note, RiskcoreError, listing, match_name
 from riskcore.scenarios.trends import Method, standing_still, surprises
 from riskcore.scenarios.var import levels, stationary
@@ -24,7 +25,7 @@ class Shock:
     """Adds `change` to a series, or with `relative` scales it by 1 + `change`.
 
     The shock builds up over `ramp` periods and stays for `hold` periods, then fades over `fade`.
-    With `hold` None it stays for good.
+    With `hold` None it stays for good. With `where`, only the loans that meet that rule feel it.
     """
 
     series: str
@@ -33,8 +34,11 @@ class Shock:
     ramp: int = 1
     hold: int | None = None
     fade: int = 1
+    where: Rule | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.where, str):
+            object.__setattr__(self, "where", Rule.parse(self.where))
         if not math.isfinite(self.change) or (self.relative and self.change <= -1):
             raise RiskcoreError(f"The shock to '{self.series}' must be a number above -100%.")
         if min(self.ramp, self.fade) < 1 or (self.hold or 0) < 0:
@@ -42,7 +46,11 @@ class Shock:
 
     @classmethod
     def parse(cls, text: str) -> "Shock":
-        """From SERIES=CHANGE, where a change that ends in % is relative."""
+        """From SERIES=CHANGE, where a change that ends in % is relative.
+
+        " if " and a rule may follow, as in house_prices=-30% if region=North.
+        """
+        text, _, rule = text.partition(" if ")
         match = re.fullmatch(r"(.+)=\s*([+-]?(?:\d+\.?\d*|\.\d+))\s*(%?)\s*", text)
         if match is None:
             raise RiskcoreError(
@@ -51,7 +59,9 @@ class Shock:
             )
         series, number, percent_sign = match.groups()
         change = float(number) / 100 if percent_sign else float(number)
-        return cls(series.strip(), change, relative=bool(percent_sign))
+        return cls(
+            series.strip(), change, bool(percent_sign), where=Rule.parse(rule) if rule else None
+        )
 
     def strength(self, steps: int) -> Floats:
         """The share of the change that is in force, from 0 to 1, in each step ahead."""
@@ -148,6 +158,14 @@ class Scenario:
             changed[name] = baseline.series[name].until(origin).continued(ahead)
         if self.follow and given:
             changed |= _with_followers(baseline, changed, given, calendar, origin, method)
+        for shock in (each for each in self.shocks if each.where and each.change):
+            if self.follow:
+                raise RiskcoreError(
+                    "Other series cannot follow a shock to one segment. Switch that off, and shock "
+                    "them in the segment too."
+                )
+            if (name := series_name(baseline, shock.series)) in given:
+                changed[name] = _confined(replace(baseline, series=changed), name, shock, origin)
         return replace(baseline, series=changed, policies=self._switched(baseline, origin))
 
     def _values_ahead(
@@ -160,7 +178,7 @@ class Scenario:
         if name in paths:
             ahead = _splice(series, ahead, np.array(paths[name]), calendar)
         for shock in self.shocks:
-            if series_name(baseline, shock.series) == name:
+            if series_name(baseline, shock.series) == name and not shock.where:
                 size = shock.change * shock.strength(len(ahead))
                 ahead = ahead * (1 + size) if shock.relative else ahead + size
         return ahead
@@ -193,12 +211,24 @@ def series_name(economy: Economy, name: str) -> str:
     return match_name("macro series", name, economy.series)
 
 
+def _confined(economy: Economy, name: str, shock: Shock, origin: int) -> Series:
+    series = economy.series[name]
+    periods = np.arange(origin + 1, series.end + 1)
+    assert shock.where is not None
+    changes = shock.change * shock.strength(len(periods))
+    confined = Confined(shock.where, origin + 1, changes, shock.relative)
+    _check_values(economy, name, confined.applied(series.at(periods), periods, np.ones(1, bool)))
+    return replace(series, confined=(*series.confined, confined))
+
+
 def _check_values(baseline: Economy, name: str, ahead: Floats) -> None:
     if not np.isfinite(ahead).all() or (baseline.series[name].compounding and ahead.min() <= 0):
         raise RiskcoreError(
             f"The scenario takes '{name}' to zero or below, or leaves it blank. "
             f"Give an index a change in percent, such as {name}=-30%."
         )
+    if baseline.role_of(name) == "unemployment" and ahead.min() < -baseline.point(name) / 2:
+        raise RiskcoreError(f"The scenario takes '{name}' below zero. Give a smaller fall.")
     if baseline.point(name) < 1 and np.abs(ahead).max() > 1:
         raise RiskcoreError(
             f"'{name}' is written in fractions, and the scenario takes it beyond 100%. "

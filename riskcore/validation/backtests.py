@@ -185,11 +185,10 @@ def backtest_horizons(
         )
     paths = [plan.macro_path]
     segmenters: dict[str, Segmenter] = {}
-    disjoint: dict[int, range] = dict.fromkeys(horizons, range(0))
+    disjoint = {each: range(last - each, origins[0] - 1, -each) for each in horizons}
     if detail:
         paths.append("actual" if plan.macro_path == "forecast" else "forecast")
         segmenters = _segmenters(portfolio, plan)
-        disjoint = {each: range(last - each, origins[0] - 1, -each) for each in horizons}
     first_row = (portfolio.partitions[0], np.zeros(1, int))
     labels = {name: cut(*first_row)[1] for name, cut in segmenters.items()}
     segmented = {

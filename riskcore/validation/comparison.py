@@ -12,6 +12,7 @@ from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
 from riskcore.models.estimation.equation import Z_95
+from riskcore.models.families import STATED
 from riskcore.models.families.transition import state_name
 from riskcore.models.fitting import fit_model, resolved_family
 from riskcore.models.model import Model
@@ -212,6 +213,8 @@ def _notes(
 def usual_variants(portfolio: Portfolio, spec: Spec) -> dict[str, Spec]:
     """A model, and the same with one choice changed at a time."""
     variants = {"Current model": spec}
+    if spec.family in STATED:
+        return variants | {"Automatic model": Spec()}
     if portfolio.economy.series and spec.scope == "all":
         variants["Without macro terms"] = replace(spec, scope="loan")
     if resolved_family(portfolio, spec) != "logit":

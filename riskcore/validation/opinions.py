@@ -32,7 +32,9 @@ def opinions(
     specs = {f"{model.traits.title} (in use)": model.spec}
     for name in _ASKED:
         if name != model.family and (portfolio.has_arrears or not FAMILIES[name].by_state):
-            specs[FAMILIES[name].title] = replace(model.spec, family=name)
+            specs[FAMILIES[name].title] = replace(
+                Spec() if model.is_stated else model.spec, family=name
+            )
     rows = []
     notes = []
     for done, (title, spec) in enumerate(specs.items()):

@@ -40,10 +40,17 @@ class Review:
     @cached_property
     def tests(self) -> dict[str, pd.DataFrame]:
         """Tests of calibration, discrimination and stability, by title."""
+        shifts = faults.covariate_stability(self.result)
+        return self._tests(self.result) | {"Covariate stability": shifts}
+
+    def tests_of(self, rival: str) -> dict[str, pd.DataFrame]:
+        """The same tests of one of the `others`."""
+        return self._tests(self.others[rival])
+
+    def _tests(self, result: Backtest) -> dict[str, pd.DataFrame]:
         return {
-            "Tests by grade, latest complete window": faults.grade_tests(self.result),
-            "Tests by window": faults.window_tests(self.portfolio, self.result),
-            "Covariate stability": faults.covariate_stability(self.result),
+            "Tests by grade, latest complete window": faults.grade_tests(result),
+            "Tests by window": faults.window_tests(self.portfolio, result),
         }
 
     @cached_property

@@ -12,6 +12,7 @@ from riskcore.data.dates import read_period
 from riskcore.data.history import forward_rates
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.collateral import ltv_name
+from riskcore.models.families import OWN_PD, STATED
 from riskcore.models.spec import Spec, Term
 from riskcore.validation.backtests import Backtest
 
@@ -51,6 +52,13 @@ def textbook(portfolio: Portfolio) -> Spec:
     )
 
 
+def own_pd(portfolio: Portfolio, spec: Spec) -> dict[str, Spec]:
+    """The file's own PD as a rival, if it has one and that is not the model in use."""
+    if "pd" not in portfolio.roles or spec.family == OWN_PD:
+        return {}
+    return {STATED[OWN_PD].title: Spec(family=OWN_PD)}
+
+
 def with_rivals(
     portfolio: Portfolio, result: Backtest, others: Mapping[str, Backtest]
 ) -> pd.DataFrame:
@@ -81,8 +89,10 @@ def side_by_side(
         # Last year's rate is one figure for the book, so it ranks no loans.
         if name in backtests:
             row |= backtests[name].windows.loc[shared.index, ["auc", "brier"]].mean().to_dict()
+            lights = backtests[name].windows.loc[shared.index, "light"]
+            row["green_share"] = (lights == "green").mean()
         rows.append(row)
-    return pd.DataFrame(rows, columns=["model", "error", "ratio", "auc", "brier"])
+    return pd.DataFrame(rows, columns=["model", "error", "ratio", "auc", "brier", "green_share"])
 
 
 league = side_by_side  # its name in the first release

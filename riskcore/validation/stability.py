@@ -146,9 +146,8 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
 
     path = macro_for(model, portfolio, origin, steps, result.plan.macro_path, result.baseline)
     experience = experience_at_risk(model, portfolio.until(origin, result.plan.window))
-    start = Start(
-        origin, path, corrections(model, portfolio, [origin])[0], experience, result.chosen
-    )
+    (correction,) = corrections(model, portfolio, [origin])
+    start = Start(origin, path, correction, experience, chosen=result.chosen)
     if not (blocks := roll(model, portfolio, start, steps, totals)):
         raise Unsupported("No loan in view was active then. Choose another origin.")
     loans, tables = zip(*blocks, strict=True)

@@ -18,6 +18,8 @@ TAB_KEYS = {
     "Hazard curves": "curve view",
     "Backtests": "backtest view",
     "Scenarios": "scenario view",
+    "Models": "model view",
+    "Provisions": "provision view",
     "Loan": "loan view",
 }
 
@@ -35,17 +37,19 @@ class Dashboard:
         self.app = AppTest.from_file(str(APP), default_timeout=300)
         self.title = "Overview"
 
-    def go(self, title, tab=None):
+    def go(self, title, tab=None, *folds):
+        self.folds = folds
         self.title = title
         self.app.switch_page(PAGES[title])
         self.tab = tab
         return self.run()
 
     def run(self):
-        """Run the page with the widgets as they were set. The harness forgets the open tab."""
+        """Run the page with the widgets as they were set. The harness forgets what is open."""
         if self.tab:
-            key = TAB_KEYS.get(self.title, f"model view {self.tabs}")
-            self.app.session_state[key] = self.tab
+            self.app.session_state[TAB_KEYS[self.title]] = self.tab
+        for label in self.folds:
+            self.app.session_state[f"fold {label}"] = True
         self.app.run()
         assert not self.app.exception
         return self

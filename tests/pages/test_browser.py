@@ -4,10 +4,11 @@ import os
 import shlex
 import sys
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from riskcore import Analysis, Scenario, Shock, Study, View
+from riskcore import Analysis, Scenario, Shock, Study, View, read_scenario
 from riskcore.report import book_words, choices
 from riskcore.report.formats import money, percent
 from riskcore.scenarios.links import scenario_link
@@ -43,6 +44,7 @@ ANSWERS = {
     "Hazard curves": "had defaulted",
     "Backtests": "complete windows",
     "Scenarios": "takes the 12-month PD",
+    "Provisions": "impairment over 3 years",
     "Loan": "lifetime PD",
     "Report": "IFRS 9 allowance",
     "Overview": "12-month expected loss",
@@ -166,7 +168,7 @@ def test_a_slider_moves_the_loss_and_survives_a_page_switch(page):
     with rerun(page):
         page.get_by_role("slider").first.press("ArrowRight")
     moved = headlines(page)
-    assert float(moved[0].rstrip("%")) > float(start[0].rstrip("%"))
+    assert float(moved[2].rstrip("m")) > float(start[2].rstrip("m"))
     go(page, "Data")
     go(page, "Scenarios")
     assert headlines(page) == moved
@@ -181,24 +183,79 @@ def test_every_scenario_tab_and_a_shared_link(page, visit, address):
         choose(page, "Start from", "Mild recession")
     mild = headlines(page)
     assert mild != at_first
-    for name in (
-        "Macro paths",
-        "Provisions",
-        "Capital",
-        "Segments",
-        "Drivers",
-        "Tail risk",
-        "Cohorts",
-        "Compare",
-    ):
+    for name in ("Drivers", "Range and tail", "Lending limits", "Compare"):
         open_tab(page, name)
         assert errors(page) == [], name
     press(page, "Save this scenario")
-    expect(page.get_by_label("Weight of Baseline")).to_have_value("1.00")
-    expect(page.get_by_label("Weight of Mild")).to_have_value("0.00")
     link = page.get_by_test_id("stCode").inner_text().strip()
     other = visit(link.removeprefix(f"{address}/"))
     assert headlines(other) == mild
+    assert "came by a link, which holds no loans and no model" in text(other)
+    assert "The figures are for Simulated sample" in text(other)
+    go(page, "Provisions")
+    expect(page.get_by_label("Weight of Baseline")).to_have_value("100")
+    expect(page.get_by_label("Weight of Mild")).to_have_value("0")
+
+
+def download(page, label, folder):
+    with page.expect_download() as started:
+        page.get_by_role("button", name=label).click()
+    started.value.save_as(file := folder / started.value.suggested_filename)
+    return file
+
+
+def test_supervisors_files_go_to_the_table_by_year_the_report_and_a_review(
+    page, visit, real_data, real_file, real, tmp_path
+):
+    files = [
+        "boe-2025-bank-capital-stress-test-scenarios.xlsx",
+        "2026_Final_Supervisory_Severely_Adverse_Domestic.csv",
+    ]
+    upload(page, real_file)
+    go(page, "Scenarios")
+    names = []
+    for file in files:
+        unfold(page, "Scenario file")
+        upload(page, real_data / "macro" / file, "Scenario file")
+        assert errors(page) == []
+        assert "Unemployment rises from" in text(page).replace("unemp", "Unemp")
+        names.append(page.get_by_label("Name", exact=True).input_value())
+        press(page, "Save this scenario")
+    scenarios = [read_scenario(real_data / "macro" / file, real) for file in files]
+    assert names == [each.name for each in scenarios]
+    tables = [Analysis(real).years(each).table for each in scenarios]
+
+    go(page, "Provisions")
+    assert f"The IFRS 9 allowance is {money(tables[0]['allowance'][0])}." in answer(page)
+    for name, table in zip(names, tables, strict=True):
+        choose(page, "Scenario", name)
+        assert f"impairment over 3 years is {money(table['impairment'].sum())}" in text(page)
+        shown = pd.read_csv(download(page, "Download CSV", tmp_path), index_col="line")
+        assert list(shown.loc["Allowance"]) == pytest.approx(list(table["allowance"]))
+    go(page, "Report")
+    report = download(page, "Report (HTML)", tmp_path).read_text()
+    first_page = report[: report.index('id="contents"')]
+    for name, table in zip(names, tables, strict=True):
+        assert f"By year: {name}" in report
+        assert f"{table['impairment'].sum():,.0f}" in first_page
+
+    regulator = visit("Data")
+    upload(regulator, download(page, "Save the study", tmp_path))
+    expect(regulator.locator("h1")).to_have_text("Review")
+    settle(regulator)
+    assert "2,484 loans over 30,177 loan-quarters" in text(regulator)
+    assert "complete windows" in text(regulator)
+    assert all(f"By year: {name}" in text(regulator) for name in names)
+    tabs = {
+        "Scenarios": names[0],
+        "Model": "fitted to",
+        "Data": "were read",
+        "Assumptions": "Losses",
+    }
+    for tab, sign in tabs.items():
+        open_tab(regulator, tab)
+        assert errors(regulator) == []
+        assert sign in text(regulator)
 
 
 def test_the_borrowers_option(page):
@@ -279,9 +336,7 @@ def test_a_saved_study_scores_other_loans(page, tmp_path):
     upload(page, tmp_path / "0.csv")
     go(page, "Report")
     for label in ("Report (HTML)", "Workbook (Excel)", "Save the study"):
-        with page.expect_download() as download:
-            page.get_by_role("button", name=label).click()
-        download.value.save_as(tmp_path / download.value.suggested_filename)
+        download(page, label, tmp_path)
     assert "Default risk: 0.csv" in (tmp_path / "report.html").read_text()
     go(page, "Data")
     press(page, "Start again")
@@ -303,7 +358,8 @@ def test_a_workshop_explains_and_simulates(page):
     assert "5,000 loans" in text(page)
     go(page, "Models")
     expect(page.locator(".katex")).to_be_visible()
-    open_tab(page, "Truth")
+    open_tab(page, "Diagnostics")
+    choose(page, "Show", "Truth")
     assert errors(page) == []
     assert "simulator's own terms" in text(page)
     with rerun(page):
@@ -371,6 +427,7 @@ def test_a_link_for_other_data_waits_for_it(visit, tmp_path):
     link = scenario_link(Scenario("Theirs", (Shock("jobless", 2),)))
     page = visit(f"Scenarios?scenario={link}")
     assert "made for other data" in text(page)
+    assert "Theirs: jobless: 2 higher" in text(page)
     go(page, "Data")
     upload(page, tmp_path / "loans.csv")
     go(page, "Scenarios")

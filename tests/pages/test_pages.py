@@ -19,8 +19,10 @@ ANSWERS = {
     "Hazard curves": "had defaulted",
     "Backtests": "complete windows",
     "Scenarios": "takes the 12-month PD",
+    "Provisions": "It weighs Baseline 100%",
     "Loan": "lifetime PD",
     "Report": "IFRS 9 allowance",
+    "Review": "Drop in a study",
 }
 
 
@@ -42,11 +44,32 @@ def test_a_page_gives_its_answer_and_every_tab_draws(dashboard, title):
     page = dashboard.go(title)
     assert page.errors == []
     assert ANSWERS[title] in page.text
-    lazy = title in TAB_KEYS or title == "Models"
-    for tab in page.tabs[1:] if lazy else ():
+    for tab in page.tabs[1:] if title in TAB_KEYS else ():
         page.go(title, tab)
         assert page.errors == [], tab
         assert len(next(each for each in page.app.tabs if each.label == tab).children), tab
+
+
+@pytest.mark.parametrize(
+    ("tab", "fold", "sign"),
+    [
+        ("Result", "The baseline's fans, and impulse responses", "Bands hold 50%"),
+        ("Drivers", "By segment, and the largest loans", "Largest contributors"),
+        ("Range and tail", "Other models' answers", "families of model give"),
+        ("Range and tail", "Tail risk, and a reverse stress test", "The chance of losing"),
+    ],
+)
+def test_every_fold_of_scenarios_draws(dashboard, tab, fold, sign):
+    page = dashboard.go("Scenarios", tab, fold)
+    assert page.errors == []
+    assert sign in page.text + " ".join(each.value for each in page.app.subheader)
+
+
+def test_every_diagnostic_of_the_model_draws(dashboard):
+    page = dashboard.go("Models", "Diagnostics")
+    for name in page.widget("selectbox", "Show").options:
+        assert page.set("selectbox", "Show", name).errors == [], name
+        assert page.app.dataframe, name
 
 
 def test_the_new_views_of_hazard_curves_by_segment(dashboard):
@@ -67,7 +90,7 @@ def test_a_cross_section_is_told_what_it_lacks(monkeypatch, tmp_path):
     for title in PAGES:
         page = dashboard.go(title)
         assert page.errors == [], title
-        needs_dates = title in ("Hazard curves", "Backtests", "Scenarios", "Loan")
+        needs_dates = title in ("Hazard curves", "Backtests", "Scenarios", "Provisions", "Loan")
         assert not needs_dates or "need dates" in page.text, title
     assert "Of 1,500 loans" in dashboard.go("Overview").text
     assert dashboard.go("Explore").table("default_rate")["loans"].iloc[-1] == 1500
@@ -75,9 +98,8 @@ def test_a_cross_section_is_told_what_it_lacks(monkeypatch, tmp_path):
 
 def test_every_family_can_be_picked(monkeypatch, tmp_path):
     Study(spec=Spec(covariates=("score",), baseline="log")).save(tmp_path / "study.json")
-    monkeypatch.setattr("pages.parts.models.comparison.comparison", lambda session: None)
     files = {"files": [REFERENCE / "panel.csv"], "study": tmp_path / "study.json"}
-    page = Dashboard(monkeypatch, **files).go("Models")
+    page = Dashboard(monkeypatch, **files).go("Models", "Estimates")
     for name, family in FAMILIES.items():
         page.set("selectbox", "Model", name)
         assert page.errors == [], name
@@ -88,12 +110,12 @@ def test_a_warning_about_the_data_is_on_every_page_once(monkeypatch, tmp_path):
     random_loans(periods=36).to_csv(tmp_path / "loans.csv", index=False)
     (warning,) = (n for n in riskcore.read(tmp_path / "loans.csv").notes if n.severity == "warning")
     dashboard = Dashboard(monkeypatch, files=[tmp_path / "loans.csv"])
-    for title in PAGES:
+    for title in PAGES.keys() - {"Review"}:
         assert dashboard.go(title).warnings.count(warning) == 1, title
 
 
 def test_an_overlay_is_added_with_its_reason_and_removed(monkeypatch):
-    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Scenarios", "Provisions")
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Provisions", "Overlays")
     before = page.metrics["IFRS 9 allowance"]
     page.widget("number_input", "Amount").set_value(5000.0)
     assert "needs a reason" in page.press("Add the overlay").errors[0]
@@ -113,11 +135,35 @@ def test_every_viewed_page_and_tab_draws_under_a_view(monkeypatch, tmp_path, vie
     page = Dashboard(
         monkeypatch, files=[SIMULATED], study=tmp_path / "study.json", filter=["dti<=55"]
     )
-    for title in ("Overview", "Explore", "Hazard curves", "Backtests", "Scenarios"):
+    for title in ("Overview", "Explore", "Hazard curves", "Backtests", "Scenarios", "Provisions"):
         page.go(title)
         assert f"View: {View(where=view.where)} (" in page.text
         assert "Training filters, which leave all other rows out: dti<=55" in page.text
         for tab in page.tabs if title in TAB_KEYS else [None]:
             assert page.go(title, tab).errors == [], (title, tab)
     assert f"These figures are for the view: {view}" in page.go("Report").text
-    assert "View:" not in page.go("Models").text
+    assert "View:" not in page.go("Models", "Estimates").text
+
+
+def test_a_weight_moves_the_allowance_and_is_named_at_the_top(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Provisions", "Stages today")
+    calm = page.table("coverage")["allowance"].sum()
+    page.set("number_input", "Weight of Baseline", 70.0).set(
+        "number_input", "Weight of Severe", 30.0
+    )
+    assert "It weighs Baseline 70%, Severe 30%." in page.text
+    assert page.table("coverage")["allowance"].sum() > 1.2 * calm
+    page.set("selectbox", "Add a scenario", "Mild")
+    assert page.widget("number_input", "Weight of Mild").value == 0
+    page.set("number_input", "Weight of Baseline", 0.0).set("number_input", "Weight of Severe", 0.0)
+    assert "add up to zero" in page.errors[0]
+    assert page.set("number_input", "Weight of Mild", 5.0).errors == []
+
+
+def test_coefficients_are_typed_into_a_model(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Models", "Estimates")
+    assert "stays until there are coefficients" in page.set("selectbox", "Model", "typed").text
+    box = "Terms and coefficients, one a line"
+    assert "not one number" in page.set("text_area", box, "Intercept = minus 4").errors[0]
+    assert "taken as given" in page.set("text_area", box, "Intercept = -4\n\ndti=0").text
+    assert page.go("Overview").metrics["12-month PD"] == "1.80%"

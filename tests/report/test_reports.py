@@ -56,8 +56,14 @@ def test_the_page_opens_offline_with_its_charts_and_every_warning(written):
         page.goto((folder / "r.html").as_uri())
         page.locator("figure .main-svg").last.wait_for()
         assert page.locator(".js-plotly-plot").count() == sum(
-            len(s.figures) for s in report.sections
+            len(s.figures) for s in [report.summary, *report.sections]
         )
+        first_page = page.locator("#summary")
+        assert first_page.locator("figure").count() == 2
+        assert first_page.locator("tr").count() == 3
+        assert report.verdict in first_page.inner_text()
+        assert first_page.locator(".main-warning").all_inner_texts() == report.main_warnings
+        assert "20% lower, reached over 1 quarter, for good" in page.inner_text("body")
         assert page.title() == report.title
         assert page.locator("img, b, i").count() == 0
         assert any(MARKUP in each for each in page.locator(".legendtext").all_text_contents())

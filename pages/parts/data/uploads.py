@@ -5,6 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.data.study_file import divert_studies, studies_in
 from pages.parts.session import Session, working
 from pages.parts.widgets import guarded
 from riskcore.carrying import for_macro
@@ -42,6 +43,15 @@ def uploads(session: Session) -> None:
         for column, (name, (label, hint)) in zip(st.columns(2), _BOXES.items(), strict=True)
     )
     new_loans, new_macro = (st.session_state.pop(f"{name} changed", False) for name in _BOXES)
+    studies = {}
+    with guarded():
+        dropped = [*(loans if new_loans else ()), *(macro if new_macro else ())]
+        studies = studies_in(dropped)
+    loans, macro = ([file for file in box if file.name not in studies] for box in (loans, macro))
+    with_its_loans = len(studies) == 1 and new_loans and loans
+    if studies and not with_its_loans:
+        session.review(studies)
+        st.rerun()
     in_box = {file.name: file for file in macro}
     before = st.session_state.get("macro in box", ())
     st.session_state["macro in box"] = list(in_box)
@@ -63,7 +73,11 @@ def uploads(session: Session) -> None:
             with working("Opening the files"):
                 files = open_files(loans, list(chosen.values()))
             session.macro_files = chosen
-            session.take_new(files)
+            if with_its_loans:
+                session.carried = []
+                session.take(files, next(iter(studies.values())), as_it_is=True)
+            else:
+                session.take_new(files)
             st.rerun()
         elif new_macro:
             files, definitions = session.draft()
@@ -91,6 +105,7 @@ def survey(session: Session) -> None:
         st.write(f"{session.portfolio.survey.height:,} households are loaded.")
     if file := st.file_uploader("Household survey", key=session.key("survey")):
         with guarded():
+            divert_studies(session, file)
             files = session.data.files
             sources = files.sources | {"survey": names_of(file)}
             session.load(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.data.study_file import divert_studies
 from pages.parts.session import Session, working
 from riskcore import Analysis
 from riskcore.readers.portfolios import build_portfolio, open_files
@@ -120,6 +121,7 @@ def _earlier_file(session: Session) -> None:
     """It is read as the loaded one was, with the same macro files."""
     key = session.key(f"earlier {session.earlier is None}")
     if uploads := st.file_uploader("Earlier loan files", accept_multiple_files=True, key=key):
+        divert_studies(session, *uploads)
         loaded = session.data.files
         files = replace(open_files(uploads, None, None), macro=loaded.macro)
         with working("Reading the earlier file") as progress:

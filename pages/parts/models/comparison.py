@@ -75,11 +75,12 @@ def _details(session: Session, result: Comparison, specs: dict[str, Spec]) -> No
 
 def comparison(session: Session) -> None:
     """The usual variants, the kept models and any picked families, on held-out loans."""
-    st.subheader("Models side by side", anchor=False)
+    headline = st.container()
     specs, options = _settings(session)
-    result = session.analysis.comparison(specs, **options)
-    widgets.answer(words.comparison_summary(result))
-    widgets.table(result.table, "Comparison")
+    with headline:
+        result = session.analysis.comparison(specs, **options)
+        widgets.answer(words.comparison_summary(result))
+        widgets.table(result.table, "Comparison")
     widgets.warnings(result.notes)
     widgets.remarks(result.notes, "How they were compared", expanded=True)
     _details(session, result, specs)

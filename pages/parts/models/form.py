@@ -6,15 +6,15 @@ from typing import Any
 
 import streamlit as st
 
+from pages.parts.models.typed_form import typed_model
 from pages.parts.session import Session
 from pages.parts.widgets import optional_number, pick
 from riskcore import Spec, Term
-from riskcore.report.choices import family_settings, family_titles
+from riskcore.report.choices import family_settings, family_titles, model_titles
 
 _WHEN = {None: "If chosen automatically", True: "Yes", False: "No"}
 _PRIORS_HELP = "The effects of LTV and unemployment start from published estimates."
 _CHOICES: dict[str, tuple[str, dict]] = {
-    "family": ("Model", family_titles()),
     "scope": ("Covariates to keep", {"all": "All", "loan": "Loan only", "macro": "Macro only"}),
     "selection": (
         "Selection",
@@ -52,7 +52,19 @@ def model_form(session: Session) -> Spec:
     spec = session.study.spec
     portfolio = session.portfolio
     key = session.key
-    choices: dict[str, Any] = {}
+    titles = model_titles(portfolio)
+    family = pick(
+        "Model",
+        titles | {spec.family: titles.get(spec.family, spec.family)},
+        spec.family,
+        key("family"),
+        width=300,
+    )
+    if "coefficients" in family_settings(family):
+        return typed_model(session, family)
+    if family not in family_titles():
+        return replace(spec, family=family)
+    choices: dict[str, Any] = {"family": family}
     with st.container(horizontal=True):
         for field, (label, options) in _CHOICES.items():
             choices[field] = pick(label, options, getattr(spec, field), key(field))

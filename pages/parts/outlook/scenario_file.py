@@ -6,6 +6,7 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.data.remedies import question_form
+from pages.parts.data.study_file import divert_studies
 from pages.parts.outlook.scenario_form import use
 from pages.parts.session import ScenarioFile, Session
 from riskcore import Definitions, RiskcoreError, Scenario, read_scenario
@@ -41,6 +42,7 @@ def upload_box(session: Session) -> None:
             "Scenario file", key=key, help=_HINT, label_visibility="collapsed"
         ):
             with widgets.guarded():
+                divert_studies(session, file)
                 _read(session, ScenarioFile(file))
 
 

@@ -1,37 +1,46 @@
 """The Scenarios page's tabs. Each is worked out only while it is open."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.outlook.allowance_view import allowances
-from pages.parts.outlook.cohort_view import cohort_view
-from pages.parts.outlook.scenario_form import is_reserved, path_editor, use
+from pages.parts.outlook.limits_view import lending_limits
+from pages.parts.outlook.scenario_form import path_editor, use
 from pages.parts.session import Session
 from riskcore import Scenario
 from riskcore.report import choices, tables, words
 from riskcore.report.figures import forecast as figures
 from riskcore.report.figures import stress
-from riskcore.report.formats import as_csv, money
+from riskcore.report.formats import as_csv
 from riskcore.scenarios.links import scenario_link
 
 
-def term_structure(session: Session, scenario: Scenario) -> None:
-    """Cumulative PD and loss, under the baseline and the scenario."""
+def outcome(session: Session, scenario: Scenario) -> None:
+    """The scenario's paths after their history, and the PD and loss that they lead to."""
     analysis = session.analysis
     stressed = analysis.projection(scenario)
-    figure = figures.pd_and_loss([analysis.projection(), stressed], session.portfolio)
+    both = [analysis.projection(), stressed]
+    paths = (figures.macro_path(both, name, analysis.dated()) for name in stressed.macro)
+    widgets.small_charts(map(figures.thumbnail, paths), "Path", tiny=True)
+    figure = figures.pd_and_loss(both, session.portfolio).update_layout(height=270)
     widgets.chart(figure, "PD term structure and discounted loss")
     with st.container(horizontal=True):
         widgets.download(
             lambda: as_csv(stressed.term_structure), "The term structure", "term_structure.csv"
         )
         widgets.download(lambda: as_csv(stressed.by_loan), "Each loan's result", "loans.csv")
+        widgets.download(lambda: as_csv(stressed.macro.reset_index()), "The paths", "scenario.csv")
+    widgets.open_folds(
+        {
+            "Edit the paths": partial(path_editor, session, scenario, stressed.macro),
+            "The baseline's fans, and impulse responses": partial(_fans, session, scenario),
+        }
+    )
 
 
-def macro(session: Session, scenario: Scenario) -> None:
-    """The scenario's paths in the baseline's fans, impulse responses, and an editor of the path."""
+def _fans(session: Session, scenario: Scenario) -> None:
     analysis = session.analysis
     portfolio = analysis.dated()
     stressed = analysis.projection(scenario)
@@ -43,86 +52,34 @@ def macro(session: Session, scenario: Scenario) -> None:
     )
     outlook = analysis.outlook(with_rate)
     names = list(outlook.fan["series"].unique())
-    columns = st.columns(2)
-    for index, name in enumerate(names):
-        with columns[index % 2]:
-            figure = figures.macro_path(both, name, portfolio, outlook.fan)
-            widgets.chart(figure, f"Macro path {index + 1}")
+    fans = (figures.macro_path(both, name, portfolio, outlook.fan) for name in names)
+    widgets.small_charts(fans, "Macro path")
     st.caption("Bands hold 50% and 90% of the simulated paths around the baseline.")
     impulse = widgets.pick(
         "Response to a surprise in", names, None, session.key("impulse"), width=300
     )
     figure = stress.responses(outlook.responses, impulse, portfolio.calendar)
     widgets.chart(figure, "Impulse responses")
-    st.subheader("The scenario's path", anchor=False)
-    path_editor(session, scenario, stressed.macro)
-    widgets.download(lambda: as_csv(stressed.macro.reset_index()), "Download CSV", "scenario.csv")
 
 
 def side_by_side(session: Session, scenario: Scenario) -> None:
-    """Saving scenarios, their weights, their results together, and a link to share."""
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = st.text_input(
-            "Name", scenario.name, key=session.key(f"name of {scenario.name}"), max_chars=60
-        ).strip()
-        taken = is_reserved(name, scenario)
-        hint = "Give it a name of its own first." if taken else None
-        if st.button("Save this scenario", help=hint, disabled=taken or not name):
-            saved = {each.name: each for each in session.study.weighted_scenarios}
-            # Saving a scenario to look at it must not move the provisions.
-            saved[name] = replace(
-                scenario, name=name, weight=saved[name].weight if name in saved else 0.0
-            )
-            session.choose(scenarios=tuple(saved.values()))
-            use(session, saved[name])
-            st.rerun()
-        st.button(
-            "Forget saved scenarios",
-            on_click=lambda: session.replace_study(replace(session.study, scenarios=())),
-            disabled=not session.study.scenarios,
-        )
-    if session.study.scenarios:
-        with st.container(horizontal=True):
-            weighted = [
-                replace(
-                    each,
-                    weight=st.number_input(
-                        f"Weight of {widgets.plain(each.name)}",
-                        0.0,
-                        None,
-                        float(each.weight),
-                        0.1,
-                        key=session.key(f"weight {each.name}"),
-                    ),
-                )
-                for each in session.study.scenarios
-            ]
-        session.choose(scenarios=tuple(weighted))
-        st.caption("Weights count only for provisions. A newly saved scenario has none.")
+    """The saved scenarios' results together, and a link to share."""
     results = [session.analysis.projection(each) for each in session.study.compared_scenarios]
     widgets.chart(
         figures.pd_and_loss(results, session.portfolio),
         "Loss by scenario",
     )
     widgets.table(tables.projections(results), "Scenarios")
-    st.caption("A link to this scenario. It holds no loan data.")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.page_link("pages/10_Provisions.py", label="Weigh them, and see each by year")
+        st.button(
+            "Forget saved scenarios",
+            on_click=lambda: session.replace_study(replace(session.study, scenarios=())),
+            disabled=not session.study.scenarios,
+            type="tertiary",
+        )
+    st.caption("A link to this scenario. It holds no loans and no model.")
     st.code(f"{st.context.url}?scenario={scenario_link(scenario)}", None)
-
-
-def basel(session: Session, _: Scenario) -> None:
-    """IRB capital and rating grades, under the baseline."""
-    needed = session.analysis.capital()
-    widgets.metrics(
-        {
-            "IRB capital": money(needed.capital),
-            "Risk-weighted assets": money(needed.risk_weighted_assets),
-        }
-    )
-    widgets.table(needed.grades, "Rating grades")
-    widgets.download(
-        lambda: as_csv(needed.by_loan), "Each loan's grade, score and weight", "capital.csv"
-    )
-    widgets.remarks(needed.notes, "Method", expanded=True)
 
 
 def segments(session: Session, scenario: Scenario) -> None:
@@ -154,6 +111,7 @@ def drivers(session: Session, scenario: Scenario) -> None:
         "Tornado chart",
     )
     widgets.table(swings, "Tornado")
+    widgets.open_folds({"By segment, and the largest loans": partial(segments, session, scenario)})
 
 
 def uncertainty(session: Session, scenario: Scenario) -> None:
@@ -162,14 +120,21 @@ def uncertainty(session: Session, scenario: Scenario) -> None:
     widgets.answer(words.range_summary(spread))
     widgets.table(spread.sources, "Sources of uncertainty")
     st.caption(widgets.plain(" ".join(["Each spread is a standard deviation.", *spread.notes])))
-    st.subheader("Other models' answers", anchor=False)
+    widgets.open_folds(
+        {
+            "Other models' answers": partial(_opinions, session, scenario),
+            "Tail risk, and a reverse stress test": partial(_tail, session),
+        }
+    )
+
+
+def _opinions(session: Session, scenario: Scenario) -> None:
     others = session.analysis.opinions(scenario)
     st.markdown(widgets.plain(" ".join([words.opinions_summary(others), *others.notes])))
     widgets.table(others.table, "Results by family of model")
 
 
-def tail(session: Session, _: Scenario) -> None:
-    """The distribution of nine-quarter loss, and a reverse stress test."""
+def _tail(session: Session) -> None:
     headline = st.container()
     with st.container(horizontal=True):
         paths = st.number_input(
@@ -205,14 +170,9 @@ def tail(session: Session, _: Scenario) -> None:
 
 
 VIEWS = {
-    "Result": term_structure,
-    "Macro paths": macro,
+    "Result": outcome,
     "Compare": side_by_side,
-    "Provisions": allowances,
-    "Capital": basel,
-    "Segments": segments,
     "Drivers": drivers,
-    "Range": uncertainty,
-    "Tail risk": tail,
-    "Cohorts": cohort_view,
+    "Range and tail": uncertainty,
+    "Lending limits": lending_limits,
 }

@@ -64,17 +64,36 @@ FAMILIES = {
     ),
     "latent-class": Family("Latent classes", "latent", "LatentClassModel", settings=("classes",)),
 }
+OWN_PD = "own-pd"
+TYPED = "typed"
+# These are given by the user, and not estimated.
+STATED = {
+    OWN_PD: Family("The file's own PD", "stated", "OwnPdModel", has_aic=False),
+    TYPED: Family(
+        "Typed coefficients",
+        "stated",
+        "TypedModel",
+        settings=("coefficients", "coefficient_periods"),
+        has_aic=False,
+    ),
+}
 AUTOMATIC = "auto"  # a Spec's request that the family be chosen from the data
 
 
 def family_titles() -> dict[str, str]:
-    """Every value of `Spec.family`, with its title."""
+    """Every family that is estimated, and the automatic choice, with its title."""
     return {AUTOMATIC: "Automatic"} | {name: family.title for name, family in FAMILIES.items()}
+
+
+def traits_of(name: str) -> Family:
+    """A family's line of the table, whether it is estimated or stated."""
+    known = FAMILIES | STATED
+    if name not in known:
+        raise unknown("model", name, known)
+    return known[name]
 
 
 def model_class(name: str) -> "type[Model]":
     """A family's class. Only the table names modules, so a saved file cannot ask for another."""
-    if name not in FAMILIES:
-        raise unknown("model", name, FAMILIES)
-    family = FAMILIES[name]
+    family = traits_of(name)
     return getattr(import_module(f"{__name__}.{family.module}"), family.class_name)

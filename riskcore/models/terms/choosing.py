@@ -206,6 +206,8 @@ class TermChooser:
         )
         for name in ranked[:_MOST_CANDIDATES]:
             kind = portfolio.covariates[name].kind
+            if name == portfolio.roles.get("pd"):
+                continue  # it is a rival, and no input
             if kind == "schedule" and portfolio.has_arrears:
                 continue  # it tells of missed payments, and would be held where arrears are not
             if name not in channels and (kind not in ("age", "policy") or not portfolio.timed):

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 import polars as pl
 
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.formats.binary import read_binary
 from riskcore.readers.formats.blobs import Blob, File, unpack
 from riskcore.readers.formats.delimited import read_delimited
@@ -14,6 +14,13 @@ from riskcore.readers.formats.tables import Table, tidy
 
 Source: TypeAlias = File | pd.DataFrame | pl.DataFrame
 Sources: TypeAlias = Source | Sequence[Source] | None
+STUDY_FORMAT = "riskcore study"  # a study file says so in its first lines
+_STUDY_HEAD = 200
+
+
+def is_study(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is a study, whatever its name."""
+    return b"{" in head[:10] and f'"{STUDY_FORMAT}"'.encode() in head[:_STUDY_HEAD]
 
 
 def several(sources: Sources) -> list[Source]:
@@ -33,6 +40,13 @@ def open_sources(sources: Sources) -> list[Blob | Table]:
             opened.append(tidy(Table("The data frame", source)))
         else:
             opened += unpack(source)
+    for blob in opened:
+        if isinstance(blob, Blob) and is_study(blob.head(_STUDY_HEAD)):
+            raise RiskcoreError(
+                f"{blob.name} is a study, which holds no rows of data. Review it by itself, or "
+                "open it with its loans.",
+                Remedy("study", blob.name),
+            )
     return opened
 
 

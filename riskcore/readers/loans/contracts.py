@@ -26,6 +26,7 @@ _RATES = {
     "reset_cap": c.RESET_CAP,
 }
 _AGES = {"first_reset": c.FIRST_RESET, "interest_only": c.INTEREST_ONLY}
+_PDS = {"origination_pd": c.ORIGINATION_PD, "pd": c.OWN_PD}
 _DATED = "__dated"  # after a column's name while it holds a period, and not yet an age
 _LEAST_BASIS_POINTS = 30
 _LEAST_USUAL_MARGIN = 0.1  # percent
@@ -49,9 +50,10 @@ def contract_columns(values: Values, time: Timeline) -> Iterator[pl.Expr]:
         yield _balloon(values).alias(c.BALLOON)
     if "repayment" in roles:
         yield pl.lit(_methods(values)).alias(c.LEVEL_PRINCIPAL)
-    if "origination_pd" in roles:
-        unit = values.memo.unit(roles["origination_pd"], lambda: _unit_of_pd(values))
-        yield (values.number("origination_pd") * PERCENT_IN[unit] / 100).alias(c.ORIGINATION_PD)
+    for role, column in _PDS.items():
+        if role in roles:
+            unit = values.memo.unit(roles[role], partial(_unit_of_pd, values, role))
+            yield (values.number(role) * PERCENT_IN[unit] / 100).alias(column)
 
 
 def with_contracts(frame: pl.DataFrame, values: Values, per_year: int) -> pl.DataFrame:
@@ -120,15 +122,15 @@ def _balloon(values: Values) -> pl.Expr:
     return given / (100 if largest > 1 else 1) * values.number("original_balance")
 
 
-def _unit_of_pd(values: Values) -> Decided:
-    pds = pl.select(values.number("origination_pd")).to_series()
-    name = values.roles["origination_pd"]
+def _unit_of_pd(values: Values, role: str) -> Decided:
+    pds = pl.select(values.number(role)).to_series()
+    name = values.roles[role]
     if re.search(r"(^|_)bps?$", plain_name(name)):
         return Decided("basis points", "certain", "by its name")
     if (pds > 1).any() or names_percent(name):
         return Decided("percent", "certain", "by its name or size")
     if (pds > _HIGHEST_USUAL_PD).sum() > pds.count() / 2:
-        _doubt(values, "origination_pd", "is read as fractions, so most PDs are over 10%")
+        _doubt(values, role, "is read as fractions, so most PDs are over 10%")
     return Decided("fraction", "guessed", "none is above 1")
 
 

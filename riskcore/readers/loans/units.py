@@ -30,7 +30,7 @@ _SIZES: dict[str, Mapping[str, float]] = {
     "event": DAYS_IN,
     **dict.fromkeys(["term", "remaining", "age", "duration", "entry"], MONTHS_IN),
     **dict.fromkeys(["first_reset", "reset_every", "interest_only"], MONTHS_IN),
-    **dict.fromkeys(["rate", "ltv", "original_ltv", "lgd", "origination_pd"], PERCENT_IN),
+    **dict.fromkeys(["rate", "ltv", "original_ltv", "lgd", "origination_pd", "pd"], PERCENT_IN),
     **dict.fromkeys(["original_rate", "margin", "rate_cap", "rate_floor", "reset_cap"], PERCENT_IN),
     **dict.fromkeys(["balance", "original_balance", "loss", "recovery", "balloon"], MONEY_IN),
 }

@@ -1,6 +1,6 @@
 """Figures of projections."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from riskcore.forecast.projection import Projection
 from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import band, chart, line
+from riskcore.report.scenario_words import series_title
 
 _YEARS_SHOWN = 10
 
@@ -68,7 +69,9 @@ def macro_path(
     calendar = portfolio.calendar
     past = np.array(portfolio.periods)
     known = portfolio.economy.series
-    title = series if series in known else f"{series} (% a {calendar.frequency})"
+    title = f"{series} (% a {calendar.frequency})"
+    if series in known:
+        title = series_title(portfolio.economy, series)
     figure = chart(time_title(calendar), title, height=260, zero=False)
     ahead = [calendar.position(past[-1] + step) for step in range(5 * calendar.per_year + 1)]
     if fan is not None:
@@ -88,6 +91,36 @@ def macro_path(
             name,
             style.colour(index),
         )
+    return figure
+
+
+def thumbnail(figure: go.Figure) -> go.Figure:
+    """A path's chart cut down to stand in a row, above a chart whose legend it shares."""
+    return figure.update_layout(
+        title={"text": figure.layout.yaxis.title.text, "font_size": 13, "x": 0, "xref": "paper"},
+        height=150,
+        showlegend=False,
+        margin={"l": 32, "r": 4, "t": 28, "b": 24},
+        xaxis={"title": None, "automargin": False, "nticks": 4},
+        yaxis={"title": None, "automargin": False},
+    )
+
+
+def bare_path(
+    title: str, history: Sequence[float], paths: Mapping[str, Sequence[float]], per_year: int | None
+) -> go.Figure:
+    """A series by scenario, where no data is loaded. Without `per_year` the axis counts periods."""
+    across = "Years from today" if per_year else "Periods ahead"
+    figure = chart(across, title, height=260, zero=False).update_layout(showlegend=True)
+    today = list(history[-1:])
+
+    def times(first: int, last: int) -> np.ndarray:
+        return (np.arange(first, last + 1) / (per_year or 1)).round(2)
+
+    if history:
+        line(figure, times(1 - len(history), 0), history, "History", style.GREY)
+    for index, (name, path) in enumerate(paths.items()):
+        line(figure, times(1 - len(today), len(path)), [*today, *path], name, style.colour(index))
     return figure
 
 

@@ -1,13 +1,19 @@
 """Figures of what drives a loss, and of its tail."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from riskcore.data.calendar import Calendar
+from riskcore.forecast.limits import Limits
 from riskcore.forecast.tails import LossDistribution
+from riskcore.forecast.years import Years
 from riskcore.report.figures import style
 from riskcore.report.figures.style import chart, line, text
+
+_LEAST_STEP_LABELLED = 0.02  # of lending lost, or labels would overlap
 
 
 def responses(table: pd.DataFrame, impulse: str, calendar: Calendar) -> go.Figure:
@@ -92,3 +98,43 @@ def drivers(table: pd.DataFrame) -> go.Figure:
     return figure.update_yaxes(autorange="reversed").update_layout(
         hovermode="closest", xaxis_tickformat=style.PERCENT_AXIS
     )
+
+
+def impairment(results: Sequence[Years]) -> go.Figure:
+    """Each year's impairment charge, by scenario."""
+    figure = chart("", "Impairment charge", style.MONEY_AXIS, 300)
+    for index, result in enumerate(results):
+        table = result.table[1:]
+        figure.add_bar(
+            x=[f"Year {year}" for year in table["year"]],
+            y=list(table["impairment"]),
+            name=text(result.scenario.name),
+            marker_color=style.colour(index),
+        )
+    return figure.update_layout(showlegend=True)
+
+
+def stages(result: Years) -> go.Figure:
+    """Exposure by stage, today and at each year-end."""
+    figure = chart("", "Exposure", style.MONEY_AXIS, 300)
+    table = result.table
+    years = [f"Year {year}" if year else "Today" for year in table["year"]]
+    for stage, shade in zip((1, 2, 3), (style.SKY, style.ORANGE, style.RED), strict=True):
+        exposure = list(table[f"stage_{stage}_exposure"])
+        figure.add_bar(x=years, y=exposure, name=f"Stage {stage}", marker_color=shade)
+    return figure.update_layout(barmode="stack")
+
+
+def limits(result: Limits) -> go.Figure:
+    """Loss avoided against lending lost, as the cap tightens."""
+    figure = chart("Share of lending lost", "Share of lifetime loss avoided", style.PERCENT_AXIS)
+    table = result.table
+    binding = table["share_lost"].diff() > _LEAST_STEP_LABELLED
+    caps = [f"{cap:g}%" if shown else "" for cap, shown in zip(table["cap"], binding, strict=True)]
+    for index, (column, name) in enumerate((("baseline", "Baseline"), ("stress", result.stress))):
+        losses = table[f"{column}_loss"]
+        mode = "lines+markers+text" if index else "lines+markers"
+        avoided = 1 - losses / (losses[0] or np.nan)
+        line(figure, table["share_lost"], avoided, name, style.colour(index), mode=mode, text=caps)
+    figure.update_traces(textposition="bottom right")
+    return figure.update_xaxes(tickformat=style.PERCENT_AXIS)

@@ -234,6 +234,12 @@ LOAN_ROLES: dict[str, Role] = {
         ),
         numeric=True,
     ),
+    "pd": Role(
+        "The lender's own 12-month PD",
+        (r"((own|bank|internal|current|model|irb|pit|ttc|ifrs_?9)_)?pd(_?(12m?|1y))?(_bps?)?",),
+        _holds_amounts,
+        numeric=True,
+    ),
     "ltv": Role("Current LTV", (_either_order(_NOW, LTV_NAME), LTV_NAME), numeric=True),
     "original_ltv": Role(
         "Original LTV", (_either_order(_ORIGINAL, LTV_NAME), r"oltv"), numeric=True

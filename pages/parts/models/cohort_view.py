@@ -1,4 +1,4 @@
-"""The Scenarios page's tab for portfolio and cohort models."""
+"""The Models page's tab for portfolio and cohort models."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from pages.parts import widgets
+from pages.parts.data.study_file import divert_studies
 from pages.parts.session import Session
 from riskcore import Scenario, read_cohorts
 from riskcore.report import words
@@ -25,6 +26,7 @@ def _settings(session: Session) -> None:
             "and macro series."
         )
         if file := st.file_uploader("Default rates by period", key=key("rates"), help=hint):
+            divert_studies(session, file)
             session.cohort_file = read_cohorts(file)
             session.replace_study(session.study)
             st.rerun()
@@ -56,21 +58,25 @@ def _settings(session: Session) -> None:
     session.choose(cohorts=replace(spec, **choices))
 
 
-def cohort_view(session: Session, scenario: Scenario) -> None:
+def cohort_view(session: Session) -> None:
     """The cohort regression's forecast and record, beside the loan-level model's."""
     headline = st.container()
+    st.caption(
+        "Regress default rates on the economy when you have rates but no loans, or too few "
+        "defaults for a model of loans, or want a second opinion on a stress. It cannot tell one "
+        "loan from another, and needs a history with a downturn in it."
+    )
+    scenario = session.study.with_stress(session.portfolio).scenario or Scenario()
     _settings(session)
-    analysis = session.analysis.with_view()
-    if session.study.view != analysis.study.view:
-        st.caption("Cohorts are of the whole book today, whatever the view.")
+    analysis = session.analysis
     result = analysis.cohorts(scenario, rates=session.cohort_file)
     calendar = result.data.calendar
-    curves = {"Cohorts, baseline": result.baseline, "Cohorts, scenario": result.forecast}
+    curves = {"Cohorts, baseline": result.baseline, f"Cohorts, {scenario.name}": result.forecast}
     loans = None if session.cohort_file else analysis.projection(scenario)
     if loans:
         steps = len(result.forecast)
         curves["Loans, baseline"] = analysis.projection().term_structure.head(steps)
-        curves["Loans, scenario"] = loans.term_structure.head(steps)
+        curves[f"Loans, {scenario.name}"] = loans.term_structure.head(steps)
     with headline:
         widgets.answer(f"{result.data.name}. {words.cohort_summary(result, loans)}")
         widgets.warnings(result.notes)

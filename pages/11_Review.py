@@ -1,0 +1,59 @@
+"""Review: a study without its loans, or two of them compared."""
+
+import streamlit as st
+
+from pages.parts import widgets
+from pages.parts.session import Session
+from pages.parts.shell import PAGES, page
+from pages.parts.widgets import guarded
+from riskcore import Study, review, with_results
+from riskcore.report.sections import Section
+
+_IN_HAND = "The work in hand, on the loaded loans"
+
+
+def section(part: Section) -> None:
+    """Its answer, charts and tables, and then its notes."""
+    widgets.answer(part.answer)
+    if part.title in ("Scenarios", "Results"):
+        for note in (each for each in part.notes if each.severity == "note"):
+            st.write(widgets.plain(note))
+    widgets.small_charts(part.figures, f"{part.title} of the study")
+    widgets.titled_tables({title: table for title, table in part.tables.items() if len(table)})
+    widgets.warnings(part.notes)
+    if part.title not in ("Scenarios", "Results"):
+        widgets.remarks(part.notes)
+
+
+def draw(session: Session) -> None:
+    """A box for studies, and what the chosen one holds."""
+    key = session.key("studies")
+    if files := st.file_uploader("Studies", accept_multiple_files=True, key=key):
+        with guarded():
+            session.review({f.name: Study.from_json(f.getvalue(), f.name) for f in files})
+            st.rerun()
+    names = list(session.reviewed)
+    if not names:
+        widgets.answer("Drop in a study to read it without its loans, or two to compare them.")
+        st.caption("A study is saved on the Report page. It holds totals, and no loan rows.")
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = widgets.pick("Study", names, names[-2:][0], session.key("first"))
+        others = {None: "Nothing"} | {each: each for each in [*names, _IN_HAND] if each != name}
+        against = widgets.pick("Compared with", others, names[-1], session.key(f"beside {name}"))
+        wanted = st.button(widgets.plain(f"Use it on {session.portfolio.name}"))
+    study = session.reviewed[name]
+    if wanted:
+        with guarded():
+            session.load(session.data.files, study)
+            st.switch_page(PAGES["Overview"])
+    other = with_results(session.analysis) if against == _IN_HAND else None
+    parts = {
+        each.title: each for each in review(study, other or session.reviewed.get(against or ""))
+    }
+    st.caption("All below is as the study was saved. Nothing is worked out from loans.")
+    for title in widgets.open_tab(list(parts), f"review {against is None}"):
+        section(parts[title])
+
+
+page("Review", draw)

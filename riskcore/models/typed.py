@@ -1,0 +1,36 @@
+"""Reading a table of terms and coefficients."""
+
+from riskcore.messages import RiskcoreError, parse_number
+from riskcore.readers.formats import Sources, read_tables
+
+_ESTIMATE_NAMES = ("coefficient", "coefficients", "estimate", "coef", "beta", "value")
+
+
+def coefficients_from(source: Sources) -> dict[str, float]:
+    """From a file with a column of terms, and one of coefficients: named so, or the only other."""
+    table = read_tables(source)[0]
+    frame = table.frame
+    columns = {name.casefold(): name for name in frame.columns}
+    terms = columns.get("term", frame.columns[0])
+    others = [name for name in frame.columns if name != terms]
+    estimates = next((columns[name] for name in _ESTIMATE_NAMES if name in columns), None)
+    if estimates is None and len(others) != 1:
+        raise RiskcoreError(
+            f"{table.name} is no table of coefficients. Give it the columns 'term' and "
+            "'coefficient'."
+        )
+    pairs = zip(frame[terms], frame[estimates or others[0]], strict=True)
+    return parse_coefficients([(str(term), str(value)) for term, value in pairs])
+
+
+def parse_coefficients(pairs: list[tuple[str, str]]) -> dict[str, float]:
+    """From terms and their coefficients as text. A term may come only once."""
+    found: dict[str, float] = {}
+    for term, value in pairs:
+        if term.strip() in found:
+            raise RiskcoreError(
+                f"The term '{term}' comes twice. Give the one equation for default, with each "
+                "term once."
+            )
+        found[term.strip()] = parse_number(value, f"The coefficient of '{term}'")
+    return found
