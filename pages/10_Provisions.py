@@ -33,7 +33,9 @@ def by_year(session: Session) -> None:
     scenarios = {each.name: each for each in session.study.compared_scenarios}
     with st.container(horizontal=True):
         names = list(scenarios)
-        name = widgets.pick("Scenario", names, names[-1], session.key(f"of {names}"), width=320)
+        name = widgets.pick(
+            "Year by year under", names, names[-1], session.key(f"of {names}"), width=320
+        )
         sheet = widgets.pick(
             "Balance sheet", _SHEETS, session.study.balance_sheet, session.key("sheet"), width=200
         )

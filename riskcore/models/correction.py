@@ -9,6 +9,7 @@ from riskcore.compute import Floats, Ints, sum_parts
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.models.families import STATED
 from riskcore.models.model import Model
 
 _MEMORY_MONTHS = 18  # how far back errors count
@@ -50,7 +51,7 @@ def corrections(
     """
     spec = model.spec
     calendar = portfolio.calendar
-    usual = spec.covariates is None and not model.is_stated
+    usual = spec.covariates is None and spec.family not in STATED
     wanted = usual if spec.recalibrate is None else spec.recalibrate
     # A file of today's loans has no record to learn from: its defaults have left it.
     if not wanted or not portfolio.defaults:

@@ -228,7 +228,7 @@ def test_supervisors_files_go_to_the_table_by_year_the_report_and_a_review(
     go(page, "Provisions")
     assert f"The IFRS 9 allowance is {money(tables[0]['allowance'][0])}." in answer(page)
     for name, table in zip(names, tables, strict=True):
-        choose(page, "Scenario", name)
+        choose(page, "Year by year under", name)
         assert f"impairment over 3 years is {money(table['impairment'].sum())}" in text(page)
         shown = pd.read_csv(download(page, "Download CSV", tmp_path), index_col="line")
         assert list(shown.loc["Allowance"]) == pytest.approx(list(table["allowance"]))
