@@ -13,6 +13,7 @@ NAMES = (
     "option_and_mixtures",
     "dashboard",
     "explore",
+    "waiting",
     "visitors",
     "growth",
     "scale",

@@ -10,11 +10,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
 
 import riskcore
-from benchmarks.dashboard import EMPTY, round_trip
-from tests.dashboard import CHROMIUM, QUIET, go, press, rerun, serve, settle, watched
+from benchmarks.browser import chromium, empty_round_trip
+from tests.dashboard import go, press, rerun, serve, settle, watched
 
 _LOANS = 150_000
 # Milliseconds from the Enter key until the view's name has changed and the script has finished.
@@ -49,14 +49,8 @@ def change_of_view(page: Page, limits: range) -> float:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        empty = Path(folder) / "empty.py"
-        empty.write_text(EMPTY)
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page = browser.new_page()
-        with serve(script=empty, folder=folder) as address:
-            page.goto(address)
-            peer = round_trip(page)
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        peer = empty_round_trip(browser)
         arguments = sys.argv[1:] or [str(riskcore.simulate(Path(folder) / "loans", loans=_LOANS))]
         page = watched(browser.new_page())
         with serve(*arguments) as address:

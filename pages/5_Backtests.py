@@ -6,12 +6,13 @@ from typing import Any
 import streamlit as st
 
 from pages.parts import widgets
-from pages.parts.models.comparison import with_families
+from pages.parts.models.comparison import exact_switch, with_families
 from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore import Spec
 from riskcore.analysis import Review
+from riskcore.analysis.ahead import usual_horizons
 from riskcore.report import words
 from riskcore.report.choices import LOSS_COLUMNS, backtest_segments
 from riskcore.report.figures import backtests as figures
@@ -208,8 +209,7 @@ def draw(session: Session) -> None:
     calendar = session.portfolio.calendar
     headline = st.container()
     rivals = settings(session)
-    usual = (session.study.backtest_horizon, calendar.periods_in(12), calendar.periods_in(3))
-    horizons = list(dict.fromkeys(each for each in usual if each))
+    horizons = usual_horizons(session.analysis)
     horizon = st.segmented_control(
         "Horizon",
         horizons,
@@ -223,6 +223,7 @@ def draw(session: Session) -> None:
     answer, *details = words.backtest_verdict(review)
     with headline:
         widgets.answer(answer)
+        exact_switch(session, review.notes)
         st.markdown(widgets.plain(" ".join(details)))
         widgets.warnings(review.notes)
     for name in widgets.open_tab(list(_VIEWS), "backtest view"):

@@ -10,7 +10,8 @@ from pages.parts.outlook.scenario_views import VIEWS
 from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
-from riskcore import Scenario
+from riskcore import Projection, Scenario
+from riskcore.messages import silent
 from riskcore.report import words
 from riskcore.report.formats import money, percent
 from riskcore.report.scenario_words import description
@@ -21,6 +22,15 @@ _HEADLINES = (
     ("Lifetime loss", "lifetime_expected_loss", money),
     ("Nine-quarter loss rate", "stress_loss_rate", percent),
 )
+
+
+def headlines(result: object, baseline: Projection, mark: str = "") -> None:
+    """A projection's figures, or an estimate's, each against the baseline's."""
+    shown = {}
+    for label, name, write in _HEADLINES:
+        figure, change = words.against(getattr(result, name), getattr(baseline, name), write)
+        shown[label] = (mark + figure, change)
+    widgets.metrics(shown)
 
 
 def whose_figures(session: Session, scenario: Scenario) -> None:
@@ -60,18 +70,23 @@ def draw(session: Session) -> None:
             whose_figures(session, scenario)
         analysis = session.analysis
         baseline = analysis.projection()
-        stressed = analysis.projection(scenario)
-        widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
+        answer = st.empty()
         said = f"Scenario: {scenario.name}. {description(analysis, scenario)}"
         if own_view := session.study.baseline.scenario:
             said += f" The baseline follows the scenario '{own_view.name}'."
         st.write(widgets.plain(said))
-        widgets.metrics(
-            {
-                label: words.against(getattr(stressed, name), getattr(baseline, name), write)
-                for label, name, write in _HEADLINES
-            }
-        )
+        figures = st.empty()
+        if estimate := analysis.estimate(scenario):
+            with answer:
+                widgets.answer(f"Estimated from {estimate.loans} loans, while all are projected.")
+            with figures:
+                headlines(estimate, baseline, "\u2248")
+        # A bar here would push the charts down and up again.
+        stressed = analysis.with_study(analysis.study, silent).projection(scenario)
+        with answer:
+            widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
+        with figures:
+            headlines(stressed, baseline)
         for name in widgets.open_tab(list(VIEWS), "scenario view"):
             with guarded():
                 VIEWS[name](session, scenario)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 Result = TypeVar("Result")
+_GLANCE_SECONDS = 0.1
 
 
 class Cache:
@@ -35,13 +36,22 @@ class Cache:
             while len(self._results) > self.size:
                 self._results.popitem(last=False)
 
-    def once(self, key: str, compute: Callable[[], Result]) -> Result:
-        """Callers who want the same result at the same time wait for the first of them."""
+    def once(
+        self, key: str, compute: Callable[[], Result], waiting: Callable[[], None] = lambda: None
+    ) -> Result:
+        """Callers who want the same result at the same time wait for the first of them.
+
+        While one waits, it calls `waiting` a few times a second.
+        """
         with self._lock:
             turn = self._under_way.setdefault(key, threading.RLock())
-        with turn:
+        while not turn.acquire(timeout=_GLANCE_SECONDS):
+            waiting()
+        try:
             result = self.get(key)
             if result is None:
                 result = compute()
                 self.put(key, result)
             return result
+        finally:
+            turn.release()

@@ -1,6 +1,8 @@
 """Array types, and the one way in which work is spread over cores."""
 
+import ctypes
 import os
+import platform
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -25,6 +27,7 @@ Result = TypeVar("Result")
 MANY_PARTS = 64  # from which a search starts on a few of them
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _STARTED_AHEAD = 2 * CORES
+_MALLOC_SETTINGS = {-1: 256, -2: 64, -3: 32}  # in MB: trim threshold, top pad and mmap threshold
 
 
 class _SingleThreadedBlas:
@@ -55,12 +58,36 @@ class _SingleThreadedBlas:
 _blas = cache(_SingleThreadedBlas)
 
 
-_worker = threading.local()
+@cache
+def _keep_freed_memory() -> None:
+    """glibc would hand each block's arrays back, and fetching them again can double the time."""
+    if platform.libc_ver()[0] == "glibc":
+        for setting, megabytes in _MALLOC_SETTINGS.items():
+            ctypes.CDLL(None).mallopt(setting, megabytes * 2**20)
+
+
+class _Thread(threading.local):
+    """What kind of work a thread is doing."""
+
+    in_pool = False
+    give_way: Callable[[], None] | None = None  # set in the background
+
+
+_thread = _Thread()
+
+
+def in_background(give_way: Callable[[], None]) -> None:
+    """Give this thread's work a pool of its own, and have it call `give_way` between parts."""
+    _thread.give_way = give_way
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(CORES, initializer=lambda: setattr(_worker, "busy", True))
+def _pool(give_way: Callable[[], None] | None) -> ThreadPoolExecutor:
+    def start() -> None:
+        _thread.in_pool = True
+        _thread.give_way = give_way
+
+    return ThreadPoolExecutor(CORES, initializer=start)
 
 
 def each_part(work: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
@@ -72,18 +99,30 @@ def each_part(work: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator
     if cluster.connected() and isinstance(parts, Lazy):
         yield from cluster.each(lambda index: work(parts[index]), len(parts))
         return
+    _keep_freed_memory()
+    give_way = _thread.give_way
+
+    def turn(index: int) -> Result:
+        if give_way:
+            give_way()
+        return work(parts[index])
+
     with _blas().hold():
-        if len(parts) < 2 or getattr(_worker, "busy", False):
-            yield from map(work, parts)
+        if len(parts) < 2 or _thread.in_pool:
+            yield from map(turn, range(len(parts)))
             return
         # Only a few are started ahead, so that visitors take turns and an abandoned job stops.
         coming: deque[Future[Result]] = deque()
-        for index in range(len(parts)):
-            coming.append(_pool().submit(lambda at: work(parts[at]), index))
-            if len(coming) > _STARTED_AHEAD:
+        try:
+            for index in range(len(parts)):
+                coming.append(_pool(give_way).submit(turn, index))
+                if len(coming) > _STARTED_AHEAD:
+                    yield coming.popleft().result()
+            while coming:
                 yield coming.popleft().result()
-        while coming:
-            yield coming.popleft().result()
+        finally:
+            for each in coming:
+                each.cancel()
 
 
 def map_parts(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:

@@ -16,14 +16,18 @@ _SLOW_LIBRARIES = (
 
 
 def warm_up() -> None:
-    """Read the starting data, and load the libraries that the first page will need."""
+    """Read the starting data, load the libraries, and set to work on what pages will need."""
     # A failure shows when the page tries again.
     with suppress(Exception):
         from pages.parts.session import starting_point
+        from riskcore.analysis.ahead import likely_next
+        from riskcore.background import BACKGROUND
 
-        starting_point()
+        BACKGROUND.start()
+        data, study = starting_point()
         for name in _SLOW_LIBRARIES:
             import_module(name)
+        BACKGROUND.plan("launch", likely_next(data.analysis.with_study(study)))
 
 
 if __name__ == "__main__":

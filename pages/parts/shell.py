@@ -12,6 +12,8 @@ from pages.parts.session import VIEWED_PAGES, Session
 from pages.parts.view_bar import follow_address, view_bar
 from pages.parts.visits import current_session
 from pages.parts.widgets import guarded, plain, start_page, warnings
+from riskcore.analysis.ahead import likely_next
+from riskcore.background import BACKGROUND
 from riskcore.messages import Caution, count
 from riskcore.report.book_words import training_filters
 
@@ -75,7 +77,7 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
     with st.container():
         if explained:
             explain(title)
-    with guarded():
+    with guarded(), BACKGROUND.giving_way():
         with st.container():
             session = current_session(user)
         session.page = title
@@ -98,6 +100,9 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
             if title not in _SHOWS_DATA_WARNINGS:
                 _data_warnings(session)
         draw(session)
+        # Not the session's own analysis, whose progress bar belongs to this page.
+        analysis = session.data.analysis.with_study(session.study)
+        BACKGROUND.plan(id(session), likely_next(analysis))
 
 
 def _data_warnings(session: Session) -> None:

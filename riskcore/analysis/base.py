@@ -7,6 +7,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Self, TypeVar
 
+from riskcore.background import BACKGROUND
 from riskcore.cache import Cache
 from riskcore.data.dates import is_ambiguous, read_span
 from riskcore.data.portfolio import Portfolio
@@ -210,10 +211,20 @@ class Base:
             return known
         progress = silent if quiet else self.progress
         progress(0.0, task)
+        waited = False
+
+        def waiting() -> None:
+            nonlocal waited
+            waited = True
+            self.progress(*BACKGROUND.awaited() or (0.0, task))
+
         try:
-            return self._cache.once(key, work)
+            return self._cache.once(key, work, waiting)
         finally:
-            progress(1.0, task)
+            (self.progress if waited else progress)(1.0, task)
+
+    def _is_known(self, task: str, inputs: object) -> bool:
+        return self._cache.get(cache_key(task, inputs)) is not None
 
     def _carrying(self, result: Result, with_model: bool = False, in_view: bool = False) -> Result:
         """A copy of a result, with the notes that it inherits ahead of its own."""

@@ -17,6 +17,7 @@ from riskcore.data.single_loans import Values
 from riskcore.explore import columns
 from riskcore.forecast import breakdown, option, sensitivity, tails
 from riskcore.forecast.capital import Capital, capital, grade_of
+from riskcore.forecast.estimate import Estimate, Sample
 from riskcore.forecast.loan import LoanOutlook, loan_outlook
 from riskcore.forecast.outlook import Outlook, outlook
 from riskcore.forecast.projection import Projection, Projector, check_horizon
@@ -28,6 +29,7 @@ from riskcore.scenarios.baseline import BaselineRecord, baseline_record
 from riskcore.scenarios.scenario import Scenario
 from riskcore.validation.opinions import Opinions, opinions
 
+_PROJECTING = "Projecting the loans"
 _QUICK_LOANS = 10_000  # so few are projected before a progress bar could be read
 
 
@@ -73,13 +75,25 @@ class Forecasting(Base):
         scenario = self._from_date(scenario)
         columns.checked(self.portfolio, [each.where for each in scenario.shocks if each.where])
         result = self._remember(
-            "Projecting the loans",
-            (self._key_of(projector), scenario.canonical, horizon),
+            _PROJECTING,
+            (self._projector_key, scenario.canonical, horizon),
             partial(projector.project, scenario.canonical, horizon),
             quiet=projector.book.loans < _QUICK_LOANS,
         )
         result = replace(result, scenario=scenario, notes=(*result.notes, *scenario.notes))
         return self._carrying(result, with_model=True, in_view=True)
+
+    def estimate(self, scenario: Scenario) -> Estimate | None:
+        """That projection's headline figures from a sample; None where it would not help."""
+        projector = self.projector()
+        scenario = self._from_date(scenario).canonical
+        inputs = (self._projector_key, scenario, None)
+        # Few of the sample's loans may be in a shocked segment.
+        if projector.book.loans < _QUICK_LOANS or any(each.where for each in scenario.shocks):
+            return None
+        work = partial(Sample.of, projector, self.projection())
+        sample = self._remember("Drawing a sample", self._projector_key, work, quiet=True)
+        return None if self._is_known(_PROJECTING, inputs) else sample.estimate(scenario)
 
     def uncertainty(
         self, scenario: Scenario | None = None, horizon: int | None = None

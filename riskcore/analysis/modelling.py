@@ -90,6 +90,7 @@ class Modelling(Base):
         work = partial(compare, progress=self.progress)
         options: dict[str, Any] = {"horizon": horizon, "split": split, "repeats": repeats}
         options["baseline"] = self.study.baseline.in_the_past
+        options["exact"] = self.study.plan.exact
         specs = specs or self.compared_specs()
         result = self._ask("Comparing the models", work, self.portfolio, specs, **options)
         return self._carrying(result)

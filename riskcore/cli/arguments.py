@@ -17,6 +17,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Edges = Annotated[
     list[str] | None, Option(metavar="COLUMN=A,B", help="Your own bin edges; repeatable.")
 ]
+Exact = Annotated[bool | None, Option(help="Fit to all loans, where a sample would save time.")]
 Fraction = Annotated[float | None, Option(metavar="FRACTION")]
 Horizon = Annotated[int | None, Option(metavar="PERIODS", help="A year unless given.")]
 PerLoan = Annotated[

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import riskcore
-from riskcore.cli.arguments import AsJson, Edges, Horizon, override, parse_edges
+from riskcore.cli.arguments import AsJson, Edges, Exact, Horizon, override, parse_edges
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
 from riskcore.cli.scenario_files import share_out
@@ -114,6 +114,7 @@ def compare(
     cut_off: Annotated[
         float, Option(help="The PD at which the confusion table flags a loan.")
     ] = 0.05,
+    exact: Exact = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare models on loans held out from their fit."""
@@ -121,6 +122,7 @@ def compare(
         from riskcore.report import words
 
         analysis = economy.with_method(data.open(progress))
+        analysis = analysis.with_choices(plan=override(analysis.study.plan, exact=exact))
         specs = {family: terms.spec(analysis.study, family, horizon) for family in families or ()}
         options: dict[str, Any] = {"horizon": horizon, "split": split, "repeats": repeats}
         result = terms.applied(analysis, None, horizon).comparison(specs, **options)

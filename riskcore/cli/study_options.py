@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import riskcore
-from riskcore.cli.arguments import Edges, Fraction, names_in, override, pairs_of, parse_edges
+from riskcore.cli.arguments import Edges, Exact, Fraction, names_in, override, pairs_of, parse_edges
 from riskcore.cli.scenario_files import ScenarioFiles
 from riskcore.messages import RiskcoreError, parse_number
 from riskcore.models.families import FAMILIES, STATED, TYPED, family_titles
@@ -135,6 +135,7 @@ class PlanOptions:
         str | None, Option(metavar="COLUMN", help="Or Vintage, Grade, 'Starting state'.")
     ] = None
     correlation: Annotated[float | None, Option(help="Of defaults; estimated unless given.")] = None
+    exact: Exact = None
 
 
 @dataclass(frozen=True)

@@ -76,20 +76,25 @@ class Contracts:
         At each reset the rate becomes the market's plus the margin, within the loan's limits.
         With no margin it keeps today's distance from the market; with no market rate, its level.
         """
-        since_first = self.age + np.arange(len(market))[:, None] - self.first_reset
-        resets = (since_first >= 0) & (since_first % self.reset_every == 0) & ~np.isnan(market)
         margin = np.where(np.isnan(self.margin), self.rate - market[0], self.margin)
-        # fmax and fmin pass over a limit that is NaN.
-        target = np.fmin(np.fmax(market + margin, np.nan_to_num(self.floor)), self.cap)
-        rates = np.empty(market.shape)
+        floor = np.nan_to_num(self.floor)
+        loans = np.arange(len(self.rate))
+        passed = np.maximum(np.floor((self.age - self.first_reset) / self.reset_every) + 1, 0)
+        first = np.ceil(self.first_reset + passed * self.reset_every - self.age)
+        first = np.nan_to_num(first, nan=len(market), posinf=len(market))
+        # The number of each loan's resets by each step, and its rate after each number of them.
+        resets = (np.arange(len(market))[:, None] - first) / self.reset_every + 1
+        resets = np.maximum(resets, 0).astype(np.intp)
+        rates = np.empty((resets.max(initial=0) + 1, len(loans)))
         rates[0] = self.rate
-        for step in range(1, len(rates)):
-            before = rates[step - 1]
-            within = np.fmin(
-                np.fmax(target[step], before - self.reset_cap), before + self.reset_cap
-            )
-            rates[step] = np.where(resets[step], within, before)
-        return rates
+        for number, before in enumerate(rates[:-1]):
+            step = np.minimum(first + number * self.reset_every, len(market) - 1).astype(int)
+            then = market[step, loans]
+            # fmax and fmin pass over a limit that is NaN.
+            target = np.fmin(np.fmax(then + margin, floor), self.cap)
+            within = np.fmin(np.fmax(target, before - self.reset_cap), before + self.reset_cap)
+            rates[number + 1] = np.where(np.isnan(then), before, within)
+        return np.take_along_axis(rates, resets, 0)
 
     def outstanding(self, periodic_rates: Floats) -> Floats:
         """Steps by loans, from step 0: the balance as a share of today's.

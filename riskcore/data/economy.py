@@ -64,7 +64,14 @@ class Series:
         place = period - (self.start - 1)
         if np.ndim(row) == 0:
             return self._padded[row].take(place, mode="clip")
-        return self._padded[row, np.clip(place, 0, self.values.shape[1] + 1)]
+        if np.shape(place)[1:] == (1,):  # steps, the same for all loans
+            return self.by_region(period).take(row, axis=1)
+        width = self._padded.shape[1]
+        return self._padded.take(np.clip(place, 0, width - 1) + row * width)
+
+    def by_region(self, steps: Ints) -> Floats:
+        """Steps by regions, from a column of periods."""
+        return self._padded.T.take(steps[:, 0] - (self.start - 1), axis=0, mode="clip")
 
     @cached_property
     def _padded(self) -> Floats:

@@ -1,7 +1,7 @@
 """The rows of some whole loans, the unit of work of every method, and which loans go where."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
@@ -46,6 +46,10 @@ class Partition:
         """A column as it is stored, loaded once."""
         return self.remember(("column", name), lambda: self._load(name).rechunk())
 
+    def unkept(self, name: str) -> pl.Series:
+        """As `column`, for a caller that keeps its own copy."""
+        return self._known["column", name] if ("column", name) in self._known else self._load(name)
+
     def table(self, names: Iterable[str] | None = None) -> pl.DataFrame:
         """The named columns, or all of them."""
         return pl.DataFrame([self.column(name) for name in names or self.columns])
@@ -55,7 +59,7 @@ class Partition:
         flags = pl.Series(kept)
 
         def load(name: str) -> pl.Series:
-            column = self.column(name).filter(flags)
+            column = self.unkept(name).filter(flags)
             if known_at is not None and name in (c.LGD, c.LOSS, c.RESOLVED):
                 later = self.numbers(c.RESOLVED)[kept] > known_at
                 return pl.Series(name, np.where(later, np.nan, column.to_numpy()))
@@ -128,7 +132,7 @@ class Partition:
     @cached_property
     def first_row(self) -> Ints:
         """For each row, the first row of its loan."""
-        return np.repeat(self.starts, self.ends - self.starts + 1)
+        return np.repeat(self.starts.astype(np.int32), self.ends - self.starts + 1)
 
     @cached_property
     def _key(self) -> Ints:
@@ -161,11 +165,12 @@ class Partition:
     def rows_in(self, first: int, last: int) -> Ints:
         """The rows of a run of periods, period by period."""
         order, periods = self.remember("by period", self._by_period)
-        return order[np.searchsorted(periods, first) : np.searchsorted(periods, last, "right")]
+        start, stop = np.searchsorted(periods, np.array([first, last + 1], periods.dtype))
+        return order[start:stop].astype(np.intp)
 
     def _by_period(self) -> tuple[Ints, Ints]:
         order = np.argsort((self.period - self.period.min()).astype(np.int16), kind="stable")
-        return order, self.period[order]
+        return order.astype(np.int32), self.period[order].astype(np.int32)
 
     @cached_property
     def months_late_before(self) -> Floats:
@@ -194,8 +199,7 @@ class Partition:
 
 def split(frame: pl.DataFrame) -> list[Partition]:
     """Sorted rows as partitions. A loan's id alone decides which, so other loans do not move it."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        frame = pl.DataFrame([_compact(each) if each.dtype.is_float() else each for each in frame])
+    frame = pl.DataFrame([_compact(each) if each.dtype.is_float() else each for each in frame])
     count = partitions_for(frame.height / _OVERSIZE)
     parts = scatter(frame, homes(frame[c.DRAW].to_numpy(), count), count)
     return [Partition.of(part) for part in parts if part.height]
@@ -204,13 +208,41 @@ def split(frame: pl.DataFrame) -> list[Partition]:
 def _compact(column: pl.Series) -> pl.Series:
     """With NaN for blanks, and in single precision if that loses nothing."""
 
-    def exact(values: Floats) -> bool:
-        return not (np.abs(values - values.astype(np.float32)) > 0).any()
+    def exact(values: pl.Series) -> bool:
+        return bool((values.cast(pl.Float32).cast(values.dtype) == values).all())
 
-    values = column.fill_null(np.nan).to_numpy()
-    if values.dtype != np.float32 and exact(values[:_FIRST_LOOK]) and exact(values):
-        values = values.astype(np.float32)
-    return pl.Series(column.name, values)
+    if column.dtype != pl.Float32 and exact(column.head(_FIRST_LOOK)) and exact(column):
+        column = column.cast(pl.Float32)
+    return column.fill_null(np.nan)
+
+
+def stacked(partitions: Sequence[Partition]) -> tuple[Partition, ...]:
+    """Small neighbours as one, since each pass over a partition has a fixed cost.
+
+    A column is stacked when it is first used.
+    """
+    groups: list[list[Partition]] = []
+    for part in partitions:
+        alike = groups and groups[-1][0].columns == part.columns
+        if alike and sum(map(len, groups[-1])) + len(part) <= PARTITION_ROWS:
+            groups[-1].append(part)
+        else:
+            groups.append([part])
+    return tuple(
+        Partition(group[0].columns, partial(_stacked_column, group)) if group[1:] else group[0]
+        for group in groups
+    )
+
+
+def _stacked_column(parts: Sequence[Partition], name: str) -> pl.Series:
+    pieces = [part.unkept(name) for part in parts]
+    if all(each.dtype == pieces[0].dtype for each in pieces):
+        return pl.concat(pieces)
+    if isinstance(pieces[0].dtype, pl.Enum):
+        levels = pl.concat([cast(pl.Enum, each.dtype).categories for each in pieces])
+        kind = pl.Enum(levels.unique().sort())
+        return pl.concat([each.cast(pl.String) for each in pieces]).cast(kind)
+    return pl.concat([each.to_frame() for each in pieces], how="vertical_relaxed").to_series()
 
 
 def merged(partitions: Iterable[Partition]) -> tuple[Partition, ...]:

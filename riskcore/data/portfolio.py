@@ -15,16 +15,19 @@ from riskcore.data.calendar import Calendar
 from riskcore.data.covariates import Covariate, list_covariates
 from riskcore.data.definitions import Definitions, Use
 from riskcore.data.economy import Economy
-from riskcore.data.partition import Partition, merged
+from riskcore.data.partition import Partition, homes, merged, stacked
 from riskcore.data.quality import Quality
 from riskcore.data.reading import Reading
 from riskcore.messages import Caution, Note, Unsupported
 
 Result = TypeVar("Result")
 
+FEW_PARTITIONS = 4
 SAMPLE_ROWS = 35_000
 _LEAST_SAMPLE_LOANS = 1000
 _MOST_ROWS_GATHERED = 2_000_000
+_ROWS_TO_REFIT = 400_000
+_DEFAULTS_TO_REFIT = 1000
 _CHANGING_PERCENT = 1
 _RESHUFFLE = 104_729  # a large prime: each repeat of a split reads other digits of the draw
 
@@ -191,6 +194,37 @@ class Portfolio:
         text = f"This uses a seeded sample of {sample.loans:,} of the {self.loans:,} loans."
         return sample, [Caution(text, "method")]
 
+    def one_in(self, many: int) -> "Portfolio":
+        """One loan in so many, by its id. For a power of two, that takes whole partitions."""
+        if many == 1:
+            return self
+        chosen = self.keep(lambda part: homes(part.numbers(c.DRAW), many) == 0)
+        return replace(chosen, workouts=self.workouts)
+
+    def thinning(self, until: int, window: int | None = None) -> int:
+        """The largest power of two for `one_in` that leaves enough to refit on, as known then."""
+        if "by period" not in self.memory:
+            sums = {"rows": pl.col(c.DEFAULT).is_not_null(), "defaults": pl.col(c.DEFAULT)}
+            self.memory["by period"] = self.totals([pl.col(c.PERIOD)], **sums).set_index(c.PERIOD)
+        known = self.memory["by period"].loc[window and until - window + 1 : until].sum()
+        spare = min(known["rows"] / _ROWS_TO_REFIT, known["defaults"] / _DEFAULTS_TO_REFIT)
+        return 2 ** int(np.log2(max(spare, 1)))
+
+    def around(self, first: int, last: int) -> "Portfolio":
+        """Only what forecasts from those periods read: their rows, first rows, and exits."""
+        if len(self.partitions) <= FEW_PARTITIONS or isinstance(self.partitions, Lazy):
+            return self
+
+        def needed(part: Partition) -> Flags:
+            rows = (part.period >= first) & (part.period <= last)
+            present = np.logical_or.reduceat(rows, part.starts)
+            exits = np.flatnonzero(part.default | part.prepaid)
+            rows[exits] |= present[np.searchsorted(part.starts, exits, "right") - 1]
+            rows[part.starts] |= present
+            return rows
+
+        return replace(self, partitions=narrowed(self.partitions, needed), workouts=())
+
     def with_loans(self, draws: Floats) -> "Portfolio":
         """The loans that have these draws, which tell them apart as well as their ids."""
         return self.keep(lambda part: np.isin(part.numbers(c.DRAW), draws))
@@ -219,10 +253,13 @@ def narrowed(
     """The rows that meet a rule. Rows on disk stay there, unless few are kept."""
 
     def kept(part: Partition) -> Partition:
-        return part.where(rule(part), known_at)
+        flags = rule(part)
+        return part if known_at is None and flags.all() else part.where(flags, known_at)
 
     if not isinstance(partitions, Lazy):
-        return tuple(filter(len, map_parts(kept, partitions)))
+        found = tuple(filter(len, map_parts(kept, partitions)))
+        is_tiny = sum(map(len, found)) < SAMPLE_ROWS
+        return stacked(found) if len(found) > FEW_PARTITIONS or is_tiny else found
     sizes = map_parts(lambda part: np.count_nonzero(rule(part)), partitions)
     parts = Lazy(Lazy(kept, partitions).__getitem__, np.flatnonzero(sizes).tolist())
     if sum(sizes) > _MOST_ROWS_GATHERED:

@@ -13,7 +13,7 @@ from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.contracts import Contracts, is_plain, payment_shock
-from riskcore.data.economy import Economy
+from riskcore.data.economy import Economy, Series
 from riskcore.data.extraordinary import Stated, ordinary
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
@@ -24,6 +24,7 @@ ASSUMED_TERM_YEARS = 30
 ASSUMED_LEAST_YEARS_LEFT = 5
 
 _MOST_ROWS_REMEMBERED = 20_000
+_KEPT_OF_HISTORY = 2
 _LEAST_LTV = 1e-9  # keeps the logarithm of a repaid loan's LTV finite
 # The balance over schedule: arrears that it overlooks, and its bounds in percent.
 _MONTHS_OF_SLACK = 3
@@ -131,6 +132,8 @@ class Rows:
         """The scheduled balance as a share of the last recorded one."""
         if not self._projected:
             return np.ones(1)
+        if self._schedules and self._schedules.chosen.all():
+            return self._scheduled(np.ones(1), self._schedules.outstanding)
         paid = np.maximum(self._aged, 0)
         share = share_outstanding(self.periodic_rate, self.periods_left, paid)
         return (
@@ -169,6 +172,8 @@ class Rows:
     def _scheduled(self, plain: Floats, table: Floats) -> Floats:
         """The plain loans' values, with the others' looked up in a table of steps by loans."""
         assert self._schedules is not None
+        if self._schedules.chosen.all() and np.shape(self._aged)[1:] == (1,):
+            return table[np.maximum(self._aged, 0)[:, 0]]
         chosen = self._schedules.chosen
         steps = np.broadcast_to(np.maximum(self._aged, 0), self.shape)[..., chosen].astype(int)
         values = np.array(np.broadcast_to(plain, self.shape))
@@ -177,11 +182,29 @@ class Rows:
 
     def own(self, name: str) -> Floats:
         """A column of the rows themselves, whatever `ahead` is."""
-        return self.partition.numbers(name)[self.index].astype(float, copy=False)
+        if not self._is_block:
+            return self.partition.numbers(name)[self.index].astype(float, copy=False)
+        if name not in self._gathered:
+            self._gathered[name] = self.partition.numbers(name)[self.index].astype(float)
+            self._gathered[name].setflags(write=False)
+        return self._gathered[name]
+
+    @cached_property
+    def _is_block(self) -> bool:
+        """Whether these are few enough rows to keep what is gathered for them."""
+        if isinstance(self.index, slice):
+            return False
+        return bool(np.ndim(self.ahead)) or len(self.index) <= _MOST_ROWS_REMEMBERED
+
+    @cached_property
+    def _gathered(self) -> dict[str, Floats]:
+        return {}
 
     def optional(self, name: str) -> Floats:
         """As `own`, but NaN if the portfolio has no such column."""
-        return self.partition.optional(name, self.index)
+        if name in self.partition.columns:
+            return self.own(name)
+        return np.full(len(self.partition if isinstance(self.index, slice) else self.index), np.nan)
 
     def values(self, name: str) -> Floats:
         """A numeric covariate, NaN where unknown. It broadcasts to `shape`."""
@@ -195,12 +218,11 @@ class Rows:
     def shared(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
         """A result that is worked out once for all of a projection's equations.
 
-        Whole histories are too large to keep, so theirs are worked out each time.
+        Of a whole history only the last few are kept, which serve a term and its bends.
         """
-        many = isinstance(self.index, slice) or len(self.index) > _MOST_ROWS_REMEMBERED
-        if many and isinstance(self.ahead, int):
-            return work_out()
         if key not in self._known:
+            if not self._is_block and len(self._known) >= _KEPT_OF_HISTORY:
+                del self._known[next(iter(self._known))]
             self._known[key] = work_out()
         return self._known[key]
 
@@ -233,7 +255,7 @@ class Rows:
             case "incentive":
                 return self.rate - self._market_rate(source, self.period)
             case "payment shock":
-                return payment_shock(self, self.rate, self.own(c.AGE) + self._aged)
+                return self._payment_shock()
             case "negative equity":
                 return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
             case "schedule":
@@ -254,10 +276,9 @@ class Rows:
             case "macro":
                 return self.macro(source, self.period)
             case "growth":
-                ratio = self.macro(source, self.period) / self.macro(source, self.period - year)
-                return 100 * (ratio - 1)
+                return self.between(source, self.period - year, self.period, _growth)
             case "change":
-                return self.macro(source, self.period) - self.macro(source, self.period - year)
+                return self.between(source, self.period, self.period - year, np.subtract)
 
     def labels(self, name: str) -> tuple[Ints, list[str]]:
         """A categorical covariate's codes, -1 where blank, and the levels they point to."""
@@ -282,19 +303,39 @@ class Rows:
         return column[self.index] if rows is None else np.where(rows >= 0, column[rows], blank)
 
     def _recorded(self, name: str) -> Floats:
+        if self._recorded_at is None:
+            return self.own(name)
         return self._pick(self.partition.numbers(name), np.nan).astype(float, copy=False)
 
     def macro(self, name: str, period: Ints) -> Floats:
         """A series' values in the given periods, for each loan's region if it has regions."""
         series = self.economy.series[name]
-        if series.by is None:
-            values = series.at(period)
-        else:
-            regions = series.rows_of(self.partition.levels(series.by))
-            values = series.at(period, regions[self.partition.codes(series.by)[self.index]])
+        values = series.at(period, 0 if series.by is None else self._regions(series))
         for each in series.confined:
             values = each.applied(values, period, self.in_segment(each.rule))
         return values
+
+    def between(
+        self, name: str, one: Ints, other: Ints, compare: Callable[[Floats, Floats], Floats]
+    ) -> Floats:
+        """A series' values in two sets of periods, compared; once per region, if possible."""
+        series = self.economy.series[name]
+        if series.by and not series.confined and np.shape(one)[1:] == np.shape(other)[1:] == (1,):
+            by_region = compare(series.by_region(one), series.by_region(other))
+            return by_region.take(self._regions(series), axis=1)
+        return compare(self.macro(name, one), self.macro(name, other))
+
+    def _regions(self, series: Series) -> Ints:
+        """Each loan's row of a series."""
+        assert series.by is not None
+        if (key := (series.by, series.regions)) not in self._rows_of_regions:
+            places = series.rows_of(self.partition.levels(series.by))
+            self._rows_of_regions[key] = places.take(self.partition.codes(series.by)[self.index])
+        return self._rows_of_regions[key]
+
+    @cached_property
+    def _rows_of_regions(self) -> dict[Hashable, Ints]:
+        return {}
 
     def in_segment(self, rule: Rule) -> Flags:
         """Whether each loan meets a rule on a covariate, as its row has it."""
@@ -313,6 +354,19 @@ class Rows:
     @cached_property
     def _originated(self) -> Ints:
         return self.partition.period[self.index] - self.own(c.AGE).astype(int)
+
+    def _payment_shock(self) -> Floats:
+        """Most loans can have none, so it is worked out for the others alone."""
+        exposed = ~np.isnan(self.optional(c.FIRST_RESET)) | (self.optional(c.INTEREST_ONLY) > 0)
+        if exposed.all():
+            return payment_shock(self, self.rate, self.own(c.AGE) + self._aged)
+        if not exposed.any():
+            return np.zeros(len(exposed))
+        index = np.arange(len(self.partition))[self.index][exposed]
+        elapsed = None if self.elapsed is None else self.elapsed[exposed]
+        shocks = np.zeros(self.shape)
+        shocks[..., exposed] = replace(self, index=index, elapsed=elapsed)._payment_shock()
+        return shocks
 
     def _intervention(self, name: str, segment: str) -> Floats:
         """1 while it is in force, for the loans that the column `segment` marks, or for all."""
@@ -378,7 +432,11 @@ class Rows:
         prices = self.economy.roles.get("house_prices")
         if prices is None:
             return ltv * balance_share
-        fall = self.macro(prices, since) / self.macro(prices, self.period)
+        fall = self.between(prices, since, self.period, np.divide)
         if np.isnan(fall).any():
             fall = np.where(since == self.period, 1.0, fall)
         return ltv * balance_share * fall
+
+
+def _growth(before: Floats, after: Floats) -> Floats:
+    return 100 * (after / before - 1)

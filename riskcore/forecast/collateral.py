@@ -25,6 +25,5 @@ def price_change(rows: Rows, periods: Ints | int) -> Floats:
     if prices is None or not np.any(periods):
         return np.ones(1)
     end = rows.economy.series[prices].end
-    now = rows.macro(prices, np.minimum(rows.period, end))
-    later = rows.macro(prices, np.minimum(rows.period + periods, end))
-    return np.nan_to_num(later / now, nan=1.0)
+    later, now = (np.minimum(rows.period + each, end) for each in (periods, 0))
+    return rows.between(prices, later, now, lambda one, other: np.nan_to_num(one / other, nan=1.0))

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcore.compute import CORES, Floats, Ints, Lazy, map_parts
 from riskcore.data import columns as c
+from riskcore.data.contracts import is_plain
 from riskcore.data.economy import Economy
 from riskcore.data.history import Chosen
 from riskcore.data.partition import Partition
@@ -25,8 +26,9 @@ LONGEST_LIFE_YEARS = 50
 # A path this many points worse than the baseline, within so many years, is a recession.
 _RECESSION = {"unemployment": 2.0, "house_prices": -10.0, "gdp": -3.0}
 _RECESSION_YEARS = 3
-_BLOCK_CELLS = 250_000  # steps times loans
+_BLOCK_CELLS = 500_000  # steps times loans
 _LEAST_BLOCK_LOANS = 64
+_LEAST_LOANS_KEPT_APART = 1000  # by contract
 _PARTITIONS_TO_FILL_CORES = 4 * CORES
 
 
@@ -95,14 +97,18 @@ class Start:
 def blocks(
     portfolio: Portfolio, part: Partition, origin: int, steps: int, chosen: Chosen | None = None
 ) -> list[Ints]:
-    """The rows of the loans active at the origin. Like maturities share a block, to save steps."""
+    """The rows of the loans active at the origin. Like maturities and contracts share a block."""
     index = part.active_at(origin)
     if chosen:
         index = index[chosen(part, index)]
-    left = Rows.history(portfolio, part, index).periods_left
-    index = index[np.argsort(np.minimum(left, steps), kind="stable")]
+    today = Rows.history(portfolio, part, index)
     size = max(_LEAST_BLOCK_LOANS, _BLOCK_CELLS // steps)
-    return [index[first : first + size] for first in range(0, len(index), size)]
+    order = np.argsort(np.minimum(today.periods_left, steps), kind="stable")
+    plain = is_plain(today)[order] | (len(index) < _LEAST_LOANS_KEPT_APART)
+    kinds = (index[order[plain]], index[order[~plain]])
+    return [
+        each for kind in kinds if len(kind) for each in np.array_split(kind, -(-len(kind) // size))
+    ]
 
 
 def roll_block(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,10 +10,9 @@ from riskcore.compute import Floats, Ints, sum_parts
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.models.families import STATED
 from riskcore.models.model import Model
 
-_MEMORY_MONTHS = 18  # how far back errors count
+MEMORY_MONTHS = 18  # how far back errors count
 _HALF_LIFE_MONTHS = 3  # of an error's weight
 # The model's own weight, in events. Lowering a forecast takes more evidence than raising it.
 _EVENTS_TO_RAISE = 20
@@ -51,16 +51,19 @@ def corrections(
     """
     spec = model.spec
     calendar = portfolio.calendar
-    usual = spec.covariates is None and spec.family not in STATED
+    usual = spec.covariates is None and not model.is_stated
     wanted = usual if spec.recalibrate is None else spec.recalibrate
     # A file of today's loans has no record to learn from: its defaults have left it.
     if not wanted or not portfolio.defaults:
         return [None for _ in origins]
-    memory = calendar.periods_in(_MEMORY_MONTHS)
-    # Each later period is scored on its own, so that none can touch an earlier one's sums.
-    later = [(period, period) for period in range(origins[0] + 1, origins[-1] + 1)]
+    memory = calendar.periods_in(MEMORY_MONTHS)
+    # What follows an origin is scored apart, so that it cannot touch that origin's sums.
+    later = [(before + 1, origin) for before, origin in pairwise(origins)]
     spans = [(origins[0] - memory + 1, origins[0]), *later]
-    observed, expected = outturns_by_period(model, portfolio, spans)
+    near = portfolio
+    if origins[-1] - origins[0] < calendar.per_year:
+        near = portfolio.around(spans[0][0] - model.memory(portfolio) - 1, origins[-1])
+    observed, expected = outturns_by_period(model, near, spans)
     weights = 0.5 ** (np.arange(memory)[::-1] * calendar.months / _HALF_LIFE_MONTHS)
     end_of_first_year = portfolio.periods[0] + calendar.per_year - 1
 
@@ -88,7 +91,7 @@ def outturns_by_period(
     def add(part: Partition) -> tuple[Floats]:
         totals = np.zeros((2, model.steps_to_default, periods))
         for start, end in spans:
-            index = part.rows_in(start, end)
+            index = np.sort(part.rows_in(start, end))  # as stored, which is far quicker to read
             if len(index):
                 place = part.period[index] - first
                 outturns = model.outturns(Rows.history(portfolio, part, index))

@@ -149,7 +149,7 @@ def _backtest(analysis: Analysis, out: Section) -> None:
     out.lead = " ".join(verdict[:2])
     out.notes += review.notes
     out.figures.append(backtest_figures.defaults(review))
-    yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year]
+    yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year // review.result.step]
     out.tables = {"Side by side": review.side_by_side, "One window a year": yearly}
     if len(review.result.with_losses):
         out.figures.append(backtest_figures.losses(review))

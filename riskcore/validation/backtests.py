@@ -12,7 +12,7 @@ from riskcore.compute import Ints, Lazy, each_part
 from riskcore.data import columns as c
 from riskcore.data.history import Chosen
 from riskcore.data.partition import Partition
-from riskcore.data.portfolio import Portfolio
+from riskcore.data.portfolio import FEW_PARTITIONS, Portfolio
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.lgd import Lgd, fit_lgd
 from riskcore.forecast.loss import LossAssumptions
@@ -37,7 +37,7 @@ from riskcore.validation import significance
 from riskcore.validation.losses import LEAST_SHARE_RESOLVED
 from riskcore.validation.plan import GRADE, STATE, BacktestPlan, first_origin
 from riskcore.validation.scoring import Scores
-from riskcore.validation.windows import Window, WindowKey, forecast_origins
+from riskcore.validation.windows import Window, WindowKey, forecast_origins, thinning_notes
 
 _SEGMENTATIONS = 25  # covariates by which misses are broken down
 _LOANS_TO_BAND = 3000
@@ -61,6 +61,7 @@ class Backtest:
     kept: Mapping[int, Window] = field(repr=False)
     labels: Mapping[str, list[str]] = field(repr=False)
     chosen: Chosen | None = field(default=None, repr=False)
+    step: int = 1  # periods from one origin to the next
 
     @property
     def complete(self) -> pd.DataFrame:
@@ -91,7 +92,7 @@ class Backtest:
         if np.isnan(self.ratio):
             return np.nan
         misses = self.complete["predicted"] - self.ratio * self.complete["observed"]
-        error = significance.overlapping_error(misses.to_numpy(), self.horizon)
+        error = significance.overlapping_error(misses.to_numpy(), self.horizon // self.step)
         return Z_95 * error / self.complete["observed"].mean()
 
     @property
@@ -185,7 +186,13 @@ def backtest_horizons(
         )
     paths = [plan.macro_path]
     segmenters: dict[str, Segmenter] = {}
-    disjoint = {each: range(last - each, origins[0] - 1, -each) for each in horizons}
+    thinnings = {
+        start: 1 if plan.exact else portfolio.thinning(start, plan.window)
+        for start in origins[::every]
+    }
+    step = _origin_step(portfolio, horizons) if max(thinnings.values()) > 1 else 1
+    latest = last - (last + 1) % step
+    disjoint = {each: range(latest - each, origins[0] - 1, -each) for each in horizons}
     if detail:
         paths.append("actual" if plan.macro_path == "forecast" else "forecast")
         segmenters = _segmenters(portfolio, plan)
@@ -198,14 +205,14 @@ def backtest_horizons(
     }
 
     def refit(batch: range) -> tuple[Model, dict[WindowKey, Window]]:
-        known = portfolio.until(batch[0], plan.window)
+        known = portfolio.one_in(thinnings[batch[0]]).until(batch[0], plan.window)
         model = fitted[batch[0]] if fitted else fit_model(known, spec)
         experience = experience_at_risk(model, known)
         lgd = _lgd(known, assumptions) if detail else None
         return model, forecast_origins(
             model,
             portfolio,
-            batch,
+            [origin for origin in batch if (origin + 1) % step == 0] or batch[:1],
             horizons,
             paths,
             segmented,
@@ -217,17 +224,18 @@ def backtest_horizons(
 
     progress(0.0, "Fitting the first model")
     batches = [range(start, min(start + every, last + 1)) for start in origins[::every]]
-    # A small portfolio keeps the cores busier with a refit each than with a partition each.
-    small = len(portfolio.partitions) <= 4 and not isinstance(portfolio.partitions, Lazy)
+    # Small fits keep the cores busier with a refit each than with a partition each.
+    small = len(portfolio.partitions) <= FEW_PARTITIONS or max(thinnings.values()) > 1
+    small &= not isinstance(portfolio.partitions, Lazy)
     refits = each_part(refit, batches) if small else map(refit, batches)
-    all_scores = [Scores(portfolio, plan, horizon, labels) for horizon in horizons]
+    all_scores = [Scores(portfolio, plan, horizon, labels, step) for horizon in horizons]
     models: dict[int, Model] = {}
     for batch, (model, windows) in zip(batches, refits, strict=True):
         models[batch[0]] = model
         share = (batch.stop - origins[0]) / len(origins)
         progress(share, f"Forecast from {calendar.name(batch[-1])}")
         for scores, origin in product(all_scores, batch):
-            if (origin, scores.horizon, plan.macro_path) in windows:
+            if (origin + 1) % step == 0 and (origin, scores.horizon, plan.macro_path) in windows:
                 by_path = {path: windows[origin, scores.horizon, path] for path in paths}
                 scores.add(origin, batch[0], by_path, keep=origin in disjoint[scores.horizon])
     if not all_scores[0].windows:
@@ -235,6 +243,7 @@ def backtest_horizons(
             "No loan is active at any origin. Choose an earlier first origin, or widen the view."
         )
     notes = _notes(portfolio, spec, plan, baseline, every, models)
+    notes += thinning_notes(max(thinnings.values()), step)
     return [
         Backtest(
             horizon=scores.horizon,
@@ -247,9 +256,16 @@ def backtest_horizons(
             kept=scores.kept,
             labels=labels,
             chosen=chosen,
+            step=step,
         )
         for scores in all_scores
     ]
+
+
+def _origin_step(portfolio: Portfolio, horizons: Sequence[int]) -> int:
+    """A quarter, if the horizons are whole quarters. Neighbouring months' windows tell the same."""
+    quarter = portfolio.calendar.periods_in(3)
+    return 1 if any(horizon % quarter for horizon in horizons) else quarter
 
 
 def _lgd(known: Portfolio, assumptions: LossAssumptions) -> Lgd | None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from riskcore.data.portfolio import Portfolio
+from riskcore.compute import each_part
+from riskcore.data.portfolio import FEW_PARTITIONS, Portfolio
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
@@ -19,7 +21,13 @@ from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.validation import metrics
-from riskcore.validation.windows import MacroPath, Window, cross_section_window, forecast_origins
+from riskcore.validation.windows import (
+    MacroPath,
+    Window,
+    cross_section_window,
+    forecast_origins,
+    thinning_notes,
+)
 
 Split = Literal["loan", "date"]
 
@@ -58,9 +66,13 @@ def compare(
     split: Split = "loan",
     repeats: int = 1,
     baseline: MacroBaseline | None = None,
+    exact: bool = False,
     progress: Progress = silent,
 ) -> Comparison:
-    """Fit each model to 70% of the loans, or of the periods, and score it on the rest."""
+    """Fit each model to 70% of the loans, or of the periods, and score it on the rest.
+
+    Unless `exact`, a sample of a large book's training loans serves for the fits.
+    """
     check_choice("split", split, Split)
     if not specs or not 1 <= repeats <= 100:
         raise RiskcoreError("A comparison needs at least one model, and 1 to 100 repeats.")
@@ -74,34 +86,54 @@ def compare(
     splits = []
     for repeat in range(repeats):
         training, held_out, origins = _divide(portfolio, horizon, split, repeat)
+        thinning = 1 if exact else training.thinning(training.periods[-1])
+        training = training.one_in(thinning)
         known = training if split == "loan" else portfolio
+        score = partial(_fit_and_score, training, known, held_out, origins, horizon, path, baseline)
+        # Small fits keep the cores busier with a model each than with a partition each.
+        small = len(training.partitions) <= FEW_PARTITIONS
+        scored = each_part(score, list(specs.values())) if small else map(score, specs.values())
+        progress(repeat / repeats, "Fitting and scoring the models")
         windows = {}
-        for done, (name, spec) in enumerate(specs.items()):
-            progress((repeat + done / len(specs)) / repeats, f"Fitting and scoring: {name}")
-            model = fit_model(training, spec)
+        for done, (name, (model, window)) in enumerate(zip(specs, scored, strict=True), 1):
+            progress((repeat + done / (len(specs) + 1)) / repeats, f"Scored: {name}")
+            windows[name] = window
             first_fits.setdefault(name, model)
-            if not portfolio.timed:
-                windows[name] = cross_section_window(model, held_out)
-                continue
-            found = forecast_origins(
-                model,
-                held_out,
-                origins[::-1],
-                [horizon],
-                [path],
-                correct_on=known,
-                experience=experience_at_risk(model, training),
-                baseline=baseline,
-            )
-            if not found:
-                raise _too_little(portfolio, horizon)
-            windows[name] = Window.join(list(found.values()))
         splits.append(windows)
     table = _scores(splits)
     table.insert(1, "terms", [model.parameters for model in first_fits.values()])
     table.insert(2, "aic", _comparable_aics(list(first_fits.values())))
     notes += _notes(portfolio, horizon, split, repeats, next(iter(splits[0].values())))
+    notes += thinning_notes(thinning)
     return Comparison(horizon, table, _by_state(splits[0]), splits[0], tuple(notes))
+
+
+def _fit_and_score(
+    training: Portfolio,
+    known: Portfolio,
+    held_out: Portfolio,
+    origins: range,
+    horizon: int,
+    path: MacroPath,
+    baseline: MacroBaseline | None,
+    spec: Spec,
+) -> tuple[Model, Window]:
+    model = fit_model(training, spec)
+    if not training.timed:
+        return model, cross_section_window(model, held_out)
+    found = forecast_origins(
+        model,
+        held_out,
+        origins[::-1],
+        [horizon],
+        [path],
+        correct_on=known,
+        experience=experience_at_risk(model, training),
+        baseline=baseline,
+    )
+    if not found:
+        raise _too_little(held_out, horizon)
+    return model, Window.join([found[key] for key in sorted(found)])
 
 
 def _comparable_aics(models: list[Model]) -> list[float]:

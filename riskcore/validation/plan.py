@@ -30,6 +30,7 @@ class BacktestPlan:
     by: also report by this covariate, or by "Vintage", "Grade" or "Starting state".
     correlation: between loans' defaults, for the interval and the traffic light; if None, it is
         estimated from the windows that had ended by each origin.
+    exact: refit on all loans, even where a sample of a large book would do. Comparisons follow it.
     """
 
     first_origin: str | int | None = None
@@ -39,6 +40,7 @@ class BacktestPlan:
     weighting: Weighting = "count"
     by: str | None = None
     correlation: float | None = None
+    exact: bool = False
 
     def __post_init__(self) -> None:
         check_choice("macro path", self.macro_path, MacroPath)

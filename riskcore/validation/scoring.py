@@ -25,11 +25,13 @@ class Scores:
         plan: BacktestPlan,
         horizon: int,
         labels: Mapping[str, list[str]],
+        step: int,
     ) -> None:
         self.portfolio = portfolio
         self.plan = plan
         self.horizon = horizon
         self.labels = labels
+        self._overlap = horizon // step
         self.windows: list[dict[str, Any]] = []
         self.segments: list[dict[str, Any]] = []
         self.kept: dict[int, Window] = {}
@@ -61,7 +63,7 @@ class Scores:
             return self.plan.correlation
         ended = [each for until, each in self._record.items() if until <= origin]
         loans, predicted, observed = np.reshape(ended, (-1, 3)).T
-        return significance.estimated_correlation(loans, predicted, observed, self.horizon)
+        return significance.estimated_correlation(loans, predicted, observed, self._overlap)
 
     def _split_miss(
         self, by_path: Mapping[MacroPath, Window], observed: float, complete: bool

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from riskcore.compute import Flags, Floats, Ints
+from riskcore.compute import Flags, Floats, Ints, Lazy, map_parts
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
 from riskcore.data.history import Chosen
@@ -17,7 +17,8 @@ from riskcore.forecast.engine import Start, baseline_for, blocks, forecast_serie
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import balance
-from riskcore.models.correction import corrections
+from riskcore.messages import Note, Remedy
+from riskcore.models.correction import MEMORY_MONTHS, corrections
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.screening.segments import Segmenter
@@ -95,11 +96,17 @@ def forecast_origins(
     """Windows by origin, horizon and macro path, in one pass over the partitions.
 
     Origins with no active loan have none. The model's level is corrected by its errors on
-    `correct_on`, which is the portfolio itself unless given. With an `lgd`, losses are forecast.
-    Only the loans that are `chosen` at each origin are followed.
+    `correct_on`, which is the portfolio itself unless given. With an `lgd`, losses are forecast
+    on the first path. Only the loans that are `chosen` at each origin are followed.
     """
     steps = max(horizons)
     until_sold = steps + (lgd.periods_to_sale(portfolio.calendar) if lgd else 0)
+    calendar = portfolio.calendar
+    reach = model.memory(portfolio) + 1
+    first, last = min(origins), max(origins)
+    if last - first < calendar.per_year:
+        # A short run of origins reads few of a large book's rows.
+        portfolio = portfolio.around(first - reach - calendar.periods_in(MEMORY_MONTHS), last)
     starts = {
         (origin, path): Start(
             origin,
@@ -120,7 +127,7 @@ def forecast_origins(
         late, owed, segments = _at_origin(rows, (segmenters or {}).get(origin, ()))
         for path in macro_paths:
             ahead, flows = roll_block(model, portfolio, part, index, starts[origin, path], steps)
-            losses = window_losses(ahead, flows, lgd, horizons)
+            losses = window_losses(ahead, flows, lgd if path == macro_paths[0] else None, horizons)
             for horizon in horizons:
                 window = Window(
                     predicted=flows.default[:horizon].sum(axis=0),
@@ -134,15 +141,20 @@ def forecast_origins(
                 )
                 yield (origin, horizon, path), window
 
-    def forecast(part: Partition) -> list[tuple[WindowKey, Window]]:
+    def forecast(part: Partition, at: Sequence[int]) -> list[tuple[WindowKey, Window]]:
         found: list[tuple[WindowKey, Window]] = []
-        for origin in origins:
+        for origin in at:
             for index in blocks(portfolio, part, origin, steps, chosen):
                 found += forecast_block(part, index, origin)
         return found
 
+    if isinstance(portfolio.partitions, Lazy):
+        forecasts = portfolio.map(lambda part: forecast(part, origins))
+    else:
+        work = [(part, [origin]) for part in portfolio.partitions for origin in origins]
+        forecasts = map_parts(lambda each: forecast(*each), work)
     pieces: dict[WindowKey, list[Window]] = {}
-    for found in portfolio.map(forecast):
+    for found in forecasts:
         for key, window in found:
             pieces.setdefault(key, []).append(window)
     model.forget()
@@ -161,3 +173,14 @@ def cross_section_window(model: Model, portfolio: Portfolio) -> Window:
         )
 
     return Window.join(portfolio.map(score))
+
+
+def thinning_notes(most: int, step: int = 1) -> tuple[Note, ...]:
+    """That models were fitted to as few as one loan in `most`, and origins are `step` apart."""
+    origins = ", and forecasts start from each quarter's end only" if step > 1 else ""
+    text = (
+        f"To save time, models are fitted to a seeded sample of as few as one loan in {most}, "
+        f"with about 1,000 defaults or more{origins}. No scored loan is left out. For a formal "
+        "validation, ask for the exact run."
+    )
+    return (Note(text, "method", remedy=Remedy("exact")),) if most > 1 else ()

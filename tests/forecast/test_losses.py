@@ -42,6 +42,7 @@ class PublishedLifetime:
     traits = FAMILIES["loglogistic"]
     spec = riskcore.Spec(recalibrate=False)
     covariates = encodings = ()
+    is_stated = False
 
     def memory(self, portfolio):
         return 0

@@ -1,5 +1,6 @@
 """The Models page's comparison."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import streamlit as st
@@ -8,6 +9,7 @@ from pages.parts import widgets
 from pages.parts.session import Session
 from riskcore import Spec
 from riskcore.analysis import Comparison, Split
+from riskcore.messages import Note, Remedy
 from riskcore.report import words
 from riskcore.report.choices import family_titles
 from riskcore.report.figures import models as figures
@@ -28,6 +30,19 @@ def with_families(session: Session, label: str, key: str) -> dict[str, Spec]:
     return {
         family_titles()[family]: replace(session.study.spec, family=family) for family in chosen
     }
+
+
+def exact_switch(session: Session, notes: Sequence[Note]) -> None:
+    """Where a large book was sampled to save time: that, and a switch for the exact run."""
+    plan = session.study.plan
+    sampled = [note for note in notes if note.remedy == Remedy("exact")]
+    if sampled or plan.exact:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            exact = st.toggle("Exact run", plan.exact, session.key("exact"))
+            st.caption(widgets.plain(" ".join(sampled) or "Models are fitted to all loans."))
+        if exact != plan.exact:
+            session.choose(plan=replace(plan, exact=exact))
+            st.rerun()
 
 
 def _settings(session: Session) -> tuple[dict[str, Spec], dict]:
@@ -81,6 +96,7 @@ def comparison(session: Session) -> None:
         result = session.analysis.comparison(specs, **options)
         widgets.answer(words.comparison_summary(result))
         widgets.table(result.table, "Comparison")
+        exact_switch(session, result.notes)
     widgets.warnings(result.notes)
     widgets.remarks(result.notes, "How they were compared", expanded=True)
     _details(session, result, specs)

@@ -29,7 +29,7 @@ from riskcore.models.terms.encoding import (
 
 Z_95 = float(ndtri(0.975))
 _MOST_CELLS_UNPACKED = 20_000_000
-_MOST_CELLS_HELD = 120_000_000
+_MOST_CELLS_HELD = 250_000_000
 _MOST_TERMS_NAMED = 10
 _SMALL_EFFECT = 1  # on the scale of the linear predictor
 

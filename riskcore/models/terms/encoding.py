@@ -1,7 +1,8 @@
 """Terms as columns of numbers, the same way in fitting and in scoring."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -112,7 +113,7 @@ class Numeric:
                 log = np.log(np.maximum(x, 1))
                 return [x, x**2, log, log**2]
             case "spline" if len(self.knots) > 2:
-                return _natural_spline(x, self.knots)
+                return list(np.moveaxis(_natural_spline(self.knots)(x), -1, 0))
             case "segments" if self.knots:
                 first = self.knots[0]
                 last = self.knots[-1]
@@ -125,12 +126,12 @@ class Numeric:
         return [(x - self.fill) / self.deviation if self.deviation else x]
 
 
-def _natural_spline(x: Floats, knots: Sequence[float]) -> list[Floats]:
+@lru_cache(maxsize=256)
+def _natural_spline(knots: tuple[float, ...]) -> Callable[[Floats], Floats]:
     """A basis whose estimates are the curve's height at each knot, against the first knot."""
     from scipy.interpolate import CubicSpline
 
-    basis = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
-    return list(np.moveaxis(basis(x), -1, 0))
+    return CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,17 @@ def as_text(column: pl.Series) -> pl.Series:
         column = column.fill_nan(None)
         if (column == column.round()).all():
             column = column.cast(pl.Int64, strict=False)
-    text = column.cast(pl.String).str.strip_chars()
+    text = column.cast(pl.String)
+    if column.dtype.is_integer():
+        return text
+    text = text.str.strip_chars()
     return text.set(text.is_in(_BLANKS).fill_null(False), None)
+
+
+def distinct(column: pl.Series) -> pl.Series:
+    """Each cell once, in the order met. A loan's rows mostly repeat, so runs are dropped first."""
+    starts = column.ne_missing(column.shift())
+    return pl.concat([column.head(1), column.filter(starts)]).unique(maintain_order=True)
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
@@ -58,7 +67,11 @@ def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
     if column.dtype.is_float() or column.null_count() == len(column):
         column = as_text(column)
     # Each distinct cell is cleaned once.
-    cells = column.filter(column.ne_missing(column.shift())).unique()
+    cells = distinct(column).drop_nulls()
+    if column.dtype.is_integer():  # such as ids, which are many and need no cleaning
+        names = cells.cast(pl.String)
+        kind = pl.Enum(names.sort())
+        return column.replace_strict(cells, names.cast(kind), default=None, return_dtype=kind)
     text = as_text(cells).to_list()
     key = str.lower if any_case else str
     # Of spellings that count as one, the first in sorted order stands for all.

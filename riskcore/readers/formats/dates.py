@@ -17,7 +17,7 @@ from riskcore.data.dates import (
     read_days,
 )
 from riskcore.messages import RiskcoreError
-from riskcore.readers.formats.cells import as_text
+from riskcore.readers.formats.cells import as_text, distinct
 from riskcore.readers.formats.tables import Table
 
 _NO_DATE = r"^(9999-?12-?31|1900-?01-?01|0000-00-00|\d\d[/.]\d\d[/.](9999|1900))\b"
@@ -71,24 +71,27 @@ def read_dates(
     column = table.frame[name]
     if column.dtype.is_temporal():
         return _from_temporal(column, reporting)
-    text = as_text(column)
-    text = text.set(text.str.contains(_NO_DATE).fill_null(False), None)
-    spellings = text.drop_nulls().unique(maintain_order=True).to_list()
+    if not (column.dtype.is_integer() or column.dtype == pl.String):
+        column = as_text(column)
+    cells = distinct(column).drop_nulls()
+    text = as_text(cells)
+    is_date = ~text.str.contains(_NO_DATE).fill_null(True)
+    spellings = text.filter(is_date).to_list()
     clean = [bare_date(value) for value in spellings]
     whole = all(map(is_whole_number, clean))
     days = None if whole and numbered else read_days(clean, table.where(name), day_first)
     if days is None and not whole:
         bad = _odd_one_out(spellings, clean)
         raise RiskcoreError(
-            f"{table.locate(name, text == bad)}: '{bad[:40]}' is not a date or a period number, or "
-            "is not written like the others. Write periods one way throughout, such as "
-            "2013-01-31, 2013Q1 or 1, 2, 3."
+            f"{table.locate(name, as_text(column) == bad)}: '{bad[:40]}' is not a date or a "
+            "period number, or is not written like the others. Write periods one way "
+            "throughout, such as 2013-01-31, 2013Q1 or 1, 2, 3."
         )
     read = days or [Day(int(value)) for value in clean]
     shifts = _weekend_shifts(read) if reporting else [0] * len(read)
     months = [day.month + shift for day, shift in zip(read, shifts, strict=True)]
     return Dates(
-        text.replace_strict(spellings, months, default=None, return_dtype=pl.Int64),
+        column.replace_strict(cells.filter(is_date), months, default=None, return_dtype=pl.Int64),
         dated=bool(days),
         step=min((day.step for day in read), default=1),
         rolled=len(shifts) - shifts.count(0),
@@ -99,10 +102,10 @@ def _from_temporal(column: pl.Series, reporting: bool) -> Dates:
     """From a column that its file holds as dates already."""
     column = column.set(~column.dt.year().is_between(*_REAL_YEARS).fill_null(True), None)
     months = column.dt.year().cast(pl.Int64) * 12 + column.dt.month() - 1
-    distinct = column.drop_nulls().unique().dt.date().unique().to_list() if reporting else []
-    shifts = _weekend_shifts([Day.of(each) for each in distinct])
+    days = distinct(column).drop_nulls().dt.date().unique().to_list() if reporting else []
+    shifts = _weekend_shifts([Day.of(each) for each in days])
     if any(shifts):
-        months += column.dt.date().replace_strict(distinct, shifts, default=0)
+        months += column.dt.date().replace_strict(days, shifts, default=0)
     return Dates(months, dated=True, step=1, rolled=len(shifts) - shifts.count(0))
 
 

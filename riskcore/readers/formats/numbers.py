@@ -41,6 +41,8 @@ def _evidence(column: pl.Series) -> _Evidence | None:
     cells = sample_cells(column)
     if len(cells) < _LEAST_CELLS:
         cells = as_text(column).drop_nulls().head(SAMPLE_CELLS)
+    if not _may_be_numbers(cells):
+        return None
     bare = _bare(cells)
     point = bare.str.contains(_WITH_POINT)
     comma = bare.str.contains(_WITH_COMMA)
@@ -53,6 +55,12 @@ def _evidence(column: pl.Series) -> _Evidence | None:
         either=either[0] if len(either) else None,
         plain=column.cast(pl.Float64, strict=False).count() == as_text(column).count(),
     )
+
+
+def _may_be_numbers(cells: pl.Series) -> bool:
+    """A quick look at a few cells, which rules out most columns of text."""
+    bare = _bare(cells.gather_every(1 + len(cells) // _LEAST_CELLS))
+    return bool((bare.str.contains(_WITH_POINT) | bare.str.contains(_WITH_COMMA)).any())
 
 
 def _most_use_commas(columns: Collection[_Evidence]) -> bool | None:

@@ -25,6 +25,7 @@ from riskcore.readers.formats.tables import Table
 
 _MOST_ROWS_HELD = 6_000_000  # beyond these, rows wait in temporary files
 _PARTITIONS_PER_FILE = 8
+_LEAST_FILES = 32
 _PARTITIONS_PER_WRITE = 3  # so many partitions' worth of rows are gathered, then written out
 _READING_SHARE = 0.5  # of the progress shown; the rest is for the batches
 
@@ -110,8 +111,8 @@ def _in_memory(
 def _on_disk(
     chunks: Iterable[pl.DataFrame], homes_of: Callable[[pl.DataFrame], Ints], partitions: int
 ) -> Iterator[pl.DataFrame]:
-    """Neighbouring partitions share their files, which would otherwise be tiny."""
-    together = min(partitions, _PARTITIONS_PER_FILE)
+    """Of many partitions, neighbours share their files, which would otherwise be tiny."""
+    together = min(max(partitions // _LEAST_FILES, 1), _PARTITIONS_PER_FILE)
     with TemporaryDirectory(prefix="riskcore-") as folder:
         # Each file, with the sizes in bytes of the pieces written to it.
         piles: dict[Path, list[int]] = {

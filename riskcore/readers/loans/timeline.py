@@ -78,6 +78,7 @@ class Timeline:
         self.definitions = definitions
         self.memo = memo
         self._read: dict[str, Dates] = {}
+        self._periods: dict[str, pl.Series] = {}
         self._entry_is_age = memo.once("entry is an age", self._is_entry_an_age)
         self._date_roles = [role for role in _DATE_ROLES if role in roles]
         if self._entry_is_age:
@@ -94,7 +95,9 @@ class Timeline:
             return pl.repeat(None, self.table.frame.height, dtype=pl.Int64, eager=True)
         if role == "entry" and self._entry_is_age:
             return self.periods("origination").fill_null(0) + self.span(role).cast(pl.Int64)
-        periods = self._written_periods(role)
+        if role not in self._periods:
+            self._periods[role] = self._written_periods(role)
+        periods = self._periods[role]
         if self.written.dated or not self.definitions.starts:
             return periods
         leading = self._date_roles[0]

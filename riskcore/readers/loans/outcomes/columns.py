@@ -19,7 +19,7 @@ from riskcore.data.columns import (
 from riskcore.data.reading import Basis
 from riskcore.messages import Caution, Note, Question, Remedy, count, listing
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_numbers, as_text
+from riskcore.readers.formats.cells import as_numbers, as_text, distinct
 from riskcore.readers.loans.batches import Decided, Memo
 from riskcore.readers.loans.outcomes import words
 from riskcore.readers.loans.outcomes.statements import stated_cells
@@ -92,8 +92,11 @@ def read_switch(column: pl.Series) -> pl.Series:
     """Whether a state such as forbearance is on; blank is off."""
     if column.dtype == pl.Boolean:
         return column.fill_null(False)
-    on = [cell for cell, word in words.words_of(column).items() if not words.means_off(word)]
-    return as_text(column).is_in(on).fill_null(False)
+    if not (column.dtype.is_integer() or column.dtype == pl.String):
+        column = as_text(column)
+    cells = distinct(column)
+    on = [cell for cell, word in words.words_of(cells).items() if not words.means_off(word)]
+    return column.is_in(cells.filter(as_text(cells).is_in(on)).implode()).fill_null(False)
 
 
 def _settle_unknown_words(table: Table, columns: list["_OutcomeColumn"], memo: Memo) -> None:
@@ -147,7 +150,7 @@ class _OutcomeColumn:
         self.memo = memo
         self.histories = histories
         self.cells = table.frame[self.name]
-        self.distinct = self.cells.unique(maintain_order=True).drop_nulls()
+        self.distinct = distinct(self.cells).drop_nulls()
         self.stated = stated_cells(self.distinct, role, roles, statuses) if statuses else {}
         every_word = words.words_of(self.distinct)
         self.words = {cell: word for cell, word in every_word.items() if cell not in self.stated}

@@ -1,0 +1,176 @@
+"""What saves time leaves the answers alone, or says that it is an estimate."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import riskcore
+from riskcore import Analysis, Scenario, Shock, Spec, Study
+from riskcore.analysis.ahead import likely_next
+from riskcore.background import Background
+from riskcore.cache import Cache
+from riskcore.compute import map_parts
+from tests.builders import says
+from tests.conftest import SIMULATED
+
+SPEC = Spec(
+    family="transition", covariates=("credit_score", "current_ltv", "region"), recalibrate=True
+)
+PLAN = {"first_origin": "2021-01", "refit_every": 24}
+SOON = 10  # seconds, by which a thread that is free to run has done so
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return pd.read_parquet(SIMULATED / "loans.parquet")
+
+
+@pytest.fixture
+def many_partitions(monkeypatch):
+    monkeypatch.setattr("riskcore.data.partition.PARTITION_ROWS", 4000)
+
+
+@pytest.fixture
+def as_if_large(monkeypatch, many_partitions):
+    monkeypatch.setattr("riskcore.data.portfolio._ROWS_TO_REFIT", 20_000)
+    monkeypatch.setattr("riskcore.data.portfolio._DEFAULTS_TO_REFIT", 30)
+
+
+def read(rows):
+    return riskcore.read(rows, SIMULATED / "macro.csv")
+
+
+def test_stacking_partitions_and_leaving_out_unread_rows_changes_nothing(rows, request):
+    def results():
+        portfolio = read(rows)
+        spec = replace(SPEC, covariates=(*SPEC.covariates, riskcore.Term("balance", 12)))
+        analysis = Analysis(portfolio, Study(spec=spec))
+        windows = riskcore.backtest(portfolio, spec, first_origin="2023-01").windows
+        loans = analysis.provisions().by_loan.sort_values("loan")
+        return portfolio, windows.select_dtypes("number"), loans.select_dtypes("number")
+
+    whole, *expected = results()
+    request.getfixturevalue("many_partitions")
+    split, *found = results()
+    assert len(whole.partitions) == 1 and len(split.partitions) > 8
+    for ours, theirs in zip(found, expected, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-3)
+
+
+def test_a_large_books_backtest_is_sampled_said_so_and_exact_on_request(rows, as_if_large):
+    portfolio = read(rows)
+    quick, exact = (
+        riskcore.backtest(portfolio, SPEC, exact=each, **PLAN) for each in (False, True)
+    )
+    assert says(quick, "one loan in 2", "quarter's end") and not says(exact, "seeded sample")
+    assert max(exact.models.values(), key=lambda model: model.rows).rows > 1.7 * max(
+        model.rows for model in quick.models.values()
+    )
+    shared = exact.windows.set_index("origin").loc[quick.windows["origin"]]
+    assert {origin[-2:] for origin in shared.index} == {"03", "06", "09", "12"}
+    assert_allclose(quick.windows[["loans", "observed"]], shared[["loans", "observed"]])
+    assert quick.ratio == pytest.approx(exact.ratio, rel=0.2)
+    assert len(quick.kept) == len(exact.kept)
+    for wanted in (False, True):
+        compared = riskcore.compare(portfolio, {"Ours": SPEC}, exact=wanted)
+        assert says(compared, "seeded sample") != wanted
+
+
+def test_nothing_after_an_origin_moves_a_sampled_forecast(rows, as_if_large):
+    whole = riskcore.backtest(read(rows), SPEC, **PLAN)
+    short = riskcore.backtest(read(rows[pd.to_datetime(rows["month"]) < "2022-01"]), SPEC, **PLAN)
+    assert says(short, "seeded sample")
+    assert_allclose(short.windows["predicted"], whole.windows["predicted"][:4], rtol=1e-6)
+
+
+def test_an_estimate_is_close_and_gives_way_to_the_exact_figure(sample, monkeypatch):
+    analysis = Analysis(sample)
+    severe = riskcore.preset("severe", sample)
+    assert analysis.estimate(severe) is None
+    monkeypatch.setattr("riskcore.analysis.forecasting._QUICK_LOANS", 1000)
+    for scenario in (severe, Scenario(shocks=(Shock("unemployment", 4),))):
+        *figures, loans = estimate = analysis.estimate(scenario)
+        exact = analysis.projection(scenario)
+        assert loans < exact.loans / 5
+        assert_allclose(figures, [getattr(exact, name) for name in estimate._fields[:4]], rtol=0.05)
+        assert analysis.estimate(scenario) is None
+
+
+def test_what_is_worked_out_ahead_is_what_the_pages_ask_for(rows):
+    tasks = []
+    study = Study(spec=SPEC, plan=riskcore.BacktestPlan(first_origin="2023-01"))
+    analysis = Analysis(read(rows), study, progress=lambda _, task: tasks.append(task))
+    ahead = likely_next(analysis)
+    for task in ahead.values():
+        task(lambda *_: None)
+    asked = analysis.with_study(study.with_stress(analysis.portfolio))
+    asked.comparison(split="loan", repeats=1)
+    asked.backtest(12, also=[12, 3])
+    asked.years(asked.study.scenario)
+    assert tasks == []
+    moved = likely_next(
+        analysis.with_choices(scenario=Scenario(shocks=(Shock("unemployment", 1),)))
+    )
+    assert {name.split()[0] for name in ahead.keys() & moved.keys()} >= {"comparison", "backtest"}
+
+
+class Job:
+    """Work in endless parts, until it is told to finish."""
+
+    def __init__(self):
+        self.parts = 0
+        self.running, self.finish, self.ended = (threading.Event() for _ in range(3))
+
+    def __call__(self, progress):
+        try:
+            while not self.finish.wait(0.005):
+                self.parts += sum(map_parts(np.sign, [1, 1]))
+                self.running.set()
+        finally:
+            self.ended.set()
+        return "done"
+
+    def goes_on(self):
+        """Whether it starts another part, once those in hand have ended."""
+        self.finish.wait(0.1)
+        self.running.clear()
+        return self.running.wait(0.3)
+
+
+@pytest.fixture
+def background():
+    started = Background()
+    started.start()
+    return started
+
+
+def test_the_background_gives_way_and_drops_what_nobody_wants(background):
+    first, second = Job(), Job()
+    background.plan("visitor", {"first": first})
+    assert first.running.wait(SOON)
+    with background.giving_way():
+        assert not first.goes_on()
+    assert first.running.wait(SOON)
+    background.plan("visitor", {"second": second})
+    assert first.ended.wait(SOON) and second.running.wait(SOON)
+    second.finish.set()
+
+
+def test_a_page_that_waits_for_the_background_does_not_pause_it(background):
+    cache, job = Cache(2), Job()
+    background.plan("visitor", {"job": lambda progress: cache.once("key", lambda: job(progress))})
+    assert job.running.wait(SOON)
+    with background.giving_way():
+        assert not job.goes_on()
+        paused_at = job.parts
+
+        def waiting():
+            background.awaited()
+            if job.parts > paused_at + 4:
+                job.finish.set()
+
+        assert cache.once("key", pytest.fail, waiting) == "done"
