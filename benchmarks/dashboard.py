@@ -15,7 +15,7 @@ def main() -> None:
         for app, first, sliders in ((empty_app, "h1", ""), (serve, ".js-plotly-plot", "Scenarios")):
             page = browser.new_page()
             start = time.perf_counter()
-            with app() as address:  # type: ignore[operator]
+            with app() as address:
                 page.goto(address)
                 page.locator(first).first.wait_for(timeout=PATIENCE)
                 launches.append(time.perf_counter() - start)

@@ -46,9 +46,10 @@ loans, macro, definitions = json.loads(sys.argv[1])
 book = riskcore.read(loans, macro, **definitions)
 projector = Projector(riskcore.fit(book), book)
 severe = riskcore.preset("Severe", book)
+variants = usual_variants(book, riskcore.Spec())
 print(json.dumps({
-    "A slider's exact projection": min(seconds(lambda: projector.project(severe)) for _ in range(5)),
-    "The comparison": seconds(lambda: riskcore.compare(book, usual_variants(book, riskcore.Spec()))),
+    "A slider's projection": min(seconds(lambda: projector.project(severe)) for _ in range(5)),
+    "The comparison": seconds(lambda: riskcore.compare(book, variants)),
     "One automatic backtest": seconds(lambda: riskcore.backtest(book)),
 }))
 """
@@ -139,9 +140,8 @@ def main() -> None:
         ours |= in_the_library(ROOT, files)
         theirs |= in_the_library(earlier, files)
     for work, figure in ours.items():
-        print(
-            f"{work}: {figure:.2f}; at {given.against}: {theirs[work]:.2f}; {theirs[work] / figure:.1f} to 1"
-        )
+        then = theirs[work]
+        print(f"{work}: {figure:.2f}; at {given.against}: {then:.2f}; {then / figure:.1f} to 1")
 
 
 if __name__ == "__main__":
