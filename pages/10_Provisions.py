@@ -100,7 +100,7 @@ def draw(session: Session) -> None:
         shown["Collateral cover"] = percent(session.analysis.projection().collateral_cover, 0)
         widgets.metrics(shown)
     with views:
-        for name in widgets.open_tab(list(_VIEWS), "provision view"):
+        for name in widgets.open_tab(list(_VIEWS), "provision_tab"):
             with guarded():
                 _VIEWS[name](session)
         widgets.warnings(held.notes)

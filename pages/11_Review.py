@@ -52,7 +52,7 @@ def draw(session: Session) -> None:
         each.title: each for each in review(study, other or session.reviewed.get(against or ""))
     }
     st.caption("All below is as the study was saved. Nothing is worked out from loans.")
-    for title in widgets.open_tab(list(parts), f"review {against is None}"):
+    for title in widgets.open_tab(list(parts), "comparison_tab" if against else "review_tab"):
         section(parts[title])
 
 

@@ -93,7 +93,7 @@ def draw(session: Session) -> None:
         "Simulate": simulate,
         "Study": study_file,
     }
-    for name in widgets.open_tab(list(sections), "data section"):
+    for name in widgets.open_tab(list(sections), "data_tab"):
         sections[name](session)
     st.button("Start again", on_click=session.restart, help="Forget uploads and choices.")
 

@@ -75,13 +75,15 @@ def evidence(session: Session) -> None:
             " ".join(map("{:g}".format, spec.bins.get(name, ()))),
             key=session.key(f"edges {name}"),
             placeholder="Such as 620 680 740",
-            help="To use them in a model too, pick this covariate under 'In bins' on Models.",
+            help="Where the model has this covariate, it then enters in these bins.",
         )
         with guarded():
             edges = parse_numbers(typed, "The bin edges")
             if edges != spec.bins.get(name, ()):
                 bins = {n: e for n, e in (spec.bins | {name: edges}).items() if e}
-                session.choose(spec=replace(spec, bins=bins))
+                shapes = {n: shape for n, shape in spec.shapes.items() if n != name}
+                shapes |= {name: "bins"} if edges else {}
+                session.choose(spec=replace(spec, bins=bins, shapes=shapes))
                 st.rerun()
     widgets.table(ranking.bins[name], "Bins")
 

@@ -26,12 +26,14 @@ def estimates(session: Session, model: Model) -> None:
         return
     name = next(iter(equations))
     if len(equations) > 1:
-        name = widgets.pick("Equation", list(equations), None, session.key("equation"), width=260)
+        titles = {each: words.equation_title(each) for each in equations}
+        name = widgets.pick("Equation", titles, None, session.key("equation"), width=360)
     if not model.is_stated:
-        widgets.chart(figures.forest(equations[name]), "Estimates with 95% intervals")
+        figure = figures.forest(equations[name], session.analysis.steps())
+        widgets.chart(figure, "Estimates with 95% intervals")
         st.caption(
-            "Each estimate with its 95% interval, in standard errors. Orange is against the "
-            "expected sign."
+            "Each effect with its 95% interval: for a number, that of a round step of about one "
+            "standard deviation. Orange is against the expected sign."
         )
     widgets.table(tables.readable_estimates(model, equations[name]), "Estimates")
 
@@ -92,7 +94,7 @@ def draw(session: Session) -> None:
         "Diagnostics": partial(details, session, model),
         "Cohort regression": partial(cohort_view, session),
     }
-    for name in widgets.open_tab(list(views), "model view"):
+    for name in widgets.open_tab(list(views), "model_tab"):
         with guarded():
             views[name]()
     widgets.warnings(model.notes)

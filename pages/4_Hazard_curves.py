@@ -11,6 +11,7 @@ from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore.report import choices, words
 from riskcore.report.figures import curves as figures
+from riskcore.validation.curves import LEAST_AT_RISK
 
 _MEANINGS = {
     "cumulative_default": "The share of loans that have defaulted, with prepayment competing.",
@@ -21,7 +22,7 @@ _MEANINGS = {
 }
 _LEFT_OUT = (
     "Segments are set at a loan's first row. Points with under "
-    f"{figures.LEAST_AT_RISK} loans are in the table only."
+    f"{LEAST_AT_RISK} loans are in the table only."
 )
 _AXES: dict[Any, str] = {"age": "Loan age", "period": "Calendar time"}
 
@@ -42,7 +43,8 @@ def life_table(session: Session, headline: Any, by: str | None) -> None:
     figure = figures.curves(table, measure, analysis.portfolio.calendar, overlays=overlays)
     widgets.chart(figure, "Observed and fitted")
     st.caption(
-        f"{_MEANINGS[measure]} Broken lines are models; bands are 95% intervals. {_LEFT_OUT}"
+        f"{_MEANINGS[measure]} Broken lines are models; bands, drawn for up to "
+        f"{figures.MOST_BANDS} segments, are 95% intervals. {_LEFT_OUT}"
     )
     widgets.warnings(analysis.carried_notes(with_model=True))
     counts = ["segment", axis, "at_risk", "defaults", "prepayments"]
@@ -109,6 +111,7 @@ def borrowers(session: Session) -> None:
         "Today's typical active loan, whatever the view, under the baseline, with this covariate "
         "at the middle of each fifth of the book."
     )
+    st.markdown("**PD over the next 12 months**")
     after_a_year = table[table["step"] == calendar.per_year]
     widgets.table(after_a_year.drop(columns="step"), "12-month PD by quintile")
 
@@ -128,7 +131,7 @@ def draw(session: Session) -> None:
         "Smoothed hazard": smoothed,
         "Distributions": distributions,
     }
-    for name in widgets.open_tab(list(views), "curve view"):
+    for name in widgets.open_tab(list(views), "curve_tab"):
         with guarded():
             views[name](session, headline, by)
     with guarded():

@@ -226,7 +226,7 @@ def draw(session: Session) -> None:
         exact_switch(session, review.notes)
         st.markdown(widgets.plain(" ".join(details)))
         widgets.warnings(review.notes)
-    for name in widgets.open_tab(list(_VIEWS), "backtest view"):
+    for name in widgets.open_tab(list(_VIEWS), "backtest_tab"):
         with guarded():
             _VIEWS[name](session, review)
     widgets.remarks(review.notes)

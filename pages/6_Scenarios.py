@@ -87,7 +87,7 @@ def draw(session: Session) -> None:
             widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
         with figures:
             headlines(stressed, baseline)
-        for name in widgets.open_tab(list(VIEWS), "scenario view"):
+        for name in widgets.open_tab(list(VIEWS), "scenario_tab"):
             with guarded():
                 VIEWS[name](session, scenario)
         scenario_file.reading(session, scenario)

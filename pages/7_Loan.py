@@ -98,7 +98,7 @@ def fitted(session: Session) -> None:
 def draw(session: Session) -> None:
     """One loan, by the fitted model or by the borrower's option."""
     views = {"By the fitted model": fitted, "By the borrower's option": option_view}
-    for name in widgets.open_tab(list(views), "loan view"):
+    for name in widgets.open_tab(list(views), "loan_tab"):
         views[name](session)
 
 

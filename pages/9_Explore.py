@@ -48,7 +48,7 @@ _VIEWS = {
 def draw(session: Session) -> None:
     """A tab for each question that the data can answer."""
     names = list(_VIEWS) if session.portfolio.timed else ["Where the risk is", "Loans"]
-    for name in widgets.open_tab(names, "explore view"):
+    for name in widgets.open_tab(names, "explore_tab"):
         with guarded():
             _VIEWS[name](session)
 

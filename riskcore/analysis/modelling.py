@@ -12,6 +12,7 @@ from riskcore.messages import Unsupported
 from riskcore.models.families.mixture import MixtureModel
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
+from riskcore.models.terms.steps import usual_steps
 from riskcore.screening.macro import screen_macro
 from riskcore.screening.ranking import Ranking
 from riskcore.validation import arrears, mixtures, rivals
@@ -50,8 +51,14 @@ class Modelling(Base):
         """The study's saved model while its spec is unchanged, and otherwise a new fit."""
         return self._carrying(self._model())
 
+    def steps(self) -> dict[str, float]:
+        """For each of the model's numeric terms, a round step of about a standard deviation."""
+        encodings = [each for equation in self._model().equations for each in equation.encodings]
+        work = partial(usual_steps, encodings, self.portfolio)
+        return self._remember("Sizing the terms", self._model_key, work)
+
     def movers_and_stayers(self) -> pd.DataFrame:
-        """Means of the model's covariates among loans that rolled on, and those that did not."""
+        """The model's covariates among loans that rolled on, and those that did not."""
         names = self._model().covariates
         return self._ask("Describing the moves", arrears.movers_and_stayers, self.portfolio, names)
 

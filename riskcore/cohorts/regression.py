@@ -124,12 +124,21 @@ def _wrong_signs(model: CohortModel, signs: dict[str, int]) -> list[str]:
     ]
 
 
+def _dummy(cohort: str) -> str:
+    return f"Cohort: {cohort}"
+
+
+def _always_at_a_limit(rows: pd.DataFrame) -> list[str]:
+    rates = rows.groupby(COHORT)[RATE]
+    return list(rates.max().index[(rates.max() == 0) | (rates.min() == 1)])
+
+
 def _cohort_terms(
     rows: pd.DataFrame, cohorts: Sequence[str], covariates: Sequence[str]
 ) -> dict[str, Floats]:
     terms: dict[str, Floats] = {INTERCEPT: np.ones(len(rows))}
     for name in cohorts[1:]:
-        terms[f"Cohort: {name}"] = (rows[COHORT] == name).to_numpy(float)
+        terms[_dummy(name)] = (rows[COHORT] == name).to_numpy(float)
     for name in covariates:
         terms[f"{name} (lag 1)"] = rows[name].to_numpy()
     return terms
@@ -172,6 +181,7 @@ def _estimate(
             f"{count(len(names), 'term')}. Use more periods or fewer terms."
         )
 
+    untested: list[str] = []
     if spec.method == "log-odds":
         fit, scores, _ = _least_squares(x, _empirical_log_odds(rate, rows[LOANS]))
         scale = float(rate.mean() / expit(x @ fit.estimates).mean())
@@ -186,6 +196,15 @@ def _estimate(
         fit, scores = fit_tobit(x, rate, start, free=np.append(~linear.aliased, True))
         scale = float(np.exp(fit.estimates[-1]))
         names.append("ln scale")
+        if censored := _always_at_a_limit(rows):
+            untested = [_dummy(name) for name in censored]
+            if cohorts[0] in censored:  # the others are measured from the first
+                untested = [INTERCEPT, *map(_dummy, cohorts)]
+            text = (
+                f"Separation: the rate is always 0, or always 1, in {listing(censored)}, so the "
+                "data gives no finite estimate and there is no test. Use fewer, larger cohorts."
+            )
+            notes.append(Caution(text, "weak estimate", listing(censored)))
     else:
         fit, scores, _ = _least_squares(x, rate)
         scale = 1.0
@@ -202,7 +221,9 @@ def _estimate(
         macro=tuple(macro),
         estimates=fit.estimates[: x.shape[1]],
         scale=scale,
-        table=_table(names, fit, robust),
+        table=_table(
+            names, replace(fit, separated=fit.separated | np.isin(names, untested)), robust
+        ),
         log_likelihood=fit.log_likelihood,
         rows=len(rate),
         notes=(*notes, Note(text, "method"), *solution_notes("the rate", names, fit)),

@@ -22,6 +22,7 @@ from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking
 from riskcore.validation.backtests import Backtest
 from riskcore.validation.comparison import Comparison
+from riskcore.validation.curves import well_observed
 from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
 from riskcore.validation.opinions import Opinions
 from riskcore.validation.review import Review
@@ -99,8 +100,19 @@ def comparison_summary(result: Comparison) -> str:
     )
 
 
+def equation_title(name: str) -> str:
+    """What an equation gives the chance of, such as "A current loan falls behind"."""
+    state, _, move = name.rpartition(": ")
+    moves = {"roll": "falls further behind", "prepay": "is prepaid", "cure": "catches up"}
+    if not state or move not in moves:
+        return name[:1].upper() + name[1:]
+    if state == "current":
+        return f"A current loan {moves[move].replace(' further', '')}"
+    return f"A loan {state} {moves[move]}"
+
+
 def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
-    """At five years of age, or the oldest age that every segment reaches."""
+    """At five years of age, or the oldest age that every segment's line reaches."""
     if "age" not in table:
         totals = table.groupby("period", sort=False)[["defaults", "at_risk"]].sum()
         rates = (totals["defaults"] / totals["at_risk"])[
@@ -110,6 +122,7 @@ def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
             f"The default hazard peaked at {percent(rates.max())} a "
             f"{portfolio.calendar.frequency}, in period {rates.idxmax()}."
         )
+    table = well_observed(table)
     age = min(5 * portfolio.calendar.per_year, int(table.groupby("segment")["age"].max().min()))
     reached = (
         table[table["age"] <= age].groupby("segment").tail(1).sort_values("cumulative_default")

@@ -32,6 +32,7 @@ THRESHOLD = BANDS["useless"]
 _FINE_BINS = 32
 _QUANTILE_BINS = 10
 _NOISE = 0.01  # p-value above which chance could explain an Information Value
+_TOO_GOOD = 2.0  # an Information Value that a Gini of about 0.7 takes
 _SAMPLE_ROWS = 20_000
 _LEAST_SAMPLE_LOANS = 1000
 _RIDGE = 1e-9  # lets a correlation matrix with exact copies be inverted
@@ -247,4 +248,13 @@ def _notes(
     if len(doubtful):
         text = f"With so few defaults, chance could explain the value of {listing(doubtful)}."
         notes.append(Caution(text, "weak estimate", listing(doubtful)))
+    recorded = [name for name, each in portfolio.covariates.items() if each.kind == "recorded"]
+    leaks = table["name"][table["name"].isin(recorded) & (table["iv"] >= _TOO_GOOD)]
+    if len(leaks):
+        text = (
+            f"The Information Value of {listing(leaks)} is {_TOO_GOOD:g} or more, which is rarely "
+            "true of anything but arrears. If a column was filled in later, mark it as known only "
+            "after the outcome."
+        )
+        notes.append(Caution(text, "suspect data", listing(leaks)))
     return tuple(notes)

@@ -43,29 +43,32 @@ def roll_history(portfolio: Portfolio) -> pd.DataFrame:
 
 
 def movers_and_stayers(portfolio: Portfolio, names: list[str]) -> pd.DataFrame:
-    """Covariate means of the loans that rolled on from each state, and of those that did not."""
+    """Means and standard deviations among loans that rolled on from each state, and the rest."""
     states = state_count(portfolio)
     names = [name for name in names if not portfolio.covariates[name].categorical]
 
-    def add(part: Partition) -> tuple[Floats, Floats]:
-        """Sums and counts by state, covariate and whether the loan moved."""
-        sums = np.zeros((states, len(names), 2))
-        counts = np.zeros_like(sums)
+    def add(part: Partition) -> list[Floats]:
+        """Counts, sums and sums of squares, by state, covariate and whether the loan moved."""
+        totals = np.zeros((3, states, len(names), 2))
         for state in range(states):
             outcome = move_outcomes(state, states)["roll"]
             rows = outcome.rows(portfolio, part)
             moved = outcome.happens(part)[rows.index]
             for place, name in enumerate(names):
-                values = rows.values(name)
+                values = rows.values(name).astype(float)
                 known = ~np.isnan(values)
-                sums[state, place] = np.bincount(moved[known], values[known], minlength=2)
-                counts[state, place] = np.bincount(moved[known], minlength=2)
-        return sums, counts
+                for power in range(3):
+                    terms = values[known] ** power
+                    totals[power, state, place] = np.bincount(moved[known], terms, minlength=2)
+        return list(totals)
 
-    sums, counts = sum_parts(add, portfolio.partitions)
+    counts, sums, squares = sum_parts(add, portfolio.partitions)
     means = sums / np.where(counts > 0, counts, np.nan)
-    rows = []
-    for state in range(states):
-        for name, (stayers, movers) in zip(names, means[state], strict=True):
-            rows.append((state_name(state), name, movers, stayers))
-    return pd.DataFrame(rows, columns=["from", "name", "movers", "stayers"])
+    spreads = np.sqrt((squares - sums * means).clip(0) / np.where(counts > 1, counts - 1, np.nan))
+    table = [
+        (state_name(state), name, *means[state, place, ::-1], *spreads[state, place, ::-1])
+        for state in range(states)
+        for place, name in enumerate(names)
+    ]
+    columns = ["from", "name", "movers", "stayers", "movers_sd", "stayers_sd"]
+    return pd.DataFrame(table, columns=columns)

@@ -18,6 +18,7 @@ from riskcore.validation.metrics import rate_interval
 
 _NEARLY = 1e-12
 _WIDEST_LOG_POWER = 50  # keeps the limits of a barely observed share finite
+LEAST_AT_RISK = 20
 
 
 def hazard_curves(
@@ -119,3 +120,8 @@ def _log_log_interval(share: Floats, variance: Floats) -> tuple[Floats, Floats]:
     log_power = Z_95 * np.sqrt(variance) / (safe * -np.log(safe))
     power = np.exp(np.minimum(log_power, _WIDEST_LOG_POWER))
     return np.where(inside, safe**power, share), np.where(inside, safe ** (1 / power), share)
+
+
+def well_observed(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a life table that have enough loans at risk to be drawn or quoted."""
+    return table[table["at_risk"] >= min(LEAST_AT_RISK, table["at_risk"].max() / 2)]

@@ -1,6 +1,7 @@
 """Portfolio and cohort regressions against R."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -155,3 +156,19 @@ def test_a_rates_unit_is_taken_from_its_name(name, scale, unit):
     rates = pd.DataFrame({"year": range(2000, 2020), name: scale * np.linspace(0.1, 0.2, 20)})
     (line,) = (line for line in riskcore.read_cohorts(rates).reading if line.name == name)
     assert line.unit == unit
+
+
+@pytest.mark.parametrize("position", [0, -1])
+def test_a_tobit_does_not_test_a_cohort_without_defaults(by_kind, position):
+    table = by_kind.table
+    cohorts = sorted(table[COHORT].unique())
+    spec = CohortSpec(method="tobit", macro=("unemployment",))
+    assert not any("Separation" in note for note in fit_cohorts(by_kind, spec).notes)
+    rates = table[RATE].mask(table[COHORT] == cohorts[position], 0)
+    model = fit_cohorts(replace(by_kind, table=table.assign(**{RATE: rates})), spec)
+    (warning,) = [note for note in model.notes if "Separation" in note]
+    assert isinstance(warning, Caution)
+    assert warning.subject == cohorts[position]
+    untested = list(model.table["term"][model.table["p_value"].isna()])
+    dummies = [f"Cohort: {name}" for name in cohorts[1:]]
+    assert untested == (dummies[-1:] if position else ["Intercept", *dummies])

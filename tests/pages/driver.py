@@ -13,14 +13,14 @@ from riskcore.cli.launcher import START_VARIABLE
 from riskcore.resources import APP
 
 TAB_KEYS = {
-    "Data": "data section",
-    "Explore": "explore view",
-    "Hazard curves": "curve view",
-    "Backtests": "backtest view",
-    "Scenarios": "scenario view",
-    "Models": "model view",
-    "Provisions": "provision view",
-    "Loan": "loan view",
+    "Data": "data_tab",
+    "Explore": "explore_tab",
+    "Hazard curves": "curve_tab",
+    "Backtests": "backtest_tab",
+    "Scenarios": "scenario_tab",
+    "Models": "model_tab",
+    "Provisions": "provision_tab",
+    "Loan": "loan_tab",
 }
 
 

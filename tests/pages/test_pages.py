@@ -167,3 +167,13 @@ def test_coefficients_are_typed_into_a_model(monkeypatch):
     assert "not one number" in page.set("text_area", box, "Intercept = minus 4").errors[0]
     assert "taken as given" in page.set("text_area", box, "Intercept = -4\n\ndti=0").text
     assert page.go("Overview").metrics["12-month PD"] == "1.80%"
+
+
+def test_edges_typed_on_screening_reach_the_model(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Screening")
+    page.set("selectbox", "Covariate", "credit_score")
+    page.set("text_input", "Your own bin edges", "655 715")
+    terms = page.go("Models", "Estimates").table("term")["term"]
+    assert terms.str.contains("credit_score.*715").any()
+    page.go("Screening").set("text_input", "Your own bin edges", "")
+    assert not page.go("Models", "Estimates").table("term")["term"].str.contains("715").any()

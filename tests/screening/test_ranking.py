@@ -8,6 +8,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import riskcore
+from riskcore.resources import SAMPLE
 from riskcore.screening.macro import screen_macro
 from riskcore.screening.ranking import stability
 from tests.builders import loan, random_loans, read, says
@@ -151,3 +152,14 @@ def test_a_loans_first_period_is_kept_out_however_periods_are_counted():
     for starts in (None, "2000-04"):
         portfolio = riskcore.read(rows, frequency="month", starts=starts)
         assert riskcore.screen(portfolio).excluded["first_time"] == "a date"
+
+
+def test_a_partial_leak_is_too_good_to_be_true(sample):
+    def suspected(portfolio):
+        notes = riskcore.screen(portfolio).notes
+        return [note.subject for note in notes if note.kind == "suspect data"]
+
+    rows = pd.read_parquet(SAMPLE / "loans.parquet")
+    letters = rows["days_past_due"].between(1, 60).groupby(rows["loan_id"]).transform("sum")
+    assert suspected(riskcore.read(rows.assign(reminders=letters))) == ["reminders"]
+    assert suspected(sample) == []

@@ -168,5 +168,6 @@ def test_roll_rates_over_time_and_the_means_of_movers():
     study = Study(spec=Spec(family="logit", covariates=("score",), baseline="none"))
     analysis = Analysis(read(*loans, defaulter), study)
     assert analysis.roll_history()["current"].iloc[-1] == pytest.approx(3 / (8 * 12 + 1))
-    movers = analysis.movers_and_stayers().set_index("from")["movers"]
-    assert movers["current"] == pytest.approx((600 + 610 + 500) / 3)
+    movers = analysis.movers_and_stayers().set_index("from").loc["current"]
+    assert movers["movers"] == pytest.approx((600 + 610 + 500) / 3)
+    assert movers["movers_sd"] == pytest.approx(pd.Series([600, 610, 500]).std())

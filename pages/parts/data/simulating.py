@@ -16,8 +16,8 @@ _MOST_LOANS = 25_000  # few enough to be read whole before their folder goes
 def simulate(session: Session) -> None:
     """A form that draws a new simulated book and loads it."""
     st.caption(
-        "Draw loans from known parameters. On the Models page, Truth sets the estimates "
-        "beside them."
+        "Draw loans from known parameters. On Models, under Diagnostics, Truth sets the "
+        "estimates beside them."
     )
     with st.form("simulate", border=False):
         with st.container(horizontal=True):

@@ -11,6 +11,7 @@ from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import band, chart, line
 from riskcore.screening.bins import short
+from riskcore.validation.curves import well_observed
 
 MEASURES = {
     "cumulative_default": "Cumulative default",
@@ -20,7 +21,7 @@ MEASURES = {
     "prepayment_hazard": "Prepayment hazard",
 }
 _RATES_PER_PERIOD = ("hazard", "prepayment_hazard")
-LEAST_AT_RISK = 20
+MOST_BANDS = 3  # more would hide one another
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
 
@@ -41,14 +42,15 @@ def curves(
     per_period = f" per {calendar.frequency}" if measure in _RATES_PER_PERIOD else ""
     across = f"Loan age ({calendar.frequency}s)" if "age" in table else time_title(calendar)
     figure = chart(across, MEASURES[measure] + per_period, style.PERCENT_AXIS, height)
-    several = table["segment"].nunique() > 1
+    segments = table["segment"].nunique()
+    several = segments > 1
     fitted = f"fitted_{measure}"
     models = ({"Fitted": table} if fitted in table else {}) | dict(overlays or {})
-    for index, (segment, rows) in enumerate(_well_observed(table).groupby("segment", sort=False)):
+    for index, (segment, rows) in enumerate(well_observed(table).groupby("segment", sort=False)):
         x = list(rows["age"]) if "age" in rows else positions(rows["period"], calendar)
         shade = style.colour(index)
         group = {"legendgroup": str(index)} if several else {}
-        if intervals:
+        if intervals and segments <= MOST_BANDS:
             band(figure, x, rows[f"{measure}_low"], rows[f"{measure}_high"], shade, **group)
         marks: dict = (
             {"mode": "markers", "marker": {"size": 4, "color": shade}} if per_period else {}
@@ -71,15 +73,11 @@ def curves(
     return figure
 
 
-def _well_observed(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["at_risk"] >= min(LEAST_AT_RISK, table["at_risk"].max() / 2)]
-
-
 def smoothed_hazard(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
     """Each segment's smoothed hazard by loan age, with its 95% band."""
     unit = calendar.frequency
     figure = chart(f"Loan age ({unit}s)", f"Default hazard per {unit}", style.PERCENT_AXIS, 420)
-    for index, (segment, rows) in enumerate(_well_observed(table).groupby("segment", sort=False)):
+    for index, (segment, rows) in enumerate(well_observed(table).groupby("segment", sort=False)):
         shade = style.colour(index)
         limits = (rows["smoothed_hazard_low"], rows["smoothed_hazard_high"])
         band(figure, list(rows["age"]), *limits, shade, legendgroup=str(index))
@@ -92,7 +90,7 @@ def distributions(
 ) -> go.Figure:
     """One segment's "hazard" or "kaplan_meier" from its life table, under each distribution's."""
     figure = curves(observed, measure, calendar, height=360)
-    shown = fitted[fitted["age"].isin(_well_observed(observed)["age"])]
+    shown = fitted[fitted["age"].isin(well_observed(observed)["age"])]
     column = "hazard" if measure == "hazard" else "survival"
     for index, (name, rows) in enumerate(shown.groupby("distribution")):
         dash = _DASHES[index % len(_DASHES)]

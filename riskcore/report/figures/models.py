@@ -1,5 +1,7 @@
 """Figures of fitted models and their comparison."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -10,24 +12,28 @@ from riskcore.models.terms.encoding import INTERCEPT
 from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import chart, line, text
+from riskcore.screening.bins import short
 from riskcore.validation import metrics
 from riskcore.validation.comparison import Comparison
 
 
-def forest(estimates: pd.DataFrame) -> go.Figure:
-    """In standard errors, since the terms' own units differ by orders of magnitude."""
+def forest(estimates: pd.DataFrame, steps: Mapping[str, float]) -> go.Figure:
+    """The effect of one step in each term, since their own units differ by orders of magnitude."""
     table = estimates[(estimates["term"] != INTERCEPT) & ~estimates["separated"]].head(45)
-    figure = chart("Estimate, in standard errors", "", height=90 + 20 * len(table))
+    step = table["term"].map(steps).fillna(1)
+    labels = [
+        f"{term}, per {short(steps[term])}" if term in steps else term for term in table["term"]
+    ]
+    figure = chart("Estimate times the step", "", height=90 + 20 * len(table))
     figure.add_scatter(
-        x=list(table["estimate"] / table["std_error"]),
-        y=[text(term) for term in table["term"]],
+        x=list(table["estimate"] * step),
+        y=[text(label) for label in labels],
         mode="markers",
         marker_color=list(
             np.where(table["estimate"] * table["expected_sign"] < 0, style.RED, style.BLUE)
         ),
-        error_x={"type": "constant", "value": Z_95, "width": 0, "color": style.GREY},
-        customdata=list(table["estimate"]),
-        hovertemplate="%{y}: %{customdata:.4~g}<extra></extra>",
+        error_x={"array": list(Z_95 * table["std_error"] * step), "width": 0, "color": style.GREY},
+        hovertemplate="%{y}: %{x:.3~g}<extra></extra>",
     )
     figure.add_vline(0, line={"color": style.GREY, "width": 1})
     figure.update_yaxes(autorange="reversed", type="category", dtick=1)
