@@ -11,7 +11,6 @@ from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore.report import choices, words
 from riskcore.report.figures import curves as figures
-from riskcore.validation.curves import LEAST_AT_RISK
 
 _MEANINGS = {
     "cumulative_default": "The share of loans that have defaulted, with prepayment competing.",
@@ -20,10 +19,6 @@ _MEANINGS = {
     "kaplan_meier": "The share not defaulted if no loan could prepay. It overstates default.",
     "prepayment_hazard": "The share of the loans at risk that prepay.",
 }
-_LEFT_OUT = (
-    "Segments are set at a loan's first row. Points with under "
-    f"{LEAST_AT_RISK} loans are in the table only."
-)
 _AXES: dict[Any, str] = {"age": "Loan age", "period": "Calendar time"}
 
 
@@ -44,7 +39,7 @@ def life_table(session: Session, headline: Any, by: str | None) -> None:
     widgets.chart(figure, "Observed and fitted")
     st.caption(
         f"{_MEANINGS[measure]} Broken lines are models; bands, drawn for up to "
-        f"{figures.MOST_BANDS} segments, are 95% intervals. {_LEFT_OUT}"
+        f"{figures.MOST_BANDS} segments, are 95% intervals. {words.CURVES_CAPTION}"
     )
     widgets.warnings(analysis.carried_notes(with_model=True))
     counts = ["segment", axis, "at_risk", "defaults", "prepayments"]
@@ -70,7 +65,7 @@ def smoothed(session: Session, headline: Any, by: str | None) -> None:
     with headline:
         widgets.answer(words.smoothed_hazard_summary(result, portfolio))
     widgets.chart(figures.smoothed_hazard(result.table, portfolio.calendar), "Smoothed hazard")
-    st.caption(f"No model is used. Bands are 95% intervals. {_LEFT_OUT}")
+    st.caption(f"No model is used. Bands are 95% intervals. {words.CURVES_CAPTION}")
     widgets.warnings(result.notes)
     widgets.table(result.table, "Smoothed hazard")
     widgets.remarks(result.notes)

@@ -177,7 +177,6 @@ def metrics(values: Mapping[str, str | tuple[str, str]], neutral: Sequence[str] 
                 change,
                 "off" if label in neutral else "inverse",
                 border=True,
-                height="stretch",
             )
 
 

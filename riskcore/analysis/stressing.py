@@ -7,7 +7,7 @@ from functools import partial
 
 from riskcore.analysis.forecasting import Forecasting
 from riskcore.forecast.limits import Limits, lending_limits
-from riskcore.forecast.years import Years, by_year
+from riskcore.forecast.years import Years, already_provided, by_year
 from riskcore.messages import Unsupported, carried
 from riskcore.scenarios.peaks import Peak, peak_of, with_peak
 from riskcore.scenarios.scenario import Scenario, Shock
@@ -58,7 +58,8 @@ class Stressing(Forecasting):
             (self._projector_key, scenario.canonical, choices),
             partial(by_year, self.projector(), scenario, today, needed, study.balance_sheet),
         )
-        notes = (*carried(today.notes), *warnings, *result.notes)
+        charged = already_provided(scenario, [*map(self._from_date, study.weighted_scenarios)])
+        notes = (*charged, *carried(today.notes), *warnings, *result.notes)
         result = replace(result, scenario=scenario, notes=notes)
         return self._carrying(result, with_model=True, in_view=True)
 

@@ -131,8 +131,6 @@ def provisions(
         from riskcore.report.files import write_table
 
         weighted = [name for name, _ in pairs_of(weight, "SCENARIO=WEIGHT")]
-        if weight and future != ScenarioOptions():
-            raise RiskcoreError("Give either one --scenario, or several with --weight.")
         data.check_out(out, economy.baseline_scenario, future.scenario, *weighted)
         data, files = share_out(data, [economy.baseline_scenario, future.scenario, *weighted])
         analysis = loss.applied(
@@ -143,11 +141,14 @@ def provisions(
             stage_rise=stage_rise,
             downturn_fall=downturn_fall,
         )
-        if weight:
-            analysis = analysis.with_choices(scenarios=_weighted(analysis, weight, files))
-        elif future != ScenarioOptions():
-            alone = replace(future.chosen(analysis.study, analysis.portfolio, files), weight=1.0)
-            analysis = analysis.with_choices(scenarios=(alone,))
+        scenarios = tuple(_weighted(analysis, weight, files)) if weight else ()
+        if future != ScenarioOptions():
+            chosen = future.chosen(analysis.study, analysis.portfolio, files)
+            if chosen.name in [each.name for each in scenarios]:
+                raise RiskcoreError(f"'{chosen.name}' has a --weight already. Drop --scenario.")
+            scenarios += (replace(chosen, weight=0.0 if weight else 1.0),)
+        if scenarios:
+            analysis = analysis.with_choices(scenarios=scenarios)
         overlays = (*analysis.study.overlays, *map(riskcore.Overlay.parse, overlay or ()))
         study = override(analysis.study, overlays=overlays, balance_sheet=balance_sheet)
         analysis = analysis.with_study(study)

@@ -64,10 +64,9 @@ def report(
             study = replace(
                 study, scenario=future.chosen(study, analysis.portfolio, scenario_files)
             )
-        analysis = analysis.with_study(study.with_stress(analysis.portfolio))
-        written = write_analysis(analysis, files)
+        written = write_analysis(analysis.with_study(study.with_stress(analysis.portfolio)), files)
         if save:
-            riskcore.with_results(analysis, backtest=True).save(save)
+            riskcore.with_results(analysis.with_study(study), backtest=True).save(save)
     names = [str(file) for file in [*files, save] if file]
     answers = {section.title: section.answer for section in written.sections}
     output = {"files": names, "sections": answers}

@@ -99,8 +99,12 @@ class TermOptions:
         if self.coefficients:
             from riskcore.models.typed import coefficients_from
 
+            if family not in (None, TYPED):
+                raise RiskcoreError(
+                    f"--coefficients are a model of their own. Drop --model {family}."
+                )
             given["coefficients"] = coefficients_from(self.coefficients)
-            given["family"] = family or TYPED
+            given["family"] = TYPED
         traits = FAMILIES.get(family or saved.family)
         if traits and "horizon" in traits.settings:
             given["horizon"] = horizon

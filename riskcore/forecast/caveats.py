@@ -19,7 +19,7 @@ from riskcore.messages import Caution, Kind, Note, Remedy, listing
 from riskcore.models.correction import Correction
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Categorical, Numeric
-from riskcore.scenarios.scenario import Scenario
+from riskcore.scenarios.scenario import Scenario, series_name
 
 _RANGE_MARGIN = 0.02  # the share of its training range by which a term may leave it
 _FALL_MARGIN = 0.02  # how much further than in the data house prices may fall
@@ -126,12 +126,14 @@ def _covariate_gaps(model: Model, rows: Rows) -> Iterator[tuple[_Gap, Flags]]:
 
 
 def path_caveats(
-    model: Model, portfolio: Portfolio, part: Partition, path: Economy, steps: int
+    model: Model, portfolio: Portfolio, part: Partition, paths: list[Economy], steps: int
 ) -> list[Note]:
     """Macro terms that leave the range on which the model was trained. `part` is any partition."""
     ahead = portfolio.periods[-1] - part.period[0] + np.arange(1, steps + 1)[:, None]
-    rows = Rows(portfolio, part, path.national(), np.zeros(1, int), ahead)
-    warnings = [*_beyond_training(model, rows), *_fall_beyond_history(portfolio, path, steps)]
+    warnings: list[Note] = []
+    for path in paths:
+        rows = Rows(portfolio, part, path.national(), np.zeros(1, int), ahead)
+        warnings += [*_beyond_training(model, rows), *_fall_beyond_history(portfolio, path, steps)]
     # One warning a series: the later one, where there are two.
     return list({warning.subject: warning for warning in warnings}.values())
 
@@ -230,6 +232,14 @@ def scenario_caveats(
             "horizon's PD is the same in every scenario. Stress with another family."
         )
         notes.append(Caution(text, "no effect"))
+    for shock in scenario.shocks:
+        small = not shock.relative and 0 < abs(shock.change) < 1
+        if small and path.series[series_name(path, shock.series)].compounding:
+            text = (
+                f"The shock moves '{shock.series}' by {shock.change:g} of an index point. For a "
+                f"share of its level, write {100 * shock.change:g}%."
+            )
+            notes.append(Caution(text, "assumption", shock.series))
     unused = [] if scenario.follow else [name for name in changed if name not in drivers]
     felt = {each for name in model.default_covariates for each in portfolio.covariates[name].series}
     # A recession that defaults do not feel must not pass for a stress test.

@@ -103,10 +103,12 @@ def lending_limits(
     """`projections` are those of the baseline and of the stress, with no cap."""
     book = projector.book
     if limit.on not in ratios(book):
-        raise Unsupported(
-            f"The file has no {RATIO_NAMES[limit.on]} to cap. Give a column the role "
-            "'original_ltv', or name one 'dti'."
+        remedy = (
+            "Name its column 'dti'"
+            if limit.on == "dti"
+            else "Give a column the role 'original_ltv'"
         )
+        raise Unsupported(f"The file has no {RATIO_NAMES[limit.on]} to cap. {remedy}.")
     if np.isnan(projections[0].exposure):
         raise Unsupported("Lending limits need balances. Give a column the role 'balance'.")
     loans = pd.concat(book.map(lambda part: _at_first(book, part, limit))).set_index("loan")
@@ -114,7 +116,10 @@ def lending_limits(
     in_fractions = limit.on == "dti" and loans["ratio"].median() < _LARGEST_FRACTION
     loans["ratio"] = (loans["ratio"] * (100 if in_fractions else 1)).round(6)
     if not loans["covered"].any():
-        raise Unsupported(f"No active loan was made since {limit.since}. Choose an earlier date.")
+        raise Unsupported(
+            f"No active loan was made since {limit.since}. Choose a period before the file's last, "
+            f"{book.calendar.name(book.periods[-1])}."
+        )
     caps = sorted({*_CAPS_TRIED[limit.on], limit.cap}, reverse=True)
     rows = [_with_cap(projector, loans, replace(limit, cap=cap), projections) for cap in caps]
     none = _with_cap(projector, loans.assign(covered=False), limit, projections)

@@ -375,7 +375,10 @@ class Projector:
             text = "Exposure and loss need a column with the role 'balance'."
             notes = [Caution(text, "unavailable", subject="balance")]
         notes += [*unused_assumptions(self.loss, self.lgd), *self._baseline_notes, *self._caveats]
-        notes += path_caveats(self.model, self.portfolio, self.book.partitions[0], path, self.steps)
+        paths = [path, *map(self.path, scenario.in_segments())]
+        notes += path_caveats(
+            self.model, self.portfolio, self.book.partitions[0], paths, self.steps
+        )
         if self.correction:
             notes += correction_notes(self.correction)
         notes += scenario_caveats(self.model, self.portfolio, scenario, path, self.macro_drivers)

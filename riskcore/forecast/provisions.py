@@ -19,6 +19,7 @@ from riskcore.forecast.loss import Overlay, balance
 from riskcore.forecast.projection import Projection, Projector, loan_ids
 from riskcore.forecast.staging import NO_TRIGGER, triggers
 from riskcore.messages import Caution, Note, RiskcoreError, count
+from riskcore.models.families.stated import OwnPdModel
 from riskcore.scenarios.scenario import Scenario
 
 _WORKOUT_MONTHS = 24
@@ -210,6 +211,8 @@ def _notes(projector: Projector, mix: str) -> list[Note]:
     loss = projector.loss
     portfolio = projector.portfolio
     expected = "by the model, had the economy stood still"
+    if isinstance(projector.model, OwnPdModel):
+        expected = "by each loan's first row in the file; today's PD where that is blank"
     if "origination_pd" in portfolio.roles:
         expected = f"by '{portfolio.roles['origination_pd']}'"
     notes = [

@@ -136,7 +136,9 @@ def at_origination(today: Rows, age: Floats) -> Partition:
     lent = today.optional(roles.get("original_balance", ""))
     scheduled = share_outstanding(today.periodic_rate, age + today.periods_left, age)
     lent = np.where(lent > 0, lent, owed / scheduled)
+    first_pd = part.optional(c.OWN_PD, part.first_row[index])
     values = {
+        c.OWN_PD: np.where(np.isnan(first_pd), today.optional(c.OWN_PD), first_pd),
         c.AGE: today.own(c.AGE) - age,
         c.REMAINING: age + today.periods_left,
         c.BALANCE: lent,

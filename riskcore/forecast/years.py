@@ -19,7 +19,7 @@ from riskcore.forecast.projection import Projector
 from riskcore.forecast.provisions import Provisions, in_default
 from riskcore.forecast.spells import Spells, spells_of
 from riskcore.forecast.staging import foreseen, has_risen
-from riskcore.messages import Note, Unsupported, check_choice, count
+from riskcore.messages import Caution, Note, Unsupported, check_choice, count
 from riskcore.models.families.transition import move_counts, state_count
 from riskcore.scenarios.scenario import Scenario
 
@@ -108,6 +108,19 @@ def by_year(
     table.insert(7, "allowance", table[STAGE_ALLOWANCES].sum(axis=1) + overlays)
     table.insert(10, "impairment", table["allowance"].diff() + table["write_offs"])
     return Years(scenario, table, _assumptions(projector, spells, balance_sheet))
+
+
+def already_provided(scenario: Scenario, weighted: Sequence[Scenario]) -> list[Note]:
+    """A warning if today's allowance mostly assumes the stress, whose cost is then not charged."""
+    own = sum(each.weight for each in weighted if each.canonical == scenario.canonical)
+    share = own / sum(each.weight for each in weighted)
+    if share <= 0.5 or scenario.canonical == Scenario().canonical:
+        return []
+    text = (
+        f"Today's allowance already weighs '{scenario.name}' at {share:.0%}, so much of its cost "
+        "is in year 0 and not in the impairment. For a stress test, give the baseline the weight."
+    )
+    return [Caution(text, "assumption", scenario.name)]
 
 
 def mean_table(results: Sequence[Years]) -> pd.DataFrame:

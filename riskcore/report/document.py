@@ -55,8 +55,12 @@ class Report:
     def main_warnings(self) -> list[Note]:
         """The few that bear most on the key figures."""
         ranks = {kind: rank for rank, kind in enumerate(_GRAVEST)}
-        ranked = sorted(self.warnings, key=lambda note: ranks.get(note.kind, len(ranks)))
-        return ranked[:_MAIN_WARNINGS]
+
+        def rank(note: Note) -> int:
+            guessed_frequency = note.remedy and note.remedy.setting == "frequency"
+            return -1 if guessed_frequency else ranks.get(note.kind, len(ranks))
+
+        return sorted(self.warnings, key=rank)[:_MAIN_WARNINGS]
 
     @property
     def verdict(self) -> str:
@@ -146,7 +150,7 @@ def _backtest(analysis: Analysis, out: Section) -> None:
     review = analysis.backtest()
     verdict = words.backtest_verdict(review)
     out.answer = " ".join(verdict)
-    out.lead = " ".join(verdict[:2])
+    out.lead = " ".join([*verdict[:2], words.loss_backtest_summary(review.result)]).strip()
     out.notes += review.notes
     out.figures.append(backtest_figures.defaults(review))
     yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year // review.result.step]

@@ -22,12 +22,16 @@ from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking
 from riskcore.validation.backtests import Backtest
 from riskcore.validation.comparison import Comparison
-from riskcore.validation.curves import well_observed
+from riskcore.validation.curves import LEAST_AT_RISK, well_observed
 from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
 from riskcore.validation.opinions import Opinions
 from riskcore.validation.review import Review
 from riskcore.validation.stability import Break
 
+CURVES_CAPTION = (
+    f"Segments are set at a loan's first row. Points with under {LEAST_AT_RISK} loans are in the "
+    "table only."
+)
 TRUTH_CAPTION = (
     "The transition model with the simulator's own terms. Most estimates should lie within two "
     "standard errors of the truth. A hidden borrower effect is in no file: it pulls the estimates "

@@ -124,6 +124,15 @@ class Scenario:
         named = [*self.paths, *(shock.series for shock in self.shocks if shock.change)]
         return list(dict.fromkeys(series_name(economy, name) for name in named))
 
+    def in_segments(self) -> list["Scenario"]:
+        """As each shocked segment feels it, with no shock confined. The largest comes last."""
+        confined = sorted((s for s in self.shocks if s.where), key=lambda shock: abs(shock.change))
+
+        def felt_under(rule: Rule | None) -> tuple[Shock, ...]:
+            return tuple(replace(s, where=None) for s in self.shocks if s.where in (None, rule))
+
+        return [replace(self, shocks=felt_under(shock.where)) for shock in confined]
+
     def moved(self, source: Economy, target: Economy, calendar: Calendar) -> "Scenario":
         """With paths that make the same changes from the end of another economy."""
         paths = {}

@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 import riskcore
 from riskcore import Analysis, BacktestPlan, RiskcoreError, Spec, Study
-from tests.builders import estimates, random_loans, says
+from tests.builders import estimates, loan, random_loans, says
 
 OWN = "The file's own PD"
 
@@ -97,3 +97,14 @@ def test_a_fitted_table_typed_back_is_the_same_model(rows):
 def test_a_mistyped_model_is_explained(rows, typed, message):
     with pytest.raises(RiskcoreError, match=message):
         riskcore.fit(read(rows), family="typed", coefficients=typed)
+
+
+def test_a_rise_in_the_own_pd_is_a_move_to_stage_2():
+    def history(name, last_pd):
+        return loan(name, 1, 8, pd=[0.01] * 7 + [last_pd], balance=1000.0, remaining_term=200)
+
+    book = read(
+        pd.concat([history("risen", 0.25), history("level", 0.01), loan("gone", 1, 3, "default")])
+    )
+    stages = Analysis(book, Study(spec=Spec(family="own-pd"))).provisions().by_loan
+    assert stages.set_index("loan")["stage"].to_dict() == {"risen": 2, "level": 1}

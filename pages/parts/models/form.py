@@ -164,6 +164,13 @@ def model_form(session: Session) -> Spec:
             choices["classes"] = optional_number(
                 "Classes", 1, 8, spec.classes, key=key("classes"), placeholder="By BIC", width=150
             )
+        if portfolio.timed:
+            choices["prepayment"] = st.toggle(
+                "Loans can prepay",
+                spec.prepayment,
+                key("prepayment"),
+                help="The transition model and the stated ones always let them.",
+            )
         for field, label in _SWITCHES.items():
             choices[field] = st.toggle(label, getattr(spec, field), key(field))
     return replace(spec, **choices)

@@ -15,7 +15,7 @@ from riskcore.validation.rivals import LAST_YEAR
 
 def _by_origin(review: Review, what: str) -> tuple[go.Figure, pd.DataFrame]:
     calendar = review.portfolio.calendar
-    title = f"{what} over the next {calendar.span(review.result.horizon)}"
+    title = f"{what}, {calendar.span(review.result.horizon)}"
     figure = chart(f"Forecast origin ({calendar.frequency})", title, style.PERCENT_AXIS, 380)
     return figure, review.windows.assign(x=positions(review.windows["origin"], calendar))
 
