@@ -195,7 +195,7 @@ def parse_numbers(text: str, what: str) -> tuple[float, ...]:
 def parse_number(text: str, what: str) -> float:
     """One number. A comma could mark decimals or thousands, so it is refused."""
     try:
-        number = float(text)
+        number = float(text.replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         number = math.nan
     if not math.isfinite(number):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from riskcore.cli.output import with_flag
-from riskcore.messages import Caution, Note, Remedy, note_from
+from riskcore.messages import Caution, Note, Remedy, note_from, parse_number
 from tests.builders import random_loans
 
 ROOT = Path(__file__).parents[1]
@@ -57,3 +57,7 @@ def test_every_note_is_given_a_kind():
         and "kind" not in [keyword.arg for keyword in call.keywords]
     ]
     assert unclassified == []
+
+
+def test_a_minus_sign_pasted_from_a_paper_is_read():
+    assert parse_number("\N{MINUS SIGN}3.25", "The intercept") == -3.25

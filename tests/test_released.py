@@ -99,6 +99,23 @@ def test_a_version_2_study_keeps_its_choices_and_its_var(name):
     )
 
 
+def test_a_version_3_study_keeps_its_choices_and_its_figures():
+    folder = REFERENCE / "version_3"
+    then = json.loads((folder / "auto.json").read_text())
+    study = Study.from_json(Study.load(folder / "auto.json").to_json())
+    now = json.loads(study.to_json())
+    assert then["version"] == 3
+    assert all(holds(now[key], then[key]) for key in then.keys() - {"version", "product", "fitted"})
+    analysis = riskcore.Analysis(riskcore.read(VERSION_1 / "simulated"), study)
+    result = analysis.projection(study.scenario)
+    found = {
+        "pd": result.pd,
+        "lifetime_expected_loss": result.lifetime_expected_loss,
+        "ifrs9": analysis.provisions().ifrs9,
+    }
+    assert found == pytest.approx(json.loads((folder / "results.json").read_text()))
+
+
 def test_a_version_1_store_opens_whole():
     stored = riskcore.read(VERSION_1 / "simulated_store")
     counts = (stored.loans, stored.rows, stored.defaults, stored.prepayments)
