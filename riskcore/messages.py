@@ -28,7 +28,7 @@ Kind = Literal[
     "extrapolation",
     "no effect",  # a setting or a shock that changes nothing
     "unavailable",  # a result that the data cannot give
-    "unclassified",  # stored by a release whose notes had no kind
+    "unclassified",  # stored as text alone
 ]
 
 

@@ -207,12 +207,8 @@ def optional_number(label: str, low: Any, high: Any, current: Any, key: str, **m
 
 
 def open_tab(names: list[str], key: str) -> Iterator[str]:
-    """Draws tabs, and yields the open one's name from inside it, so that only it is worked out.
-
-    The page's address names the open tab under `key`.
-    """
-    tabs = st.tabs(names, key=key, on_change="rerun", bind="query-params")
-    for tab, name in zip(tabs, names, strict=True):
+    """Draws tabs, and yields the open one's name from inside it, so that only it is worked out."""
+    for tab, name in zip(st.tabs(names, key=key, on_change="rerun"), names, strict=True):
         if tab.open:
             with tab:
                 yield name

@@ -154,7 +154,7 @@ def _results(study: Study) -> Section:
     if (results := study.results) is None:
         return out
     out.answer = results.data
-    out.notes += [Caution(text) for text in results.warnings]
+    out.notes += [Caution(text, "unclassified") for text in results.warnings]
     totals = [
         (label, write(value))
         for name, (label, write) in _TOTALS.items()
@@ -167,7 +167,9 @@ def _results(study: Study) -> Section:
         out.tables[f"By year: {name}"] = tables.by_year(pd.DataFrame(rows, dtype=float))
     if results.date:
         unknown = "No backtest was saved with it. A study that is saved with a report has one."
-        out.notes.append(Note(f"Backtest: {results.backtest}" if results.backtest else unknown))
+        out.notes.append(
+            Note(f"Backtest: {results.backtest}" if results.backtest else unknown, "method")
+        )
     return out
 
 

@@ -47,8 +47,7 @@ class Dashboard:
     def run(self):
         """Run the page with the widgets as they were set. The harness forgets what is open."""
         if self.tab:
-            key = TAB_KEYS[self.title]
-            self.app.session_state[key] = self.app.query_params[key] = self.tab
+            self.app.session_state[TAB_KEYS[self.title]] = self.tab
         for label in self.folds:
             self.app.session_state[f"fold {label}"] = True
         self.app.run()

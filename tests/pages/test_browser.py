@@ -265,13 +265,6 @@ def test_the_borrowers_option(page):
     assert "cheapest course" in text(page)
 
 
-def test_the_address_names_the_open_tab(page, visit):
-    go(page, "Models")
-    open_tab(page, "Estimates")
-    assert page.url.endswith("/Models?model_tab=Estimates")
-    assert "Each effect with its 95% interval" in text(visit("Models?model_tab=Estimates"))
-
-
 def test_every_backtest_tab(page):
     go(page, "Backtests")
     for name in ("Misses", "Prepayment", "Tests", "Stability", "Run-off"):
