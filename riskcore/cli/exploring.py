@@ -61,8 +61,9 @@ def explore(
         data, files = share_out(data, [economy.baseline_scenario, future.scenario])
         analysis = economy.applied(view.applied(data.open(progress)), files)
         analysis = loss.applied(terms.applied(analysis, family))
-        analysis = analysis.with_choices(bands=analysis.study.bands | parse_edges(bands, "--bands"))
-        for name in parse_edges(bands, "--bands"):
+        edges = parse_edges(bands, "--bands")
+        analysis = analysis.with_choices(bands=analysis.study.bands | edges)
+        for name in edges:
             analysis.bands(name)
         portfolio = analysis.portfolio
         scenario = stress = None

@@ -204,7 +204,7 @@ class Rows:
         """As `own`, but NaN if the portfolio has no such column."""
         if name in self.partition.columns:
             return self.own(name)
-        return np.full(len(self.partition if isinstance(self.index, slice) else self.index), np.nan)
+        return self.partition.optional(name, self.index)
 
     def values(self, name: str) -> Floats:
         """A numeric covariate, NaN where unknown. It broadcasts to `shape`."""

@@ -259,9 +259,9 @@ class Projector:
     def flows_of(self, block: Rows, path: Economy, steps: int) -> Flows:
         """The loans of one block, along another path."""
         index = np.asarray(block.index)
-        return roll_block(self.model, self.book, block.partition, index, self._start(path), steps)[
-            1
-        ]
+        start = self._start(path)
+        _, flows = roll_block(self.model, self.book, block.partition, index, start, steps)
+        return flows
 
     def _start(self, path: Economy) -> Start:
         return Start(self.origin, path, self.correction, self.experience, self.baseline)

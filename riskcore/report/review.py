@@ -1,8 +1,7 @@
 """A study without its loans: the results that it keeps, its review, and two of them compared."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -40,17 +39,14 @@ def with_results(analysis: Analysis, backtest: bool = False) -> Study:
     notes = list(whole.carried_notes(with_model=True))
     found: dict[str, Any] = {}
 
-    @contextmanager
-    def if_possible() -> Iterator[None]:
+    parts = [_add_scenarios, _add_allowances] if portfolio.timed else []
+    if parts and backtest:
+        parts.append(_add_backtest)
+    for add in parts:
         try:
-            yield
+            notes += add(whole, found)
         except RiskcoreError as error:
             notes.append(Caution(str(error), "unavailable"))
-
-    if portfolio.timed:
-        for add in (_add_scenarios, _add_allowances, *[_add_backtest] * backtest):
-            with if_possible():
-                notes += add(whole, found)
     nameless = {
         each.note: replace(each, ids=[]).note for each in portfolio.quality.findings.values()
     }
