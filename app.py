@@ -57,15 +57,13 @@ def draw(session: Session) -> None:
     portfolio = analysis.portfolio
     headline = st.container()
     # The range and the charts take many passes over the loans, so a narrowed view folds them.
-    in_full = portfolio.timed
-    if in_full and session.study.view.where:
-        fold = widgets.fold("The range and the history of these loans")
-        if in_full := fold.open:
-            with fold:
-                record(session)
-    elif in_full:
-        record(session)
-    else:
+    narrowed = portfolio.timed and session.study.view.where
+    fold = widgets.fold("The range and the history of these loans") if narrowed else None
+    in_full = fold.open if fold else portfolio.timed
+    if in_full:
+        with fold or st.container():
+            record(session)
+    if not portfolio.timed:
         st.page_link(PAGES["Screening"], label="See which covariates tell them apart")
         st.page_link(PAGES["Models"], label="Fit and compare models")
 

@@ -1,33 +1,60 @@
 """Report: the whole study as an HTML file, a workbook and a study file."""
 
+from functools import cache, partial
+
 import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.data.study_file import save_study
 from pages.parts.session import Session
 from pages.parts.shell import page
-from riskcore.report.document import build_report
+from pages.parts.widgets import guarded
+from riskcore import Analysis
+from riskcore.messages import silent
+from riskcore.report import tables, words
+from riskcore.report.document import book_answer, build_report
 from riskcore.report.html import as_html
 from riskcore.report.workbook import as_workbook
 
 
-def draw(session: Session) -> None:
-    """The downloads, above each section's answer."""
-    widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
-    study = session.study.with_stress(session.portfolio)
-    report = build_report(session.analysis.with_study(study))
-    with st.container(horizontal=True):
-        widgets.download(lambda: as_html(report), "Report (HTML)", "report.html", "primary")
-        widgets.download(
-            lambda: as_workbook(report), "Workbook (Excel)", "report.xlsx", "secondary"
-        )
-        save_study(session, "secondary", backtest=True)
-    st.write(widgets.plain(report.summary.answer))
+def key_figures(analysis: Analysis) -> None:
+    """The book under each scenario, and the backtest's verdict."""
+    st.write(widgets.plain(book_answer(analysis)))
+    if analysis.portfolio.timed:
+        results = [analysis.projection(each) for each in analysis.study.compared_scenarios]
+        widgets.table(tables.projections(results), "Scenarios")
+        widgets.warnings(note for each in results for note in each.notes)
+        review = analysis.backtest()
+        st.write(widgets.plain(" ".join(words.backtest_verdict(review)[:2])))
+        widgets.warnings(review.notes)
+
+
+def preview(analysis: Analysis) -> None:
+    """What the report will say."""
+    report = build_report(analysis)
     widgets.titled_tables(report.summary.tables)
     for section in report.results:
         st.markdown(f"**{section.title}.** {widgets.plain(section.answer)}")
     widgets.warnings(report.warnings)
-    st.expander("The Python script that reproduces it").code(report.script.code)
+    st.subheader("The Python script that reproduces it", anchor=False)
+    st.code(report.script.code)
+
+
+def draw(session: Session) -> None:
+    """The downloads, above the key figures. The report is put together when it is asked for."""
+    widgets.answer("Everything as it is set on the other pages, in files to keep or send.")
+    analysis = session.analysis.with_study(session.study.with_stress(session.portfolio))
+    report = cache(partial(build_report, analysis.with_study(analysis.study, silent)))
+    with st.container(horizontal=True):
+        widgets.download(lambda: as_html(report()), "Report (HTML)", "report.html", "primary")
+        widgets.download(
+            lambda: as_workbook(report()), "Workbook (Excel)", "report.xlsx", "secondary"
+        )
+        save_study(session, "secondary", backtest=True)
+    with guarded():
+        key_figures(analysis)
+    widgets.warnings(analysis.notes)
+    widgets.open_folds({"Each section's answer, and the script": partial(preview, analysis)})
 
 
 page("Report", draw)

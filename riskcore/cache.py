@@ -1,13 +1,28 @@
-"""A bounded store of results that several threads may share."""
+"""Keeping results that several threads may share."""
 
+import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakValueDictionary
 
 Result = TypeVar("Result")
 _GLANCE_SECONDS = 0.1
+
+if TYPE_CHECKING:
+    cached_property = functools.cached_property
+else:
+
+    def cached_property(method: Callable) -> functools.cached_property:
+        """As that of functools, without the lock that Python 3.11 shares among all instances.
+
+        Threads would take turns at it, and work paused in the background would hold it for ever.
+        """
+        cached = functools.cached_property(method)
+        cached.lock = nullcontext()
+        return cached
 
 
 class Cache:

@@ -59,7 +59,7 @@ _blas = cache(_SingleThreadedBlas)
 
 
 @cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc would hand each block's arrays back, and fetching them again can double the time."""
     if platform.libc_ver()[0] == "glibc":
         for setting, megabytes in _MALLOC_SETTINGS.items():
@@ -99,7 +99,7 @@ def each_part(work: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator
     if cluster.connected() and isinstance(parts, Lazy):
         yield from cluster.each(lambda index: work(parts[index]), len(parts))
         return
-    _keep_freed_memory()
+    keep_freed_memory()
     give_way = _thread.give_way
 
     def turn(index: int) -> Result:

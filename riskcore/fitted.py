@@ -4,11 +4,11 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 from pydantic import TypeAdapter
 
+from riskcore.cache import cached_property
 from riskcore.data.calendar import Calendar
 from riskcore.data.digest import digest
 from riskcore.data.portfolio import Portfolio

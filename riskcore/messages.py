@@ -10,6 +10,23 @@ Progress = Callable[[float, str], None]
 """Called with the share of the work done and what is being done."""
 
 
+class Interim(str):
+    """What is being done, with rates so far: a table by date on the x axis, a column per line.
+
+    A `Progress` that cannot draw takes it as its text.
+    """
+
+    rates: Any
+    about: str
+
+    def __new__(cls, doing: str, rates: Any, about: str) -> Self:
+        """`about` says what the rates are, and what they rest on."""
+        interim = super().__new__(cls, doing)
+        interim.rates = rates
+        interim.about = about
+        return interim
+
+
 _MOST_SPELT_OUT = 6  # of a question's options, in its remedy
 
 Kind = Literal[

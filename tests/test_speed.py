@@ -1,6 +1,7 @@
 """What saves time leaves the answers alone, or says that it is an estimate."""
 
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from riskcore.analysis.ahead import likely_next
 from riskcore.background import Background
 from riskcore.cache import Cache
 from riskcore.compute import map_parts
+from riskcore.messages import Interim
 from tests.builders import says
 from tests.conftest import SIMULATED
 
@@ -174,3 +176,35 @@ def test_a_page_that_waits_for_the_background_does_not_pause_it(background):
                 job.finish.set()
 
         assert cache.once("key", pytest.fail, waiting) == "done"
+
+
+def test_work_paused_in_the_background_holds_nothing_that_a_page_needs(background, rows):
+    portfolio = read(rows)
+    counted = []
+    with background.giving_way():
+        background.plan("visitor", {"count": lambda _: replace(portfolio).rows})
+        time.sleep(0.2)
+        page = threading.Thread(target=lambda: counted.append(replace(portfolio).rows), daemon=True)
+        page.start()
+        page.join(SOON)
+        assert counted
+
+
+def test_reading_and_backtesting_show_their_rates_as_they_come(rows, tmp_path, monkeypatch):
+    monkeypatch.setattr("riskcore.data.partition.PARTITION_ROWS", 40_000)
+    monkeypatch.setattr("riskcore.readers.loans.streaming._MOST_ROWS_AT_ONCE", 1000)
+    monkeypatch.setattr("riskcore.readers.loans.streaming._LEAST_BYTES", 0)
+    shown = []
+
+    def watch(_, doing):
+        if isinstance(doing, Interim):
+            shown.append(doing.rates)
+
+    portfolio = riskcore.read(SIMULATED / "loans.parquet", SIMULATED / "macro.csv", progress=watch)
+    whole = Analysis(portfolio).history()["default_rate"]
+    assert shown[0] is not shown[-1]
+    assert shown[-1]["Default rate"].mean() == pytest.approx(whole.mean(), rel=0.3)
+    shown.clear()
+    result = riskcore.backtest(portfolio, SPEC, progress=watch, **PLAN)
+    assert len(shown[0]) < len(shown[-1])
+    assert_allclose(shown[-1], result.complete[["observed", "predicted"]])

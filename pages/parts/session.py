@@ -1,16 +1,14 @@
 """A visitor's data and choices."""
 
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import streamlit as st
-
-from pages.parts.widgets import plain
+from pages.parts.progress import ProgressBar, working
 from riskcore import Analysis, Definitions, Portfolio, RiskcoreError, Scenario, Study
 from riskcore.carrying import for_files, for_portfolio
 from riskcore.cli.data_options import StudyAlone
@@ -30,34 +28,8 @@ VIEWED_PAGES = (
     "Loan",
     "Report",
 )
+_GLANCE_SECONDS = 0.2
 _starting = threading.Lock()
-
-
-class ProgressBar:
-    """Appears where the page has got to when work starts, and goes when the work is done."""
-
-    def __init__(self) -> None:
-        self._bar: Any = None
-
-    def __call__(self, share: float, doing: str) -> None:
-        """Show how far the work is; a share of 1 clears the bar."""
-        if share < 1:
-            self._bar = self._bar or st.empty()
-            self._bar.progress(share, plain(doing))
-        elif self._bar:
-            self._bar.empty()
-            self._bar = None
-
-
-@contextmanager
-def working(task: str) -> Iterator[Progress]:
-    """A progress bar for work that is not the analysis's own, such as reading files."""
-    bar = ProgressBar()
-    bar(0.0, task)
-    try:
-        yield bar
-    finally:
-        bar(1.0, task)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +42,47 @@ class Dataset:
     studies: Mapping[str, Study] = field(default_factory=dict)  # named at launch without loans
 
 
-def starting_point() -> tuple[Dataset, Study]:
+class _Start:
+    """Reads the starting data on a thread of its own, which no visitor's click can interrupt."""
+
+    def __init__(self) -> None:
+        self.latest = (0.0, "Reading the loans")
+        self.outcome = Future[tuple[Dataset, Study]]()
+        threading.Thread(target=self._work, daemon=True).start()
+
+    def _work(self) -> None:
+        try:
+            self.outcome.set_result(_read(self._report))
+        except BaseException as error:
+            self.outcome.set_exception(error)
+
+    def _report(self, share: float, doing: str) -> None:
+        self.latest = (share, doing)
+
+
+_start = cache(_Start)
+
+
+def starting_point(progress: Progress = silent) -> tuple[Dataset, Study]:
     """The sample, or the files named at launch. Every visitor starts from these."""
     with _starting:
-        return _read_once()
+        start = _start()
+    while not wait([start.outcome], _GLANCE_SECONDS).done:
+        progress(*start.latest)
+    if start.outcome.exception():
+        _start.cache_clear()  # so that a file can be mended, and the page reloaded
+    return start.outcome.result()
 
 
-@cache
-def _read_once() -> tuple[Dataset, Study]:
+def _read(progress: Progress) -> tuple[Dataset, Study]:
     options = start_options()
     alone = {}
     try:
-        files, portfolio, study = options.open_files(silent)
+        files, portfolio, study = options.open_files(progress)
     except StudyAlone:
         file = Path(options.study or "")
         alone[file.name] = Study.load(file)
-        files, portfolio, study = replace(options, study=None).open_files(silent)
+        files, portfolio, study = replace(options, study=None).open_files(progress)
     analysis = Analysis(portfolio, most_results=_SHARED_RESULTS)
     return Dataset(files, analysis, shared=True, studies=alone), study
 

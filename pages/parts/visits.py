@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.parts.session import Session, starting_point, working
+from pages.parts.progress import working
+from pages.parts.session import Session, starting_point
 
 _MOST_SESSIONS = 100
 _MOST_ROWS = 30_000_000
@@ -53,8 +54,8 @@ def _resume(user: str, cookie: str) -> tuple[Session, str]:
         earlier = _kept.get((user, secret))
     if earlier:
         return replace(earlier[1]), secret if _LEFT in marks else secrets.token_hex(24)
-    with working("Reading the loans"):
-        session = Session(*starting_point())
+    with working("Reading the loans") as progress:
+        session = Session(*starting_point(progress))
     if session.data.studies:
         session.review(session.data.studies)
     if _OWN_DATA in marks:

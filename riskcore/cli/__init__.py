@@ -59,6 +59,8 @@ for name, command in _COMMANDS.items():
 def main() -> None:
     """Run a command. A user's mistake exits with 2, and a fault in riskcore with 1."""
     tolerate_any_character()
+    # Polars reads this as it loads. Handing freed memory back at once can double a reading's time.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000,muzzy_decay_ms:0")
     try:
         cli(prog_name="riskcore")
     except RiskcoreError as error:

@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.rules import Rule
 

@@ -9,6 +9,7 @@ import pandas as pd
 from riskcore.compute import Flags, Floats, Ints, map_parts, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.book import ARREARS_BUCKETS, arrears_of, beyond_risk, never_defaulted
+from riskcore.data.calendar import Calendar
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Unsupported
@@ -82,10 +83,8 @@ def _table(portfolio: Portfolio, counts: Ints, loans: Ints, owed: Floats) -> pd.
     """From counts by kind and period, and from loans and balances by period and bucket."""
     table = pd.DataFrame(counts.T, portfolio.periods, ["at_risk", "defaults", "prepayments"])
     table["exposure"] = owed.sum(axis=1)
-    per_year = portfolio.calendar.per_year
-    year = table.rolling(per_year, min_periods=min(per_year, len(table))).sum()
     for rate, events in (("default_rate", "defaults"), ("prepayment_rate", "prepayments")):
-        table[rate] = _yearly(year[events] / year["at_risk"], per_year)
+        table[rate] = trailing_rate(table, events, portfolio.calendar)
     table.insert(0, "period", [portfolio.calendar.label(period) for period in table.index])
     table["loans"] = loans.sum(axis=1)
     size = owed if owed.any() else loans
@@ -94,6 +93,13 @@ def _table(portfolio: Portfolio, counts: Ints, loans: Ints, owed: Floats) -> pd.
         if portfolio.has_arrears or name == "in_default":
             table[name] = part / np.where(whole > 0, whole, np.nan)
     return table
+
+
+def trailing_rate(counts: pd.DataFrame, events: str, calendar: Calendar) -> pd.Series:
+    """The past year's rate of a column of events, from that and `at_risk` by period."""
+    per_year = calendar.per_year
+    year = counts[[events, "at_risk"]].rolling(per_year, min(per_year, len(counts))).sum()
+    return _yearly(year[events] / year["at_risk"], per_year)
 
 
 def past_default_rate(portfolio: Portfolio, period: int, chosen: Chosen) -> float:

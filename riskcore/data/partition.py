@@ -1,13 +1,14 @@
 """The rows of some whole loans, the unit of work of every method, and which loans go where."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
+from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints, map_parts
 from riskcore.data import columns as c
 
@@ -202,7 +203,20 @@ def split(frame: pl.DataFrame) -> list[Partition]:
     frame = pl.DataFrame([_compact(each) if each.dtype.is_float() else each for each in frame])
     count = partitions_for(frame.height / _OVERSIZE)
     parts = scatter(frame, homes(frame[c.DRAW].to_numpy(), count), count)
-    return [Partition.of(part) for part in parts if part.height]
+    return [Partition.of(_without_copies(part.rechunk())) for part in parts if part.height]
+
+
+def _without_copies(frame: pl.DataFrame) -> pl.DataFrame:
+    """Equal columns share their memory, as the file's balance and riskcore's own mostly can."""
+    kept: list[pl.Series] = []
+    for column in frame:
+        alike = (each for each in kept if each.dtype == column.dtype and each.dtype.is_float())
+        first = column.head(_FIRST_LOOK)
+        same = (
+            each for each in alike if each.head(_FIRST_LOOK).equals(first) and each.equals(column)
+        )
+        kept.append(next(same, column).alias(column.name))
+    return pl.DataFrame(kept)
 
 
 def _compact(column: pl.Series) -> pl.Series:
@@ -239,10 +253,20 @@ def _stacked_column(parts: Sequence[Partition], name: str) -> pl.Series:
     if all(each.dtype == pieces[0].dtype for each in pieces):
         return pl.concat(pieces)
     if isinstance(pieces[0].dtype, pl.Enum):
-        levels = pl.concat([cast(pl.Enum, each.dtype).categories for each in pieces])
-        kind = pl.Enum(levels.unique().sort())
-        return pl.concat([each.cast(pl.String) for each in pieces]).cast(kind)
+        return _stacked_text(pieces)
     return pl.concat([each.to_frame() for each in pieces], how="vertical_relaxed").to_series()
+
+
+def _stacked_text(pieces: Sequence[pl.Series]) -> pl.Series:
+    """Each level that occurs is looked up once, and not once per row."""
+    runs = pl.concat(
+        each.rle().struct.unnest().with_columns(pl.col("value").cast(pl.String)) for each in pieces
+    )
+    levels = runs["value"]
+    if pieces[0].name != c.LOAN:  # whose unused levels are many, and mean nothing
+        levels = pl.concat([cast(pl.Enum, each.dtype).categories for each in pieces])
+    coded = runs["value"].cast(pl.Enum(levels.unique().sort()))
+    return coded.gather(np.repeat(np.arange(len(runs)), runs["len"])).alias(pieces[0].name)
 
 
 def merged(partitions: Iterable[Partition]) -> tuple[Partition, ...]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
+from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Lazy, each_part, map_parts, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding

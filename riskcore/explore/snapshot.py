@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from riskcore.cache import Cache
+from riskcore.cache import Cache, cached_property
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.book import STATES, Book, State, book_of, state_of

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
+from riskcore.cache import cached_property
 from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.book import book_of

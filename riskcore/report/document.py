@@ -235,20 +235,27 @@ def _by_year(analysis: Analysis, out: Section) -> None:
         out.notes += result.notes
 
 
+def book_answer(analysis: Analysis) -> str:
+    """The report's opening: the book's PD, loss and allowance."""
+    if not analysis.portfolio.timed:
+        return words.portfolio_summary(analysis.portfolio)
+    answer = words.projection_summary(analysis.projection(), analysis.dated())
+    with suppress(Unsupported):
+        if not math.isnan(allowance := analysis.provisions().ifrs9):
+            answer += f" The IFRS 9 allowance is {money(allowance)}."
+    return answer
+
+
 def _summary(analysis: Analysis, out: Section) -> None:
     """The first page: key figures, the backtest's verdict, and a chart of each."""
     portfolio = analysis.portfolio
+    out.answer = book_answer(analysis)
     if not portfolio.timed:
-        out.answer = words.portfolio_summary(portfolio)
         return
     scenarios = analysis.study.compared_scenarios
     results = [analysis.projection(each) for each in scenarios]
-    out.answer = words.projection_summary(results[0], analysis.dated())
     out.figures.append(forecast_figures.pd_and_loss(results, portfolio))
     out.tables["Key figures by scenario"] = tables.key_figures(analysis)
-    held = analysis.provisions()
-    if not math.isnan(held.ifrs9):
-        out.answer += f" The IFRS 9 allowance is {money(held.ifrs9)}."
     out.notes += _descriptions(analysis, scenarios[1:])
     out.figures.append(backtest_figures.defaults(analysis.backtest()))
 

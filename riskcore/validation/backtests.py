@@ -19,6 +19,7 @@ from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import (
     Caution,
+    Interim,
     Note,
     Progress,
     Remedy,
@@ -232,12 +233,13 @@ def backtest_horizons(
     models: dict[int, Model] = {}
     for batch, (model, windows) in zip(batches, refits, strict=True):
         models[batch[0]] = model
-        share = (batch.stop - origins[0]) / len(origins)
-        progress(share, f"Forecast from {calendar.name(batch[-1])}")
         for scores, origin in product(all_scores, batch):
             if (origin + 1) % step == 0 and (origin, scores.horizon, plan.macro_path) in windows:
                 by_path = {path: windows[origin, scores.horizon, path] for path in paths}
                 scores.add(origin, batch[0], by_path, keep=origin in disjoint[scores.horizon])
+        share = (batch.stop - origins[0]) / len(origins)
+        doing = f"Forecast from {calendar.name(batch[-1])}"
+        progress(share, _so_far(doing, all_scores[0], portfolio) if detail else doing)
     if not all_scores[0].windows:
         raise RiskcoreError(
             "No loan is active at any origin. Choose an earlier first origin, or widen the view."
@@ -260,6 +262,18 @@ def backtest_horizons(
         )
         for scores in all_scores
     ]
+
+
+def _so_far(doing: str, scores: Scores, portfolio: Portfolio) -> str:
+    """A report of progress, with the complete windows that have been scored."""
+    calendar = portfolio.calendar
+    position = {calendar.label(each): calendar.position(each) for each in portfolio.periods}
+    done = {position[each["origin"]]: each for each in scores.windows if each["complete"]}
+    if not done:
+        return doing
+    rates = pd.DataFrame.from_dict(done, "index")[["observed", "predicted"]]
+    title = f"Default rate over {calendar.span(scores.horizon)}, from each origin so far"
+    return Interim(doing, rates.rename(columns=str.capitalize), title)
 
 
 def _origin_step(portfolio: Portfolio, horizons: Sequence[int]) -> int:

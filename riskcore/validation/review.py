@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import pandas as pd
 
+from riskcore.cache import cached_property
 from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Note

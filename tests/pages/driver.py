@@ -33,7 +33,7 @@ class Dashboard:
 
     def __init__(self, monkeypatch, **options):
         monkeypatch.setenv(START_VARIABLE, json.dumps(options, default=str))
-        session._read_once.cache_clear()
+        session._start.cache_clear()
         self.app = AppTest.from_file(str(APP), default_timeout=300)
         self.title = "Overview"
 

@@ -141,7 +141,10 @@ def test_every_viewed_page_and_tab_draws_under_a_view(monkeypatch, tmp_path, vie
         assert "Training filters, which leave all other rows out: dti<=55" in page.text
         for tab in page.tabs if title in TAB_KEYS else [None]:
             assert page.go(title, tab).errors == [], (title, tab)
-    assert f"These figures are for the view: {view}" in page.go("Report").text
+    assert (
+        f"These figures are for the view: {view}"
+        in page.go("Report", None, "Each section's answer, and the script").text
+    )
     assert "View:" not in page.go("Models", "Estimates").text
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import streamlit as st
 
 import riskcore
-from pages.parts.session import Session, working
+from pages.parts.progress import working
+from pages.parts.session import Session
 from riskcore.readers.portfolios import open_files
 
 _MOST_LOANS = 25_000  # few enough to be read whole before their folder goes

@@ -6,7 +6,8 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.data.study_file import divert_studies, studies_in
-from pages.parts.session import Session, working
+from pages.parts.progress import working
+from pages.parts.session import Session
 from pages.parts.widgets import guarded
 from riskcore.carrying import for_macro
 from riskcore.readers.formats import read_tables

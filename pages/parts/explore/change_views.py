@@ -6,7 +6,8 @@ import streamlit as st
 
 from pages.parts import widgets
 from pages.parts.data.study_file import divert_studies
-from pages.parts.session import Session, working
+from pages.parts.progress import working
+from pages.parts.session import Session
 from riskcore import Analysis
 from riskcore.readers.portfolios import build_portfolio, open_files
 from riskcore.report import book_words as words

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
+from riskcore.cache import cached_property
 from riskcore.compute import Floats, Ints
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio

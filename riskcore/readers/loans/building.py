@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from riskcore.compute import keep_freed_memory
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import MONTHS, Calendar
@@ -21,6 +22,7 @@ from riskcore.readers.formats.missing import blanked, coded_cells
 from riskcore.readers.loans import checks, shapes, spells, standing
 from riskcore.readers.loans.batches import LoanFiles, Memo
 from riskcore.readers.loans.filters import apply_filters, passes
+from riskcore.readers.loans.interim import RateSoFar
 from riskcore.readers.loans.lines import column_lines, dates_line
 from riskcore.readers.loans.losses import net_losses, note_missing_losses, with_final_losses
 from riskcore.readers.loans.outcomes import DAYS_PER_MONTH, OUTCOME_ROLES, arrears_amounts
@@ -61,7 +63,9 @@ class Builder:
 
     def partitions(self, progress: Progress) -> Iterator[Partition]:
         """Read the files, one batch at a time, as the partitions are asked for."""
-        for table in self.files.batches(self.definitions, progress):
+        keep_freed_memory()
+        so_far = RateSoFar(progress)
+        for table in self.files.batches(self.definitions, so_far.report):
             coded = coded_cells(table, self.definitions)
             written = table
             table = blanked(written, coded)
@@ -74,6 +78,8 @@ class Builder:
             for frame in self._at_risk_and_workouts(table):
                 for part in split(self._finish(frame)) if frame.height else ():
                     self.is_workout.append(c.IN_DEFAULT in part.columns)
+                    if not self.is_workout[-1] and self.shape != "cross-section":
+                        so_far.add(part, self.calendar)
                     yield part
 
     def lines(self) -> list[Line]:

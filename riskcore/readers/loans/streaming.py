@@ -161,7 +161,7 @@ class _Stream:
                     self.notes.append(lacking_note(blob.name, lacking))
                 ids = frame.get_column(loan, default=pl.repeat("", frame.height, eager=True))
                 yield frame.with_columns(
-                    as_text(ids).alias(_KEY),
+                    (ids if ids.dtype.is_integer() else as_text(ids)).alias(_KEY),
                     piece.row_numbers().alias(_ROW),
                     pl.lit(place, pl.Int16).alias(_FILE),
                 )

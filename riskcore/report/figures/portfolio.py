@@ -98,3 +98,11 @@ def correlation(matrix: pd.DataFrame) -> go.Figure:
         texttemplate="%{z:.1f}",
     )
     return figure.update_yaxes(autorange="reversed", dtick=1).update_layout(hovermode="closest")
+
+
+def so_far(rates: pd.DataFrame) -> go.Figure:
+    """The rates of work that is still going on."""
+    figure = chart("", "Default rate", style.PERCENT_AXIS, 280)
+    for index, name in enumerate(rates):
+        line(figure, list(rates.index), rates[name], name, style.colour(index))
+    return figure
