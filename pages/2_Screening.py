@@ -50,6 +50,7 @@ def settings(session: Session) -> None:
             session.study.screening_state,
             key("state"),
             disabled=not portfolio.has_arrears,
+            help="With a horizon of 1, the outcome is the next move from this state.",
         )
     session.choose(
         spec=replace(spec, min_iv=threshold, binning=binning),
@@ -104,22 +105,22 @@ def draw(session: Session) -> None:
             st.caption("Under 0.02 is useless, to 0.1 weak, to 0.3 medium, and above that strong.")
         with right:
             evidence(session)
-    ranked, correlation, macro, kept_out = st.tabs(
-        ["Ranking", "Correlation", "Macro series", "Kept out"]
-    )
-    with ranked:
-        widgets.table(ranking.table, "Information Value")
-    with correlation:
-        widgets.chart(figures.correlation(ranking.correlation), "Correlation between covariates")
-    with kept_out:
-        widgets.table(tables.excluded(ranking), "Kept out")
+    for tab in widgets.open_tab(["Ranking", "Correlation", "Macro series", "Kept out"], "iv_tab"):
+        if tab == "Ranking":
+            widgets.table(ranking.table, "Information Value")
+        elif tab == "Correlation":
+            widgets.chart(
+                figures.correlation(ranking.correlation), "Correlation between covariates"
+            )
+        elif tab == "Kept out":
+            widgets.table(tables.excluded(ranking), "Kept out")
+        else:
+            st.caption(
+                "Each series against the next period's default rate, or the starting state's "
+                "roll rate, with Newey-West errors."
+            )
+            widgets.table(analysis.macro_tests(), "Macro tests")
     widgets.remarks(ranking.notes)
-    with macro:
-        st.caption(
-            "Each series against the next period's default rate, or the starting state's "
-            "roll rate, with Newey-West errors."
-        )
-        widgets.table(analysis.macro_tests(), "Macro tests")
 
 
 page("Screening", draw)

@@ -9,6 +9,8 @@ from pages.parts import widgets
 from pages.parts.models.cohort_view import cohort_view
 from pages.parts.models.comparison import comparison
 from pages.parts.models.form import model_form
+from pages.parts.models.next_move import next_move
+from pages.parts.models.terms import automatic_terms, reference_classes
 from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
@@ -35,7 +37,19 @@ def estimates(session: Session, model: Model) -> None:
             "Each effect with its 95% interval: for a number, that of a round step of about one "
             "standard deviation. Orange is against the expected sign."
         )
-    widgets.table(tables.readable_estimates(model, equations[name]), "Estimates")
+    if model.is_stated or st.toggle("All statistics, in own units", key=session.key("own units")):
+        widgets.table(tables.readable_estimates(model, equations[name]), "Estimates")
+    else:
+        widgets.table(tables.effects(model, equations[name], session.analysis.steps()), "Effects")
+        if ratio := model.ratio:
+            st.caption(f"The ratio is the {ratio} ratio for one step, with its 95% interval.")
+    widgets.open_folds({"The compared models' estimates, side by side": partial(beside, session)})
+
+
+def beside(session: Session) -> None:
+    """The comparison's models, fitted to all loans."""
+    widgets.table(tables.side_by_side(session.analysis.estimates()), "Estimates side by side")
+    st.caption(words.ESTIMATES_CAPTION)
 
 
 def family_table(analysis: Analysis, name: str, key: str) -> None:
@@ -48,6 +62,8 @@ def family_table(analysis: Analysis, name: str, key: str) -> None:
     if name == "Roll rates":
         figure = figures.roll_history(analysis.roll_history(), calendar)
         widgets.chart(figure, "Roll rates over time")
+    if name == "Income gap by year":
+        widgets.chart(figures.income_gap(table, calendar), name)
     if name == "Classes":
         widgets.chart(what_if(analysis.class_curves(), "Class", calendar), "Cumulative PD by class")
     widgets.table(table, name)
@@ -83,17 +99,24 @@ def details(session: Session, model: Model) -> None:
 def draw(session: Session) -> None:
     """The model and its settings, above the comparison, its estimates and its other tables."""
     headline = st.container()
-    with st.expander("Settings"), guarded():
+    settings = st.expander("Settings")
+    with settings, guarded():
         session.choose(spec=model_form(session))
     model = session.analysis.model()
+    with settings:
+        reference_classes(session, model)
     with headline:
         widgets.answer(f"{words.model_summary(model)} It drives every other page.")
+        automatic_terms(session, model)
     views = {
         "Comparison": partial(comparison, session),
         "Estimates": partial(estimates, session, model),
+        "Next move": partial(next_move, session),
         "Diagnostics": partial(details, session, model),
         "Cohort regression": partial(cohort_view, session),
     }
+    if not session.portfolio.has_arrears:
+        del views["Next move"]
     for name in widgets.open_tab(list(views), "model_tab"):
         with guarded():
             views[name]()

@@ -9,7 +9,7 @@ from pages.parts.models.comparison import with_families
 from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
-from riskcore.report import choices, words
+from riskcore.report import choices, tables, words
 from riskcore.report.figures import curves as figures
 
 _MEANINGS = {
@@ -93,9 +93,23 @@ def distributions(session: Session, headline: Any, by: str | None) -> None:
     widgets.remarks(result.notes, expanded=True)
 
 
-def borrowers(session: Session) -> None:
+def age_baseline(session: Session, headline: Any) -> None:
+    """The model's effect of age by itself."""
+    analysis = session.analysis
+    table = analysis.age_baseline()
+    with headline:
+        widgets.answer(words.age_baseline_summary(table, analysis.model(), analysis.portfolio))
+    widgets.chart(figures.age_baseline(table, analysis.portfolio.calendar), "Age baseline")
+    st.caption(
+        "The typical loan at each age, with its LTV and the economy fixed. An observed curve "
+        "differs: it also has falling LTVs, the cycle, and the loss of the weakest borrowers. "
+        "Choose the shape on Models, under Settings."
+    )
+    widgets.table(table, "Age baseline")
+
+
+def borrowers(session: Session, headline: Any) -> None:
     """The typical loan's PD, with one covariate varied."""
-    st.subheader("What if the borrower were different?", anchor=False)
     analysis = session.analysis
     calendar = analysis.portfolio.calendar
     names = choices.editable(analysis.portfolio, analysis.model())
@@ -106,31 +120,41 @@ def borrowers(session: Session) -> None:
         "Today's typical active loan, whatever the view, under the baseline, with this covariate "
         "at the middle of each fifth of the book."
     )
-    st.markdown("**PD over the next 12 months**")
     after_a_year = table[table["step"] == calendar.per_year]
+    with headline:
+        widgets.answer(words.what_if_summary(after_a_year, name))
+    st.subheader("PD over the next 12 months", anchor=False)
     widgets.table(after_a_year.drop(columns="step"), "12-month PD by quintile")
+    past = analysis.what_if_by_period(name)
+    st.subheader("The same loan in past periods", anchor=False)
+    widgets.chart(figures.what_if_by_period(past, name, calendar), "PD by quintile and period")
+    st.caption("Its 12-month PD in the economy that followed, with no correction by recent errors.")
+    widgets.table(tables.by_period(past, calendar), "PD by quintile and period")
 
 
 def draw(session: Session) -> None:
-    """Three views of default by loan age, for all loans or by segment."""
+    """Default by loan age, for all loans or by segment, and for the typical loan."""
     session.portfolio.require_history("Curves by loan age")
     headline = st.container()
     notes = session.analysis.curve_notes()
     widgets.warnings(notes)
     for note in (note for note in notes if note.kind == "method"):
         st.caption(widgets.plain(note))
-    segments = choices.segments_or_all(session.portfolio)
-    by = widgets.pick("Segment by", segments, None, session.key("segment"), width=300)
-    views = {
+    by_segment = {
         "Observed and fitted": life_table,
         "Smoothed hazard": smoothed,
         "Distributions": distributions,
     }
-    for name in widgets.open_tab(list(views), "curve_tab"):
+    typical = {"Age baseline": age_baseline, "What if": borrowers}
+    for name in widgets.open_tab([*by_segment, *typical], "curve_tab"):
         with guarded():
-            views[name](session, headline, by)
-    with guarded():
-        borrowers(session)
+            if name in typical:
+                typical[name](session, headline)
+                widgets.warnings(session.analysis.carried_notes(with_model=True))
+            else:
+                segments = choices.segments_or_all(session.portfolio)
+                by = widgets.pick("Segment by", segments, None, session.key("segment"), width=300)
+                by_segment[name](session, headline, by)
 
 
 page("Hazard curves", draw)

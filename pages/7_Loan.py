@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
 import streamlit as st
 
 from pages.parts import widgets
@@ -42,10 +43,10 @@ def choose_loan(session: Session) -> tuple[str | None, Scenario]:
         ]
 
 
-def edit(session: Session, loan: str | None, values: Values) -> Values:
+def edit(session: Session, loan: str | None, values: Values, expanded: bool = False) -> Values:
     """The values that the visitor has changed."""
     typed: dict[str, float | str | None] = {}
-    with st.expander("Change its values"), st.container(horizontal=True):
+    with st.expander("Change its values", expanded), st.container(horizontal=True):
         for name, value in values.items():
             label = widgets.plain(name)
             key = session.key(f"value {loan} {name}")
@@ -61,9 +62,16 @@ def edit(session: Session, loan: str | None, values: Values) -> Values:
     return {name: value for name, value in typed.items() if value != values[name]}
 
 
+def drivers(table: pd.DataFrame) -> None:
+    """What each of the loan's values adds to the typical loan's PD."""
+    if table.empty:
+        st.caption("Pick a loan or change a value to see what sets it apart from the typical loan.")
+    else:
+        widgets.chart(stress.drivers(table), "What sets this loan apart")
+
+
 def fitted(session: Session) -> None:
     """The loan as the fitted model projects it."""
-    session.portfolio.require_history("A loan's PD and loss")
     analysis = session.analysis
     used = choices.worth_editing(session.portfolio, analysis.model())
     headline = st.container()
@@ -85,19 +93,39 @@ def fitted(session: Session) -> None:
         figure = figures.loan_curves(result.schedule, session.portfolio.calendar)
         widgets.chart(figure, "The loan's PD curve")
     with right:
-        if result.drivers.empty:
-            st.caption(
-                "Pick a loan or change a value to see what sets it apart from the typical loan."
-            )
-        else:
-            widgets.chart(stress.drivers(result.drivers), "What sets this loan apart")
+        drivers(result.drivers)
     widgets.warnings(result.notes)
     widgets.table(result.schedule, "Loan schedule")
 
 
+def scored(session: Session) -> None:
+    """A loan of a cross-section, which has a PD and no time in which to spread it."""
+    analysis = session.analysis
+    used = choices.worth_editing(session.portfolio, analysis.model())
+    headline = st.container()
+    if linked := st.query_params.pop("loan", None):
+        st.session_state[session.key("loan id")] = linked
+    typed = st.text_input(
+        "Loan id" if "id" in session.portfolio.roles else "Row of the file",
+        key=session.key("loan id"),
+        placeholder="The typical loan",
+        persist_state="session",
+        width=300,
+    )
+    loan = typed.strip() or None
+    values = {name: value for name, value in analysis.loan_values(loan).items() if name in used}
+    result = analysis.loan_score(loan, edit(session, loan, values, expanded=True))
+    with headline:
+        widgets.answer(words.score_summary(result))
+        st.caption("The file has no dates, so this PD covers whatever time its outcome does.")
+    drivers(result.drivers)
+    widgets.warnings(result.notes)
+
+
 def draw(session: Session) -> None:
     """One loan, by the fitted model or by the borrower's option."""
-    views = {"By the fitted model": fitted, "By the borrower's option": option_view}
+    by_model = fitted if session.portfolio.timed else scored
+    views = {"By the fitted model": by_model, "By the borrower's option": option_view}
     for name in widgets.open_tab(list(views), "loan_tab"):
         views[name](session)
 

@@ -175,6 +175,9 @@ def _spec_within(spec: Spec, sieve: _Sieve) -> Spec:
             for pair in spec.interactions
             if all(sieve.has(name_of(term), "the interaction with") for term in pair)
         ),
+        added=sieve.items(spec.added, "the added term"),
+        removed=sieve.items(spec.removed, "the removed term"),
+        references=sieve.keys(spec.references, "the reference class of"),
         shapes=sieve.keys(spec.shapes, "the shape of"),
         bins=sieve.keys(spec.bins, "the bins of"),
     )

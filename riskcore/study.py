@@ -37,7 +37,7 @@ from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.plan import BacktestPlan
 
 FORMAT = STUDY_FORMAT
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def _load_fitted(saved: Any) -> Fitted | None:

@@ -99,12 +99,13 @@ def test_a_version_2_study_keeps_its_choices_and_its_var(name):
     )
 
 
-def test_a_version_3_study_keeps_its_choices_and_its_figures():
-    folder = REFERENCE / "version_3"
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_later_study_keeps_its_choices_and_its_figures(version):
+    folder = REFERENCE / f"version_{version}"
     then = json.loads((folder / "auto.json").read_text())
     study = Study.from_json(Study.load(folder / "auto.json").to_json())
     now = json.loads(study.to_json())
-    assert then["version"] == 3
+    assert then["version"] == version
     assert all(holds(now[key], then[key]) for key in then.keys() - {"version", "product", "fitted"})
     analysis = riskcore.Analysis(riskcore.read(VERSION_1 / "simulated"), study)
     result = analysis.projection(study.scenario)
@@ -134,6 +135,12 @@ def test_a_version_1_store_opens_whole():
 
 def test_a_version_1_link_opens():
     assert scenario_from_link((VERSION_1 / "scenario_link.txt").read_text().strip()) == SLUMP
+
+
+def test_a_version_2_link_opens():
+    link = (REFERENCE / "version_4" / "scenario_link.txt").read_text().strip()
+    shocks = (Shock.parse("house_price_index=-20% if region=North"), Shock("unemployment", 2))
+    assert scenario_from_link(link) == Scenario("Regional", shocks)
 
 
 def test_the_simulator_writes_the_files_it_did(tmp_path):

@@ -36,7 +36,7 @@ EXPLANATIONS = {
         "adds the bins up.",
         r"\mathrm{WoE}_i = \ln\frac{b_i}{g_i} \qquad \mathrm{IV} = \sum_i (b_i - "
         r"g_i)\,\mathrm{WoE}_i",
-        "Under 0.02 a covariate says little. Above 0.5, ask whether it was really known before "
+        "Under 0.02 a covariate says little. Above 2, ask whether it was really known before "
         "the default. Weights that move one way across the bins are easiest to defend.",
     ),
     "Models": (

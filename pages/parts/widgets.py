@@ -17,6 +17,8 @@ from riskcore.report.formats import as_csv, describe
 Option = TypeVar("Option")
 Look = Literal["primary", "secondary", "tertiary"]
 
+# Only marks that mean something to Markdown where they stand, as screen readers speak a backslash.
+_MARKS = re.compile(r"[#$&*<>\[\\\]`{|}~]|^[-+=]|:(?=\S)|-(?=[->])|(?<![^\W_])_|_(?![^\W_])")
 _NONE = "\0"
 _WARNED = "warnings shown"
 _CONTROL = "remedy control"
@@ -26,11 +28,10 @@ _MOST_ROWS_UNSCROLLED = 15
 
 def plain(text: object) -> str:
     """Text that Markdown leaves as it is: no emphasis, links, images, emoji or formulas."""
-    # An underscore within a word means nothing to Markdown, and screen readers speak a backslash.
-    marks = r"([!-/:-@\[-^`{-~]|(?<![^\W_])_|_(?![^\W_]))"
-    escaped = re.sub(marks, r"\\\1", " ".join(str(text).split()))
+    escaped = _MARKS.sub(r"\\\g<0>", " ".join(str(text).split()))
+    escaped = re.sub(r"^(\d+)([.)])", r"\1\\\2", escaped)
     # Streamlit finds addresses and :name: codes after unescaping; a word joiner breaks them up.
-    return re.sub(r"(\\:(?=\S)|\\@|www(?=\\\.))", "\\1\u2060", escaped)
+    return re.sub(r"(:(?=\S)|@|www(?=\.))", "\\1\u2060", escaped, flags=re.IGNORECASE)
 
 
 def answer(text: str) -> None:
@@ -207,11 +208,18 @@ def optional_number(label: str, low: Any, high: Any, current: Any, key: str, **m
 
 
 def open_tab(names: list[str], key: str) -> Iterator[str]:
-    """Draws tabs, and yields the open one's name from inside it, so that only it is worked out."""
+    """Draws tabs, and yields the open one's name from inside it, so that only it is worked out.
+
+    The address names the open tab, and a link to it opens that tab.
+    """
+    if key not in st.session_state and st.query_params.get("tab") in names:
+        st.session_state[key] = st.query_params["tab"]
     for tab, name in zip(st.tabs(names, key=key, on_change="rerun"), names, strict=True):
         if tab.open:
             with tab:
                 yield name
+            if st.query_params.get("tab", names[0]) != name:
+                st.query_params["tab"] = name
 
 
 def fold(label: str) -> Any:

@@ -10,6 +10,7 @@ from riskcore.explore.strata import Strata as Strata
 from riskcore.scenarios.peaks import Peak as Peak
 from riskcore.validation.comparison import Comparison as Comparison
 from riskcore.validation.comparison import Split as Split
+from riskcore.validation.moves import NextMoves as NextMoves
 from riskcore.validation.review import Review as Review
 
 

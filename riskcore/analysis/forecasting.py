@@ -18,7 +18,7 @@ from riskcore.explore import columns
 from riskcore.forecast import breakdown, option, sensitivity, tails
 from riskcore.forecast.capital import Capital, capital, grade_of
 from riskcore.forecast.estimate import Estimate, Sample
-from riskcore.forecast.loan import LoanOutlook, loan_outlook
+from riskcore.forecast.loan import LoanOutlook, LoanScore, loan_outlook, loan_score
 from riskcore.forecast.outlook import Outlook, outlook
 from riskcore.forecast.projection import Projection, Projector, check_horizon
 from riskcore.forecast.provisions import Provisions, provisions
@@ -241,7 +241,7 @@ class Forecasting(Base):
 
     def loan_values(self, loan: str | None = None) -> Values:
         """The values of a loan that can be changed, as they are in the last period."""
-        book = self._all_loans.projector().book
+        book = self._all_loans.projector().book if self.portfolio.timed else self.portfolio
         inputs = (self._model_key, self._as_of, loan)
         work = partial(single_loans.loan_values, book, loan)
         return self._remember("Finding the loan", inputs, work, quiet=True)
@@ -256,6 +256,13 @@ class Forecasting(Base):
         whole = self._all_loans
         book = whole.projection(scenario)
         return loan_outlook(whole.projector(), book, loan, changes or {}, self.loan_values())
+
+    def loan_score(self, loan: str | None = None, changes: Values | None = None) -> LoanScore:
+        """In a cross-section, a loan's PD and what sets it apart from the typical loan."""
+        if self.portfolio.timed:
+            raise Unsupported("These loans have a history, so a PD needs a horizon. Use `loan`.")
+        inputs = (self._model(), self.portfolio, loan, changes or {})
+        return self._carrying(self._ask("Scoring the loan", loan_score, *inputs), with_model=True)
 
     def option_terms(self, loan: str | None = None) -> option.OptionTerms:
         """A loan's LTV, rate and term, as inputs to the model of the borrower's option."""

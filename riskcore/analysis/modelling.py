@@ -16,7 +16,14 @@ from riskcore.models.terms.steps import usual_steps
 from riskcore.screening.macro import screen_macro
 from riskcore.screening.ranking import Ranking
 from riskcore.validation import arrears, mixtures, rivals
-from riskcore.validation.comparison import Comparison, Split, compare, usual_variants
+from riskcore.validation.comparison import (
+    Comparison,
+    Split,
+    compare,
+    estimates_side_by_side,
+    usual_variants,
+)
+from riskcore.validation.moves import NextMoves, move_variants, next_moves
 from riskcore.validation.truth import against_truth
 
 
@@ -100,4 +107,18 @@ class Modelling(Base):
         options["exact"] = self.study.plan.exact
         specs = specs or self.compared_specs()
         result = self._ask("Comparing the models", work, self.portfolio, specs, **options)
+        return self._carrying(result)
+
+    def estimates(self, specs: Mapping[str, Spec] | None = None) -> pd.DataFrame:
+        """The estimates of `compared_specs`, or of others, each fitted to all loans."""
+        specs = specs or self.compared_specs()
+        models = {name: self.with_choices(spec=spec)._model() for name, spec in specs.items()}
+        return estimates_side_by_side(models)
+
+    def next_moves(self, *, split: Split = "loan", repeats: int = 1) -> NextMoves:
+        """How well the study's terms foretell the next move from each state of arrears."""
+        work = partial(next_moves, progress=self.progress)
+        specs = move_variants(self.portfolio, self.study.spec)
+        options = {"split": split, "repeats": repeats, "exact": self.study.plan.exact}
+        result = self._ask("Scoring the next move", work, self.portfolio, specs, **options)
         return self._carrying(result)

@@ -12,7 +12,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Note, Unsupported
 from riskcore.models.spec import Spec
-from riskcore.validation import curves, lifetimes, rivals, stability
+from riskcore.validation import curves, lifetimes, rivals, stability, typical
 from riskcore.validation.backtests import Backtest, backtest_horizons
 from riskcore.validation.plan import BacktestPlan
 from riskcore.validation.review import Review
@@ -55,7 +55,16 @@ class Validating(Base):
     def what_if_curves(self, covariate: str) -> pd.DataFrame:
         """The typical active loan's cumulative PD, with a covariate at each of its quintiles."""
         inputs = (self._model(), self.portfolio, covariate, self.study.baseline)
-        return self._ask("Projecting typical loans", curves.what_if_curves, *inputs)
+        return self._ask("Projecting typical loans", typical.what_if_curves, *inputs)
+
+    def what_if_by_period(self, covariate: str) -> pd.DataFrame:
+        """That loan's 12-month PD at each quintile, in the economy of each past period."""
+        inputs = (self._model(), self.portfolio, covariate)
+        return self._ask("Placing the typical loan in the past", typical.what_if_by_period, *inputs)
+
+    def age_baseline(self) -> pd.DataFrame:
+        """The model's effect of loan age alone, as a ratio to an age of one year."""
+        return self._ask("Varying the age", typical.age_baseline, self._model(), self.portfolio)
 
     def curve_notes(self) -> tuple[Note, ...]:
         """What the curves must say of the view."""

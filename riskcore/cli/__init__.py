@@ -18,7 +18,7 @@ from riskcore.cli import (
     modelling,
     reporting,
 )
-from riskcore.cli.arguments import with_option_groups
+from riskcore.cli.arguments import Sectioned, with_option_groups
 from riskcore.cli.output import printable, tolerate_any_character, with_flag
 from riskcore.messages import RiskcoreError
 
@@ -53,7 +53,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": files.simulate,
 }
 for name, command in _COMMANDS.items():
-    cli.command(name)(with_option_groups(command))
+    cli.command(name, cls=Sectioned)(with_option_groups(command))
 
 
 def main() -> None:

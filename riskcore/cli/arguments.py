@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable
+from copy import copy
 from dataclasses import is_dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from typer import Option
+from typer.core import TyperCommand
 
 from riskcore.messages import RiskcoreError, parse_numbers
 
@@ -26,13 +28,17 @@ PerLoan = Annotated[
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass parameter as options of their own."""
+    """Show Typer the fields of each dataclass parameter as options, under its `heading`."""
     groups: dict[str, Any] = {}
     options: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
-            options += inspect.signature(groups[name]).parameters.values()
+            heading = groups[name].heading
+            fields = inspect.signature(groups[name]).parameters.values()
+            options += [
+                each.replace(annotation=_under(heading, each.annotation)) for each in fields
+            ]
         else:
             options.append(parameter)
 
@@ -48,6 +54,33 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     run.__dict__["__signature__"] = inspect.Signature(by_keyword)
     run.__annotations__ = {option.name: option.annotation for option in options}
     return run
+
+
+def _under(heading: str, annotation: Any) -> Any:
+    """An option's annotation, with the section of the help that it belongs to."""
+    kind, declared = (
+        get_args(annotation) if get_origin(annotation) is Annotated else (annotation, Option())
+    )
+    declared = copy(declared)
+    declared.rich_help_panel = heading
+    return Annotated[kind, declared]
+
+
+class Sectioned(TyperCommand):
+    """Lists a command's own options first, and then each group's under its heading."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Typer does this only in its boxed help, which is slow to load."""
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for each in self.get_params(ctx):
+            heading = getattr(each, "rich_help_panel", None) or "Options"
+            if record := each.get_help_record(ctx):
+                is_argument = each.param_type_name == "argument"
+                sections.setdefault("Arguments" if is_argument else heading, []).append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
 
 def override(choices: Choices, **given: Any) -> Choices:

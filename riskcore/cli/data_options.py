@@ -25,6 +25,8 @@ class StudyAlone(RiskcoreError):
 class DataOptions:
     """The files, their definitions, and a saved study to start from."""
 
+    heading = "Reading the files"
+
     files: Annotated[
         list[Path] | None,
         Argument(metavar="[FILE]...", help="Loan files, their folder, or a store."),

@@ -1,7 +1,7 @@
 """The commands that inspect, import and simulate loan files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 from typer import Option
 
@@ -88,6 +88,9 @@ def simulate(
     contracts: Annotated[
         float, Option(help="The share of adjustable, interest-only and other such loans.")
     ] = 0.0,
+    exercise: Annotated[
+        str | None, Option(metavar="late-entry|leak|leap", help="A workshop's fault to put in.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write simulated loans, their economy and the true parameters."""
@@ -99,6 +102,7 @@ def simulate(
             crisis=crisis,
             heterogeneity=heterogeneity,
             contracts=contracts,
+            exercise=cast(Any, exercise),
             progress=progress,
         )
     result = {"folder": str(out), "loans": loans, "seed": seed}

@@ -275,9 +275,18 @@ def loan(
         analysis = loss.applied(
             terms.applied(economy.applied(view.applied(data.open(progress)), files), family)
         )
-        scenario = future.chosen(analysis.study, analysis.portfolio, files)
-        result = analysis.loan(loan_id, scenario, dict(pairs_of(values, "COLUMN=VALUE")))
-    output = fields(result, "lifetime_expected_loss", "schedule", "drivers")
+        changes = dict(pairs_of(values, "COLUMN=VALUE"))
+        if not analysis.portfolio.timed and future == ScenarioOptions():
+            score = analysis.loan_score(loan_id, changes)
+        else:
+            scenario = future.chosen(analysis.study, analysis.portfolio, files)
+            result = analysis.loan(loan_id, scenario, changes)
+    if not analysis.portfolio.timed:
+        output = fields(score, "pd", "drivers")
+        headline = words.score_summary(score)
+        show(as_json, output, headline, {"Drivers": score.drivers}, score.notes, analysis.reading())
+        return
+    output = fields(result, "pd", "lifetime_expected_loss", "schedule", "drivers")
     first_periods = result.schedule.head(12).drop(columns=["step", "cumulative_prepayment"])
     shown = {"Drivers": result.drivers, "The first periods": first_periods}
     show(

@@ -1,7 +1,7 @@
 """The commands that screen covariates and fit models."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Option
 
@@ -17,6 +17,10 @@ from riskcore.cli.study_options import (
     TermOptions,
     ViewOptions,
 )
+from riskcore.messages import RiskcoreError
+
+if TYPE_CHECKING:
+    from riskcore.analysis import Split
 
 
 def screen(
@@ -25,7 +29,10 @@ def screen(
     binning: Annotated[str | None, Option(metavar="auto|monotone|quantile")] = None,
     bins: Edges = None,
     min_iv: Annotated[float | None, Option(help="The threshold; 0.02 unless given.")] = None,
-    state: Annotated[int | None, Option(metavar="MONTHS", help="Only loans so late.")] = None,
+    state: Annotated[
+        int | None,
+        Option(metavar="MONTHS", help="Only loans so late; with --horizon 1, for their next move."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Rank covariates by Information Value, and test macro series."""
@@ -112,20 +119,44 @@ def compare(
     split: Annotated[str, Option(metavar="loan|date", help="What is held out.")] = "loan",
     repeats: Annotated[int, Option(help="How many splits by loan.")] = 1,
     cut_off: Annotated[
-        float, Option(help="The PD at which the confusion table flags a loan.")
-    ] = 0.05,
+        float | None, Option(help="The PD at which the confusion table flags a loan; 0.05.")
+    ] = None,
+    estimates: Annotated[bool, Option(help="Add the models' estimates side by side.")] = False,
+    next_move: Annotated[
+        bool, Option(help="Score the transition model's next move from each state instead.")
+    ] = False,
     exact: Exact = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare models on loans held out from their fit."""
     with progress_bar() as progress:
-        from riskcore.report import words
+        from riskcore.report import tables, words
 
         analysis = economy.with_method(data.open(progress))
         analysis = analysis.with_choices(plan=override(analysis.study.plan, exact=exact))
+        if next_move and (families or horizon or estimates):
+            raise RiskcoreError(
+                "--next-move takes no --model, --horizon or --estimates. Drop them."
+            )
         specs = {family: terms.spec(analysis.study, family, horizon) for family in families or ()}
         options: dict[str, Any] = {"horizon": horizon, "split": split, "repeats": repeats}
-        result = terms.applied(analysis, None, horizon).comparison(specs, **options)
+        analysis = terms.applied(analysis, None, horizon)
+        if next_move:
+            moves = analysis.next_moves(split=cast("Split", split), repeats=repeats)
+        else:
+            result = analysis.comparison(specs, **options)
+            beside = analysis.estimates(specs) if estimates else None
+    if next_move:
+        verdict = words.next_move_summary(moves)
+        confusion = moves.confusion(cut_off)
+        scores = {"models": moves.table, "by_split": moves.by_split, "confusion": confusion}
+        listed = {"Means over the splits": moves.table, "Confusion, in the first split": confusion}
+        listed |= {"Split by split": moves.by_split} if repeats > 1 else {}
+        show(
+            as_json, scores | {"verdict": verdict}, verdict, listed, moves.notes, analysis.reading()
+        )
+        return
+    cut_off = 0.05 if cut_off is None else cut_off
     verdict = words.comparison_summary(result)
     output = {
         "models": result.table,
@@ -135,6 +166,9 @@ def compare(
     }
     brief = ["model", "aic", "auc", "p_against_best", "ks", "brier", "base_brier"]
     shown = {"Models": result.table[brief], "By starting state": result.by_state}
+    if beside is not None:
+        output["estimates"] = beside
+        shown[words.ESTIMATES_CAPTION] = tables.side_by_side(beside)
     show(as_json, output, verdict, shown, result.notes, analysis.reading())
 
 
@@ -146,8 +180,9 @@ def curves(
     by: Annotated[str | None, Option(metavar="COLUMN", help="A covariate, or Vintage.")] = None,
     axis: Annotated[str, Option(metavar="age|period", help="What the curves run over.")] = "age",
     what_if: Annotated[
-        str | None, Option(metavar="COLUMN", help="PD at each quintile of it.")
+        str | None, Option(metavar="COLUMN", help="PD at each quintile of it, ahead and by period.")
     ] = None,
+    age_baseline: Annotated[bool, Option(help="Add the model's effect of age alone.")] = False,
     smooth: Annotated[bool, Option(help="Add the smoothed hazard by age, with its band.")] = False,
     bandwidth: Annotated[
         float | None, Option(metavar="PERIODS", help="How far the smoothing reaches each way.")
@@ -159,7 +194,7 @@ def curves(
 ) -> None:
     """Observed and fitted hazard, survival and cumulative default."""
     with progress_bar() as progress:
-        from riskcore.report import words
+        from riskcore.report import tables, words
 
         analysis = terms.applied(view.applied(data.open(progress)), family)
         table = analysis.curves(by, axis)
@@ -174,6 +209,15 @@ def curves(
         if what_if:
             output["what_if"] = borrowers = analysis.what_if_curves(what_if)
             shown["12-month PD by quintile"] = borrowers[borrowers["step"] == year]
+            if len(analysis.portfolio.periods) > year:
+                output["what_if_by_period"] = past = analysis.what_if_by_period(what_if)
+                shown["The same in past periods"] = tables.by_period(
+                    past, analysis.portfolio.calendar
+                )
+        if age_baseline:
+            output["age_baseline"] = ages = analysis.age_baseline()
+            shown["The age baseline"] = ages[yearly]
+            headline.append(words.age_baseline_summary(ages, analysis.model(), analysis.portfolio))
         if smooth or bandwidth is not None:
             smoothed = analysis.smoothed_hazard(by, bandwidth)
             output |= {"smoothed_hazard": smoothed.table, "bandwidth": smoothed.bandwidth}

@@ -25,9 +25,17 @@ Family = Annotated[
 class TermOptions:
     """Fields of `Spec`."""
 
+    heading = "The model"
+
     covariates: Annotated[
         str | None,
         Option(metavar="A,B", help="Entered as they are; chosen automatically if omitted."),
+    ] = None
+    add: Annotated[
+        str | None, Option(metavar="A,B", help="Covariates that the automatic model must keep.")
+    ] = None
+    remove: Annotated[
+        str | None, Option(metavar="A,B", help="Covariates that it must leave out.")
     ] = None
     baseline: Annotated[
         str | None,
@@ -45,6 +53,13 @@ class TermOptions:
         str | None, Option(metavar="all|loan|macro", help="Which covariates to keep.")
     ] = None
     selection: Annotated[str | None, Option(metavar="none|backward|forward|stepwise")] = None
+    significance: Annotated[
+        float | None, Option(metavar="FRACTION", help="Selection's level; 0.05 unless given.")
+    ] = None
+    reference: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=CLASS", help="What other classes are measured against; repeatable."),
+    ] = None
     min_iv: Annotated[
         float | None, Option(help="The least Information Value; 0.02 unless given.")
     ] = None
@@ -89,6 +104,10 @@ class TermOptions:
         shapes = dict(pairs_of(given.pop("shape"), "COLUMN=SHAPE"))
         pairs = (tuple(map(str.strip, text.split("*"))) for text in given.pop("interaction") or ())
         given["covariates"] = names_in(self.covariates)
+        given["added"] = names_in(given.pop("add"))
+        given["removed"] = names_in(given.pop("remove"))
+        classes = pairs_of(given.pop("reference"), "COLUMN=CLASS")
+        given["references"] = saved.references | {name: each.strip() for name, each in classes}
         given["interactions"] = (*saved.interactions, *pairs)
         means = pairs_of(given.pop("prior"), "ltv=MEAN or unemployment=MEAN")
         given["prior_means"] = saved.prior_means | {
@@ -124,6 +143,8 @@ class TermOptions:
 class PlanOptions:
     """Fields of `BacktestPlan`."""
 
+    heading = "The backtest"
+
     first_origin: Annotated[str | None, Option(metavar="PERIOD", help="As the file writes it.")] = (
         None
     )
@@ -145,6 +166,8 @@ class PlanOptions:
 @dataclass(frozen=True)
 class ScenarioOptions:
     """A scenario to start from, and shocks to add to it."""
+
+    heading = "The scenario"
 
     scenario: Annotated[
         str | None,
@@ -198,6 +221,8 @@ class ScenarioOptions:
 class MethodOptions:
     """The one field of `MacroBaseline` that also serves past origins."""
 
+    heading = "The baseline economy"
+
     macro_baseline: Annotated[
         str | None, Option(metavar="robust|var", help="How the economy is forecast.")
     ] = None
@@ -244,6 +269,8 @@ class BaselineOptions(MethodOptions):
 class LossOptions:
     """Fields of `LossAssumptions`."""
 
+    heading = "Losses"
+
     lgd: Annotated[float | None, Option(metavar="FRACTION", help="A constant LGD.")] = None
     lgd_method: Annotated[str | None, Option(metavar="auto|constant|collateral|fitted")] = None
     haircut: Fraction = None
@@ -264,6 +291,8 @@ class LossOptions:
 @dataclass(frozen=True)
 class LoansInView:
     """The rules of a `View`."""
+
+    heading = "The view"
 
     where: Annotated[
         list[str] | None,

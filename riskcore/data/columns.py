@@ -21,6 +21,7 @@ RESOLVED = "__resolved"  # the period from which that LGD is known
 
 # These exist only if the file has a column for them.
 FORBORNE = "__forborne"
+ORIGINATED = "__originated"  # a period; in a history it follows from the age
 ORIGINATION_PD = "__origination_pd"  # a chance of default per period
 OWN_PD = "__own_pd"  # the lender's own chance of default within a year
 FIRST_RATE = "__first_rate"  # percent a year, like the three limits on rates below
@@ -49,6 +50,7 @@ OVER_SCHEDULE = "Balance over schedule"
 RATE_INCENTIVE = "Rate incentive"
 MONTHS_LATE = "Months late"
 PREVIOUSLY_DEFAULTED = "Previously defaulted"
+HOUSE_VALUE = "House value"
 NEGATIVE_EQUITY = "Chance of negative equity"
 ORIGINATION_SPREAD = "Spread at origination"
 PAYMENT_SHOCK = "Payment shock"

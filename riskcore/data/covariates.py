@@ -25,6 +25,7 @@ Kind = Literal[
     "incentive",  # the loan's rate less the market's
     "payment shock",
     "negative equity",
+    "house value",
     "spread",  # at origination
     "real balance",
     "real original",
@@ -55,6 +56,10 @@ DERIVATIONS = {
     c.NEGATIVE_EQUITY: Derivation(
         "the chance that the house is worth less than the loan",
         ("ltv or original_ltv", "house_prices"),
+    ),
+    c.HOUSE_VALUE: Derivation(
+        "the balance over the LTV, moved with house prices",
+        ("ltv or original_ltv", _BALANCE, "house_prices"),
     ),
     c.ORIGINATION_SPREAD: Derivation(
         "the first rate less the market rate at origination", ("rate", "market_rate")
@@ -168,6 +173,7 @@ def _optional(
     ltv = roles["ltv"] if roles.get("ltv") in schema else c.INDEXED_LTV
     return [
         Covariate(c.NEGATIVE_EQUITY, "negative equity", ltv, prices),
+        Covariate(c.HOUSE_VALUE, "house value", ltv, prices),
         Covariate(c.ORIGINATION_SPREAD, "spread", roles.get("market_rate", "")),
         Covariate(c.REMAINING_TERM, "remaining", c.REMAINING),
         Covariate(c.REAL_BALANCE, "real balance", c.BALANCE, (roles.get("inflation", ""),)),

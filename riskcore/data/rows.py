@@ -258,6 +258,8 @@ class Rows:
                 return self._payment_shock()
             case "negative equity":
                 return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
+            case "house value":
+                return self._house_value(source)
             case "schedule":
                 return self._over_schedule(source)
             case "vintage":
@@ -404,6 +406,14 @@ class Rows:
         years = np.maximum(self.own(c.AGE) + self._aged, 1) / self.portfolio.calendar.per_year
         spread = self.portfolio.definitions.price_volatility * np.sqrt(years)
         return ndtr(np.log(np.maximum(ltv, _LEAST_LTV)) / spread)
+
+    def _house_value(self, ltv_name: str) -> Floats:
+        """The last recorded balance over its LTV, moved with house prices since."""
+        recorded = replace(self, ahead=np.minimum(self.ahead, 0), elapsed=None)
+        ltv = recorded.values(ltv_name) / self.portfolio.ltv_unit
+        value = recorded._recorded(c.BALANCE) / np.where(ltv > 0, ltv, np.nan)
+        since = np.minimum(self.period, self.origin)
+        return value / self._moved_ltv(np.ones(1), np.ones(1), since)
 
     def _price_level(self, period: Ints) -> Floats:
         """Against the portfolio's first period, from a price index or a yearly rate in percent."""

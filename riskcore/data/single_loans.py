@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from riskcore.compute import Ints
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition, from_text, to_text
 from riskcore.data.portfolio import Portfolio
@@ -19,12 +20,17 @@ _MOST_AGE = 1200
 _QUINTILE_MIDDLES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
+def _current(portfolio: Portfolio, part: Partition) -> Ints:
+    """The last rows of the active loans. In a cross-section, all loans count."""
+    return part.active_at(portfolio.periods[-1]) if portfolio.timed else np.arange(len(part))
+
+
 def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
     """The last rows of the active loans, or of a sample of them."""
     share = _MOST_LOANS / portfolio.loans
 
     def rows(part: Partition) -> pl.DataFrame:
-        index = part.active_at(portfolio.periods[-1])
+        index = _current(portfolio, part)
         return to_text(part.table()[index[part.numbers(c.DRAW)[index] < share]])
 
     active = pl.concat(portfolio.map(rows), how="diagonal")
@@ -38,12 +44,14 @@ def _active_rows(portfolio: Portfolio) -> pl.DataFrame:
 def editable(portfolio: Portfolio) -> list[str]:
     """The covariates that can be set directly; the others follow from them."""
     own = (name for name in portfolio.covariates if name in portfolio.partitions[0].columns)
+    if not portfolio.timed:
+        return [*own, *(each.name for each in portfolio.covariates.values() if each.kind == "age")]
     return list(dict.fromkeys([*own, c.LOAN_AGE, c.REMAINING_TERM]))
 
 
 def _columns_of(portfolio: Portfolio, name: str) -> list[str]:
     """The columns that hold an editable value. It is read from the first, and set in all."""
-    if name == c.LOAN_AGE:
+    if name in (c.LOAN_AGE, portfolio.roles.get("age")):
         return [c.AGE]
     if name == c.REMAINING_TERM:
         return [c.REMAINING]
@@ -79,6 +87,8 @@ def _typical_history(portfolio: Portfolio) -> pl.DataFrame:
         return pl.when(pl.col(name).count() > pl.len() / 2).then(median).alias(name)
 
     typical = active.select(middle(name) for name in active.columns)
+    if not portfolio.timed:
+        return typical
     # A year of the same values behind it, for terms that are lagged.
     back = np.arange(portfolio.calendar.per_year, -1, -1)
     return typical[np.zeros(len(back), int)].with_columns(
@@ -91,11 +101,12 @@ def _own_history(portfolio: Portfolio, loan: str) -> pl.DataFrame:
     listed = portfolio.map(lambda part: loan in part.levels(c.LOAN))
     for place in np.flatnonzero(listed).tolist():
         rows = portfolio.partitions[place].table().filter(pl.col(c.LOAN) == loan)
-        if rows.height and len(Partition.of(rows).active_at(last)):
+        if rows.height and len(_current(portfolio, Partition.of(rows))):
             return to_text(rows)
-    raise RiskcoreError(
-        f"No loan '{loan}' is active in {portfolio.calendar.name(last)}. Check the id."
+    where = (
+        f"active in {portfolio.calendar.name(last)}" if portfolio.timed else f"in {portfolio.name}"
     )
+    raise RiskcoreError(f"No loan '{loan}' is {where}. Check the id.")
 
 
 def quintiles(portfolio: Portfolio, name: str) -> list[float | str]:
@@ -148,5 +159,7 @@ def _changed(
 def used_values(portfolio: Portfolio, covariates: Sequence[str]) -> list[str]:
     """The editable values that bear on a loan's PD or loss, under a model with these covariates."""
     roles = (portfolio.roles.get(role) for role in ("balance", "rate", "ltv", "original_ltv"))
+    if not portfolio.timed:
+        return [name for name in editable(portfolio) if name in covariates]
     wanted = {*covariates, *roles, c.LOAN_AGE, c.REMAINING_TERM, c.MONTHS_LATE}
     return [name for name in editable(portfolio) if name in wanted]

@@ -47,6 +47,7 @@ def way_forward(portfolio: Portfolio, name: str) -> str:
         "age": "counted on",
         "remaining": "counted down",
         "balance": "amortised",
+        "house value": "moves with house prices",
         "payment shock": "follows the contract, under the scenario's market rate",
         "incentive": "the loan's rate less the scenario's market rate",
     }.get(covariate.kind, f"moves with the scheduled balance{prices}")

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from riskcore.data.single_loans import Values
+from riskcore.data.portfolio import Portfolio
+from riskcore.data.rows import Rows
+from riskcore.data.single_loans import Values, loan_values, what_if
 from riskcore.forecast import breakdown
 from riskcore.forecast.capital import GRADES, grade_of, points
 from riskcore.forecast.projection import Projection, Projector
 from riskcore.messages import Note, carried
+from riskcore.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +51,24 @@ def loan_outlook(
         points=float(points(yearly_pd)),
         notes=carried(book.notes),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class LoanScore:
+    """A loan of a cross-section. `pd` is the chance of the file's outcome, over whatever time."""
+
+    loan: str | None
+    changed: bool
+    drivers: pd.DataFrame
+    pd: float
+    default_rate: float  # of the whole file
+    notes: tuple[Note, ...] = ()
+
+
+def loan_score(model: Model, portfolio: Portfolio, loan: str | None, changes: Values) -> LoanScore:
+    """The loan's PD, and how far it would fall if each value in turn were the typical loan's."""
+    typical = loan_values(portfolio)
+    copies = what_if(portfolio, breakdown.one_by_one(changes, typical), loan)
+    pds, _ = model.hazards(Rows.history(copies, copies.partitions[0]))
+    rate = portfolio.defaults / portfolio.rows
+    return LoanScore(loan, bool(changes), breakdown.pd_added(pds, typical), float(pds[0]), rate)

@@ -21,7 +21,7 @@ from riskcore.models.macro_notes import (
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Binned, Categorical, Numeric, Simple
-from riskcore.models.terms.learning import is_behaviour
+from riskcore.models.terms.learning import is_behaviour, references_of
 from riskcore.models.terms.signs import expected_sign
 from riskcore.screening.bins import short
 from riskcore.screening.leaks import unusable_columns
@@ -64,6 +64,7 @@ def fit_model(
         *macro_notes(model, portfolio, leaps),
         *_notes_on_fit(model),
         *_notes_on_terms(model, portfolio),
+        *_notes_on_references(model, portfolio),
         *_notes_on_caps(model),
         *_notes_if_empty(model, portfolio, spec),
         *_unused_settings(settled),
@@ -148,6 +149,28 @@ def _with_expected_signs(model: Model, portfolio: Portfolio) -> pd.DataFrame:
     signs = np.array([on_risk.get(term, 0) * directions[equation] for term, equation in terms], int)
     # What raises risk shortens the time to default.
     return table.assign(expected_sign=-signs if model.ratio == "time" else signs)
+
+
+def _notes_on_references(model: Model, portfolio: Portfolio) -> list[Note]:
+    """A reference moves no PD, and an early refit may lack it, so a missing one is no error."""
+    notes: list[Note] = []
+    for name, wanted in references_of(portfolio, model.spec).items():
+        classes: list[str] = []
+        found = False
+        for each in (each for each in model.encodings if each.term.name == name):
+            if isinstance(each, Categorical):
+                classes = [level for level in each.levels if level]
+                found = (each.levels[0] or "").casefold() == wanted.casefold()
+            elif isinstance(each, Binned):
+                classes = list(each.labels)
+                found = each.place_of(wanted) is not None
+        if not found:
+            known = (
+                f"Choose among {listing(classes, 12)}." if classes else "It has no classes there."
+            )
+            text = f"The reference '{wanted}' is no class of '{name}' in the model. {known}"
+            notes.append(Caution(text, "no effect", name))
+    return notes
 
 
 def _notes_on_caps(model: Model) -> list[Note]:
@@ -258,7 +281,7 @@ def _notes_on_encoding(encoding: Simple) -> list[Note]:
         texts.append(f"{text}.")
     else:
         if isinstance(encoding, Binned):
-            texts.append(f"'{label}' is measured against '{encoding.labels[0]}'.")
+            texts.append(f"'{label}' is measured against '{encoding.labels[encoding.reference]}'.")
         if encoding.has_missing:
             texts.append(f"Rows where '{label}' is missing are kept, with a term of their own.")
     return [Note(text, "method", encoding.term.name) for text in texts]

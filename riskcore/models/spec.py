@@ -56,8 +56,11 @@ class Spec:
         takes the column with the role "pd", and "typed" the `coefficients`.
     covariates: names or Terms. None chooses them from the training data, among those with an
         Information Value of at least `min_iv` under `binning`.
-    scope: keep all covariates, or only the loans' own, or only macro series.
+    added, removed: covariates that the automatic choice must keep, and must leave out.
+    scope: keep all covariates, or only the loans' own, or only those of the economy.
     selection: None is backward for chosen covariates, and none for named ones.
+    significance: the highest p-value with which selection keeps a term.
+    references: the class that the others are measured against, for any covariate by name.
     baseline: how the hazard depends on loan age.
     shapes, bins: a shape, and the edges of its bins, for any covariate by name.
     interactions: pairs of covariates whose products are added.
@@ -85,10 +88,14 @@ class Spec:
 
     family: str = AUTOMATIC
     covariates: tuple[Term | str, ...] | None = None
+    added: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()
     scope: Scope = "all"
     min_iv: float = THRESHOLD
     binning: Binning = "auto"
     selection: Selection | None = None
+    significance: float = 0.05
+    references: dict[str, str] = field(default_factory=dict)
     baseline: Baseline = "spline"
     shapes: dict[str, Shape] = field(default_factory=dict)
     bins: dict[str, tuple[float, ...]] = field(default_factory=dict)
@@ -130,6 +137,16 @@ class Spec:
             raise RiskcoreError(
                 f"{self.classes} classes are not possible. Give 1 to {_MOST_CLASSES}."
             )
+        if not 0 < self.significance < 1:
+            raise RiskcoreError(
+                f"The significance level is {self.significance:g}. Give a fraction, such as 0.05."
+            )
+        for setting in ("added", "removed"):
+            names = getattr(self, setting)
+            object.__setattr__(self, setting, (names,) if isinstance(names, str) else tuple(names))
+        if both := set(self.added) & set(self.removed):
+            raise RiskcoreError(f"'{min(both)}' is both added and removed. Choose one.")
+        object.__setattr__(self, "references", {k: str(v) for k, v in self.references.items()})
         _check_lag(self.macro_lag)
         _check_lag(self.behaviour_lag)
         if any(len(pair) != 2 for pair in self.interactions):

@@ -12,13 +12,17 @@ from riskcore.models.families import AUTOMATIC, OWN_PD, STATED, traits_of
 from riskcore.models.families import family_titles as family_titles
 from riskcore.models.families.transition import state_count, state_name
 from riskcore.models.model import Model
+from riskcore.models.terms.encoding import Binned, Categorical
 from riskcore.models.typed import coefficients_from as coefficients_from
 from riskcore.models.typed import parse_coefficients as parse_coefficients
+from riskcore.screening.bins import OTHER
 from riskcore.screening.segments import ALL_LOANS, segment_choices
 from riskcore.validation.losses import COLUMNS
+from riskcore.validation.moves import HELD_OUT, TRAINING
 from riskcore.validation.plan import GRADE, STATE
 
 LOSS_COLUMNS = COLUMNS
+SAMPLES = (HELD_OUT, TRAINING)
 PRESET_TITLES = {
     "Baseline": "Baseline",
     "Mild": "Mild recession",
@@ -123,3 +127,29 @@ def trend_columns(analysis: Analysis) -> list[str]:
 def migration_columns(analysis: Analysis) -> list[str]:
     """The classes between which loans move."""
     return [name for name in columns.CLASSES if name in analysis.columns()]
+
+
+def addable(portfolio: Portfolio) -> list[str]:
+    """All covariates but age, vintage and period, which have settings of their own."""
+    apart = ("age", "vintage", "period") if portfolio.timed else ()
+    names = (name for name, each in portfolio.covariates.items() if each.kind not in apart)
+    return [name for name in names if name != VINTAGE or name in portfolio.uses]
+
+
+def model_terms(portfolio: Portfolio, model: Model) -> list[str]:
+    """Those of `addable` that the model has, in its order."""
+    possible = addable(portfolio)
+    return [name for name in model.covariates if name in possible]
+
+
+def classes_of(model: Model) -> dict[str, list[str]]:
+    """For each of the model's terms that has classes, those that can be its reference."""
+    found = {}
+    for each in model.encodings:
+        if isinstance(each, Categorical):
+            found[each.term.name] = sorted(
+                level for level in each.levels if level and level != OTHER
+            )
+        elif isinstance(each, Binned):
+            found[each.term.name] = list(each.labels)
+    return found

@@ -8,22 +8,33 @@ from typing import Any
 
 import pandas as pd
 
+from riskcore.screening.bins import short
+
 BLANK = "n/a"
+_SHORTENED_FROM = 10_000
+_SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
 def percent(value: float, digits: int = 2) -> str:
     """A fraction as a percentage."""
-    return BLANK if math.isnan(value) else f"{value:.{digits}%}"
+    return BLANK if math.isnan(value) else f"{value:z.{digits}%}"
+
+
+def value_name(value: float | str) -> str:
+    """A covariate's level, or its number to four digits."""
+    return value if isinstance(value, str) else short(float(f"{value:.4g}"))
 
 
 def money(value: float) -> str:
-    """In the file's own currency, shortened for a headline."""
+    """In the file's own currency; from 10,000 on to three digits, with the suffixes of the axes."""
     if math.isnan(value):
         return BLANK
-    for size, word in ((1e9, "bn"), (1e6, "m")):
-        if abs(value) >= size:
-            return f"{value / size:,.2f}{word}"
-    return f"{value:,.0f}"
+    if abs(value) < _SHORTENED_FROM:
+        return f"{value:z,.0f}"
+    rounded = float(f"{value:.3g}")
+    size, suffix = next((size, suffix) for size, suffix in _SUFFIXES if abs(rounded) >= size)
+    shown = rounded / size
+    return f"{shown:,.{max(2 - int(math.log10(abs(shown))), 0)}f}{suffix}"
 
 
 @dataclass(frozen=True)
@@ -36,14 +47,15 @@ class Style:
     scale: float = 1
 
 
-COUNT = Style("{:,.0f}".format, "%,.0f", "#,##0")
+COUNT = Style("{:z,.0f}".format, "%,.0f", "#,##0")
 PERCENT = Style(percent, "%.2f%%", "0.00%", 100)
-FINE_PERCENT = Style("{:.3%}".format, "%.3f%%", "0.000%", 100)
-TENTHS = Style("{:,.1f}".format, "%,.1f", "#,##0.0")
-WHOLE_PERCENT = Style("{:.0%}".format, "%.0f%%", "0%", 100)
-HUNDREDTHS = Style("{:,.2f}".format, "%,.2f", "#,##0.00")
-SCORE = Style("{:.3f}".format, "%.3f", "0.000")
-FINE_SCORE = Style("{:.4f}".format, "%.4f", "0.0000")
+FINE_PERCENT = Style("{:z.3%}".format, "%.3f%%", "0.000%", 100)
+TENTHS = Style("{:z,.1f}".format, "%,.1f", "#,##0.0")
+WHOLE_PERCENT = Style("{:z.0%}".format, "%.0f%%", "0%", 100)
+HUNDREDTHS = Style("{:z,.2f}".format, "%,.2f", "#,##0.00")
+SCORE = Style("{:z.3f}".format, "%.3f", "0.000")
+FINE_SCORE = Style("{:z.4f}".format, "%.4f", "0.0000")
+TENTH_PERCENT = Style("{:z.1%}".format, "%.1f%%", "0.0%", 100)
 NUMBER = Style("{:.5g}".format, "%.5g", "General")
 
 _COLUMNS: dict[str, tuple[str, Style | None]] = {
@@ -53,6 +65,17 @@ _COLUMNS: dict[str, tuple[str, Style | None]] = {
     "count": ("Observations", COUNT),
     "std_error": ("Standard error", NUMBER),
     "clustered_std_error": ("Clustered by loan", NUMBER),
+    "effect": ("Effect", SCORE),
+    "effect_std_error": ("Standard error", SCORE),
+    "effect_ratio": ("Ratio", HUNDREDTHS),
+    "effect_ratio_low": ("Ratio (low)", HUNDREDTHS),
+    "effect_ratio_high": ("Ratio (high)", HUNDREDTHS),
+    "against_one_year": ("Against an age of one year", HUNDREDTHS),
+    "moves": ("Rolled on", COUNT),
+    "rows": ("Rows", COUNT),
+    "cut_off": ("Cut-off", PERCENT),
+    "movers_sd": ("Movers' standard deviation", NUMBER),
+    "stayers_sd": ("Stayers' standard deviation", NUMBER),
     "p_value": ("p-value", FINE_SCORE),
     "aic": ("AIC", TENTHS),
     "auc": ("AUC", SCORE),
@@ -138,7 +161,7 @@ _COLUMNS: dict[str, tuple[str, Style | None]] = {
     **{f"year_{year}": (f"Year {year}", COUNT) for year in (1, 2, 3)},
     "write_offs": ("Write-offs", COUNT),
     "impairment": ("Impairment charge", COUNT),
-    "scenario_weight": ("Weight", WHOLE_PERCENT),
+    "scenario_weight": ("Weight", TENTH_PERCENT),
     "three_year_impairment": ("Impairment, 3 years", COUNT),
     "highest_risk_weighted_assets": ("Highest risk-weighted assets", COUNT),
     "limit": ("Cap", None),
@@ -187,6 +210,8 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
         label, style = _COLUMNS[name]
         # A column of the file may have one of our names, and hold its segments.
         return label, None if pd.api.types.infer_dtype(values) == "string" else style
+    if name.startswith("PD at "):
+        return name, PERCENT
     label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")
     label = (label[:1].upper() + label[1:]).replace("kaplan meier", "Kaplan-Meier")
     if values.dtype.kind not in "iuf" or name in ("period", "origin", "trained_until"):

@@ -1,7 +1,7 @@
 """Small tables that pages, the terminal and reports share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -18,8 +18,13 @@ from riskcore.forecast.projection import Projection
 from riskcore.forecast.provisions import Provisions
 from riskcore.messages import Unsupported, listing
 from riskcore.models.model import Model
-from riskcore.report.formats import describe
+from riskcore.models.terms.encoding import INTERCEPT
+from riskcore.report.formats import describe, value_name
+from riskcore.report.words import equation_title
+from riskcore.screening.bins import short
 from riskcore.screening.ranking import Ranking
+
+_STARS = (0.05, 0.01, 0.001)
 
 
 def roles(portfolio: Portfolio) -> pd.DataFrame:
@@ -105,6 +110,48 @@ def readable_estimates(model: Model, table: pd.DataFrame) -> pd.DataFrame:
         table = table.drop(columns="separated")
     ratios = {name: f"{model.ratio}_{name}" for name in ("ratio", "ratio_low", "ratio_high")}
     return table.dropna(axis=1, how="all").rename(columns=ratios)
+
+
+def effects(model: Model, table: pd.DataFrame, steps: Mapping[str, float]) -> pd.DataFrame:
+    """One equation's estimates for a step of each term, so that all are of a like size."""
+    step = table["term"].map(steps).fillna(1)
+    found = {
+        "term": table["term"],
+        "per": [short(steps[term]) if term in steps else "" for term in table["term"]],
+        "effect": table["estimate"] * step,
+        "effect_std_error": table["std_error"] * step,
+    }
+    telling = (table["term"] != INTERCEPT) & ~table["separated"]
+    for name in table.filter(["ratio", "ratio_low", "ratio_high"]):
+        found[f"effect_{name}"] = table[name].where(telling) ** step
+    rest = readable_estimates(model, table).filter(["p_value", "sign", "separated"])
+    return pd.DataFrame(found).join(rest).dropna(axis=1, how="all")
+
+
+def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
+    """A column per model, as journals print them: estimates, with standard errors in brackets."""
+    cells = [
+        f"{row.estimate:.3g}"
+        + ("" if math.isnan(row.std_error) else f" ({row.std_error:.2g})")
+        + "*" * sum(row.p_value < level for level in _STARS)
+        for row in estimates.itertuples()
+    ]
+    titles = estimates.drop_duplicates("model").assign(term="Equation")
+    long = pd.concat(
+        [titles.assign(cell=titles["equation"].map(equation_title)), estimates.assign(cell=cells)]
+    )
+    wide = long.pivot(index="term", columns="model", values="cell")
+    wide = wide.reindex(index=long["term"].unique(), columns=long["model"].unique())
+    return wide.fillna("").rename_axis(index="term", columns=None).reset_index()
+
+
+def by_period(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """The typical loan's PDs once a year, back from the last, with a column per quintile."""
+    periods = table["period"].unique()[:: -calendar.per_year][::-1]
+    wide = table.assign(value=[f"PD at {value_name(value)}" for value in table["value"]])
+    columns = wide["value"].unique()
+    wide = wide.pivot_table("pd", "period", "value").reindex(index=periods, columns=columns)
+    return wide.rename_axis(columns=None).reset_index()
 
 
 def fit_statistics(model: Model) -> pd.DataFrame:

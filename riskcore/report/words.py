@@ -8,7 +8,7 @@ import pandas as pd
 from riskcore.cohorts.forecasting import CohortOutlook, mean_miss
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import Capital
-from riskcore.forecast.loan import LoanOutlook
+from riskcore.forecast.loan import LoanOutlook, LoanScore
 from riskcore.forecast.option import OptionResult
 from riskcore.forecast.projection import STRESS_MONTHS, Projection
 from riskcore.forecast.provisions import Provisions
@@ -16,7 +16,7 @@ from riskcore.forecast.tails import LossDistribution, ReverseStress
 from riskcore.forecast.uncertainty import CONFIDENCE, Uncertainty
 from riskcore.messages import count, listing
 from riskcore.models.model import Model
-from riskcore.report.formats import money, percent
+from riskcore.report.formats import money, percent, value_name
 from riskcore.scenarios.baseline import BaselineRecord
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.ranking import Ranking
@@ -24,6 +24,7 @@ from riskcore.validation.backtests import Backtest
 from riskcore.validation.comparison import Comparison
 from riskcore.validation.curves import LEAST_AT_RISK, well_observed
 from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
+from riskcore.validation.moves import HELD_OUT, NextMoves
 from riskcore.validation.opinions import Opinions
 from riskcore.validation.review import Review
 from riskcore.validation.stability import Break
@@ -36,6 +37,10 @@ TRUTH_CAPTION = (
     "The transition model with the simulator's own terms. Most estimates should lie within two "
     "standard errors of the truth. A hidden borrower effect is in no file: it pulls the estimates "
     "for current loans towards zero, most of all that of age."
+)
+ESTIMATES_CAPTION = (
+    "Each model is fitted to all loans. Estimates are in the covariates' own units, with standard "
+    "errors in brackets; stars mark p-values under 0.05, 0.01 and 0.001."
 )
 _TELLING_Z = 3
 _TELLING_AIC = 2
@@ -67,10 +72,11 @@ def ranking_summary(ranking: Ranking) -> str:
     """How many covariates pass, and the strongest."""
     if ranking.table.empty:
         return "The file has no covariates to screen."
+    outcome = " for the next move" if ranking.of_next_move else ""
     best = (f"{row.name} ({row.iv:.2f})" for row in ranking.table.head(3).itertuples())
     return (
         f"{len(ranking.selected)} of {count(len(ranking.table), 'covariate')} reach an Information "
-        f"Value of {ranking.threshold:g}. The strongest: {listing(best)}."
+        f"Value of {ranking.threshold:g}{outcome}. The strongest: {listing(best)}."
     )
 
 
@@ -102,6 +108,39 @@ def comparison_summary(result: Comparison) -> str:
         f"{best['model']} ranks loans best, with an AUC of {best['auc']:.3f}; its lead over "
         f"{second['model']} ({second['auc']:.3f}) is {gap}{test}."
     )
+
+
+def next_move_summary(result: NextMoves) -> str:
+    """From each state, the best AUC on held-out rows."""
+    table = result.table.dropna(subset="auc")
+    held_out = table[table["sample"] == HELD_OUT]
+    if held_out.empty:
+        return "No held-out loan falls further behind, so the next move cannot be scored."
+    best = held_out.loc[held_out.groupby("state", sort=False)["auc"].idxmax()]
+    states = (f"{row.auc:.3f} from {row.state} ({row.model})" for row in best.itertuples())
+    return f"The best held-out AUC for falling further behind is {'; '.join(states)}."
+
+
+def age_baseline_summary(table: pd.DataFrame, model: Model, portfolio: Portfolio) -> str:
+    """Where the effect of age peaks."""
+    ratio = table["against_one_year"].dropna()
+    if ratio.empty or math.isclose(ratio.min(), ratio.max(), rel_tol=1e-6):
+        return "In this model, age by itself has no effect."
+    event = "falling behind" if model.traits.by_state else "default"
+    age = portfolio.calendar.span(int(table["age"][ratio.idxmax()]))
+    return (
+        f"With all else fixed, the chance of {event} peaks at an age of {age}, at "
+        f"{ratio.max():.2f} times that at one year."
+    )
+
+
+def what_if_summary(after_a_year: pd.DataFrame, covariate: str) -> str:
+    """From the lowest to the highest of the typical loan's PDs."""
+    ends = after_a_year.sort_values("cumulative_pd").iloc[[0, -1]]
+    low, high = (
+        f"{percent(row.cumulative_pd)} at {value_name(row.value)}" for row in ends.itertuples()
+    )
+    return f"As {covariate} varies, the typical loan's 12-month PD runs from {low} to {high}."
 
 
 def equation_title(name: str) -> str:
@@ -354,6 +393,15 @@ def loan_summary(result: LoanOutlook) -> str:
     if result.loan and not result.changed:
         text += f", {loss / whole:.3%} of the portfolio's"
     return f"{text}."
+
+
+def score_summary(result: LoanScore) -> str:
+    """A cross-section's loan beside the file's default rate."""
+    who = f"Loan {result.loan}" if result.loan else "The typical loan"
+    return (
+        f"{who}{', as changed,' if result.changed else ''} has a PD of {percent(result.pd)}, "
+        f"where {percent(result.default_rate)} of the file's loans defaulted."
+    )
 
 
 def option_summary(result: OptionResult) -> str:

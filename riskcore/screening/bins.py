@@ -16,6 +16,7 @@ Binning = Literal["auto", "quantile", "monotone"]
 FEW_VALUES = 10
 _DEFAULTS_PER_LEVEL = 20
 _LEAST_LEVEL_SHARE = 0.01
+_MOST_ROUNDING = 0.4  # of the narrower bin beside an edge
 MISSING = "Missing"
 OTHER = "Other (pooled)"
 
@@ -112,8 +113,17 @@ def quantile_bins(name: str, values: Floats, most: int) -> NumericBins:
         return NumericBins(name, ())
     ranks = np.ceil(np.arange(1, most) / most * len(known)).astype(int)
     cuts = known[ranks - 1]
-    edges = np.unique([float(short(cut).replace(",", "")) for cut in cuts])
+    edges = _rounded(np.unique(cuts), known[0], known[-1])
     return NumericBins(name, tuple(edges[edges < known[-1]].tolist()))
+
+
+def _rounded(cuts: Floats, lowest: float, highest: float) -> Floats:
+    """Each cut goes up a little, so that its own value stays in its bin."""
+    gaps = np.diff([lowest, *cuts, highest])
+    room = np.minimum(gaps[:-1], gaps[1:]) * _MOST_ROUNDING
+    units = 10 ** np.floor(np.log10(np.where(room > 0, room, 1)))
+    rounded = np.where(room > 0, np.ceil((cuts / units).round(4)) * units, cuts)
+    return np.unique([float(short(cut).replace(",", "")) for cut in rounded + 0.0])
 
 
 def level_bins(name: str, counts: dict[str, int], most: int, least_share: float) -> LevelBins:

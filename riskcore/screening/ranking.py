@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats, Ints, sum_parts
+from riskcore.compute import Flags, Floats, Ints, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
@@ -51,6 +51,7 @@ class Ranking:
     horizon: int
     threshold: float
     notes: tuple[Note, ...]
+    of_next_move: bool = False  # whether a "default" in the tables is any roll further behind
 
     @property
     def selected(self) -> list[str]:
@@ -70,6 +71,7 @@ def screen(
     """Rank covariates by how well they tell which loans default within `horizon` periods.
 
     `bins` gives your own edges for some covariates; `state` keeps loans so many months late.
+    With a `state` and a horizon of 1, the outcome is the next move: falling further behind.
     """
     check_choice("binning", binning, Binning)
     horizon = _checked_horizon(portfolio, horizon, state)
@@ -107,8 +109,21 @@ def _screen(
     table["vif"] = _inflation(correlation.to_numpy())
     table = table.sort_values("iv", ascending=False, ignore_index=True, kind="stable")
     tables = {each.name: each.bins for each in evidence}
-    notes = _notes(portfolio, horizon, table, tables)
-    return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes)
+    next_move = _is_next_move(horizon, state)
+    notes = _notes(portfolio, horizon, next_move, table, tables)
+    return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move)
+
+
+def _is_next_move(horizon: int, state: int | None) -> bool:
+    return horizon == 1 and state is not None
+
+
+def _outcome(part: Partition, index: Ints, horizon: int, state: int | None) -> Flags:
+    """For observed rows: whether the loan then rolled on, or defaulted within the horizon."""
+    if _is_next_move(horizon, state):
+        late = part.numbers(c.MONTHS_LATE)
+        return part.default[index + 1] | (late[index + 1] > late[index])
+    return part.within("default", index, horizon) if horizon else part.default[index]
 
 
 def _observed_rows(portfolio: Portfolio, part: Partition, horizon: int, state: int | None) -> Ints:
@@ -116,6 +131,11 @@ def _observed_rows(portfolio: Portfolio, part: Partition, horizon: int, state: i
     due = part.snapshots(horizon, portfolio.periods[-1]) if horizon else np.ones(len(part), bool)
     if state is not None:
         due = due & (part.numbers(c.MONTHS_LATE) == state)
+    if _is_next_move(horizon, state):
+        ends_known = ~np.isnan(part.numbers(c.MONTHS_LATE)) | part.default | part.prepaid
+        follows = (part.months_late_before == state) & ends_known
+        follows[part.starts] = False
+        due = due & np.append(follows[1:], False)
     return np.flatnonzero(due)
 
 
@@ -144,7 +164,7 @@ def _count_outcomes(
     def tally(part: Partition) -> list[Ints]:
         index = _observed_rows(portfolio, part, horizon, state)
         rows = Rows.history(portfolio, part, index if len(index) < len(part) else None)
-        bad = part.within("default", index, horizon) if horizon else part.default[index]
+        bad = _outcome(part, index, horizon, state)
         later = part.period[index] > midpoint
         cell = 2 * later + bad
         tallies: list[Ints] = [np.bincount(bad, minlength=2)]
@@ -227,10 +247,20 @@ def _inflation(correlation: Floats) -> Floats:
 
 
 def _notes(
-    portfolio: Portfolio, horizon: int, table: pd.DataFrame, tables: dict[str, pd.DataFrame]
+    portfolio: Portfolio,
+    horizon: int,
+    next_move: bool,
+    table: pd.DataFrame,
+    tables: dict[str, pd.DataFrame],
 ) -> tuple[Note, ...]:
     notes = []
-    if horizon:
+    if next_move:
+        text = (
+            "The outcome is the next move: that a loan in this state is further behind, or in "
+            f"default, a {portfolio.calendar.frequency} later. The tables count that as a default."
+        )
+        notes.append(Note(text, "method"))
+    elif horizon:
         span = portfolio.calendar.span(horizon)
         text = (
             f"Each active loan is observed once every {span}, and the outcome is default within "

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from riskcore.messages import Progress, RiskcoreError, silent
+from riskcore.messages import Progress, RiskcoreError, check_choice, silent
 from riskcore.simulation.economy import simulate_economy
+from riskcore.simulation.exercises import Exercise, economy_for, loans_for
 from riskcore.simulation.loans import simulate_loans, simulate_survey
 from riskcore.simulation.truth import TRUTH
 
@@ -39,12 +40,14 @@ def simulate(
     crisis: float = 1.0,
     heterogeneity: float = 0.0,
     contracts: float = 0.0,
+    exercise: Exercise | None = None,
     progress: Progress = silent,
 ) -> Path:
     """Write simulated loans, their economy, a household survey and the true parameters to a folder.
 
     `crisis` scales the bust; `heterogeneity` is the standard deviation of a hidden borrower effect.
     `contracts` is the share of adjustable, interest-only, level-principal and balloon loans.
+    `exercise` puts a workshop's fault into the files: "late-entry", "leak" or "leap".
     """
     if loans < 1 or seed < 0:
         raise RiskcoreError("The number of loans must be at least 1, and the seed at least 0.")
@@ -54,6 +57,8 @@ def simulate(
         )
     if not 0 <= contracts <= 1:
         raise RiskcoreError("The share of other contracts must be from 0 to 1.")
+    if exercise is not None:
+        check_choice("exercise", exercise, Exercise)
     out = Path(folder)
     truth = deepcopy(TRUTH)
     truth.transitions["current"]["roll"]["Borrower effect"] = heterogeneity
@@ -72,7 +77,7 @@ def simulate(
         random = np.random.default_rng([seed, _LOANS_STREAM, first])
         return simulate_loans(numbers, economy, random, truth, contracts)
 
-    about: dict[str, float] = {
+    about: dict[str, float | str] = {
         "version": _FORMAT_VERSION,
         "simulated": True,
         "loans": loans,
@@ -81,14 +86,16 @@ def simulate(
     }
     if contracts:
         about["contracts"] = contracts
+    if exercise:
+        about["exercise"] = exercise
     out.mkdir(parents=True, exist_ok=True)
     (out / TRUTH_FILE).write_text(json.dumps(about | asdict(truth), indent=2) + "\n")
-    economy.write_csv(out / MACRO_FILE)
+    economy_for(exercise, economy).write_csv(out / MACRO_FILE)
     first_batch = batch(0)
     survey = simulate_survey(first_batch, np.random.default_rng([seed, _SURVEY_STREAM]))
     survey.write_csv(out / SURVEY_FILE)
-    later_batches = map(batch, range(_BATCH_LOANS, loans, _BATCH_LOANS))
-    _write_loans(out / LOANS_FILE, first_batch, later_batches)
+    later = (loans_for(exercise, batch(n)) for n in range(_BATCH_LOANS, loans, _BATCH_LOANS))
+    _write_loans(out / LOANS_FILE, loans_for(exercise, first_batch), later)
     return out
 
 

@@ -19,6 +19,7 @@ from riskcore.models.families.transition import state_name
 from riskcore.models.fitting import fit_model, resolved_family
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
+from riskcore.models.terms.scope import external_covariates
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.validation import metrics
 from riskcore.validation.windows import (
@@ -32,7 +33,7 @@ from riskcore.validation.windows import (
 Split = Literal["loan", "date"]
 
 _TRAINING_SHARE = 0.7
-_MOST_LOANS = 200_000
+MOST_LOANS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,19 +74,15 @@ def compare(
 
     Unless `exact`, a sample of a large book's training loans serves for the fits.
     """
-    check_choice("split", split, Split)
-    if not specs or not 1 <= repeats <= 100:
-        raise RiskcoreError("A comparison needs at least one model, and 1 to 100 repeats.")
+    repeats = checked_repeats(specs, split, repeats)
     horizon = check_horizon(portfolio, horizon)
-    if split == "date":
-        repeats = 1
-    portfolio, notes = portfolio.sample_of(_MOST_LOANS)
+    portfolio, notes = portfolio.sample_of(MOST_LOANS)
     # Held-out loans live through the training periods, so their macro path is known.
     path: MacroPath = "actual" if split == "loan" else "forecast"
     first_fits: dict[str, Model] = {}
     splits = []
     for repeat in range(repeats):
-        training, held_out, origins = _divide(portfolio, horizon, split, repeat)
+        training, held_out, origins = divide(portfolio, horizon, split, repeat)
         thinning = 1 if exact else training.thinning(training.periods[-1])
         training = training.one_in(thinning)
         known = training if split == "loan" else portfolio
@@ -106,6 +103,14 @@ def compare(
     notes += _notes(portfolio, horizon, split, repeats, next(iter(splits[0].values())))
     notes += thinning_notes(thinning)
     return Comparison(horizon, table, _by_state(splits[0]), splits[0], tuple(notes))
+
+
+def checked_repeats(specs: Mapping[str, Spec], split: Split, repeats: int) -> int:
+    """The number of splits. There is only one by date."""
+    check_choice("split", split, Split)
+    if not specs or not 1 <= repeats <= 100:
+        raise RiskcoreError("A comparison needs at least one model, and 1 to 100 repeats.")
+    return 1 if split == "date" else repeats
 
 
 def _fit_and_score(
@@ -150,7 +155,7 @@ def _too_little(portfolio: Portfolio, horizon: int) -> RiskcoreError:
     )
 
 
-def _divide(
+def divide(
     portfolio: Portfolio, horizon: int, split: Split, repeat: int
 ) -> tuple[Portfolio, Portfolio, range]:
     """The loans to train on, those to score, and the origins of windows that do not overlap."""
@@ -247,8 +252,10 @@ def usual_variants(portfolio: Portfolio, spec: Spec) -> dict[str, Spec]:
     variants = {"Current model": spec}
     if spec.family in STATED:
         return variants | {"Automatic model": Spec()}
-    if portfolio.economy.series and spec.scope == "all":
+    if spec.scope == "all" and external_covariates(portfolio):
         variants["Without macro terms"] = replace(spec, scope="loan")
+        if not portfolio.timed:
+            variants["Macro terms only"] = replace(spec, scope="macro")
     if resolved_family(portfolio, spec) != "logit":
         variants["Logit hazard" if portfolio.timed else "Logit"] = replace(spec, family="logit")
     if spec.family != "cloglog":
@@ -258,3 +265,13 @@ def usual_variants(portfolio: Portfolio, spec: Spec) -> dict[str, Spec]:
     if portfolio.timed and spec.baseline != "polynomial":
         variants["Logit, four-term baseline"] = replace(spec, family="logit", baseline="polynomial")
     return variants
+
+
+def estimates_side_by_side(models: Mapping[str, Model]) -> pd.DataFrame:
+    """A row per model and term of its equation for default, or for the first move towards it."""
+    columns = ["equation", "term", "estimate", "std_error", "p_value"]
+    tables = [
+        model.table.loc[model.coefficients.index, columns].assign(model=name)
+        for name, model in models.items()
+    ]
+    return pd.concat(tables, ignore_index=True)[["model", *columns]]

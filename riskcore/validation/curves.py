@@ -5,13 +5,9 @@ import pandas as pd
 
 from riskcore.compute import Floats
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.single_loans import quintiles, what_if
 from riskcore.forecast.engine import chain
-from riskcore.forecast.projection import Projector
-from riskcore.messages import RiskcoreError
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.model import Model
-from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.validation.life_counts import Axis, life_counts
 from riskcore.validation.lifetimes import kaplan_meier
 from riskcore.validation.metrics import rate_interval
@@ -40,23 +36,6 @@ def cumulative_default(portfolio: Portfolio, by: str | None = None) -> pd.DataFr
     """Only the cumulative default of `hazard_curves`, which needs no slow library."""
     segments = life_counts(portfolio, by).groupby("segment", sort=False)
     tables = [counts.assign(**_cumulative_incidence(counts)) for _, counts in segments]
-    return pd.concat(tables, ignore_index=True)
-
-
-def what_if_curves(
-    model: Model, portfolio: Portfolio, covariate: str, baseline: MacroBaseline | None = None
-) -> pd.DataFrame:
-    """Cumulative PD of the typical active loan, with one covariate at each of its quintiles."""
-    values = quintiles(portfolio, covariate)
-    if not values:
-        raise RiskcoreError(
-            f"No active loan has a value of '{covariate}'. Choose another covariate."
-        )
-    projector = Projector(model, portfolio, baseline=baseline)
-    tables = []
-    for value in values:
-        result = projector.of(what_if(portfolio, [{covariate: value}])).project()
-        tables.append(result.term_structure.assign(value=value)[["value", "step", "cumulative_pd"]])
     return pd.concat(tables, ignore_index=True)
 
 

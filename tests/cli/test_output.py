@@ -86,3 +86,13 @@ def test_a_legacy_console_and_escape_codes(tmp_path):
         assert b"sc\xf6re" in printed
         assert b"\x1b" not in printed
         assert b"\x07" not in printed
+
+
+def test_help_lists_options_under_headings(run):
+    sections = dict(
+        part.split(":\n", 1) for part in run("forecast", "--help").split("\n\n") if ":\n" in part
+    )
+    assert "--macro " in sections["Reading the files"]
+    assert "--shock " in sections["The scenario"]
+    assert "--json" in sections["Options"]
+    assert "--shock " not in sections["Options"]

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 import riskcore
 from riskcore.forecast.option import (
     OptionTerms,
+    option_sensitivity,
     simulate_option_loans,
     solve_option,
     terms_of_loan,
@@ -115,3 +116,13 @@ def test_a_loans_terms_come_from_the_data(sample):
     assert 0.4 < terms.ltv < 0.8
     assert 0.03 < terms.rate < 0.07
     assert 0.03 < terms.market_rate < 0.07
+
+
+def test_the_sensitivity_moves_rates_and_trigger_events():
+    table = option_sensitivity(OptionTerms(ltv=0.95, months=60))
+    change = table.groupby("input")[["lifetime_pd", "cumulative_prepayment"]].diff().dropna()
+    change = change.set_axis(table["input"][change.index])
+    assert change.loc["market rate", "cumulative_prepayment"] < 0
+    assert change.loc["rate", "cumulative_prepayment"] > 0
+    assert change.loc["growth", "lifetime_pd"] < 0
+    assert change.loc["trigger"].sum() > 0

@@ -67,6 +67,7 @@ def test_leaving_income_out_biases_the_house_price_effect_and_the_survey_repairs
     assert misses(repaired, truth).max() < 2.5
     assert {INCOME, SPREAD} < truth.keys()
     assert repaired.tables["Default by income group"]["hazard"].is_monotonic_decreasing
+    assert (repaired.tables["Income gap by year"]["hazard_gap"] > 0).all()
 
 
 @pytest.mark.parametrize(

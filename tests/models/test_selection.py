@@ -63,14 +63,14 @@ def test_an_automatic_ltv_stays_by_its_sign_alone(automatic, defaults, stays):
     rows = balanced(defaults)
     portfolio = riskcore.read(rows.assign(current_ltv=60 + 30 * rows.pop("x")))
     offered = list(learn_encodings(portfolio, Spec(), [Term(portfolio.roles["ltv"], 0)]).values())
-    selector = Selector(portfolio, DEFAULT, offered, [], automatic)
+    selector = Selector(portfolio, DEFAULT, offered, [], Spec(covariates=None if automatic else ()))
     assert selector.select("backward") == (offered if stays else [])
 
 
 def test_bends_need_a_p_value_of_one_in_a_hundred_thousand():
-    assert verdicts.for_bends(0.9e-5, perverse=False).passes
-    assert not verdicts.for_bends(1.1e-5, perverse=False).passes
-    assert not verdicts.for_bends(1e-30, perverse=True).passes
+    assert verdicts.for_bends(0.9e-5, perverse=False).passes(0.05)
+    assert not verdicts.for_bends(1.1e-5, perverse=False).passes(0.05)
+    assert not verdicts.for_bends(1e-30, perverse=True).passes(0.05)
 
 
 def test_the_order_in_which_terms_leave():

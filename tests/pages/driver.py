@@ -18,6 +18,7 @@ TAB_KEYS = {
     "Hazard curves": "curve_tab",
     "Backtests": "backtest_tab",
     "Scenarios": "scenario_tab",
+    "Screening": "iv_tab",
     "Models": "model_tab",
     "Provisions": "provision_tab",
     "Loan": "loan_tab",

@@ -168,7 +168,7 @@ def test_a_slider_moves_the_loss_and_survives_a_page_switch(page):
     with rerun(page):
         page.get_by_role("slider").first.press("ArrowRight")
     moved = headlines(page)
-    assert float(moved[2].rstrip("m")) > float(start[2].rstrip("m"))
+    assert float(moved[2].rstrip("M")) > float(start[2].rstrip("M"))
     go(page, "Data")
     go(page, "Scenarios")
     assert headlines(page) == moved

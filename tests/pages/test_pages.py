@@ -90,8 +90,10 @@ def test_a_cross_section_is_told_what_it_lacks(monkeypatch, tmp_path):
     for title in PAGES:
         page = dashboard.go(title)
         assert page.errors == [], title
-        needs_dates = title in ("Hazard curves", "Backtests", "Scenarios", "Provisions", "Loan")
+        needs_dates = title in ("Hazard curves", "Backtests", "Scenarios", "Provisions")
         assert not needs_dates or "need dates" in page.text, title
+    assert "The typical loan has a PD of" in dashboard.go("Loan").text
+    assert "as changed" in dashboard.set("number_input", "score", 600).text
     assert "Of 1,500 loans" in dashboard.go("Overview").text
     assert dashboard.go("Explore").table("default_rate")["loans"].iloc[-1] == 1500
 
@@ -180,3 +182,24 @@ def test_edges_typed_on_screening_reach_the_model(monkeypatch):
     assert terms.str.contains("credit_score.*715").any()
     page.go("Screening").set("text_input", "Your own bin edges", "")
     assert not page.go("Models", "Estimates").table("term")["term"].str.contains("715").any()
+
+
+def test_one_term_is_added_to_the_automatic_model_and_one_removed(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Models", "Estimates")
+    usual = page.widget("multiselect", "Its covariates").value
+    assert "channel" not in usual
+    page.set("multiselect", "Its covariates", [*usual, "channel"])
+    terms = page.widget("multiselect", "Its covariates").value
+    assert {"channel", "credit_score"} < set(terms)
+    page.set("multiselect", "Its covariates", [name for name in terms if name != "credit_score"])
+    assert "credit_score" not in set(page.table("effect")["term"])
+    assert "Added: channel. Removed: credit_score." in page.text
+    level = page.widget("selectbox", "Reference for channel").options[1]
+    page.set("selectbox", "Reference for channel", level)
+    assert f"'channel' is measured against '{level}'" in page.text
+    assert page.press("Undo these changes").widget("multiselect", "Its covariates").value == usual
+
+
+def test_the_open_tab_is_in_the_address(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Data", "Quality")
+    assert page.app.query_params["tab"] in ("Quality", ["Quality"])

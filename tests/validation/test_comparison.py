@@ -10,7 +10,7 @@ import riskcore
 from riskcore import Spec
 from riskcore.report.words import comparison_summary
 from riskcore.validation import metrics
-from riskcore.validation.curves import what_if_curves
+from riskcore.validation.typical import what_if_curves
 from tests.conftest import REFERENCE
 
 LAST = pd.read_csv(REFERENCE / "panel.csv").groupby("id").tail(1)

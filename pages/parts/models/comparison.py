@@ -45,14 +45,19 @@ def exact_switch(session: Session, notes: Sequence[Note]) -> None:
             st.rerun()
 
 
+def hold_out(session: Session, of: str) -> dict:
+    """What is held out, and how often."""
+    split = widgets.pick("Hold out", _SPLITS, None, session.key(f"split{of}"), width=170)
+    key = session.key(f"repeats{of}")
+    repeats = st.number_input("Splits", 1, 20, 1, key=key, width=120, persist_state="session")
+    return {"split": split, "repeats": repeats}
+
+
 def _settings(session: Session) -> tuple[dict[str, Spec], dict]:
     study = session.study
     with st.container(horizontal=True, vertical_alignment="bottom"):
         added = with_families(session, "Add families", "rivals")
-        split = widgets.pick("Hold out", _SPLITS, None, session.key("split"), width=170)
-        repeats = st.number_input(
-            "Splits", 1, 20, 1, key=session.key("repeats"), width=120, persist_state="session"
-        )
+        options = hold_out(session, "")
         if (
             st.button("Keep this model for comparison")
             and study.spec not in study.variants.values()
@@ -62,7 +67,7 @@ def _settings(session: Session) -> tuple[dict[str, Spec], dict]:
         if session.study.variants:
             st.button("Forget kept models", on_click=lambda: session.choose(variants={}))
     specs = session.analysis.compared_specs() | added
-    return specs, {"split": split, "repeats": repeats}
+    return specs, options
 
 
 def _details(session: Session, result: Comparison, specs: dict[str, Spec]) -> None:

@@ -44,6 +44,7 @@ _SWITCHES = {
     "vintage_effects": "Vintage classes",
     "period_effects": "Period effects",
 }
+_LEVELS = (0.001, 0.01, 0.05, 0.1, 0.15, 0.2)
 _SHAPES = {"spline": "As splines", "bins": "In bins"}
 
 
@@ -68,9 +69,11 @@ def model_form(session: Session) -> Spec:
     with st.container(horizontal=True):
         for field, (label, options) in _CHOICES.items():
             choices[field] = pick(label, options, getattr(spec, field), key(field))
+        levels = {level: f"{100 * level:g}%" for level in sorted({*_LEVELS, spec.significance})}
+        choices["significance"] = pick("Selection level", levels, spec.significance, key("level"))
     terms = {(t.name if isinstance(t, Term) else t): t for t in spec.covariates or ()}
     names = st.multiselect(
-        "Covariates",
+        "Name all covariates yourself",
         list(dict.fromkeys([*portfolio.covariates, *terms])),
         list(terms),
         key=key("covariates"),
@@ -79,6 +82,7 @@ def model_form(session: Session) -> Spec:
     )
     if names != list(terms):
         choices["covariates"] = tuple(terms.get(name, name) for name in names) or None
+        choices |= {"added": (), "removed": ()}
     offered = names or list(portfolio.covariates)[:40]
     numeric = [
         n for n in offered if n in portfolio.covariates and not portfolio.covariates[n].categorical

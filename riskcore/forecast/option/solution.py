@@ -9,8 +9,15 @@ from riskcore.compute import Floats
 from riskcore.forecast.option.lattice import Lattice
 from riskcore.forecast.option.terms import RANGES, OptionTerms
 
-# The share by which the sensitivity table moves each input down and up.
-_MOVES = {"volatility": 0.3, "ltv": 0.1, "default_cost": 0.5, "refinancing_share": 0.5}
+# The sensitivity table moves some inputs down and up by a share of themselves, and rates by points.
+_SHARES = {"volatility": 0.3, "ltv": 0.1, "default_cost": 0.5, "refinancing_share": 0.5}
+_POINTS = {
+    "market_rate": 0.01,
+    "rate": 0.01,
+    "rate_volatility": 0.005,
+    "growth": 0.02,
+    "trigger": 0.03,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +67,14 @@ def solve_option(terms: OptionTerms, smooth: bool = True) -> OptionResult:
 
 
 def option_sensitivity(terms: OptionTerms) -> pd.DataFrame:
-    """Lifetime PD with each input lower and higher, on a coarse lattice."""
+    """Lifetime PD and prepayment with each input lower and higher, on a coarse lattice."""
+    market = terms.rate if terms.market_rate is None else terms.market_rate
+    coarse = replace(terms, refinement=1, market_rate=market)
+    steps = {name: share * getattr(coarse, name) for name, share in _SHARES.items()} | _POINTS
     rows = []
-    for name, move in _MOVES.items():
-        values = getattr(terms, name) * np.array([1 - move, 1 + move])
-        for value in np.clip(values, *RANGES[name]):
-            result = solve_option(replace(terms, refinement=1, **{name: value}))
-            rows.append((name.replace("_", " "), value, result.lifetime_pd))
-    return pd.DataFrame(rows, columns=["input", "value", "lifetime_pd"])
+    for name, step in steps.items():
+        for value in np.clip(getattr(coarse, name) + np.array([-step, step]), *RANGES[name]):
+            result = solve_option(replace(coarse, **{name: value}))
+            prepaid = result.by_month["cumulative_prepayment"].iloc[-1]
+            rows.append((name.replace("_", " "), value, result.lifetime_pd, prepaid))
+    return pd.DataFrame(rows, columns=["input", "value", "lifetime_pd", "cumulative_prepayment"])

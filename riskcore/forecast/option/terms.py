@@ -35,8 +35,8 @@ RANGES = {
 class OptionTerms:
     """A level-payment loan and its surroundings. Rates are fractions a year.
 
-    The market rate reverts to `long_run_rate`, and is also the borrower's discount rate; both
-    are the loan's own rate if None. `default_cost` and `refinancing_cost` are shares of today's
+    The market rate reverts to `long_run_rate`, and is also the borrower's discount rate. If None,
+    it is the loan's rate, for good. `default_cost` and `refinancing_cost` are shares of today's
     house value, and `refinancing_share` is a share of the balance. `trigger` is the yearly chance
     of an event that forces the loan to end. `refinement` is nodes per monthly standard deviation.
     """

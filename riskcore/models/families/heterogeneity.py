@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import block_diag
 
-from riskcore.compute import Flags, Floats, Ints, map_parts, sum_parts
+from riskcore.compute import Flags, Floats, Ints, sum_parts
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, Note, Progress, Unsupported
@@ -18,6 +17,7 @@ from riskcore.models.estimation.solver import Chunk, Scaling, solve
 from riskcore.models.families.binary import Binary, estimate_binary
 from riskcore.models.families.hazard import TINY, fits_prepayment
 from riskcore.models.families.income import match_incomes
+from riskcore.models.families.income_groups import income_tables
 from riskcore.models.families.mixture import (
     LEAST_LOG_ODDS,
     MOST_LOG_ODDS,
@@ -43,8 +43,6 @@ _STARTING_SPREAD = 0.5  # at 0 the likelihood is level in the spread, and the se
 _LARGEST_SOUND_SPREAD = 3
 _TOLERANCE = 1e-7
 _USUAL_PASSES = 15  # for the progress bar
-_INCOME_FIFTHS = ("Lowest", "Second", "Middle", "Fourth", "Highest")
-_QUANTILE_STRIDE = 97  # one row in so many sets the edges of the fifths
 
 
 class HeterogeneityModel(MixtureModel):
@@ -75,6 +73,7 @@ class HeterogeneityModel(MixtureModel):
             return _Borrowers(
                 incomes=incomes.of(rows) if incomes else np.zeros((size, 1)),
                 effect_scale=initial_ltv(rows) if by_ltv else np.ones(size),
+                year=rows.period // portfolio.calendar.per_year,
             )
 
         chunks = DEFAULT.chunks(portfolio, encodings, borrowers)
@@ -89,7 +88,7 @@ class HeterogeneityModel(MixtureModel):
             chooser.notes.extend(_notes_on_effect(spread))
         tables = {}
         if incomes and full:
-            tables["Default by income group"] = _by_income(chunks, fit.estimates)
+            tables = income_tables(portfolio, chunks, fit.estimates[:-2], income_effect)
         fields = shared_fields(
             spec,
             fits,
@@ -120,6 +119,7 @@ class _Borrowers:
 
     incomes: Floats
     effect_scale: Floats
+    year: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -307,27 +307,3 @@ def _notes_on_effect(spread: float) -> list[Note]:
         )
         notes.append(Caution(text, "weak estimate", SPREAD))
     return notes
-
-
-def _by_income(chunks: Sequence[Chunk], theta: Floats) -> pd.DataFrame:
-    """The hazard by fifth of income. A default is shared among its row's incomes by Bayes' rule."""
-    groups = len(_INCOME_FIFTHS)
-    some = map_parts(lambda chunk: chunk.more.incomes[::_QUANTILE_STRIDE].ravel(), chunks)
-    edges = np.quantile(np.concatenate(some), np.arange(1, groups) / groups)
-    beta = theta[:-2]
-    income_effect = theta[-2]
-
-    def add(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-        incomes = chunk.more.incomes
-        group = np.searchsorted(edges, incomes)
-        log_odds = (beta @ chunk.x[:, chunk.y])[:, None] + income_effect * incomes[chunk.y]
-        odds = np.exp(np.minimum(log_odds, MOST_LOG_ODDS))
-        chance = odds / (1 + odds)
-        shares = chance / chance.sum(axis=1, keepdims=True)
-        defaults = np.bincount(group[chunk.y].ravel(), shares.ravel(), groups)
-        rows = np.bincount(group.ravel(), minlength=groups) / incomes.shape[1]
-        return defaults, rows
-
-    defaults, rows = sum_parts(add, chunks)
-    hazard = defaults / np.maximum(rows, TINY)
-    return pd.DataFrame({"income_fifth": _INCOME_FIFTHS, "hazard": hazard})

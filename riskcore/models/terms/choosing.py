@@ -1,6 +1,7 @@
 """The terms of each equation: those named, or those found in the training data."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -13,6 +14,7 @@ from riskcore.models.spec import Spec, Term
 from riskcore.models.terms.encoding import Encoding, Product, factors
 from riskcore.models.terms.learning import (
     baseline_terms,
+    covariate_name,
     is_behaviour,
     learn_encodings,
     named_terms,
@@ -20,8 +22,8 @@ from riskcore.models.terms.learning import (
     shaped,
 )
 from riskcore.models.terms.priors import uses_priors, with_prior
+from riskcore.models.terms.scope import in_scope
 from riskcore.models.terms.selection import Selector
-from riskcore.models.terms.verdicts import SIGNIFICANCE
 from riskcore.screening.leaks import unusable_columns
 from riskcore.screening.ranking import screen
 
@@ -51,6 +53,8 @@ class TermChooser:
         self.automatic = spec.covariates is None
         self.method = spec.selection or ("backward" if self.automatic else "none")
 
+        self.added = [covariate_name(portfolio, name) for name in spec.added if self.automatic]
+
         terms = self._covariate_terms()
         classes = self._class_terms()
         pairs = self._interactions(terms)
@@ -63,8 +67,8 @@ class TermChooser:
         if self.method != "none":
             main_effects = [t for t in dict.fromkeys(in_pairs) if self.automatic or t in terms]
             text = (
-                f"Terms are kept by {self.method} selection at the {SIGNIFICANCE:.0%} level; macro "
-                "effects must also point the expected way."
+                f"Terms are kept by {self.method} selection at the {100 * spec.significance:g}% "
+                "level; macro effects must also point the expected way."
             )
             self.notes.append(Note(text, "method"))
         self.offered: list[Encoding] = [
@@ -83,9 +87,8 @@ class TermChooser:
         If a family has its "own" effect of age, the age terms stand in for it in selection.
         """
         offered = self.offered
-        named_arrears = not self.automatic and any(
-            has_kind(self.portfolio, each, "arrears") for each in offered
-        )
+        named = [each for each in offered if not self.automatic or self._is_added(each)]
+        named_arrears = any(has_kind(self.portfolio, each, "arrears") for each in named)
         if named_arrears and not arrears:
             text = "This model takes no arrears as covariates, so they are left out."
             self.notes.append(Note(text, "left out"))
@@ -93,7 +96,11 @@ class TermChooser:
             offered = [each for each in offered if not has_kind(self.portfolio, each, "arrears")]
         if self.automatic and outcome.direction:
             # Rate incentive is a reason to prepay, and says no more about default than the rate.
-            offered = [each for each in offered if not has_kind(self.portfolio, each, "incentive")]
+            offered = [
+                each
+                for each in offered
+                if self._is_added(each) or not has_kind(self.portfolio, each, "incentive")
+            ]
         # The later steps of a chain have no effect of age.
         first_step = outcome.direction > 0 and age != "none"
         if first_step and uses_priors(self.spec):
@@ -101,7 +108,7 @@ class TermChooser:
         if self.method != "none" and offered:
             beside = self.forced if age == "none" else self.forced + self.baseline
             selector = Selector(
-                self.portfolio, outcome, offered, beside, self.automatic, first_step
+                self.portfolio, outcome, offered, beside, self.spec, self.added, first_step
             )
             offered = selector.select(self.method)
             self.notes += selector.notes
@@ -109,15 +116,17 @@ class TermChooser:
             return offered + self.forced + self.baseline
         return offered + self.forced
 
+    def _is_added(self, encoding: Encoding) -> bool:
+        return any(each.term.name in self.added for each in factors([encoding]))
+
     def _covariate_terms(self) -> list[Term]:
         """The named or the automatic covariates that are in scope, each with its shape."""
         spec = self.spec
-        covariates = self.portfolio.covariates
         terms = self._candidates() if spec.covariates is None else self._named(spec.covariates)
-        if spec.scope == "loan":
-            terms = [term for term in terms if not covariates[term.name].is_macro]
-        elif spec.scope == "macro":
-            terms = [term for term in terms if covariates[term.name].is_macro]
+        if not self.automatic and (spec.added or spec.removed):
+            text = "Covariates are named, so none is added to or removed from an automatic choice."
+            self.notes.append(Caution(text, "no effect"))
+        terms = in_scope(self.portfolio, spec.scope, terms, self.notes)
         terms = [shaped(self.portfolio, spec, term) for term in terms]
         if spec.period_effects or any(term.name == c.CALENDAR_PERIOD for term in terms):
             return self._without_national(terms)
@@ -129,7 +138,7 @@ class TermChooser:
             c.CALENDAR_PERIOD: self.spec.period_effects,
         }
         terms = self._named(name for name, asked in effects.items() if asked)
-        return [shaped(self.portfolio, self.spec, term) for term in terms]
+        return [shaped(self.portfolio, self.spec, replace(t, shape="classes")) for t in terms]
 
     def _interactions(self, terms: list[Term]) -> list[list[Term]]:
         """A covariate that is among `terms` interacts with the lag and shape it first has there."""
@@ -166,16 +175,33 @@ class TermChooser:
         return terms
 
     def _candidates(self) -> list[Term]:
-        lag = self.spec.macro_lag
-        if lag is None:
-            lag = _MACRO_LAG_MONTHS // self.portfolio.calendar.months
         text = (
             "Covariates are chosen automatically, from macro series and from those with an "
             f"Information Value of at least {self.spec.min_iv:g}, without near-duplicates."
         )
         self.notes.append(Note(text, "method"))
-        macro = [Term(name, lag) for name in _macro_candidates(self.portfolio)]
-        return self._loan_candidates() + macro
+        macro = [self._usual_term(name) for name in _macro_candidates(self.portfolio)]
+        terms = self._loan_candidates() + macro
+        if self.added:
+            self._named(self.added)  # for its warnings
+            found = {term.name for term in terms}
+            terms += [self._usual_term(name) for name in self.added if name not in found]
+            text = f"Added by choice, and kept whatever their significance: {listing(self.added)}."
+            self.notes.append(Note(text, "method", listing(self.added)))
+        if removed := [covariate_name(self.portfolio, name) for name in self.spec.removed]:
+            text = f"Left out by choice: {listing(removed)}."
+            self.notes.append(Note(text, "left out", listing(removed)))
+        return [term for term in terms if term.name not in removed]
+
+    def _usual_term(self, name: str) -> Term:
+        """With the lag and the caps that the automatic model gives a covariate of its kind."""
+        spec = self.spec
+        calendar = self.portfolio.calendar
+        if self.portfolio.covariates[name].is_macro:
+            usual = _MACRO_LAG_MONTHS // calendar.months
+            return Term(name, usual if spec.macro_lag is None else spec.macro_lag)
+        lag = spec.behaviour_lag or (0 if predicts_whole_horizon(spec) else calendar.per_year)
+        return Term(name, lag if is_behaviour(self.portfolio, name) else 0, capped=True)
 
     def _loan_candidates(self) -> list[Term]:
         portfolio = self.portfolio
@@ -201,17 +227,16 @@ class TermChooser:
         if c.PAYMENT_SHOCK in portfolio.covariates:
             channels.append(c.PAYMENT_SHOCK)
             terms.append(Term(c.PAYMENT_SHOCK, 0))
-        lag = spec.behaviour_lag or (
-            0 if predicts_whole_horizon(spec) else portfolio.calendar.per_year
-        )
         for name in ranked[:_MOST_CANDIDATES]:
             kind = portfolio.covariates[name].kind
             if name == portfolio.roles.get("pd"):
                 continue  # it is a rival, and no input
+            if name == c.VINTAGE and name not in portfolio.uses:
+                continue  # next year's lending has no class
             if kind == "schedule" and portfolio.has_arrears:
                 continue  # it tells of missed payments, and would be held where arrears are not
             if name not in channels and (kind not in ("age", "policy") or not portfolio.timed):
-                terms.append(Term(name, lag if is_behaviour(portfolio, name) else 0, capped=True))
+                terms.append(self._usual_term(name))
         return terms
 
 

@@ -136,7 +136,7 @@ def _natural_spline(knots: tuple[float, ...]) -> Callable[[Floats], Floats]:
 
 @dataclass(frozen=True)
 class Categorical:
-    """A column per level but the first, which is the most common; None stands for missing.
+    """A column per level but the first, which is the reference; None stands for missing.
 
     `shares` are the levels' shares of the training rows. A level never seen gets those
     shares in place of a 1, which is the average effect.
@@ -178,7 +178,7 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Binned:
-    """A column per bin but the first; each bin runs up to and including its edge."""
+    """A column per bin but the `reference`; each bin runs up to and including its edge."""
 
     term: Term
     edges: tuple[float, ...]
@@ -186,11 +186,13 @@ class Binned:
     fill: float
     has_missing: bool
     extraordinary: Stated = ()
+    reference: int = 0
 
     @property
     def names(self) -> list[str]:
-        """A name per bin but the first, and last that of the missing values' indicator."""
-        names = [f"{self.term.label}: {name}" for name in self.labels[1:]]
+        """A name per bin but the reference, and last that of the missing values' indicator."""
+        names = [f"{self.term.label}: {name}" for name in self.labels]
+        del names[self.reference]
         return [*names, missing_name(self.term)] if self.has_missing else names
 
     def read(self, rows: Rows) -> Floats:
@@ -200,11 +202,21 @@ class Binned:
     def columns(self, rows: Rows) -> list[Floats]:
         """An indicator per name."""
         place = self._place(rows)
-        return [(place == bin_ + 1).astype(float) for bin_ in range(len(self.names))]
+        bins = np.delete(np.arange(len(self.names) + 1), self.reference)
+        return [(place == bin_).astype(float) for bin_ in bins]
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
-        """Each row's bin's estimate; 0 in the first bin."""
-        return np.append(0, estimates)[self._place(rows)]
+        """Each row's bin's estimate; 0 in the reference."""
+        return np.insert(estimates.astype(float), self.reference, 0)[self._place(rows)]
+
+    def place_of(self, wanted: str) -> int | None:
+        """The bin that has this label, or else holds this number."""
+        if wanted in self.labels:
+            return self.labels.index(wanted)
+        try:
+            return int(np.searchsorted(self.edges, float(wanted)))
+        except ValueError:
+            return None
 
     def _place(self, rows: Rows) -> Ints:
         values = self.read(rows)

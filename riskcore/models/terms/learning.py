@@ -62,7 +62,7 @@ def named_terms(
     terms = []
     for named in names:
         term = Term(named) if isinstance(named, str) else named
-        term = replace(term, name=_covariate_name(portfolio, term.name))
+        term = replace(term, name=covariate_name(portfolio, term.name))
         covariate = portfolio.covariates[term.name]
         lag = term.lag
         if lag is None and covariate.is_macro:
@@ -82,12 +82,13 @@ def named_terms(
 
 def shaped(portfolio: Portfolio, spec: Spec, term: Term) -> Term:
     """With the shape that the Spec gives its covariate. Vintages and periods are classes."""
-    shapes = {_covariate_name(portfolio, name): shape for name, shape in spec.shapes.items()}
+    shapes = {covariate_name(portfolio, name): shape for name, shape in spec.shapes.items()}
     calendar = portfolio.covariates[term.name].kind in ("vintage", "period")
     return replace(term, shape=shapes.get(term.name, "classes" if calendar else term.shape))
 
 
-def _covariate_name(portfolio: Portfolio, name: str) -> str:
+def covariate_name(portfolio: Portfolio, name: str) -> str:
+    """The portfolio's name for a covariate, or the reason why it cannot be one."""
     if name in portfolio.covariates:
         return name
     if name == portfolio.roles.get("delinquency"):
@@ -101,6 +102,11 @@ def _covariate_name(portfolio: Portfolio, name: str) -> str:
             f"'{name}' is {reason}, so it is kept out of models. If it is known beforehand, mark "
             "it as a covariate.",
             Remedy("role", f"covariate={name}"),
+        )
+    if name == c.VINTAGE:
+        raise RiskcoreError(
+            "A vintage needs each loan's date of origination. Give a column that role.",
+            Remedy("role", "origination=COLUMN"),
         )
     if name in DERIVATIONS:
         raise RiskcoreError(
@@ -178,12 +184,15 @@ def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> 
         return levels, summaries
 
     surveys = portfolio.map(survey)
+    references = references_of(portfolio, spec)
     encodings: dict[Term, Simple] = {}
     for term in terms:
         if portfolio.covariates[term.name].categorical:
             counts = sum((levels[term] for levels, _ in surveys), Counter[str]())
             rows = counts.total() if _only_lag_is_missing(portfolio, spec, term) else portfolio.rows
-            encodings[term] = _categorical(term, counts, rows or portfolio.rows)
+            encodings[term] = _categorical(
+                term, counts, rows or portfolio.rows, references.get(term.name)
+            )
         else:
             summary = _Summary.pooled([summaries[term] for _, summaries in surveys])
             number = _numeric(portfolio, spec, term, summary)
@@ -191,8 +200,15 @@ def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> 
                 number = replace(number, extraordinary=spec.extraordinary)
             if number.has_missing and _only_lag_is_missing(portfolio, spec, term):
                 number = replace(number, has_missing=False)
+            if isinstance(number, Binned) and term.name in references:
+                number = replace(number, reference=number.place_of(references[term.name]) or 0)
             encodings[term] = number
     return encodings
+
+
+def references_of(portfolio: Portfolio, spec: Spec) -> dict[str, str]:
+    """The classes that the Spec measures against, under the portfolio's names."""
+    return {covariate_name(portfolio, name): level for name, level in spec.references.items()}
 
 
 def _only_lag_is_missing(portfolio: Portfolio, spec: Spec, term: Term) -> bool:
@@ -305,7 +321,7 @@ def _classes(
     return edges, tuple(labels)
 
 
-def _categorical(term: Term, counts: Counter[str], rows: int) -> Categorical:
+def _categorical(term: Term, counts: Counter[str], rows: int, wanted: str | None) -> Categorical:
     most = _MOST_CAPPED_LEVELS if term.capped else _MOST_LEVELS
     least_share = _LEAST_CAPPED_SHARE if term.capped else 0.0
     kept = level_bins(term.name, counts, most, least_share).levels
@@ -313,6 +329,7 @@ def _categorical(term: Term, counts: Counter[str], rows: int) -> Categorical:
     sizes: dict[str | None, int] = {level: counts[level] for level in kept}
     sizes[OTHER] = sizes.get(OTHER, 0) + sum(counts[level] for level in pooled)
     sizes[None] = rows - sum(counts.values())
-    reference = max(sizes, key=lambda level: sizes[level])
+    stated = [level for level in kept if wanted and level.casefold() == wanted.casefold()]
+    reference = stated[0] if stated else max(sizes, key=lambda level: sizes[level])
     levels = (reference, *(level for level in sizes if sizes[level] and level != reference))
     return Categorical(term, levels, tuple(sizes[level] / rows for level in levels), pooled)

@@ -3,7 +3,7 @@
 Terms are known here by their place among those offered.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from riskcore.models.estimation.equation import Outcome
 from riskcore.models.estimation.newton import Solution, invert, wald_statistic
 from riskcore.models.estimation.sampling import case_control_sample
 from riskcore.models.estimation.solver import solve
-from riskcore.models.spec import Selection
+from riskcore.models.spec import Selection, Spec
 from riskcore.models.terms import priors, verdicts
 from riskcore.models.terms.encoding import Encoding, Numeric, column_slices, design, factors
 from riskcore.models.terms.signs import expected_sign
@@ -32,7 +32,7 @@ _ROWS_PER_OUTCOME = 15_000
 class Selector:
     """Chooses among `offered` terms, beside `forced` ones, by logits on a sample of the rows.
 
-    `automatic` says that the offered terms were found in the data, not named by the user.
+    `added` names the covariates that must stay.
     `first_step` says that the outcome is default, or the first step towards it.
     """
 
@@ -42,13 +42,16 @@ class Selector:
         outcome: Outcome,
         offered: Sequence[Encoding],
         forced: Sequence[Encoding],
-        automatic: bool,
+        spec: Spec,
+        added: Collection[str] = (),
         first_step: bool = False,
     ) -> None:
         self.portfolio = portfolio
         self.outcome = outcome
         self.offered = offered
-        self.automatic = automatic
+        self.automatic = spec.covariates is None
+        self.level = spec.significance
+        self.added = added
         self.first_step = first_step
         self.notes: list[Note] = []
         self.forced_names = {each.term.name for each in factors(forced)}
@@ -80,7 +83,8 @@ class Selector:
                 values = values - values.mean()
                 values /= np.linalg.norm(values) or 1
                 duplicate = any(abs(values @ earlier) > _MOST_CORRELATED for earlier in directions)
-                if duplicate and not self._carries_unemployment(encoding):
+                wanted = encoding.term.name in self.added or self._carries_unemployment(encoding)
+                if duplicate and not wanted:
                     continue
                 directions.append(values)
             kept.append(place)
@@ -91,7 +95,7 @@ class Selector:
         while candidates:
             on_entry = {place: self._verdict_on_entry(kept, place) for place in candidates}
             best = min(on_entry, key=on_entry.__getitem__)
-            if not on_entry[best].passes:
+            if not on_entry[best].passes(self.level):
                 break
             candidates.remove(best)
             kept.append(best)
@@ -111,7 +115,7 @@ class Selector:
                     place: self._verdict(place, judged, columns_of[place]) for place in kept
                 }
                 worst = max(standing, key=standing.__getitem__)
-                if standing[worst].passes:
+                if standing[worst].passes(self.level):
                     break
                 fit = _without(fit, columns_of[worst])
                 kept.remove(worst)
@@ -148,6 +152,9 @@ class Selector:
             tested[missing_indicator] = False
         if not tested.any():
             return verdicts.UNTESTABLE
+        for single in factors([encoding]):
+            if single.term.name in self.added and single.term.shape != "bends":
+                return verdicts.MUST_STAY
         p_value = float(chdtrc(tested.sum(), wald_statistic(fit, tested)))
         if not isinstance(encoding, Numeric):
             return verdicts.by_significance(p_value)

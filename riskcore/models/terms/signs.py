@@ -22,6 +22,8 @@ def expected_sign(portfolio: Portfolio, name: str) -> int:
         return _BY_MACRO_ROLE.get(roles.get(covariate.source, ""), 0)
     if covariate.categorical:
         return 0
+    if covariate.kind == "house value":
+        return -1
     if (
         covariate.kind in ("arrears", "indexed ltv", "payment shock")
         or name == c.PREVIOUSLY_DEFAULTED

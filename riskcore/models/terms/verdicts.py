@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-SIGNIFICANCE = 0.05
-
 # Bends are fitted where data is thin and then extrapolated, so they need strong evidence.
-_BEND_MUST_GO_ABOVE = 2e-4  # it passes at SIGNIFICANCE times this: a p-value of 0.00001
+_BEND_MUST_GO_ABOVE = 2e-4  # it passes at the significance level times this: 0.00001 at 5%
 _BEND_WORTHLESS_FROM = 4e-4
 _RESOLUTION = float(np.finfo(float).eps)
 
@@ -22,10 +20,9 @@ class Verdict(NamedTuple):
     must_go: bool
     weakness: float
 
-    @property
-    def passes(self) -> bool:
-        """Whether the term may enter, or stay."""
-        return not self.must_go and self.weakness <= SIGNIFICANCE
+    def passes(self, level: float) -> bool:
+        """Whether the term may enter, or stay, at this significance level."""
+        return not self.must_go and self.weakness <= level
 
 
 MUST_STAY = Verdict(must_go=False, weakness=0.0)
@@ -33,7 +30,7 @@ UNTESTABLE = Verdict(must_go=True, weakness=1.0)  # constant, or collinear with 
 
 
 def by_significance(p_value: float) -> Verdict:
-    """An ordinary term passes at the `SIGNIFICANCE` level."""
+    """An ordinary term is judged by its p-value alone."""
     return Verdict(must_go=False, weakness=p_value)
 
 

@@ -12,6 +12,7 @@ from riskcore.data.definitions import Definitions
 from riskcore.data.partition import draws
 from riskcore.messages import Caution, Remedy, RiskcoreError
 from riskcore.readers.formats import Table
+from riskcore.readers.formats.cells import as_levels
 from riskcore.readers.loans import shapes
 from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.contracts import contract_columns, with_contracts
@@ -102,6 +103,8 @@ class PanelReader:
         )
         if name := self.roles.get("forbearance"):
             frame = frame.with_columns(read_switch(self.table.frame[name]).alias(c.FORBORNE))
+        if self.shape == "cross-section" and "origination" in self.roles:
+            frame = frame.with_columns(self._vintages(frame.columns))
         if "recovery" in self.roles:
             frame = frame.with_columns(values.number("recovery").alias(RECOVERY))
         frame = frame.with_columns(contract_columns(values, time))
@@ -109,6 +112,17 @@ class PanelReader:
         for role in ("ltv", "original_ltv"):
             values.percent_per_unit(role, period)
         return frame.with_columns(time.span("term").alias(_TERM), *self._intervals(end, period))
+
+    def _vintages(self, taken: list[str]) -> list[pl.Series]:
+        """Each loan's period of origination, and its year as a class."""
+        calendar = self.timeline.calendar
+        made = self.timeline.periods("origination")
+        years = made // calendar.per_year
+        names = {year: calendar.years_name(year, year) for year in years.drop_nulls().unique()}
+        classes = years.replace_strict(names, default=None, return_dtype=pl.String)
+        vintage = as_levels(classes.alias(c.VINTAGE))
+        period = made.cast(pl.Float64).alias(c.ORIGINATED)
+        return [period] if c.VINTAGE in taken else [period, vintage]
 
     def _rate_in_percent(self, period: pl.Series) -> pl.Expr:
         rate = self.values.number("rate")

@@ -10,7 +10,7 @@ from riskcore.data.dates import read_period
 from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import band, chart, line
-from riskcore.screening.bins import short
+from riskcore.report.formats import value_name
 from riskcore.validation.curves import well_observed
 
 MEASURES = {
@@ -103,7 +103,7 @@ def what_if(table: pd.DataFrame, covariate: str, calendar: Calendar) -> go.Figur
     figure = chart("Years ahead", "Cumulative PD", style.PERCENT_AXIS)
     for index, (value, rows) in enumerate(table.groupby("value", sort=False)):
         rows = rows.head(10 * calendar.per_year)
-        name = value if isinstance(value, str) else short(value)
+        name = value_name(value)
         line(
             figure,
             (rows["step"] / calendar.per_year).round(2),
@@ -112,3 +112,19 @@ def what_if(table: pd.DataFrame, covariate: str, calendar: Calendar) -> go.Figur
             style.colour(index),
         )
     return figure.update_layout(legend_title_text=style.text(covariate))
+
+
+def what_if_by_period(table: pd.DataFrame, covariate: str, calendar: Calendar) -> go.Figure:
+    """The 12-month PD for each value of a covariate, over calendar time."""
+    figure = chart(time_title(calendar), "12-month PD", style.PERCENT_AXIS)
+    for index, (value, rows) in enumerate(table.groupby("value", sort=False)):
+        name = value_name(value)
+        line(figure, positions(rows["period"], calendar), rows["pd"], name, style.colour(index))
+    return figure.update_layout(legend_title_text=style.text(covariate))
+
+
+def age_baseline(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """The effect of loan age alone."""
+    figure = chart(f"Loan age ({calendar.frequency}s)", "Times the chance at one year", height=380)
+    line(figure, table["age"], table["against_one_year"], "Baseline", style.BLUE)
+    return figure.add_hline(1, line={"color": style.GREY, "width": 1, "dash": "dot"})

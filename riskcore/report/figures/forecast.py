@@ -29,7 +29,7 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
     up = {
         "title": {"text": "Cumulative discounted loss", "standoff": 8},
         "anchor": "x2",
-        "tickformat": style.MONEY_AXIS,
+        "exponentformat": "B",
         "hoverformat": ",.0f",
         "rangemode": "tozero",
     }

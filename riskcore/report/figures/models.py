@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from riskcore.compute import Flags, Floats
 from riskcore.data.calendar import Calendar
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.terms.encoding import INTERCEPT
@@ -15,6 +16,7 @@ from riskcore.report.figures.style import chart, line, text
 from riskcore.screening.bins import short
 from riskcore.validation import metrics
 from riskcore.validation.comparison import Comparison
+from riskcore.validation.moves import NextMoves
 
 
 def forest(estimates: pd.DataFrame, steps: Mapping[str, float]) -> go.Figure:
@@ -76,11 +78,32 @@ def _diagonal(figure: go.Figure, top: float) -> go.Figure:
 def roc_curves(result: Comparison) -> go.Figure:
     """Each model's ROC curve on the held-out loans."""
     figure = chart("Non-defaulters flagged", "Defaulters flagged", style.PERCENT_AXIS)
-    for index, (name, window) in enumerate(result.windows.items()):
-        false, true = metrics.roc(window.defaulted, window.predicted)
+    windows = result.windows.items()
+    return _with_roc_curves(figure, {name: (w.defaulted, w.predicted) for name, w in windows})
+
+
+def move_curves(result: NextMoves, state: str, sample: str) -> go.Figure:
+    """Each model's ROC curve for the next move from one state, in the first split."""
+    figure = chart("Stayers flagged", "Movers flagged", style.PERCENT_AXIS)
+    chosen = {key[1]: each for key, each in result.scored.items() if key[::2] == (state, sample)}
+    return _with_roc_curves(figure, chosen)
+
+
+def _with_roc_curves(figure: go.Figure, scored: Mapping[str, tuple[Flags, Floats]]) -> go.Figure:
+    for index, (name, (happened, chance)) in enumerate(scored.items()):
+        false, true = metrics.roc(happened, chance)
         points = np.linspace(0, len(false) - 1, 300).astype(int)
         line(figure, false[points], true[points], name, style.colour(index))
     return _diagonal(figure, 1)
+
+
+def income_gap(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """The hazard of the lowest and the highest fifth of incomes, year by year."""
+    figure = chart("Year", f"Default hazard per {calendar.frequency}", style.PERCENT_AXIS)
+    for fifth, shade in (("lowest", style.RED), ("highest", style.BLUE)):
+        name = f"{fifth.capitalize()} fifth of incomes"
+        line(figure, table["year"], table[f"{fifth}_fifth_hazard"], name, shade)
+    return figure
 
 
 def calibration_curves(result: Comparison) -> go.Figure:

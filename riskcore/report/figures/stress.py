@@ -73,7 +73,10 @@ def distribution(result: LossDistribution) -> go.Figure:
     middles = (edges[1:] + edges[:-1]) / 2
     figure.add_bar(x=middles, y=counts / len(result.losses), marker_color=style.BLUE, name="Share")
     figure.update_layout(bargap=0)
-    marks = {"Baseline": result.baseline, "99% VaR": result.table["value_at_risk"].iloc[-1]}
+    marks = {
+        "Baseline": result.baseline,
+        "99% value at risk": result.table["value_at_risk"].iloc[-1],
+    }
     for name, loss in marks.items():
         figure.add_vline(
             loss,

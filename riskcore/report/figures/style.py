@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#8C8C8C", "#B8A600")
 BLUE, RED, GREEN, ORANGE, _, SKY, GREY, _ = PALETTE
 PERCENT_AXIS = ".2~%"
-MONEY_AXIS = "~s"
+MONEY_AXIS = "money"  # Plotly's own ticks, whose suffixes k, M and B are those of `money`
 
 
 def text(label: object) -> str:
@@ -36,7 +36,8 @@ def chart(x: str, y: str, y_format: str = "", height: int = 340, zero: bool = Tr
             "xaxis": {"title": {"text": text(x)}, "automargin": True, "zeroline": False},
             "yaxis": {
                 "title": {"text": text(y)},
-                "tickformat": y_format,
+                "tickformat": "" if y_format == MONEY_AXIS else y_format,
+                "exponentformat": "B",
                 "hoverformat": {PERCENT_AXIS: ".2%", MONEY_AXIS: ",.0f"}.get(y_format, ".4~g"),
                 "rangemode": "tozero" if zero else "normal",
                 "automargin": True,
