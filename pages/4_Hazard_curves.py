@@ -103,7 +103,7 @@ def age_baseline(session: Session, headline: Any) -> None:
     st.caption(
         "The typical loan at each age, with its LTV and the economy fixed. An observed curve "
         "differs: it also has falling LTVs, the cycle, and the loss of the weakest borrowers. "
-        "Choose the shape on Models, under Settings."
+        "The curve is held level where old loans are few. Choose its shape on Models."
     )
     widgets.table(table, "Age baseline")
 

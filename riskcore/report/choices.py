@@ -60,7 +60,8 @@ def starting_states(portfolio: Portfolio) -> dict[int | None, str]:
 
 def editable(portfolio: Portfolio, model: Model) -> list[str]:
     """The covariates that can be set on a loan, the model's own first."""
-    return sorted(single_loans.editable(portfolio), key=lambda name: name not in model.covariates)
+    names = single_loans.editable(portfolio)
+    return list(dict.fromkeys([*(name for name in model.covariates if name in names), *names]))
 
 
 def worth_editing(portfolio: Portfolio, model: Model) -> list[str]:

@@ -55,6 +55,7 @@ WHOLE_PERCENT = Style("{:z.0%}".format, "%.0f%%", "0%", 100)
 HUNDREDTHS = Style("{:z,.2f}".format, "%,.2f", "#,##0.00")
 SCORE = Style("{:z.3f}".format, "%.3f", "0.000")
 FINE_SCORE = Style("{:z.4f}".format, "%.4f", "0.0000")
+SMALL_SCORE = Style("{:z.5f}".format, "%.5f", "0.00000")
 TENTH_PERCENT = Style("{:z.1%}".format, "%.1f%%", "0.0%", 100)
 NUMBER = Style("{:.5g}".format, "%.5g", "General")
 
@@ -79,8 +80,8 @@ _COLUMNS: dict[str, tuple[str, Style | None]] = {
     "p_value": ("p-value", FINE_SCORE),
     "aic": ("AIC", TENTHS),
     "auc": ("AUC", SCORE),
-    "brier": ("Brier", FINE_SCORE),
-    "base_brier": ("Brier of the base rate", FINE_SCORE),
+    "brier": ("Brier", SMALL_SCORE),
+    "base_brier": ("Brier of the base rate", SMALL_SCORE),
     "auc_low": ("AUC (low)", SCORE),
     "auc_high": ("AUC (high)", SCORE),
     "gini": ("Gini", SCORE),

@@ -97,6 +97,7 @@ def test_a_term_is_added_to_or_removed_from_the_automatic_ones(book):
     assert usual == {"ltv", "purpose", "unemployment"}
     assert set(riskcore.fit(book, added="noise").covariates) == usual | {"noise"}
     assert set(riskcore.fit(book, removed=["purpose"]).covariates) == usual - {"purpose"}
+    assert says(riskcore.fit(book, added="noise", scope="macro"), "outside the scope", "noise")
     with pytest.raises(RiskcoreError, match="both added and removed"):
         Spec(added=("ltv",), removed=("ltv",))
 

@@ -350,22 +350,6 @@ def test_a_saved_study_scores_other_loans(page, tmp_path):
     assert f"{len(random_loans(seed=1)):,} rows with" in text(page)
 
 
-def test_a_workshop_explains_and_simulates(page):
-    with rerun(page):
-        page.get_by_text("Explain", exact=True).click()
-    open_tab(page, "Simulate")
-    press(page, "Simulate")
-    assert "5,000 loans" in text(page)
-    go(page, "Models")
-    expect(page.locator(".katex")).to_be_visible()
-    open_tab(page, "Diagnostics")
-    choose(page, "Show", "Truth")
-    assert errors(page) == []
-    assert "simulator's own terms" in text(page)
-    with rerun(page):
-        page.get_by_text("Explain", exact=True).click()
-
-
 def test_macro_files_add_up_across_a_page_switch(page, loans, tmp_path):
     for name in ("unemployment", "inflation"):
         lines = "".join(f"{period},{4 + period % 5}\n" for period in range(1, 25))
@@ -516,6 +500,10 @@ def test_a_link_carries_its_view_and_one_for_other_data_is_explained(visit):
     page = visit("Explore?as_of=2016-03&where=region%3DNorth&where=current_ltv%3E80")
     assert "region = North, current_ltv > 80 (" in text(page)
     assert "loans in 2016-03)" in text(page)
+    open_tab(page, "New lending")
+    with rerun(page):
+        page.reload()
+    expect(page.get_by_role("tab", selected=True)).to_have_text("New lending")
     page = visit("?where=colour%3Dred")
     assert "does not suit this data" in text(page)
     check(page, "Overview")

@@ -198,8 +198,3 @@ def test_one_term_is_added_to_the_automatic_model_and_one_removed(monkeypatch):
     page.set("selectbox", "Reference for channel", level)
     assert f"'channel' is measured against '{level}'" in page.text
     assert page.press("Undo these changes").widget("multiselect", "Its covariates").value == usual
-
-
-def test_the_open_tab_is_in_the_address(monkeypatch):
-    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Data", "Quality")
-    assert page.app.query_params["tab"] in ("Quality", ["Quality"])

@@ -127,6 +127,9 @@ class TermChooser:
             text = "Covariates are named, so none is added to or removed from an automatic choice."
             self.notes.append(Caution(text, "no effect"))
         terms = in_scope(self.portfolio, spec.scope, terms, self.notes)
+        if beyond := [name for name in self.added if name not in {term.name for term in terms}]:
+            text = f"Added, but outside the scope '{spec.scope}', so left out: {listing(beyond)}."
+            self.notes.append(Caution(text, "left out", listing(beyond)))
         terms = [shaped(self.portfolio, spec, term) for term in terms]
         if spec.period_effects or any(term.name == c.CALENDAR_PERIOD for term in terms):
             return self._without_national(terms)
