@@ -1,5 +1,6 @@
 """Streamlit's command line, with the first page's data loading while the browser opens."""
 
+import os
 import sys
 import threading
 from contextlib import suppress
@@ -22,8 +23,10 @@ def warm_up() -> None:
         from pages.parts.session import starting_point
         from riskcore.analysis.ahead import likely_next
         from riskcore.background import BACKGROUND
+        from riskcore.cli.launcher import AHEAD_VARIABLE
 
-        BACKGROUND.start()
+        if os.environ.get(AHEAD_VARIABLE):
+            BACKGROUND.start()
         data, study = starting_point()
         for name in _SLOW_LIBRARIES:
             import_module(name)

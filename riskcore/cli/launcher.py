@@ -17,6 +17,7 @@ from riskcore.messages import RiskcoreError
 from riskcore.resources import APP, SERVER
 
 START_VARIABLE = "RISKCORE_START"
+AHEAD_VARIABLE = "RISKCORE_WORK_AHEAD"
 _FIRST_PORT = 8501
 
 
@@ -37,6 +38,9 @@ def app(
     ] = None,
     login_hours: Annotated[float, Option(help="How long a login lasts.")] = WORKING_DAY,
     browser: Annotated[bool, Option(help="Open a browser.")] = True,
+    work_ahead: Annotated[
+        bool, Option(help="Prepare the likely next pages in the background.")
+    ] = True,
 ) -> None:
     """Open the dashboard."""
     access = Access(allow or [], open_workshop, login_hours)
@@ -61,6 +65,7 @@ def app(
     elif host in LOOPBACK:
         settings += [f"--server.allowedHosts={name}" for name in LOOPBACK]
     os.environ[START_VARIABLE] = json.dumps(asdict(data), default=str)
+    os.environ[AHEAD_VARIABLE] = "1" if work_ahead else ""
     command = [sys.executable, "-P", str(SERVER), "run", str(APP), *settings]
     if os.name == "posix":
         os.execv(sys.executable, command)

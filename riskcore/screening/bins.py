@@ -103,8 +103,8 @@ class LevelBins:
 Bins = NumericBins | LevelBins
 
 
-def quantile_bins(name: str, values: Floats, most: int) -> NumericBins:
-    """Up to `most` bins of about equal size, on rounded edges; a bin per value if they are few."""
+def quantile_bins(name: str, values: Floats, most: int, rounded: bool = True) -> NumericBins:
+    """Up to `most` bins of about equal size; a bin per value if they are few."""
     known = np.sort(values[~np.isnan(values)])
     distinct = known[np.flatnonzero(np.diff(known, prepend=-np.inf))]
     if 0 < len(distinct) <= min(most, FEW_VALUES):
@@ -113,7 +113,9 @@ def quantile_bins(name: str, values: Floats, most: int) -> NumericBins:
         return NumericBins(name, ())
     ranks = np.ceil(np.arange(1, most) / most * len(known)).astype(int)
     cuts = known[ranks - 1]
-    edges = _rounded(np.unique(cuts), known[0], known[-1])
+    if rounded:
+        cuts = _rounded(np.unique(cuts), known[0], known[-1])
+    edges = np.unique([float(short(cut).replace(",", "")) for cut in cuts])
     return NumericBins(name, tuple(edges[edges < known[-1]].tolist()))
 
 
@@ -122,8 +124,7 @@ def _rounded(cuts: Floats, lowest: float, highest: float) -> Floats:
     gaps = np.diff([lowest, *cuts, highest])
     room = np.minimum(gaps[:-1], gaps[1:]) * _MOST_ROUNDING
     units = 10 ** np.floor(np.log10(np.where(room > 0, room, 1)))
-    rounded = np.where(room > 0, np.ceil((cuts / units).round(4)) * units, cuts)
-    return np.unique([float(short(cut).replace(",", "")) for cut in rounded + 0.0])
+    return np.where(room > 0, np.ceil((cuts / units).round(4)) * units, cuts) + 0.0  # and no -0
 
 
 def level_bins(name: str, counts: dict[str, int], most: int, least_share: float) -> LevelBins:
@@ -148,11 +149,17 @@ def level_counts(samples: Sequence[Rows], name: str) -> dict[str, int]:
 
 
 def automatic_bins(
-    samples: Sequence[Rows], name: str, most: int, special: tuple[float, ...] = ()
+    samples: Sequence[Rows],
+    name: str,
+    most: int,
+    special: tuple[float, ...] = (),
+    rounded: bool = True,
 ) -> Bins:
     """Quantile bins for numbers; for text, a bin per level that has at least 1% of the rows."""
     if samples[0].portfolio.covariates[name].categorical:
         most_levels = 2 * max(most, 3)
         return level_bins(name, level_counts(samples, name), most_levels, _LEAST_LEVEL_SHARE)
     values = np.concatenate([rows.values(name) for rows in samples])
-    return replace(quantile_bins(name, values[~np.isin(values, special)], most), special=special)
+    return replace(
+        quantile_bins(name, values[~np.isin(values, special)], most, rounded), special=special
+    )

@@ -215,7 +215,7 @@ def _fine_bins(
     special = tuple(map(float, portfolio.quality.suspects.get(name, ())))
     if edges is None:
         most = _QUANTILE_BINS if binning == "quantile" else _FINE_BINS
-        return automatic_bins(samples, name, most, special)
+        return automatic_bins(samples, name, most, special, rounded=binning != "quantile")
     if portfolio.covariates[name].categorical:
         raise RiskcoreError(f"'{name}' holds text, so it has a bin per level. Remove its edges.")
     return NumericBins(name, tuple(sorted(set(map(float, edges)))), special=special)

@@ -24,7 +24,7 @@ PANEL = [REFERENCE / "panel.csv", "--macro", REFERENCE / "macro.csv"]
         ("forecast", "loans exposure pd expected_loss", None, ""),
         ("provisions", "ifrs9 cecl capital", "grades", "grade loans risk_weight"),
         ("cohorts", "pd loan_level_pd windows", "coefficients", "term estimate std_error"),
-        ("option", "lifetime_pd", "by_month", "marginal_pd boundary"),
+        ("option --set months=120", "lifetime_pd", "by_month", "marginal_pd boundary"),
         ("loan", "drivers", "schedule", "survival hazard exposure expected_loss"),
     ],
 )

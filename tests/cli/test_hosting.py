@@ -65,7 +65,9 @@ def test_every_page_needs_a_login_on_the_allow_list(tmp_path):
             f"server_metadata_url = '{provider}/.well-known/openid-configuration'"
         )
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        with serve("--login", login, "--allow", "@bank.example", port=port) as address:
+        with serve(
+            "--login", login, "--allow", "@bank.example", "--no-work-ahead", port=port
+        ) as address:
             page = watched(browser.new_page())
             for title in reversed(PAGES):
                 page.goto(f"{address}/{title.replace(' ', '_').replace('Overview', '')}")

@@ -187,14 +187,21 @@ def test_edges_typed_on_screening_reach_the_model(monkeypatch):
 def test_one_term_is_added_to_the_automatic_model_and_one_removed(monkeypatch):
     page = Dashboard(monkeypatch, files=[SIMULATED]).go("Models", "Estimates")
     usual = page.widget("multiselect", "Its covariates").value
-    assert "channel" not in usual
-    page.set("multiselect", "Its covariates", [*usual, "channel"])
+    assert "occupancy" not in usual
+    page.set("multiselect", "Its covariates", [*usual, "occupancy"])
     terms = page.widget("multiselect", "Its covariates").value
-    assert {"channel", "credit_score"} < set(terms)
+    assert {"occupancy", "credit_score"} < set(terms)
     page.set("multiselect", "Its covariates", [name for name in terms if name != "credit_score"])
     assert "credit_score" not in set(page.table("effect")["term"])
-    assert "Added: channel. Removed: credit_score." in page.text
-    level = page.widget("selectbox", "Reference for channel").options[1]
-    page.set("selectbox", "Reference for channel", level)
-    assert f"'channel' is measured against '{level}'" in page.text
+    assert "Added: occupancy. Removed: credit_score." in page.text
+    level = page.widget("selectbox", "Reference for occupancy").options[1]
+    page.set("selectbox", "Reference for occupancy", level)
+    assert f"'occupancy' is measured against '{level}'" in page.text
     assert page.press("Undo these changes").widget("multiselect", "Its covariates").value == usual
+
+
+def test_the_options_sensitivity_waits_in_a_fold(monkeypatch):
+    page = Dashboard(monkeypatch, files=[SIMULATED]).go("Loan", "By the borrower's option")
+    page.set("number_input", "Months left", 36)
+    page.go("Loan", page.tab, "Sensitivity to prices, rates, costs and trigger events")
+    assert {"market rate", "trigger"} < set(page.table("input")["input"])

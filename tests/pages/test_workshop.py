@@ -35,7 +35,7 @@ ANSWERS = dict(enumerate(re.findall(r"^```output\n(.*?)^```", WORKSHOP, re.M | r
 
 @pytest.fixture(scope="module")
 def visitor():
-    with serve() as address, sync_playwright() as playwright:
+    with serve("--no-work-ahead") as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"]
         )

@@ -70,7 +70,9 @@ def model_form(session: Session) -> Spec:
         for field, (label, options) in _CHOICES.items():
             choices[field] = pick(label, options, getattr(spec, field), key(field))
         levels = {level: f"{100 * level:g}%" for level in sorted({*_LEVELS, spec.significance})}
-        choices["significance"] = pick("Selection level", levels, spec.significance, key("level"))
+        choices["significance"] = pick(
+            "Significance level", levels, spec.significance, key("level")
+        )
     terms = {(t.name if isinstance(t, Term) else t): t for t in spec.covariates or ()}
     names = st.multiselect(
         "Name all covariates yourself",

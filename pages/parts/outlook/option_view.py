@@ -85,13 +85,16 @@ def option_view(session: Session) -> None:
             figures.option_chances(result, "marginal_pd", "Default in the month"),
             "Default by month",
         )
-        widgets.chart(figures.option_boundary(result), "The default boundary")
     with right:
         widgets.chart(
             figures.option_chances(result, "marginal_prepayment", "Prepayment in the month"),
             "Prepayment by month",
         )
-        widgets.table(analysis.option_sensitivity(terms), "Sensitivity")
+    widgets.chart(figures.option_boundary(result), "The default boundary")
+    title = "Sensitivity to prices, rates, costs and trigger events"
+    widgets.open_folds(
+        {title: lambda: widgets.table(analysis.option_sensitivity(terms), "Sensitivity")}
+    )
     widgets.table(result.by_month, "Option by month")
     widgets.download(
         lambda: as_csv(analysis.option_loans(terms, 2000)),
