@@ -51,8 +51,8 @@ def draw(session: Session) -> None:
     with st.container():
         scenario = scenario_form.current_scenario(session)
     controls, main = st.columns([1, 3.4], gap="medium")
-    with controls:
-        levers = st.container()
+    with controls, st.container(key="controls"):
+        levers = st.container(key="levers")
         scenario_file.upload_box(session)
         session.choose(baseline=baseline_form(session))
         session.choose(loss=loss_assumptions(session))

@@ -117,7 +117,7 @@ def scored(session: Session) -> None:
     result = analysis.loan_score(loan, edit(session, loan, values, expanded=True))
     with headline:
         widgets.answer(words.score_summary(result))
-        st.caption("The file has no dates, so this PD covers whatever time its outcome does.")
+        st.caption("The file has no history, so this PD covers whatever time its outcome does.")
     drivers(result.drivers)
     widgets.warnings(result.notes)
 

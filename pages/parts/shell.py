@@ -40,13 +40,22 @@ MENU = {
 PAGES = {title: script for group in MENU.values() for title, (script, _) in group.items()}
 _SHOWS_DATA_WARNINGS = ("Overview", "Data", "Report")
 
-# On a tablet, charts go under one another and controls keep a usable width.
+# On a tablet, charts go under one another, and a column of controls becomes rows above them.
 _NARROW = """<style>@media (max-width: 1000px) {
   [data-testid=stColumn] { flex: 1 1 0; min-width: 170px }
   [data-testid=stColumn]:has([data-testid=stPlotlyChart], [data-testid=stMetric]) {
-    flex: 9 1 0; min-width: 320px
+    flex: 9 1 0; min-width: 420px
+  }
+  [data-testid=stColumn]:has(> div > div > [data-testid=stAlert]) { flex-grow: 9 }
+  div:has(> [class*=st-key-tiny-chart]) { min-width: 260px !important }
+  .st-key-controls, .st-key-levers { flex-flow: row wrap !important; align-items: end }
+  .st-key-controls > *, .st-key-levers > * { flex: 1 1 170px !important; min-width: 170px }
+  .st-key-controls > :has(.st-key-levers) { flex-basis: 100% !important }
+  :is(.st-key-controls, .st-key-levers) > :has(> div > details[open]) {
+    flex-basis: 100% !important
   }
 }
+[data-testid=stBaseButton-tertiary] p { text-align: left }
 div:has(> [class*=st-key-tiny-chart]) { flex: 1 1 170px !important; min-width: 170px }
 div:has(> [class*=st-key-small-chart]) { flex: 1 1 300px !important; min-width: 300px }
 </style>"""

@@ -119,7 +119,8 @@ def compare(
     split: Annotated[str, Option(metavar="loan|date", help="What is held out.")] = "loan",
     repeats: Annotated[int, Option(help="How many splits by loan.")] = 1,
     cut_off: Annotated[
-        float | None, Option(help="The PD at which the confusion table flags a loan; 0.05.")
+        float | None,
+        Option(min=0, max=1, help="Of the confusion table: 0.05, or for a move its rate."),
     ] = None,
     estimates: Annotated[bool, Option(help="Add the models' estimates side by side.")] = False,
     next_move: Annotated[
@@ -166,6 +167,8 @@ def compare(
     }
     brief = ["model", "aic", "auc", "p_against_best", "ks", "brier", "base_brier"]
     shown = {"Models": result.table[brief], "By starting state": result.by_state}
+    first = next(iter(result.windows))
+    shown[f"Confusion at {cut_off:.1%}: {first}"] = result.confusion(first, cut_off)
     if beside is not None:
         output["estimates"] = beside
         shown[words.ESTIMATES_CAPTION] = tables.side_by_side(beside)
@@ -209,6 +212,7 @@ def curves(
         if what_if:
             output["what_if"] = borrowers = analysis.what_if_curves(what_if)
             shown["12-month PD by quintile"] = borrowers[borrowers["step"] == year]
+            headline.append(words.what_if_summary(shown["12-month PD by quintile"], what_if))
             if len(analysis.portfolio.periods) > year:
                 output["what_if_by_period"] = past = analysis.what_if_by_period(what_if)
                 shown["The same in past periods"] = tables.by_period(

@@ -10,7 +10,7 @@ from riskcore.compute import Ints
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition, from_text, to_text
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import RiskcoreError, Unsupported, match_name
+from riskcore.messages import Caution, Note, RiskcoreError, Unsupported, match_name
 
 Values = Mapping[str, float | str | None]
 
@@ -110,12 +110,14 @@ def _own_history(portfolio: Portfolio, loan: str) -> pl.DataFrame:
 
 
 def quintiles(portfolio: Portfolio, name: str) -> list[float | str]:
-    """The middle of each fifth of the active loans; for text, the five commonest levels."""
+    """The middle of each fifth of the active loans; up to five values or commonest levels."""
     name = match_name("covariate that can be set", name, editable(portfolio))
     column = _active_rows(portfolio).fill_nan(None)[_columns_of(portfolio, name)[0]].drop_nulls()
     if column.dtype == pl.String:
         commonest = column.value_counts(name=c.ROW).sort(c.ROW, name, descending=[True, False])
         return commonest[name].head(len(_QUINTILE_MIDDLES)).to_list()
+    if column.n_unique() <= len(_QUINTILE_MIDDLES):
+        return column.unique().sort().cast(pl.Float64).to_list()
     middles = (column.quantile(share) for share in _QUINTILE_MIDDLES)
     return list(dict.fromkeys(value for value in middles if isinstance(value, float)))
 
@@ -140,7 +142,8 @@ def _changed(
 ) -> list[pl.Expr]:
     columns = _columns_of(portfolio, name)
     if rows[columns[0]].dtype == pl.String:
-        return [pl.lit(value if value is None else str(value), pl.String).alias(name)]
+        level = None if value is None else _level(portfolio, name, str(value))
+        return [pl.lit(level, pl.String).alias(name)]
     try:
         number = np.nan if value is None else float(value)
     except ValueError:
@@ -154,6 +157,32 @@ def _changed(
     if name == portfolio.roles.get("rate"):
         changed.append(pl.lit(number * 100 / portfolio.rate_unit).alias(c.RATE))
     return changed
+
+
+def _level(portfolio: Portfolio, name: str, given: str) -> str:
+    """The class as the file spells it. An unknown one would silently get the average effect."""
+    if given in portfolio.partitions[0].levels(name):
+        return given
+    levels = set().union(*portfolio.map(lambda part: part.levels(name)))
+    return match_name(f"class of '{name}'", given, sorted(levels))
+
+
+def unusual_values(portfolio: Portfolio, changes: Values) -> list[Note]:
+    """A warning for each number that is set beyond those of all the active loans."""
+    notes: list[Note] = []
+    active = _active_rows(portfolio).fill_nan(None) if changes else pl.DataFrame()
+    for given, value in changes.items():
+        name = match_name("covariate that can be set", given, editable(portfolio))
+        seen = active[_columns_of(portfolio, name)[0]].drop_nulls().sort()
+        if value is None or seen.dtype == pl.String or seen.is_empty():
+            continue
+        if not seen[0] <= float(value) <= seen[-1]:
+            text = (
+                f"'{name}' is set to {float(value):g}, where the loans have {seen[0]:g} to "
+                f"{seen[-1]:g}. Check its unit: the model extrapolates, or holds it at a limit."
+            )
+            notes.append(Caution(text, "assumption", name))
+    return notes
 
 
 def used_values(portfolio: Portfolio, covariates: Sequence[str]) -> list[str]:

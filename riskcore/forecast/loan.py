@@ -6,7 +6,7 @@ import pandas as pd
 
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.data.single_loans import Values, loan_values, what_if
+from riskcore.data.single_loans import Values, loan_values, unusual_values, what_if
 from riskcore.forecast import breakdown
 from riskcore.forecast.capital import GRADES, grade_of, points
 from riskcore.forecast.projection import Projection, Projector
@@ -49,7 +49,7 @@ def loan_outlook(
         lifetime_expected_loss=float(schedule["expected_loss"].sum()),
         grade=list(GRADES)[int(grade_of(yearly_pd))],
         points=float(points(yearly_pd)),
-        notes=carried(book.notes),
+        notes=(*unusual_values(projector.book, changes), *carried(book.notes)),
     )
 
 
@@ -71,4 +71,6 @@ def loan_score(model: Model, portfolio: Portfolio, loan: str | None, changes: Va
     copies = what_if(portfolio, breakdown.one_by_one(changes, typical), loan)
     pds, _ = model.hazards(Rows.history(copies, copies.partitions[0]))
     rate = portfolio.defaults / portfolio.rows
-    return LoanScore(loan, bool(changes), breakdown.pd_added(pds, typical), float(pds[0]), rate)
+    notes = tuple(unusual_values(portfolio, changes))
+    drivers = breakdown.pd_added(pds, typical)
+    return LoanScore(loan, bool(changes), drivers, float(pds[0]), rate, notes)

@@ -21,7 +21,7 @@ from riskcore.models.macro_notes import (
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Binned, Categorical, Numeric, Simple
-from riskcore.models.terms.learning import is_behaviour, references_of
+from riskcore.models.terms.learning import bin_named, is_behaviour, references_of
 from riskcore.models.terms.signs import expected_sign
 from riskcore.screening.bins import short
 from riskcore.screening.leaks import unusable_columns
@@ -163,7 +163,7 @@ def _notes_on_references(model: Model, portfolio: Portfolio) -> list[Note]:
                 found = (each.levels[0] or "").casefold() == wanted.casefold()
             elif isinstance(each, Binned):
                 classes = list(each.labels)
-                found = each.place_of(wanted) is not None
+                found = bin_named(portfolio, each, wanted) is not None
         if not found:
             known = (
                 f"Choose among {listing(classes, 12)}." if classes else "It has no classes there."

@@ -137,6 +137,8 @@ def age_baseline_summary(table: pd.DataFrame, model: Model, portfolio: Portfolio
 def what_if_summary(after_a_year: pd.DataFrame, covariate: str) -> str:
     """From the lowest to the highest of the typical loan's PDs."""
     ends = after_a_year.sort_values("cumulative_pd").iloc[[0, -1]]
+    if ends["cumulative_pd"].nunique() == 1:
+        return f"In this model, {covariate} does not move the typical loan's 12-month PD."
     low, high = (
         f"{percent(row.cumulative_pd)} at {value_name(row.value)}" for row in ends.itertuples()
     )
@@ -408,7 +410,9 @@ def option_summary(result: OptionResult) -> str:
     """The chances that a cost-minimising borrower defaults and prepays."""
     table = result.by_month
     return (
-        "A borrower who always takes the cheapest course defaults with a chance of "
+        f"With an LTV of {percent(result.terms.ltv, 0)}, a rate of {percent(result.terms.rate)} "
+        f"and {count(result.terms.months, 'month')} left, a borrower who always takes the "
+        "cheapest course defaults with a chance of "
         f"{percent(table['cumulative_pd'].head(12).iloc[-1])} within a year "
         f"and {percent(result.lifetime_pd)} in all, and prepays with a chance of "
         f"{percent(table['cumulative_prepayment'].iloc[-1], 0)}."

@@ -18,6 +18,7 @@ from riskcore.messages import (
     RiskcoreError,
     Unsupported,
     check_choice,
+    count,
     listing,
     match_name,
 )
@@ -111,6 +112,9 @@ def _screen(
     tables = {each.name: each.bins for each in evidence}
     next_move = _is_next_move(horizon, state)
     notes = _notes(portfolio, horizon, next_move, table, tables)
+    if state is not None:
+        late = f"{count(state, 'month')} late" if state else "current"
+        notes += (Note(f"Only loans that are {late} when observed are counted.", "method"),)
     return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move)
 
 
@@ -186,6 +190,10 @@ def _checked_horizon(portfolio: Portfolio, horizon: int | None, state: int | Non
     periods = len(portfolio.periods)
     if state is not None and not portfolio.has_arrears:
         raise Unsupported("A starting state needs arrears. Give a column the role 'delinquency'.")
+    if state is not None and not 0 <= state < (limit := portfolio.definitions.default_after_months):
+        raise RiskcoreError(
+            f"A loan is in default from {limit} months late. Give a state from 0 to {limit - 1}."
+        )
     if horizon is None or not portfolio.timed:
         return min(portfolio.calendar.per_year, periods // 2)
     if not 0 <= horizon < periods:

@@ -29,10 +29,10 @@ PANEL = [REFERENCE / "panel.csv", "--macro", REFERENCE / "macro.csv"]
     ],
 )
 def test_json_keys_and_plain_output(run, command, keys, table, columns):
-    result = run(command, *PANEL, "--json")
+    result = run(*command.split(), *PANEL, "--json")
     assert {*keys.split(), "notes"} <= result.keys()
     assert not table or set(columns.split()) <= result[table][0].keys()
-    assert "───" in run(command, *PANEL)
+    assert "───" in run(*command.split(), *PANEL)
 
 
 def test_fit_options_reach_the_model(run, from_r):

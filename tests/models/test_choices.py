@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import riskcore
 from riskcore import Analysis, RiskcoreError, Spec, Study
 from riskcore.report import tables
-from tests.builders import all_rows, estimates, says
+from tests.builders import all_rows, estimates, random_loans, read, says
 
 
 @pytest.fixture(scope="module")
@@ -130,3 +130,28 @@ def test_the_commands_take_these_choices(loans, run, tmp_path):
     printed = run("compare", tmp_path / "loans.csv", *flags, "--estimates", "--json")
     terms = {row["term"] for row in printed["estimates"] if row["model"] == "Current model"}
     assert terms == {"Intercept", "noise", "purpose: Buy", "purpose: Refinance", "unemployment"}
+
+
+def test_a_value_that_is_set_must_be_like_the_files(book):
+    analysis = Analysis(book)
+    assert analysis.loan_score("5", {"purpose": "repair"}).pd == pytest.approx(
+        analysis.loan_score("5", {"purpose": "Repair"}).pd
+    )
+    assert says(analysis.loan_score("5", {"ltv": 0.9}), "Check its unit", "40 to 100")
+    with pytest.raises(RiskcoreError, match="Boat"):
+        analysis.loan_score("5", {"purpose": "Boat"})
+
+
+def test_the_option_takes_a_cross_sections_ltv(loans):
+    book = riskcore.read(loans.rename(columns={"ltv": "original_ltv"}).assign(id=loans.index))
+    assert Analysis(book).option_terms("5").ltv == pytest.approx(loans["ltv"][5] / 100)
+
+
+def test_the_economy_is_offered_whatever_its_information_value(book):
+    assert riskcore.fit(book, min_iv=5).covariates[-1] == "unemployment"
+
+
+def test_a_numbered_period_stands_for_its_vintage():
+    rows = random_loans().assign(origination=lambda table: -(table["id"] % 36))
+    choices = {"covariates": ["score"], "vintage_effects": True, "references": {"Vintage": -20}}
+    assert says(riskcore.fit(read(rows), **choices), "against 'months -24 to -13'")

@@ -258,6 +258,15 @@ def test_supervisors_files_go_to_the_table_by_year_the_report_and_a_review(
         assert sign in text(regulator)
 
 
+def test_scenario_charts_are_readable_on_a_tablet(page):
+    go(page, "Scenarios")
+    page.set_viewport_size({"width": 820, "height": 1180})
+    settle(page)
+    widths = [chart.bounding_box()["width"] for chart in page.get_by_test_id("stPlotlyChart").all()]
+    page.set_viewport_size({"width": 1200, "height": 800})
+    assert min(widths) >= 260
+
+
 def test_the_borrowers_option(page):
     go(page, "Loan")
     open_tab(page, "By the borrower's option")

@@ -69,3 +69,8 @@ def test_a_split_by_date_scores_each_move_once(book, run):
     rows = pd.DataFrame(printed["models"]).query("model == 'Logit'").groupby("state")["rows"].sum()
     everything = Analysis(book).roll_rates().set_index("from")["rows"]
     assert rows.to_dict() == everything.to_dict()
+
+
+def test_a_state_beyond_default_is_refused(book):
+    with pytest.raises(riskcore.RiskcoreError, match="state from 0 to 2"):
+        riskcore.screen(book, state=3, horizon=1)

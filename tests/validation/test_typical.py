@@ -70,6 +70,12 @@ def test_the_house_value_outlasts_period_effects_where_the_index_does_not(book):
     assert value["estimate"] < -2 * value["std_error"]
 
 
+def test_a_count_of_few_values_takes_each(book):
+    table = Analysis(book).what_if_curves("Months late").query("step == 12")
+    assert table["value"].tolist() == [0, 1]  # no active loan of this book is later
+    assert table["cumulative_pd"].is_monotonic_increasing
+
+
 def test_the_command_gives_both(run):
     flags = ["--covariates=dti", "--what-if=dti", "--age-baseline"]
     assert {"what_if_by_period", "age_baseline"} < run("curves", SIMULATED, *flags, "--json").keys()

@@ -67,6 +67,8 @@ def strata_view(session: Session) -> None:
         widgets.plain(f"Click to look at one segment alone. {words.concentration_summary(result)}")
     )
     table = result.with_total
+    if not session.portfolio.has_arrears:
+        table = table.drop(columns="late_share", errors="ignore")
     first = [*result.columns, *(name for name in _FIRST_COLUMNS if name in table)]
     shown_columns = table[[*first, *table.columns.drop(first)]].dropna(axis=1, how="all").columns
     widgets.table(table, "Stratification", list(shown_columns))

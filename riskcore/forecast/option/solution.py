@@ -1,12 +1,11 @@
 """The chances of default and prepayment that follow from the borrower's best choices."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats, map_parts
+from riskcore.compute import Floats
 from riskcore.forecast.option.lattice import Lattice
 from riskcore.forecast.option.terms import RANGES, OptionTerms
 
@@ -72,16 +71,10 @@ def option_sensitivity(terms: OptionTerms) -> pd.DataFrame:
     market = terms.rate if terms.market_rate is None else terms.market_rate
     coarse = replace(terms, refinement=1, market_rate=market)
     steps = {name: share * getattr(coarse, name) for name, share in _SHARES.items()} | _POINTS
-    trials = [
-        (name, value)
-        for name, step in steps.items()
-        for value in np.clip(getattr(coarse, name) + np.array([-step, step]), *RANGES[name])
-    ]
-
-    def outcome(trial: tuple[str, Any]) -> tuple[str, float, float, float]:
-        name, value = trial
-        last = solve_option(replace(coarse, **{name: value})).by_month.iloc[-1]
-        return name.replace("_", " "), value, last["cumulative_pd"], last["cumulative_prepayment"]
-
-    rows = map_parts(outcome, trials)
+    rows = []
+    for name, step in steps.items():
+        for value in np.clip(getattr(coarse, name) + np.array([-step, step]), *RANGES[name]):
+            result = solve_option(replace(coarse, **{name: value}))
+            prepaid = result.by_month["cumulative_prepayment"].iloc[-1]
+            rows.append((name.replace("_", " "), value, result.lifetime_pd, prepaid))
     return pd.DataFrame(rows, columns=["input", "value", "lifetime_pd", "cumulative_prepayment"])

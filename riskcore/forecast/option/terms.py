@@ -70,6 +70,9 @@ def terms_of_loan(portfolio: Portfolio, loan: str | None = None) -> OptionTerms:
     single = what_if(portfolio, [{}], loan)
     rows = Rows.history(single, single.partitions[0], single.partitions[0].ends)
     found = {"ltv": ltv_of(rows)[0], "rate": rows.own(c.RATE)[0] / 100}
+    if not portfolio.timed and np.isnan(found["ltv"]):
+        at_first = rows.optional(portfolio.roles.get("original_ltv", ""))[0]
+        found["ltv"] = at_first / portfolio.original_ltv_unit
     if c.RATE_INCENTIVE in portfolio.covariates:
         found["market_rate"] = found["rate"] - rows.values(c.RATE_INCENTIVE)[0] / 100
     known: dict[str, Any] = {

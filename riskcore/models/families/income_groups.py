@@ -46,6 +46,8 @@ def income_tables(
     by_year = pd.DataFrame(
         {
             "year": [calendar.years_name(year, year) for year in years],
+            "lowest_fifth_defaults": defaults[:, 0],
+            "highest_fifth_defaults": defaults[:, -1],
             "lowest_fifth_hazard": hazard[:, 0],
             "highest_fifth_hazard": hazard[:, -1],
             "hazard_gap": hazard[:, 0] - hazard[:, -1],

@@ -22,7 +22,7 @@ from riskcore.models.terms.learning import (
     shaped,
 )
 from riskcore.models.terms.priors import uses_priors, with_prior
-from riskcore.models.terms.scope import in_scope
+from riskcore.models.terms.scope import external_covariates, in_scope
 from riskcore.models.terms.selection import Selector
 from riskcore.screening.leaks import unusable_columns
 from riskcore.screening.ranking import screen
@@ -71,6 +71,9 @@ class TermChooser:
                 "level; macro effects must also point the expected way."
             )
             self.notes.append(Note(text, "method"))
+        elif spec.significance != Spec().significance:
+            text = "There is no selection, so its significance level plays no part. Choose one."
+            self.notes.append(Caution(text, "no effect"))
         self.offered: list[Encoding] = [
             encoded[term] for term in dict.fromkeys(terms) if term not in main_effects
         ]
@@ -189,7 +192,7 @@ class TermChooser:
             self._named(self.added)  # for its warnings
             found = {term.name for term in terms}
             terms += [self._usual_term(name) for name in self.added if name not in found]
-            text = f"Added by choice, and kept whatever their significance: {listing(self.added)}."
+            text = f"Added by choice, and not tested for significance: {listing(self.added)}."
             self.notes.append(Note(text, "method", listing(self.added)))
         if removed := [covariate_name(self.portfolio, name) for name in self.spec.removed]:
             text = f"Left out by choice: {listing(removed)}."
@@ -230,7 +233,13 @@ class TermChooser:
         if c.PAYMENT_SHOCK in portfolio.covariates:
             channels.append(c.PAYMENT_SHOCK)
             terms.append(Term(c.PAYMENT_SHOCK, 0))
-        for name in ranked[:_MOST_CANDIDATES]:
+        names = ranked[:_MOST_CANDIDATES]
+        if not portfolio.timed:
+            # As macro series are in a history, these are offered whatever their Information Value.
+            external = [name for name in external_covariates(portfolio) if name in portfolio.uses]
+            unfit = unusable_columns(portfolio, external)
+            names += [name for name in external if name not in (*names, *unfit)]
+        for name in names:
             kind = portfolio.covariates[name].kind
             if name == portfolio.roles.get("pd"):
                 continue  # it is a rival, and no input

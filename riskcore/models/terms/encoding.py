@@ -209,15 +209,6 @@ class Binned:
         """Each row's bin's estimate; 0 in the reference."""
         return np.insert(estimates.astype(float), self.reference, 0)[self._place(rows)]
 
-    def place_of(self, wanted: str) -> int | None:
-        """The bin that has this label, or else holds this number."""
-        if wanted in self.labels:
-            return self.labels.index(wanted)
-        try:
-            return int(np.searchsorted(self.edges, float(wanted)))
-        except ValueError:
-            return None
-
     def _place(self, rows: Rows) -> Ints:
         values = self.read(rows)
         blank = len(self.labels) if self.has_missing else np.searchsorted(self.edges, self.fill)

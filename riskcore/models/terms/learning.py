@@ -10,6 +10,7 @@ import numpy as np
 from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.covariates import DERIVATIONS
+from riskcore.data.dates import read_span
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
@@ -201,9 +202,26 @@ def learn_encodings(portfolio: Portfolio, spec: Spec, terms: Sequence[Term]) -> 
             if number.has_missing and _only_lag_is_missing(portfolio, spec, term):
                 number = replace(number, has_missing=False)
             if isinstance(number, Binned) and term.name in references:
-                number = replace(number, reference=number.place_of(references[term.name]) or 0)
+                place = bin_named(portfolio, number, references[term.name])
+                number = replace(number, reference=place or 0)
             encodings[term] = number
     return encodings
+
+
+def bin_named(portfolio: Portfolio, bins: Binned, wanted: str) -> int | None:
+    """The bin that has this label, or else holds this number or date."""
+    if wanted in bins.labels:
+        return bins.labels.index(wanted)
+    kind = portfolio.covariates[bins.term.name].kind
+    try:
+        if kind in ("vintage", "period"):
+            period = read_span(wanted, portfolio.calendar, "The reference")[0]
+            value: float = period // portfolio.calendar.per_year if kind == "vintage" else period
+        else:
+            value = float(wanted)
+    except (ValueError, RiskcoreError):
+        return None
+    return int(np.searchsorted(bins.edges, value))
 
 
 def references_of(portfolio: Portfolio, spec: Spec) -> dict[str, str]:

@@ -99,7 +99,7 @@ def _with_roc_curves(figure: go.Figure, scored: Mapping[str, tuple[Flags, Floats
 
 def income_gap(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
     """The hazard of the lowest and the highest fifth of incomes, year by year."""
-    figure = chart("Year", f"Default hazard per {calendar.frequency}", style.PERCENT_AXIS)
+    figure = chart("Year", f"Observed hazard per {calendar.frequency}", style.PERCENT_AXIS)
     for fifth, shade in (("lowest", style.RED), ("highest", style.BLUE)):
         name = f"{fifth.capitalize()} fifth of incomes"
         line(figure, table["year"], table[f"{fifth}_fifth_hazard"], name, shade)

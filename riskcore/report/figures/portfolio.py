@@ -76,6 +76,7 @@ def weight_of_evidence(name: str, bins: pd.DataFrame) -> go.Figure:
         y=list(bins["woe"]),
         marker_color=[style.RED if woe > 0 else style.BLUE for woe in bins["woe"]],
         text=[f"{rate:.1%}" for rate in bins["default_rate"]],
+        cliponaxis=False,
         hovertemplate="Weight of evidence %{y:.3f}<br>Rate %{text}<extra></extra>",
     )
     # Each bin starts where the last one ends, so the axis needs only the ends.

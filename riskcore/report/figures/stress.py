@@ -89,7 +89,7 @@ def distribution(result: LossDistribution) -> go.Figure:
 
 def drivers(table: pd.DataFrame) -> go.Figure:
     """How much each of a loan's values adds to its PD."""
-    figure = chart("12-month PD added, against the typical loan's value", "", height=300)
+    figure = chart("PD added, against the typical loan's value", "", height=300)
     shades = [style.RED if added > 0 else style.BLUE for added in table["pd_added"]]
     figure.add_bar(
         x=list(table["pd_added"]),

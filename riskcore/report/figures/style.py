@@ -30,7 +30,7 @@ def chart(x: str, y: str, y_format: str = "", height: int = 340, zero: bool = Tr
             "template": "none",
             "height": height,
             "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-            "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0},
+            "legend": {"orientation": "h", "yref": "container", "y": 1, "yanchor": "top", "x": 0},
             "hovermode": "x unified",
             "legend_traceorder": "normal",
             "xaxis": {"title": {"text": text(x)}, "automargin": True, "zeroline": False},
