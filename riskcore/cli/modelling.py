@@ -20,7 +20,7 @@ from riskcore.cli.study_options import (
 from riskcore.messages import RiskcoreError
 
 if TYPE_CHECKING:
-    from riskcore.analysis import Split
+    from riskcore.analysis import Analysis, NextMoves, Split
 
 
 def screen(
@@ -148,14 +148,7 @@ def compare(
             result = analysis.comparison(specs, **options)
             beside = analysis.estimates(specs) if estimates else None
     if next_move:
-        verdict = words.next_move_summary(moves)
-        confusion = moves.confusion(cut_off)
-        scores = {"models": moves.table, "by_split": moves.by_split, "confusion": confusion}
-        listed = {"Means over the splits": moves.table, "Confusion, in the first split": confusion}
-        listed |= {"Split by split": moves.by_split} if repeats > 1 else {}
-        show(
-            as_json, scores | {"verdict": verdict}, verdict, listed, moves.notes, analysis.reading()
-        )
+        _show_next_moves(analysis, moves, cut_off, as_json)
         return
     cut_off = 0.05 if cut_off is None else cut_off
     verdict = words.comparison_summary(result)
@@ -173,6 +166,20 @@ def compare(
         output["estimates"] = beside
         shown[words.ESTIMATES_CAPTION] = tables.side_by_side(beside)
     show(as_json, output, verdict, shown, result.notes, analysis.reading())
+
+
+def _show_next_moves(
+    analysis: "Analysis", moves: "NextMoves", cut_off: float | None, as_json: bool
+) -> None:
+    from riskcore.report import words
+
+    verdict = words.next_move_summary(moves)
+    confusion = moves.confusion(cut_off)
+    output = {"models": moves.table, "by_split": moves.by_split, "confusion": confusion}
+    shown = {"Means over the splits": moves.table, "Confusion, in the first split": confusion}
+    if moves.by_split["split"].max() > 1:
+        shown["Split by split"] = moves.by_split
+    show(as_json, output | {"verdict": verdict}, verdict, shown, moves.notes, analysis.reading())
 
 
 def curves(

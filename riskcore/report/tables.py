@@ -136,7 +136,7 @@ def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
         + "*" * sum(row.p_value < level for level in _STARS)
         for row in estimates.itertuples()
     ]
-    titles = estimates.drop_duplicates("model").assign(term="Equation")
+    titles = estimates.drop_duplicates("model").assign(term="(Equation)")
     long = pd.concat(
         [titles.assign(cell=titles["equation"].map(equation_title)), estimates.assign(cell=cells)]
     )
