@@ -43,8 +43,11 @@ def choose_loan(session: Session) -> tuple[str | None, Scenario]:
         ]
 
 
-def edit(session: Session, loan: str | None, values: Values, expanded: bool = False) -> Values:
+def edit(session: Session, loan: str | None, expanded: bool = False) -> Values:
     """The values that the visitor has changed."""
+    analysis = session.analysis
+    used = choices.worth_editing(session.portfolio, analysis.model())
+    values = {name: value for name, value in analysis.loan_values(loan).items() if name in used}
     typed: dict[str, float | str | None] = {}
     with st.expander("Change its values", expanded), st.container(horizontal=True):
         for name, value in values.items():
@@ -73,11 +76,9 @@ def drivers(table: pd.DataFrame) -> None:
 def fitted(session: Session) -> None:
     """The loan as the fitted model projects it."""
     analysis = session.analysis
-    used = choices.worth_editing(session.portfolio, analysis.model())
     headline = st.container()
     loan, scenario = choose_loan(session)
-    values = {name: value for name, value in analysis.loan_values(loan).items() if name in used}
-    result = analysis.loan(loan, scenario, edit(session, loan, values))
+    result = analysis.loan(loan, scenario, edit(session, loan))
     with headline:
         widgets.answer(words.loan_summary(result))
         widgets.metrics(
@@ -101,7 +102,6 @@ def fitted(session: Session) -> None:
 def scored(session: Session) -> None:
     """A loan of a cross-section, which has a PD and no time in which to spread it."""
     analysis = session.analysis
-    used = choices.worth_editing(session.portfolio, analysis.model())
     headline = st.container()
     if linked := st.query_params.pop("loan", None):
         st.session_state[session.key("loan id")] = linked
@@ -113,8 +113,7 @@ def scored(session: Session) -> None:
         width=300,
     )
     loan = typed.strip() or None
-    values = {name: value for name, value in analysis.loan_values(loan).items() if name in used}
-    result = analysis.loan_score(loan, edit(session, loan, values, expanded=True))
+    result = analysis.loan_score(loan, edit(session, loan, expanded=True))
     with headline:
         widgets.answer(words.score_summary(result))
         st.caption("The file has no history, so this PD covers whatever time its outcome does.")

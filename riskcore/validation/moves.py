@@ -107,18 +107,18 @@ def next_moves(
             for sample, by_state in samples.items():
                 for state, scored in by_state:
                     key = (state_name(state), name, sample)
-                    rows.append((state, *key, repeat + 1, *_scores(scored)))
+                    rows.append((*key, repeat + 1, *_scores(scored)))
                     if not repeat:
                         first_split[key] = scored
-    columns = ["order", *_KEYS, "split", "rows", "moves", "auc", "brier", "base_brier"]
-    table = pd.DataFrame(rows, columns=columns).sort_values("order", kind="stable")
+    columns = [*_KEYS, "split", "rows", "moves", "auc", "brier", "base_brier"]
+    states = [state_name(state) for state in range(state_count(portfolio))]
+    table = pd.DataFrame(sorted(rows, key=lambda row: states.index(row[0])), columns=columns)
     held = "loans" if split == "loan" else "periods, the latest"
     text = (
         "The event is that a loan is further behind, or in default, one period later. Each model "
         f"is fitted to 70% and scored on the other 30% of the {held}, with the covariates and the "
         "economy as recorded, and with no correction by recent errors."
     )
-    table = table.drop(columns="order").reset_index(drop=True)
     return NextMoves(table, first_split, (*notes, Note(text, "method")))
 
 

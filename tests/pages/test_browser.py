@@ -6,7 +6,7 @@ import sys
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from riskcore import Analysis, Scenario, Shock, Study, View, read_scenario
 from riskcore.report import book_words, choices
@@ -15,8 +15,6 @@ from riskcore.scenarios.links import scenario_link
 from riskcore.validation.plan import BacktestPlan
 from tests.builders import random_loans
 from tests.dashboard import (
-    CHROMIUM,
-    QUIET,
     choose,
     errors,
     go,
@@ -29,11 +27,6 @@ from tests.dashboard import (
     unfold,
     upload,
     watched,
-)
-
-pytestmark = pytest.mark.skipif(
-    CHROMIUM is None and not os.environ.get("CI"),
-    reason="no Chromium on PATH; set RISKCORE_CHROMIUM to a browser",
 )
 
 ANSWERS = {
@@ -65,12 +58,6 @@ def address(tmp_path_factory):
     Study(plan=plan).save(folder / "study.json")
     with serve("--study", folder / "study.json", command=command, folder=folder) as url:
         yield url
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"])
 
 
 def new_visitor(browser, address, path, requests):

@@ -1,16 +1,13 @@
 """The workshop's exercises, by clicking in Chromium, give the answers that it prints."""
 
-import os
 import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.dashboard import (
-    CHROMIUM,
-    QUIET,
     choose,
     errors,
     go,
@@ -24,21 +21,13 @@ from tests.dashboard import (
     watched,
 )
 
-pytestmark = pytest.mark.skipif(
-    CHROMIUM is None and not os.environ.get("CI"),
-    reason="no Chromium on PATH; set RISKCORE_CHROMIUM to a browser",
-)
-
 WORKSHOP = (Path(__file__).parents[2] / "docs" / "workshop.md").read_text()
 ANSWERS = dict(enumerate(re.findall(r"^```output\n(.*?)^```", WORKSHOP, re.M | re.S), 1))
 
 
 @pytest.fixture(scope="module")
-def visitor():
-    with serve("--no-work-ahead") as address, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"]
-        )
+def visitor(browser):
+    with serve("--no-work-ahead") as address:
         page = watched(browser.new_page(reduced_motion="reduce"))
         page.goto(f"{address}/Data")
         settle(page)
