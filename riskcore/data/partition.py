@@ -222,12 +222,17 @@ def _without_copies(frame: pl.DataFrame) -> pl.DataFrame:
 def _compact(column: pl.Series) -> pl.Series:
     """With NaN for blanks, and in single precision if that loses nothing."""
 
-    def exact(values: pl.Series) -> bool:
-        return bool((values.cast(pl.Float32).cast(values.dtype) == values).all())
+    def exact(values: Floats) -> bool:
+        with np.errstate(over="ignore"):
+            return bool(((values.astype(np.float32) == values) | np.isnan(values)).all())
 
-    if column.dtype != pl.Float32 and exact(column.head(_FIRST_LOOK)) and exact(column):
-        column = column.cast(pl.Float32)
-    return column.fill_null(np.nan)
+    if column.null_count() == len(column):
+        return pl.Series(column.name, np.full(len(column), np.nan, np.float32))
+    column = column.fill_null(np.nan) if column.has_nulls() else column
+    values = column.to_numpy()
+    if column.dtype != pl.Float32 and exact(values[:_FIRST_LOOK]) and exact(values):
+        return column.cast(pl.Float32)
+    return column
 
 
 def stacked(partitions: Sequence[Partition]) -> tuple[Partition, ...]:

@@ -17,6 +17,7 @@ from riskcore.readers.formats.workbooks import read_workbook
 PARQUET = b"PAR1"
 
 _PIECE_ROWS = 320_000
+_ROWS_DECODED = 3 * _PIECE_ROWS  # at once: about a usual row group
 _BYTES_PER_CELL = 8
 _SIGNATURE_BYTES = 64
 _LONGEST_REASON = 120
@@ -124,8 +125,9 @@ def parquet_rows(blob: Blob) -> int:
 
 def parquet_in_pieces(blob: Blob) -> Iterator[Table]:
     """A Parquet file of any size, as tables of about a partition's rows."""
-    from pyarrow.parquet import ParquetFile
-
+    rows = parquet_rows(blob)
     with _explained(blob, "Parquet"), blob.open() as stream:
-        for batch in ParquetFile(stream, pre_buffer=False).iter_batches(_PIECE_ROWS):
-            yield Table(blob.name, pl.DataFrame(batch))
+        whole = pl.scan_parquet(stream)
+        for start in range(0, rows, _ROWS_DECODED):
+            for piece in whole.slice(start, _ROWS_DECODED).collect().iter_slices(_PIECE_ROWS):
+                yield Table(blob.name, piece)

@@ -28,9 +28,23 @@ def as_text(column: pl.Series) -> pl.Series:
 
 
 def distinct(column: pl.Series) -> pl.Series:
-    """Each cell once, in the order met. A loan's rows mostly repeat, so runs are dropped first."""
-    starts = column.ne_missing(column.shift())
-    return pl.concat([column.head(1), column.filter(starts)]).unique(maintain_order=True)
+    """Each cell once, in the order met."""
+    return column.filter(_starts_run(column)).unique(maintain_order=True)
+
+
+def looked_up(column: pl.Series, cells: pl.Series, values: pl.Series) -> pl.Series:
+    """For each row, the value that stands beside its cell; null if that is not among `cells`."""
+    starts = _starts_run(column)
+    by_run = column.filter(starts).replace_strict(
+        cells, values, default=None, return_dtype=values.dtype
+    )
+    return by_run.gather(starts.cum_sum() - 1)
+
+
+def _starts_run(column: pl.Series) -> pl.Series:
+    """A loan's rows mostly repeat a cell, so work is done on the first of each run."""
+    first = pl.Series(values=[True]).head(len(column))
+    return first.append(column.ne_missing(column.shift())[1:]).rechunk()
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
@@ -70,8 +84,7 @@ def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
     cells = distinct(column).drop_nulls()
     if column.dtype.is_integer():  # such as ids, which are many and need no cleaning
         names = cells.cast(pl.String)
-        kind = pl.Enum(names.sort())
-        return column.replace_strict(cells, names.cast(kind), default=None, return_dtype=kind)
+        return looked_up(column, cells, names.cast(pl.Enum(names.sort())))
     text = as_text(cells).to_list()
     key = str.lower if any_case else str
     # Of spellings that count as one, the first in sorted order stands for all.
@@ -84,9 +97,7 @@ def as_levels(column: pl.Series, any_case: bool = False) -> pl.Series:
         by_code = dict(zip(codes, levels, strict=True))
         lookup = pl.Series(column.name, list(map(by_code.get, range(max(by_code) + 1))), kind)
         return lookup.gather((column.to_physical() + 1).fill_null(0))
-    return column.replace_strict(
-        cells, pl.Series(levels, dtype=kind), default=None, return_dtype=kind
-    )
+    return looked_up(column, cells, pl.Series(levels, dtype=kind))
 
 
 def examples_of(column: pl.Series, most: int = 3) -> tuple[str, ...]:

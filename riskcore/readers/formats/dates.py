@@ -17,7 +17,7 @@ from riskcore.data.dates import (
     read_days,
 )
 from riskcore.messages import RiskcoreError
-from riskcore.readers.formats.cells import as_text, distinct
+from riskcore.readers.formats.cells import as_text, distinct, looked_up
 from riskcore.readers.formats.tables import Table
 
 _NO_DATE = r"^(9999-?12-?31|1900-?01-?01|0000-00-00|\d\d[/.]\d\d[/.](9999|1900))\b"
@@ -91,7 +91,7 @@ def read_dates(
     shifts = _weekend_shifts(read) if reporting else [0] * len(read)
     months = [day.month + shift for day, shift in zip(read, shifts, strict=True)]
     return Dates(
-        column.replace_strict(cells.filter(is_date), months, default=None, return_dtype=pl.Int64),
+        looked_up(column, cells.filter(is_date), pl.Series(months, dtype=pl.Int64)),
         dated=bool(days),
         step=min((day.step for day in read), default=1),
         rolled=len(shifts) - shifts.count(0),

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
-from riskcore.compute import Ints
+from riskcore.compute import Ints, work_ahead
 from riskcore.data.definitions import Definitions
 from riskcore.data.partition import (
     PARTITION_ROWS,
@@ -118,14 +119,20 @@ def _on_disk(
         piles: dict[Path, list[int]] = {
             Path(folder) / str(number): [] for number in range(partitions // together)
         }
-        for chunk in gathered(chunks, _PARTITIONS_PER_WRITE * PARTITION_ROWS):
+
+        def packed(chunk: pl.DataFrame) -> list[BytesIO]:
             pieces = scatter(chunk, homes_of(chunk) // together, len(piles))
+            return [piece.write_ipc(None, compression="lz4") for piece in pieces]
+
+        def unpacked(path: Path) -> list[pl.DataFrame]:
+            with path.open("rb") as stored:
+                pieces = [pl.read_ipc(stored.read(size)) for size in piles[path]]
+            path.unlink()
+            return list(_in_memory(pieces, lambda frame: homes_of(frame) % together, together))
+
+        for pieces in work_ahead(packed, gathered(chunks, _PARTITIONS_PER_WRITE * PARTITION_ROWS)):
             for (path, sizes), piece in zip(piles.items(), pieces, strict=True):
                 with path.open("ab") as file:
-                    packed = piece.write_ipc(None, compression="lz4")
-                    sizes.append(file.write(packed.getbuffer()))
-        for path, sizes in piles.items():
-            with path.open("rb") as stored:
-                pieces = [pl.read_ipc(stored.read(size)) for size in sizes]
-            path.unlink()
-            yield from _in_memory(pieces, lambda frame: homes_of(frame) % together, together)
+                    sizes.append(file.write(piece.getbuffer()))
+        for batches in work_ahead(unpacked, iter(piles)):
+            yield from batches

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from riskcore.compute import keep_freed_memory
+from riskcore.compute import keep_freed_memory, work_ahead
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.calendar import MONTHS, Calendar
@@ -65,7 +66,15 @@ class Builder:
         """Read the files, one batch at a time, as the partitions are asked for."""
         keep_freed_memory()
         so_far = RateSoFar(progress)
-        for table in self.files.batches(self.definitions, so_far.report):
+        for part in chain.from_iterable(work_ahead(split, self._frames(so_far.report))):
+            self.is_workout.append(c.IN_DEFAULT in part.columns)
+            if not self.is_workout[-1] and self.shape != "cross-section":
+                so_far.add(part, self.calendar)
+            yield part
+
+    def _frames(self, progress: Progress) -> Iterator[pl.DataFrame]:
+        """For each batch, its rows at risk and then those of its workouts."""
+        for table in self.files.batches(self.definitions, progress):
             coded = coded_cells(table, self.definitions)
             written = table
             table = blanked(written, coded)
@@ -76,11 +85,8 @@ class Builder:
             self.memo.notes += table.notes
             self.memo.quality.rows_read += table.frame.height
             for frame in self._at_risk_and_workouts(table):
-                for part in split(self._finish(frame)) if frame.height else ():
-                    self.is_workout.append(c.IN_DEFAULT in part.columns)
-                    if not self.is_workout[-1] and self.shape != "cross-section":
-                        so_far.add(part, self.calendar)
-                    yield part
+                if frame.height:
+                    yield self._finish(frame)
 
     def lines(self) -> list[Line]:
         """How the files were understood."""

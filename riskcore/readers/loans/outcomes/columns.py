@@ -19,7 +19,7 @@ from riskcore.data.columns import (
 from riskcore.data.reading import Basis
 from riskcore.messages import Caution, Note, Question, Remedy, count, listing
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_numbers, as_text, distinct
+from riskcore.readers.formats.cells import as_numbers, as_text, distinct, looked_up
 from riskcore.readers.loans.batches import Decided, Memo
 from riskcore.readers.loans.outcomes import words
 from riskcore.readers.loans.outcomes.statements import stated_cells
@@ -261,7 +261,7 @@ class _OutcomeColumn:
         """Each row's place among the meanings. A blank takes the place after the last."""
         known = pl.Series(list(self.meanings), dtype=self.cells.dtype)
         order = pl.int_range(len(known), dtype=pl.UInt32, eager=True)
-        return self.cells.replace_strict(known, order, default=len(known), return_dtype=pl.UInt32)
+        return looked_up(self.cells, known, order).fill_null(len(known))
 
     def _note_doubtful_words(self) -> None:
         if self.coding == "event code" and "2" in self.words.values() and not self.own_codes:
