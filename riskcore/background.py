@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 
 from riskcore.compute import in_background
-from riskcore.messages import Progress, RiskcoreError
+from riskcore.messages import Progress
 
 Task = Callable[[Progress], object]
 
@@ -91,8 +91,6 @@ class Background:
                 task(self._report)
             except _Unwanted:
                 continue
-            except RiskcoreError:
-                pass  # the page that asks for it will say why
             except Exception:
                 logging.getLogger("riskcore").exception("Work in the background failed")
             finally:

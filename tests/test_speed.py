@@ -114,10 +114,11 @@ def test_what_is_worked_out_ahead_is_what_the_pages_ask_for(rows):
     asked.backtest(12, also=[12, 3])
     asked.years(asked.study.scenario)
     assert tasks == []
+    assert likely_next(analysis) == {}
     moved = likely_next(
         analysis.with_choices(scenario=Scenario(shocks=(Shock("unemployment", 1),)))
     )
-    assert {name.split()[0] for name in ahead.keys() & moved.keys()} >= {"comparison", "backtest"}
+    assert {name.split()[0] for name in moved} == {"stress", "by", "movement"}
 
 
 class Job:

@@ -1,14 +1,18 @@
-"""The results that a visitor is likely to ask for next, in that order."""
+"""The results that a visitor is likely to ask for next, with the quick ones first."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from riskcore.analysis import Analysis
 from riskcore.background import Task
+from riskcore.cache import Cache
 from riskcore.compute import Lazy
-from riskcore.messages import Progress
+from riskcore.messages import Progress, RiskcoreError
 from riskcore.study import Study
+
+_TASKS_REMEMBERED = 64
 
 
 def usual_horizons(analysis: Analysis) -> list[int]:
@@ -19,7 +23,7 @@ def usual_horizons(analysis: Analysis) -> list[int]:
 
 
 def likely_next(analysis: Analysis) -> dict[str, Task]:
-    """By a name that tells each piece of work apart. A store is too large to work on unasked."""
+    """What is not done yet, by names that tell it apart. A store is too large for unasked work."""
     portfolio = analysis.portfolio
     if isinstance(portfolio.partitions, Lazy):
         return {}
@@ -36,17 +40,23 @@ def likely_next(analysis: Analysis) -> dict[str, Task]:
         wanted = {
             "baseline": (plain, Analysis.projection),
             "stress": (stressed, lambda each: each.projection(each.study.scenario)),
+            "curves": (plain, Analysis.curves),
+            "by year": (stressed, lambda each: [*map(each.years, stressed.compared_scenarios)]),
             **wanted,
             "backtest": (plain, lambda each: each.backtest(horizons[0], also=horizons).misses),
-            "by year": (stressed, lambda each: [*map(each.years, stressed.compared_scenarios)]),
-            "curves": (plain, Analysis.curves),
             "movement": (stressed, Analysis.movement),
         }
+    # Every page plans afresh, and even a result that is kept takes some work to hand out.
+    done = portfolio.memory.setdefault("worked ahead", Cache(_TASKS_REMEMBERED))
 
-    def run(study: Study, work: Callable[[Analysis], object], progress: Progress) -> None:
-        work(analysis.with_study(study, progress))
+    def run(name: str, study: Study, work: Callable[[Analysis], object], shown: Progress) -> None:
+        with suppress(RiskcoreError):  # the page that asks for it will say why
+            work(analysis.with_study(study, shown))
+        done.put(name, True)
 
-    return {
-        f"{name} {id(portfolio)} {study!r} {id(study.fitted)}": partial(run, study, work)
-        for name, (study, work) in wanted.items()
-    }
+    tasks: dict[str, Task] = {}
+    for title, (study, work) in wanted.items():
+        name = f"{title} {id(portfolio)} {study!r} {id(study.fitted)}"
+        if not done.get(name):
+            tasks[name] = partial(run, name, study, work)
+    return tasks

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcore.analysis.forecasting import Forecasting
-from riskcore.compute import Ints
+from riskcore.compute import Flags, Ints
 from riskcore.data import columns as c
 from riskcore.data.digest import digest
 from riskcore.data.history import history, past_default_rate
@@ -96,6 +96,11 @@ class Exploring(Forecasting):
         """Headline figures with those of a year before, and the segments that stand out."""
         chosen = self._in_view()
         loans, notes = self._figures(Scenario())
+        work = partial(self._overview, loans, chosen)
+        inputs = (self._projector_key, self.study.bands)
+        return replace(self._remember("Adding up", inputs, work, quiet=True), notes=notes)
+
+    def _overview(self, loans: pd.DataFrame, chosen: Flags) -> Overview:
         then = self._year_before()
         before = None
         if then and (seen := then._in_view(may_be_empty=True)).any():
@@ -112,7 +117,7 @@ class Exploring(Forecasting):
             else self._with_default_rate(before, then._as_of),
             active=int(chosen.sum() - np.sum(loans[chosen].get("defaulted", 0))),
             segments=strata.standing_out(loans[chosen], before, cuts),
-            notes=notes,
+            notes=(),
         )
 
     def history(self) -> pd.DataFrame:
@@ -326,7 +331,7 @@ class Exploring(Forecasting):
         if earlier.portfolio.calendar != self.portfolio.calendar:
             raise RiskcoreError("The two files have different periods. Read both the same way.")
         opening = earlier.with_view(replace(self.study.view, as_of=start))
-        if not opening.snapshot().ids.isin(self.snapshot().ids).any():
+        if not self.snapshot().holds(opening.snapshot().ids).any():
             raise RiskcoreError(
                 f"{earlier.portfolio.name} and {self.portfolio.name} have no loan in common. Check "
                 "that both write their ids the same way."

@@ -359,4 +359,4 @@ class Forecasting(Base):
 
     def _those_in_view(self, by_loan: pd.DataFrame) -> pd.DataFrame:
         ids = self.snapshot().ids[self._in_view()]
-        return by_loan[by_loan["loan"].isin(ids)].reset_index(drop=True)
+        return by_loan[ids.get_indexer(by_loan["loan"]) >= 0].reset_index(drop=True)

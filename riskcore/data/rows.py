@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rules import Rule, meets
 from riskcore.messages import match_name
+
+Spread = Callable[[Floats], Floats]
+"""From the values of some rows to those of all the rows that they stand for."""
 
 ASSUMED_TERM_YEARS = 30
 ASSUMED_LEAST_YEARS_LEFT = 5
@@ -327,6 +331,27 @@ class Rows:
             return by_region.take(self._regions(series), axis=1)
         return compare(self.macro(name, one), self.macro(name, other))
 
+    def distinct_economies(self, name: str, lag: int) -> tuple["Rows", Spread]:
+        """As few of a projection's rows as show all the values of a series at that lag."""
+        series = self.economy.series[name]
+        if np.shape(self.ahead)[1:] != (1,) or series.confined:
+            return self, np.asarray
+        if self.elapsed is not None:  # the economy stands still once the lag has passed
+            ahead, place = np.unique(np.minimum(self.ahead, lag), return_inverse=True)
+            spread = partial(np.take, indices=place.ravel(), axis=0)
+            return replace(self, ahead=ahead[:, None]), spread
+        if not series.by or len(self.origin) > 1:
+            return self, np.asarray
+
+        def one_per_region() -> tuple[Rows, Spread]:
+            _, first, place = np.unique(
+                self._regions(series), return_index=True, return_inverse=True
+            )
+            few = replace(self, index=np.asarray(self.index)[first])
+            return few, partial(np.take, indices=place, axis=1)
+
+        return self.shared(("regions", series.by, series.regions), one_per_region)
+
     def _regions(self, series: Series) -> Ints:
         """Each loan's row of a series."""
         assert series.by is not None
@@ -430,7 +455,7 @@ class Rows:
         original = self.portfolio.roles.get("original_balance", "")
         if original in self.partition.columns and "balance" in self.portfolio.roles:
             lent = self.own(original)
-            return self._recorded(c.BALANCE) * self.outstanding / np.where(lent > 0, lent, np.nan)
+            return self._recorded(c.BALANCE) / np.where(lent > 0, lent, np.nan) * self.outstanding
         age = np.maximum(self.own(c.AGE), 0)
         term = age + self.periods_left
         interest_only = np.fmin(np.nan_to_num(self.optional(c.INTEREST_ONLY)), term - 1)

@@ -44,7 +44,7 @@ def exits(opening: Snapshot, closing: Snapshot) -> np.ndarray:
     loans = opening.loans
     told = latest.set_index("draw")["exit"].reindex(loans["draw"]).to_numpy(object)
     untold = np.where(loans["defaulted"], WRITTEN_OFF, UNKNOWN)
-    return np.where(opening.ids.isin(closing.ids), "", np.where(pd.isna(told), untold, told))
+    return np.where(closing.holds(opening.ids), "", np.where(pd.isna(told), untold, told))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def migration(
     new = pd.DataFrame(
         {"from": NEW, "to": classes[places_after], "exposure": after.loans["exposure"]}
     )
-    moves = pd.concat([followed[seen_before], new[seen_after & ~after.ids.isin(before.ids)]])
+    moves = pd.concat([followed[seen_before], new[seen_after & ~before.holds(after.ids)]])
     cells = moves.groupby(["from", "to"])["exposure"]
     rows = [each for each in dict.fromkeys([*labels, NEW]) if each in set(moves["from"])]
     held = set(moves["to"]) | set(rows)

@@ -130,6 +130,10 @@ class Snapshot:
         """Each loan's segment."""
         return self._cuts.once(repr(bands), lambda: bands.place(self.column(bands.column)))
 
+    def holds(self, ids: pd.Index) -> Flags:
+        """Whether each of those loans is on this book. `isin` is far slower on text."""
+        return self.ids.get_indexer(ids) >= 0
+
     def aligned(self, by_loan: pd.DataFrame) -> pd.DataFrame:
         """A table with a column `loan`, in the order of `loans`; NaN for those that it lacks."""
         return by_loan.set_index("loan").reindex(self.ids).reset_index(drop=True)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
+from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints, Lazy, map_parts
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
@@ -22,6 +24,7 @@ from riskcore.models.correction import MEMORY_MONTHS, corrections
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.screening.segments import Segmenter
+from riskcore.validation import metrics
 from riskcore.validation.losses import window_losses
 
 MacroPath = Literal["forecast", "actual"]
@@ -51,6 +54,11 @@ class Window:
         return cls(
             *(np.concatenate([getattr(w, each.name) for w in windows], -1) for each in fields(cls))
         )
+
+    @cached_property
+    def calibration(self) -> pd.DataFrame:
+        """Observed against predicted defaults, by tenth of PD."""
+        return metrics.calibration(self.defaulted, self.predicted)
 
     def where(self, chosen: Flags) -> "Window":
         """Only the chosen loans."""

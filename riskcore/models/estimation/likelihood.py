@@ -34,7 +34,7 @@ def probability(predictor: Floats, link: Link) -> Floats:
     """The inverse of the link. A linear probability is held within 0 and 1."""
     if link == "linear":
         return np.clip(predictor, 0, 1)
-    odds = np.exp(np.minimum(predictor, _HIGHEST_LOGIT))
+    odds = np.exp(np.clip(predictor, -np.inf, _HIGHEST_LOGIT))  # quicker than np.minimum
     return odds / (1 + odds) if link == "logit" else -np.expm1(-odds)
 
 

@@ -293,7 +293,10 @@ class TransitionModel(Model):
 
 
 def _chance(move: Binary | float, rows: Rows) -> Any:
-    return move.narrow_chance(rows, np.float32) if isinstance(move, Binary) else np.float32(move)
+    """Staging asks for a projection's chances with and without a correction, so they are kept."""
+    if not isinstance(move, Binary):
+        return np.float32(move)
+    return rows.shared(move, lambda: move.narrow_chance(rows, np.float32))
 
 
 def _all_outcomes(states: int) -> list[Outcome]:

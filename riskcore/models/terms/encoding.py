@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from riskcore.compute import Floats, Ints
 from riskcore.data.extraordinary import Stated
-from riskcore.data.rows import Rows
+from riskcore.data.rows import Rows, Spread
 from riskcore.models.spec import Term
 from riskcore.screening.bins import OTHER, short
 
@@ -75,28 +75,33 @@ class Numeric:
 
     def columns(self, rows: Rows) -> list[Floats]:
         """The shape's basis at the rows' values, in the order of `names`."""
-        values, place = self._distinct(rows)
-        return [column[place] for column in self._expand(values)]
+        values, spread = self._distinct(rows)
+        return list(map(spread, self._expand(values)))
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
         """The columns times their estimates, in the estimates' precision."""
 
-        def basis() -> tuple[Floats, Ints | slice]:
-            values, place = self._distinct(rows)
+        def basis() -> tuple[Floats, Spread]:
+            values, spread = self._distinct(rows)
             expanded = self._expand(values.astype(estimates.dtype, copy=False))
-            return np.array(expanded, estimates.dtype), place
+            return np.array(expanded, estimates.dtype), spread
 
-        columns, place = rows.shared((self, estimates.dtype), basis)
-        effect = np.dot(estimates, columns.reshape(len(columns), -1)).reshape(columns.shape[1:])
-        return effect if isinstance(place, slice) else effect.take(place)
+        columns, spread = rows.shared((self, estimates.dtype), basis)
+        effect = np.dot(estimates, columns.reshape(len(columns), -1))
+        return spread(effect.reshape(columns.shape[1:]))
 
-    def _distinct(self, rows: Rows) -> tuple[Floats, Ints | slice]:
-        """Values, and each row's place among them. Ages are few, so each is expanded once."""
+    def _distinct(self, rows: Rows) -> tuple[Floats, Spread]:
+        """Ages are few, and so are a projection's economies, so each is expanded only once."""
+        covariate = rows.portfolio.covariates[self.term.name]
+        if covariate.is_macro:
+            few, spread = rows.distinct_economies(covariate.source, self.term.lag or 0)
+            return self.read(few), spread
         values = self.read(rows)
-        if rows.portfolio.covariates[self.term.name].kind != "age" or values.size < _MANY_AGES:
-            return values, slice(None)
+        if covariate.kind != "age" or values.size < _MANY_AGES:
+            return values, np.asarray
         low = values.min()
-        return np.arange(low, values.max() + 1), (values - low).astype(np.intp)
+        place = (values - low).astype(np.intp)
+        return np.arange(low, values.max() + 1), partial(np.take, indices=place)
 
     def _expand(self, values: Floats) -> list[Floats]:
         missing = np.isnan(values)

@@ -111,7 +111,7 @@ def calibration_curves(result: Comparison) -> go.Figure:
     figure = chart("Predicted, by tenth of PD", "Observed", style.PERCENT_AXIS)
     top = 0.0
     for index, (name, window) in enumerate(result.windows.items()):
-        table = metrics.calibration(window.defaulted, window.predicted)
+        table = window.calibration
         line(
             figure,
             table["predicted"],
