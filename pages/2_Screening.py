@@ -9,7 +9,7 @@ from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore.messages import parse_numbers
-from riskcore.report import choices, tables, words
+from riskcore.report import choices, model_words, tables
 from riskcore.report.figures import portfolio as figures
 
 _BINNINGS: dict = {
@@ -96,7 +96,7 @@ def draw(session: Session) -> None:
     analysis = session.analysis
     ranking = analysis.ranking()
     with headline:
-        widgets.answer(words.ranking_summary(ranking))
+        widgets.answer(model_words.ranking_summary(ranking))
         widgets.warnings(ranking.notes)
     if not ranking.table.empty:
         left, right = st.columns([2, 3])

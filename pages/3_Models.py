@@ -15,7 +15,7 @@ from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore import Analysis, Model
-from riskcore.report import tables, words
+from riskcore.report import model_words, tables
 from riskcore.report.figures import models as figures
 from riskcore.report.figures.curves import curves, what_if
 
@@ -28,7 +28,7 @@ def estimates(session: Session, model: Model) -> None:
         return
     name = next(iter(equations))
     if len(equations) > 1:
-        titles = {each: words.equation_title(each) for each in equations}
+        titles = {each: model_words.equation_title(each) for each in equations}
         name = widgets.pick("Equation", titles, None, session.key("equation"), width=360)
     if not model.is_stated:
         figure = figures.forest(equations[name], session.analysis.steps())
@@ -49,7 +49,7 @@ def estimates(session: Session, model: Model) -> None:
 def beside(session: Session) -> None:
     """The comparison's models, fitted to all loans."""
     widgets.table(tables.side_by_side(session.analysis.estimates()), "Estimates side by side")
-    st.caption(words.ESTIMATES_CAPTION)
+    st.caption(model_words.ESTIMATES_CAPTION)
 
 
 def family_table(analysis: Analysis, name: str, key: str) -> None:
@@ -79,7 +79,7 @@ def variants(analysis: Analysis) -> None:
 def truth(analysis: Analysis) -> None:
     """Estimates from simulated loans, beside the parameters that they were drawn from."""
     table = analysis.against_truth()
-    st.caption(widgets.plain(words.TRUTH_CAPTION))
+    st.caption(widgets.plain(model_words.TRUTH_CAPTION))
     widgets.table(table, "Estimates and the simulated truth")
 
 
@@ -106,7 +106,7 @@ def draw(session: Session) -> None:
     with settings:
         reference_classes(session, model)
     with headline:
-        widgets.answer(f"{words.model_summary(model)} It drives every other page.")
+        widgets.answer(f"{model_words.model_summary(model)} It drives every other page.")
         automatic_terms(session, model)
     views = {
         "Comparison": partial(comparison, session),

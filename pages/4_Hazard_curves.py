@@ -9,7 +9,7 @@ from pages.parts.models.comparison import with_families
 from pages.parts.session import Session
 from pages.parts.shell import page
 from pages.parts.widgets import guarded
-from riskcore.report import choices, tables, words
+from riskcore.report import choices, curve_words, tables
 from riskcore.report.figures import curves as figures
 
 _MEANINGS = {
@@ -31,7 +31,7 @@ def life_table(session: Session, headline: Any, by: str | None) -> None:
         others = with_families(session, "Overlay families", "overlay")
     table = analysis.curves(by, axis)
     with headline:
-        widgets.answer(words.curves_summary(table, analysis.portfolio))
+        widgets.answer(curve_words.curves_summary(table, analysis.portfolio))
     overlays = {
         name: analysis.with_choices(spec=spec).curves(by, axis) for name, spec in others.items()
     }
@@ -39,7 +39,7 @@ def life_table(session: Session, headline: Any, by: str | None) -> None:
     widgets.chart(figure, "Observed and fitted")
     st.caption(
         f"{_MEANINGS[measure]} Broken lines are models; bands, drawn for up to "
-        f"{figures.MOST_BANDS} segments, are 95% intervals. {words.CURVES_CAPTION}"
+        f"{figures.MOST_BANDS} segments, are 95% intervals. {curve_words.CURVES_CAPTION}"
     )
     widgets.warnings(analysis.carried_notes(with_model=True))
     counts = ["segment", axis, "at_risk", "defaults", "prepayments"]
@@ -63,9 +63,9 @@ def smoothed(session: Session, headline: Any, by: str | None) -> None:
     )
     result = session.analysis.smoothed_hazard(by, bandwidth)
     with headline:
-        widgets.answer(words.smoothed_hazard_summary(result, portfolio))
+        widgets.answer(curve_words.smoothed_hazard_summary(result, portfolio))
     widgets.chart(figures.smoothed_hazard(result.table, portfolio.calendar), "Smoothed hazard")
-    st.caption(f"No model is used. Bands are 95% intervals. {words.CURVES_CAPTION}")
+    st.caption(f"No model is used. Bands are 95% intervals. {curve_words.CURVES_CAPTION}")
     widgets.warnings(result.notes)
     widgets.table(result.table, "Smoothed hazard")
     widgets.remarks(result.notes)
@@ -76,7 +76,7 @@ def distributions(session: Session, headline: Any, by: str | None) -> None:
     analysis = session.analysis
     result = analysis.lifetime_distributions(by)
     with headline:
-        widgets.answer(words.distributions_summary(result))
+        widgets.answer(curve_words.distributions_summary(result))
     if names := list(result.curves["segment"].unique()):
         segment = names[0]
         if by:
@@ -98,7 +98,9 @@ def age_baseline(session: Session, headline: Any) -> None:
     analysis = session.analysis
     table = analysis.age_baseline()
     with headline:
-        widgets.answer(words.age_baseline_summary(table, analysis.model(), analysis.portfolio))
+        widgets.answer(
+            curve_words.age_baseline_summary(table, analysis.model(), analysis.portfolio)
+        )
     widgets.chart(figures.age_baseline(table, analysis.portfolio.calendar), "Age baseline")
     st.caption(
         "The typical loan at each age, with its LTV and the economy fixed. An observed curve "
@@ -122,7 +124,7 @@ def borrowers(session: Session, headline: Any) -> None:
     )
     after_a_year = table[table["step"] == calendar.per_year]
     with headline:
-        widgets.answer(words.what_if_summary(after_a_year, name))
+        widgets.answer(curve_words.what_if_summary(after_a_year, name))
     st.subheader("PD over the next 12 months", anchor=False)
     widgets.table(after_a_year.drop(columns="step"), "12-month PD by quintile")
     past = analysis.what_if_by_period(name)

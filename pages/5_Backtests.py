@@ -13,7 +13,7 @@ from pages.parts.widgets import guarded
 from riskcore import Spec
 from riskcore.analysis import Review
 from riskcore.analysis.ahead import usual_horizons
-from riskcore.report import words
+from riskcore.report import model_words, words
 from riskcore.report.choices import LOSS_COLUMNS, backtest_segments
 from riskcore.report.figures import backtests as figures
 
@@ -144,7 +144,7 @@ def losses(session: Session, review: Review) -> None:
     if review.result.with_losses.empty:
         st.info("No window's losses are known. They need a column of losses or LGDs, resolved.")
         return
-    widgets.answer(words.loss_backtest_summary(review.result))
+    widgets.answer(model_words.loss_backtest_summary(review.result))
     widgets.chart(figures.losses(review), "Realised and predicted loss")
     widgets.chart(figures.losses(review, "lgd"), "Realised and predicted LGD")
     st.caption(
@@ -171,7 +171,7 @@ def drift(session: Session, review: Review) -> None:
     """Whether the coefficients stay the same from refit to refit."""
     table = review.drift
     found = session.analysis.structural_break(review.result.horizon)
-    widgets.answer(words.break_summary(found))
+    widgets.answer(model_words.break_summary(found))
     if not table.empty:
         terms = list(table["term"].value_counts(sort=False).nlargest(40).index)
         term = widgets.pick(
@@ -220,7 +220,7 @@ def draw(session: Session) -> None:
         persist_state="session",
     )
     review = session.analysis.with_choices(variants=rivals).backtest(horizon, also=horizons)
-    answer, *details = words.backtest_verdict(review)
+    answer, *details = model_words.backtest_verdict(review)
     with headline:
         widgets.answer(answer)
         exact_switch(session, review.notes)

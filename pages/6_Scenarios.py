@@ -12,7 +12,7 @@ from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore import Projection, Scenario
 from riskcore.messages import silent
-from riskcore.report import words
+from riskcore.report import model_words, words
 from riskcore.report.formats import money, percent
 from riskcore.report.scenario_words import description
 
@@ -40,7 +40,7 @@ def whose_figures(session: Session, scenario: Scenario) -> None:
         text = (
             f"'{linked.name}' came by a link, which holds no loans and no model. The figures are "
             f"for {session.portfolio.name}, by the model here: "
-            f"{words.model_summary(session.analysis.model())}"
+            f"{model_words.model_summary(session.analysis.model())}"
         )
         st.info(widgets.plain(text), icon=":material/link:")
 

@@ -11,7 +11,7 @@ from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore import Analysis
 from riskcore.messages import silent
-from riskcore.report import tables, words
+from riskcore.report import model_words, tables
 from riskcore.report.document import book_answer, build_report
 from riskcore.report.html import as_html
 from riskcore.report.workbook import as_workbook
@@ -25,7 +25,7 @@ def key_figures(analysis: Analysis) -> None:
         widgets.table(tables.projections(results), "Scenarios")
         widgets.warnings(note for each in results for note in each.notes)
         review = analysis.backtest()
-        st.write(widgets.plain(" ".join(words.backtest_verdict(review)[:2])))
+        st.write(widgets.plain(" ".join(model_words.backtest_verdict(review)[:2])))
         widgets.warnings(review.notes)
 
 

@@ -45,7 +45,7 @@ def backtest(
 ) -> None:
     """Forecast from each past origin with what was known then, and compare with what happened."""
     with progress_bar() as progress:
-        from riskcore.report import words
+        from riskcore.report import model_words
         from riskcore.report.choices import LOSS_COLUMNS
 
         analysis = loss.applied(economy.with_method(view.applied(data.open(progress))))
@@ -56,7 +56,7 @@ def backtest(
         )
         review = analysis.backtest(horizon)
         result = review.result
-        verdict = words.backtest_verdict(review)
+        verdict = model_words.backtest_verdict(review)
         output: dict[str, Any] = {
             **fields(result, "horizon", "error", "ratio", "ratio_margin", "mean_auc", "segments"),
             **fields(result, "loss_error", "loss_ratio"),

@@ -37,7 +37,7 @@ def screen(
 ) -> None:
     """Rank covariates by Information Value, and test macro series."""
     with progress_bar() as progress:
-        from riskcore.report import tables, words
+        from riskcore.report import model_words, tables
 
         analysis = data.open(progress)
         saved = analysis.study.spec
@@ -59,7 +59,14 @@ def screen(
         "Strongest macro tests": macro.head(10),
         "Kept out": tables.excluded(ranking),
     }
-    show(as_json, output, words.ranking_summary(ranking), shown, ranking.notes, analysis.reading())
+    show(
+        as_json,
+        output,
+        model_words.ranking_summary(ranking),
+        shown,
+        ranking.notes,
+        analysis.reading(),
+    )
 
 
 def fit(
@@ -77,7 +84,7 @@ def fit(
 ) -> None:
     """Fit a model of default and prepayment. --horizon is for the fixed-horizon logit."""
     with progress_bar() as progress:
-        from riskcore.report import tables, words
+        from riskcore.report import model_words, tables
         from riskcore.report.files import check_study_target
 
         if save:
@@ -105,7 +112,14 @@ def fit(
     for name, table in equations.items():
         limits = table.filter(["floor", "cap"]).dropna(axis=1, how="all")
         shown[f"Equation for {name}"] = table[brief].join(limits)
-    show(as_json, output, words.model_summary(model), shown | more, model.notes, analysis.reading())
+    show(
+        as_json,
+        output,
+        model_words.model_summary(model),
+        shown | more,
+        model.notes,
+        analysis.reading(),
+    )
 
 
 def compare(
@@ -131,7 +145,7 @@ def compare(
 ) -> None:
     """Compare models on loans held out from their fit."""
     with progress_bar() as progress:
-        from riskcore.report import tables, words
+        from riskcore.report import model_words, tables
 
         analysis = economy.with_method(data.open(progress))
         analysis = analysis.with_choices(plan=override(analysis.study.plan, exact=exact))
@@ -151,7 +165,7 @@ def compare(
         _show_next_moves(analysis, moves, cut_off, as_json)
         return
     cut_off = 0.05 if cut_off is None else cut_off
-    verdict = words.comparison_summary(result)
+    verdict = model_words.comparison_summary(result)
     output = {
         "models": result.table,
         "verdict": verdict,
@@ -164,16 +178,16 @@ def compare(
     shown[f"Confusion at {cut_off:.1%}: {first}"] = result.confusion(first, cut_off)
     if beside is not None:
         output["estimates"] = beside
-        shown[words.ESTIMATES_CAPTION] = tables.side_by_side(beside)
+        shown[model_words.ESTIMATES_CAPTION] = tables.side_by_side(beside)
     show(as_json, output, verdict, shown, result.notes, analysis.reading())
 
 
 def _show_next_moves(
     analysis: "Analysis", moves: "NextMoves", cut_off: float | None, as_json: bool
 ) -> None:
-    from riskcore.report import words
+    from riskcore.report import model_words
 
-    verdict = words.next_move_summary(moves)
+    verdict = model_words.next_move_summary(moves)
     confusion = moves.confusion(cut_off)
     output = {"models": moves.table, "by_split": moves.by_split, "confusion": confusion}
     shown = {"Means over the splits": moves.table, "Confusion, in the first split": confusion}
@@ -204,7 +218,7 @@ def curves(
 ) -> None:
     """Observed and fitted hazard, survival and cumulative default."""
     with progress_bar() as progress:
-        from riskcore.report import tables, words
+        from riskcore.report import curve_words, tables
 
         analysis = terms.applied(view.applied(data.open(progress)), family)
         table = analysis.curves(by, axis)
@@ -214,12 +228,12 @@ def curves(
         brief += ["cumulative_default", "fitted_cumulative_default"]
         output = {"curves": table}
         shown = {"Once a year": table.groupby("segment").nth(yearly)[brief]}
-        headline = [words.curves_summary(table, analysis.portfolio)]
+        headline = [curve_words.curves_summary(table, analysis.portfolio)]
         notes = [*analysis.curve_notes(), *analysis.carried_notes(with_model=True)]
         if what_if:
             output["what_if"] = borrowers = analysis.what_if_curves(what_if)
             shown["12-month PD by quintile"] = borrowers[borrowers["step"] == year]
-            headline.append(words.what_if_summary(shown["12-month PD by quintile"], what_if))
+            headline.append(curve_words.what_if_summary(shown["12-month PD by quintile"], what_if))
             if len(analysis.portfolio.periods) > year:
                 output["what_if_by_period"] = past = analysis.what_if_by_period(what_if)
                 shown["The same in past periods"] = tables.by_period(
@@ -228,17 +242,19 @@ def curves(
         if age_baseline:
             output["age_baseline"] = ages = analysis.age_baseline()
             shown["The age baseline"] = ages[yearly]
-            headline.append(words.age_baseline_summary(ages, analysis.model(), analysis.portfolio))
+            headline.append(
+                curve_words.age_baseline_summary(ages, analysis.model(), analysis.portfolio)
+            )
         if smooth or bandwidth is not None:
             smoothed = analysis.smoothed_hazard(by, bandwidth)
             output |= {"smoothed_hazard": smoothed.table, "bandwidth": smoothed.bandwidth}
             shown["Smoothed hazard"] = smoothed.table.groupby("segment").nth(yearly)
-            headline.append(words.smoothed_hazard_summary(smoothed, analysis.portfolio))
+            headline.append(curve_words.smoothed_hazard_summary(smoothed, analysis.portfolio))
             notes += smoothed.notes
         if distributions:
             fitted = analysis.lifetime_distributions(by)
             output |= {"distributions": fitted.table, "distribution_curves": fitted.curves}
             shown["Distributions of the time to default"] = fitted.table
-            headline.append(words.distributions_summary(fitted))
+            headline.append(curve_words.distributions_summary(fitted))
             notes += fitted.notes
     show(as_json, output, "\n".join(headline), shown, notes, analysis.reading())

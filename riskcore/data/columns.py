@@ -2,6 +2,8 @@
 
 import re
 
+from riskcore.messages import count
+
 PREFIX = "__"
 
 ROW = "__row"  # position in the file, while reading
@@ -83,3 +85,8 @@ def plain_name(name: str) -> str:
 def is_lifetime_pd(name: str) -> bool:
     """Whether a column of PDs is named as covering each loan's life, and not a year."""
     return "life" in plain_name(name)
+
+
+def state_name(state: int) -> str:
+    """As in "current" and "2 months late"."""
+    return f"{count(state, 'month')} late" if state else "current"

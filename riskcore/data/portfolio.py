@@ -194,6 +194,15 @@ class Portfolio:
         text = f"This uses a seeded sample of {sample.loans:,} of the {self.loans:,} loans."
         return sample, [Caution(text, "method")]
 
+    def levels(self, name: str) -> list[str]:
+        """Every level of a column of text, in order."""
+        key = ("levels", name)
+        if key not in self.memory:
+            parts = [*self.map(lambda part: part.levels(name))]
+            parts += [part.levels(name) for part in self.workouts]
+            self.memory[key] = sorted(set().union(*parts))
+        return self.memory[key]
+
     def one_in(self, many: int) -> "Portfolio":
         """One loan in so many, by its id. For a power of two, that takes whole partitions."""
         if many == 1:

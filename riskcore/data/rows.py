@@ -1,4 +1,4 @@
-"""Covariate values for past, lagged and projected periods alike."""
+"""Loans in past, lagged and projected periods alike, with their records and their economy."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
-from riskcore.data.contracts import Contracts, is_plain, payment_shock
+from riskcore.data.contracts import Contracts, is_plain
+from riskcore.data.derivation import derive
 from riskcore.data.economy import Economy, Series
 from riskcore.data.extraordinary import Stated, ordinary
 from riskcore.data.partition import Partition
@@ -29,11 +29,6 @@ ASSUMED_LEAST_YEARS_LEFT = 5
 
 _MOST_ROWS_REMEMBERED = 20_000
 _KEPT_OF_HISTORY = 2
-_LEAST_LTV = 1e-9  # keeps the logarithm of a repaid loan's LTV finite
-# The balance over schedule: arrears that it overlooks, and its bounds in percent.
-_MONTHS_OF_SLACK = 3
-_MOST_OVER_SCHEDULE = 10
-_LEAST_OVER_SCHEDULE = 0.01
 
 
 class _Schedules(NamedTuple):
@@ -107,7 +102,8 @@ class Rows:
         return self.origin + (self.ahead if self.elapsed is None else np.minimum(self.ahead, 0))
 
     @cached_property
-    def _aged(self) -> Floats | Ints | int:
+    def aged(self) -> Floats | Ints | int:
+        """The periods by which the loans are older than in the rows themselves."""
         return self.ahead if self.elapsed is None else self.ahead + self.elapsed
 
     @cached_property
@@ -134,11 +130,11 @@ class Rows:
     @cached_property
     def outstanding(self) -> Floats:
         """The scheduled balance as a share of the last recorded one."""
-        if not self._projected:
+        if not self.projected:
             return np.ones(1)
         if self._schedules and self._schedules.chosen.all():
             return self._scheduled(np.ones(1), self._schedules.outstanding)
-        paid = np.maximum(self._aged, 0)
+        paid = np.maximum(self.aged, 0)
         share = share_outstanding(self.periodic_rate, self.periods_left, paid)
         return (
             share
@@ -149,11 +145,11 @@ class Rows:
     @cached_property
     def rate(self) -> Floats:
         """The loan's interest rate in percent a year: as recorded, and then as it resets."""
-        recorded = self._recorded(c.RATE)
-        if not self._projected or self._schedules is None:
+        recorded = self.recorded(c.RATE)
+        if not self.projected or self._schedules is None:
             return recorded
         return np.where(
-            np.asarray(self._aged) > 0, self._scheduled(recorded, self._schedules.rates), recorded
+            np.asarray(self.aged) > 0, self._scheduled(recorded, self._schedules.rates), recorded
         )
 
     @cached_property
@@ -162,12 +158,12 @@ class Rows:
         chosen = ~is_plain(self)
         if not chosen.any():
             return None
-        steps = np.arange(int(np.max(self._aged)) + 1)[:, None]
+        steps = np.arange(int(np.max(self.aged)) + 1)[:, None]
         market = np.full((len(steps), len(chosen)), np.nan)
         if name := self.economy.roles.get("market_rate"):
             ahead = steps if self.elapsed is None else np.zeros_like(steps)
             known_until = self.economy.series[name].end
-            market[:] = self._market_rate(name, np.minimum(self.origin + ahead, known_until))
+            market[:] = self.market_rate(name, np.minimum(self.origin + ahead, known_until))
         contracts = Contracts.of(self).where(chosen)
         rates = contracts.rates(market[:, chosen])
         periodic = rates / 100 / self.portfolio.calendar.per_year
@@ -176,10 +172,10 @@ class Rows:
     def _scheduled(self, plain: Floats, table: Floats) -> Floats:
         """The plain loans' values, with the others' looked up in a table of steps by loans."""
         assert self._schedules is not None
-        if self._schedules.chosen.all() and np.shape(self._aged)[1:] == (1,):
-            return table[np.maximum(self._aged, 0)[:, 0]]
+        if self._schedules.chosen.all() and np.shape(self.aged)[1:] == (1,):
+            return table[np.maximum(self.aged, 0)[:, 0]]
         chosen = self._schedules.chosen
-        steps = np.broadcast_to(np.maximum(self._aged, 0), self.shape)[..., chosen].astype(int)
+        steps = np.broadcast_to(np.maximum(self.aged, 0), self.shape)[..., chosen].astype(int)
         values = np.array(np.broadcast_to(plain, self.shape))
         values[..., chosen] = table[steps, np.arange(table.shape[1])]
         return values
@@ -212,12 +208,12 @@ class Rows:
 
     def values(self, name: str) -> Floats:
         """A numeric covariate, NaN where unknown. It broadcasts to `shape`."""
-        return self.shared(name, lambda: self._derive(name))
+        return self.shared(name, lambda: derive(self, name))
 
     @property
     def vintage(self) -> Floats:
         """The year of origination, even where the file has a column called Vintage."""
-        return (self._originated // self.portfolio.calendar.per_year).astype(float)
+        return (self.originated // self.portfolio.calendar.per_year).astype(float)
 
     def shared(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
         """A result that is worked out once for all of a projection's equations.
@@ -234,65 +230,14 @@ class Rows:
     def _known(self) -> dict[Hashable, Any]:
         return {}
 
-    def _derive(self, name: str) -> Floats:
-        covariate = self.portfolio.covariates[name]
-        source = covariate.source
-        year = self.portfolio.calendar.per_year
-        match covariate.kind:
-            case "recorded" | "arrears":
-                return self._recorded(source)
-            case "age":
-                return self.own(c.AGE) + self._aged
-            case "remaining":
-                return self.own(c.REMAINING) - self._aged
-            case "balance":
-                return self._recorded(source) * self.outstanding
-            case "ltv" if not self._projected:
-                return self._recorded(source)
-            case "ltv":
-                since = np.minimum(self.period, self.origin)
-                return self._moved_ltv(self._recorded(source), self.outstanding, since)
-            case "indexed ltv":
-                return self._moved_ltv(
-                    self.own(source), self._share_of_original(), self._originated
-                )
-            case "incentive":
-                return self.rate - self._market_rate(source, self.period)
-            case "payment shock":
-                return self._payment_shock()
-            case "negative equity":
-                return self._negative_equity(self.values(source) / self.portfolio.ltv_unit)
-            case "house value":
-                return self._house_value(source)
-            case "schedule":
-                return self._over_schedule(source)
-            case "vintage":
-                return self.vintage
-            case "period":
-                return self.period.astype(float)
-            case "spread":
-                first = replace(self, index=self.partition.first_row[self.index])
-                return first.own(c.RATE) - self._market_rate(source, self._originated)
-            case "real balance":
-                return self._recorded(source) * self.outstanding / self._price_level(self.period)
-            case "real original":
-                return self.own(source) / self._price_level(self._originated)
-            case "policy":
-                return self._intervention(name, source)
-            case "macro":
-                return self.macro(source, self.period)
-            case "growth":
-                return self.between(source, self.period - year, self.period, _growth)
-            case "change":
-                return self.between(source, self.period, self.period - year, np.subtract)
-
     def labels(self, name: str) -> tuple[Ints, list[str]]:
         """A categorical covariate's codes, -1 where blank, and the levels they point to."""
         return self._pick(self.partition.codes(name), -1), self.partition.levels(name)
 
     @cached_property
-    def _projected(self) -> bool:
-        return bool(np.max(self._aged) > 0)
+    def projected(self) -> bool:
+        """Whether any value lies after the rows themselves."""
+        return bool(np.max(self.aged) > 0)
 
     @cached_property
     def _recorded_at(self) -> Ints | None:
@@ -308,7 +253,8 @@ class Rows:
         rows = self._recorded_at
         return column[self.index] if rows is None else np.where(rows >= 0, column[rows], blank)
 
-    def _recorded(self, name: str) -> Floats:
+    def recorded(self, name: str) -> Floats:
+        """A column at a lag as it was then, and in later periods as it was last."""
         if self._recorded_at is None:
             return self.own(name)
         return self._pick(self.partition.numbers(name), np.nan).astype(float, copy=False)
@@ -379,99 +325,10 @@ class Rows:
         return meets(rule, pd.Categorical.from_codes(codes, [*levels, *others], validate=False))
 
     @cached_property
-    def _originated(self) -> Ints:
+    def originated(self) -> Ints:
+        """The period in which each loan was made."""
         return self.partition.period[self.index] - self.own(c.AGE).astype(int)
 
-    def _payment_shock(self) -> Floats:
-        """Most loans can have none, so it is worked out for the others alone."""
-        exposed = ~np.isnan(self.optional(c.FIRST_RESET)) | (self.optional(c.INTEREST_ONLY) > 0)
-        if exposed.all():
-            return payment_shock(self, self.rate, self.own(c.AGE) + self._aged)
-        if not exposed.any():
-            return np.zeros(len(exposed))
-        index = np.arange(len(self.partition))[self.index][exposed]
-        elapsed = None if self.elapsed is None else self.elapsed[exposed]
-        shocks = np.zeros(self.shape)
-        shocks[..., exposed] = replace(self, index=index, elapsed=elapsed)._payment_shock()
-        return shocks
-
-    def _intervention(self, name: str, segment: str) -> Floats:
-        """1 while it is in force, for the loans that the column `segment` marks, or for all."""
-        spans = self.economy.policies[name]
-        within = [(self.period >= span.start) & (self.period < span.stop) for span in spans]
-        in_force = np.any(within, axis=0).astype(float)
-        return in_force * self.own(segment) if segment in self.partition.columns else in_force
-
-    def _over_schedule(self, original: str) -> Floats:
-        """In percent, within 10 either way, less what the missed months up to default explain."""
-        age = np.maximum(self._recorded(c.AGE), 0)
-        rate = np.nan_to_num(self._recorded(c.RATE)) / 100 / self.portfolio.calendar.per_year
-        term = np.maximum(age + self._recorded(c.REMAINING), 1)
-        slack = max(_MONTHS_OF_SLACK, self.portfolio.definitions.default_after_months)
-        if self.portfolio.calendar.months > _MONTHS_OF_SLACK:
-            slack += self.portfolio.calendar.months  # a balance stops at a default early in a year
-        earlier = np.maximum(age - slack / self.portfolio.calendar.months, 0)
-        unpaid = np.fmin(np.nan_to_num(self.optional(c.INTEREST_ONLY)), term - 1)
-        due, due_earlier = (
-            self.own(original) * share_outstanding(rate, term - unpaid, np.maximum(at - unpaid, 0))
-            for at in (age, earlier)
-        )
-        owed = self._recorded(c.BALANCE)
-        gap = np.maximum(owed - due_earlier, 0) + np.minimum(owed - due, 0)
-        percent = 100 * gap / np.where(due > 0, due, np.nan)
-        percent = np.clip(percent, -_MOST_OVER_SCHEDULE, _MOST_OVER_SCHEDULE)
-        # Rounding to cents would mark the rows at the very edge of the slack: the defaults.
-        return np.where(np.abs(percent) < _LEAST_OVER_SCHEDULE, 0, percent)
-
-    def _negative_equity(self, ltv: Floats) -> Floats:
-        """Phi(log(LTV) / (volatility * sqrt(years since origination))), with LTV as a fraction.
-
-        A house's log price strays from the index by a random walk that starts at origination.
-        """
-        years = np.maximum(self.own(c.AGE) + self._aged, 1) / self.portfolio.calendar.per_year
-        spread = self.portfolio.definitions.price_volatility * np.sqrt(years)
-        return ndtr(np.log(np.maximum(ltv, _LEAST_LTV)) / spread)
-
-    def _house_value(self, ltv_name: str) -> Floats:
-        """The last recorded balance over its LTV, moved with house prices since."""
-        recorded = replace(self, ahead=np.minimum(self.ahead, 0), elapsed=None)
-        ltv = recorded.values(ltv_name) / self.portfolio.ltv_unit
-        value = recorded._recorded(c.BALANCE) / np.where(ltv > 0, ltv, np.nan)
-        since = np.minimum(self.period, self.origin)
-        return value / self._moved_ltv(np.ones(1), np.ones(1), since)
-
-    def _price_level(self, period: Ints) -> Floats:
-        """Against the portfolio's first period, from a price index or a yearly rate in percent."""
-        series = self.economy.series[self.economy.roles["inflation"]]
-        if not series.compounding:
-            growth = np.log1p(series.values / 100) / self.portfolio.calendar.per_year
-            series = replace(series, values=np.exp(growth.cumsum(axis=1)))
-        return series.at(period) / series.at(np.array(max(self.portfolio.periods[0], series.start)))
-
-    def _market_rate(self, name: str, period: Ints) -> Floats:
+    def market_rate(self, name: str, period: Ints) -> Floats:
+        """A series of interest rates, in percent."""
         return self.macro(name, period) / self.economy.point(name)
-
-    def _share_of_original(self) -> Floats:
-        original = self.portfolio.roles.get("original_balance", "")
-        if original in self.partition.columns and "balance" in self.portfolio.roles:
-            lent = self.own(original)
-            return self._recorded(c.BALANCE) / np.where(lent > 0, lent, np.nan) * self.outstanding
-        age = np.maximum(self.own(c.AGE), 0)
-        term = age + self.periods_left
-        interest_only = np.fmin(np.nan_to_num(self.optional(c.INTEREST_ONLY)), term - 1)
-        paid = np.maximum(age + np.minimum(self._aged, 0) - interest_only, 0)
-        return share_outstanding(self.periodic_rate, term - interest_only, paid) * self.outstanding
-
-    def _moved_ltv(self, ltv: Floats, balance_share: Floats, since: Ints) -> Floats:
-        """An LTV from an earlier period, moved with the balance and with house prices."""
-        prices = self.economy.roles.get("house_prices")
-        if prices is None:
-            return ltv * balance_share
-        fall = self.between(prices, since, self.period, np.divide)
-        if np.isnan(fall).any():
-            fall = np.where(since == self.period, 1.0, fall)
-        return ltv * balance_share * fall
-
-
-def _growth(before: Floats, after: Floats) -> Floats:
-    return 100 * (after / before - 1)

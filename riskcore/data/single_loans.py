@@ -161,10 +161,7 @@ def _changed(
 
 def _level(portfolio: Portfolio, name: str, given: str) -> str:
     """The class as the file spells it. An unknown one would silently get the average effect."""
-    if given in portfolio.partitions[0].levels(name):
-        return given
-    levels = set().union(*portfolio.map(lambda part: part.levels(name)))
-    return match_name(f"class of '{name}'", given, sorted(levels))
+    return match_name(f"class of '{name}'", given, portfolio.levels(name))
 
 
 def unusual_values(portfolio: Portfolio, changes: Values) -> list[Note]:

@@ -66,14 +66,7 @@ def levels(portfolio: Portfolio, name: str) -> list[str] | None:
     """Every level of a column of text, in order; None for a number."""
     if name not in portfolio.covariates:
         return (MODELLED | _OF_STANDING)[name]
-    if not portfolio.covariates[name].categorical:
-        return None
-    key = ("levels", name)
-    if key not in portfolio.memory:
-        parts = [*portfolio.map(lambda part: part.levels(name))]
-        parts += [part.levels(name) for part in portfolio.workouts]
-        portfolio.memory[key] = sorted(set().union(*parts))
-    return portfolio.memory[key]
+    return portfolio.levels(name) if portfolio.covariates[name].categorical else None
 
 
 def values(rows: Rows, name: str) -> Column:

@@ -3,6 +3,7 @@
 from riskcore.analysis import Analysis
 from riskcore.data import single_loans
 from riskcore.data.columns import VINTAGE as VINTAGE
+from riskcore.data.columns import state_name
 from riskcore.data.portfolio import Portfolio
 from riskcore.explore import columns
 from riskcore.explore.snapshot import score_name
@@ -10,7 +11,7 @@ from riskcore.forecast.collateral import ltv_name
 from riskcore.forecast.limits import RATIO_NAMES, ratios
 from riskcore.models.families import AUTOMATIC, OWN_PD, STATED, traits_of
 from riskcore.models.families import family_titles as family_titles
-from riskcore.models.families.transition import state_count, state_name
+from riskcore.models.families.transition import state_count
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Binned, Categorical
 from riskcore.models.typed import coefficients_from as coefficients_from

@@ -9,7 +9,7 @@ from datetime import date
 from riskcore.analysis import Analysis
 from riskcore.data.digest import digest
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
-from riskcore.report import book_words, choices, scenario_words, tables, words
+from riskcore.report import book_words, choices, model_words, scenario_words, tables, words
 from riskcore.report.figures import backtests as backtest_figures
 from riskcore.report.figures import book as book_figures
 from riskcore.report.figures import forecast as forecast_figures
@@ -128,7 +128,7 @@ def _definition(analysis: Analysis, out: Section) -> None:
 
 def _screening(analysis: Analysis, out: Section) -> None:
     ranking = analysis.ranking()
-    out.answer = words.ranking_summary(ranking)
+    out.answer = model_words.ranking_summary(ranking)
     out.notes += ranking.notes
     out.tables = {"Information Value": ranking.table, "Kept out": tables.excluded(ranking)}
     out.workbook_tables = {f"Bins of {name}": bins for name, bins in ranking.bins.items()}
@@ -141,16 +141,16 @@ def _model(analysis: Analysis, out: Section) -> None:
 def _hold_out(analysis: Analysis, out: Section) -> None:
     study = analysis.study
     result = analysis.comparison({"This model": study.spec, **study.variants})
-    out.answer = words.comparison_summary(result)
+    out.answer = model_words.comparison_summary(result)
     out.notes += result.notes
     out.tables["Held-out loans"] = result.table[_SCORES]
 
 
 def _backtest(analysis: Analysis, out: Section) -> None:
     review = analysis.backtest()
-    verdict = words.backtest_verdict(review)
+    verdict = model_words.backtest_verdict(review)
     out.answer = " ".join(verdict)
-    out.lead = " ".join([*verdict[:2], words.loss_backtest_summary(review.result)]).strip()
+    out.lead = " ".join([*verdict[:2], model_words.loss_backtest_summary(review.result)]).strip()
     out.notes += review.notes
     out.figures.append(backtest_figures.defaults(review))
     yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year // review.result.step]

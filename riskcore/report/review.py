@@ -11,7 +11,7 @@ import pandas as pd
 from riskcore.analysis import Analysis
 from riskcore.data.calendar import Calendar
 from riskcore.messages import Caution, Note, RiskcoreError, count
-from riskcore.report import scenario_words, tables, words
+from riskcore.report import model_words, scenario_words, tables, words
 from riskcore.report.figures.forecast import bare_path
 from riskcore.report.formats import BLANK, describe, money, percent
 from riskcore.report.sections import Section, assumptions, settings, write_model
@@ -102,7 +102,7 @@ def _add_allowances(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
 
 def _add_backtest(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
     result = analysis.backtest()
-    found["backtest"] = " ".join(words.backtest_verdict(result))
+    found["backtest"] = " ".join(model_words.backtest_verdict(result))
     return list(result.notes)
 
 

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from riskcore.data.calendar import Calendar
 from riskcore.messages import Note
 from riskcore.models.model import Model
-from riskcore.report import scenario_words, tables, words
+from riskcore.report import model_words, scenario_words, tables
 from riskcore.study import Study
 
 _ESTIMATES = [
@@ -50,7 +50,7 @@ class Section:
 
 def write_model(model: Model, out: Section) -> None:
     """Its equations, fit, priors and notes."""
-    out.answer = words.model_summary(model)
+    out.answer = model_words.model_summary(model)
     out.notes += model.notes
     for name, table in tables.equations(model).items():
         readable = tables.readable_estimates(model, table)

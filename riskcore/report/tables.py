@@ -20,7 +20,7 @@ from riskcore.messages import Unsupported, listing
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import INTERCEPT
 from riskcore.report.formats import describe, value_name
-from riskcore.report.words import equation_title
+from riskcore.report.model_words import equation_title
 from riskcore.screening.bins import short
 from riskcore.screening.ranking import Ranking
 

@@ -18,7 +18,6 @@ from riskcore.messages import (
     RiskcoreError,
     Unsupported,
     check_choice,
-    count,
     listing,
     match_name,
 )
@@ -113,7 +112,7 @@ def _screen(
     next_move = _is_next_move(horizon, state)
     notes = _notes(portfolio, horizon, next_move, table, tables)
     if state is not None:
-        late = f"{count(state, 'month')} late" if state else "current"
+        late = c.state_name(state)
         notes += (Note(f"Only loans that are {late} when observed are counted.", "method"),)
     return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move)
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import Floats, sum_parts
+from riskcore.data.columns import state_name
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
-from riskcore.models.families.transition import move_counts, move_outcomes, state_count, state_name
+from riskcore.models.families.transition import move_counts, move_outcomes, state_count
 
 
 def roll_rates(portfolio: Portfolio) -> pd.DataFrame:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import each_part
+from riskcore.data.columns import state_name
 from riskcore.data.portfolio import FEW_PARTITIONS, Portfolio
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.families import STATED
-from riskcore.models.families.transition import state_name
 from riskcore.models.fitting import fit_model, resolved_family
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec

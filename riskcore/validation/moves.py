@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import Flags, Floats
+from riskcore.data.columns import state_name
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Note, Progress, Remedy, Unsupported, silent
 from riskcore.models.families import STATED
-from riskcore.models.families.transition import moves, state_count, state_name
+from riskcore.models.families.transition import moves, state_count
 from riskcore.models.fitting import fit_model
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints
+from riskcore.data.columns import state_name
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import GRADES, grade_of
-from riskcore.models.families.transition import state_name
 from riskcore.validation import significance
 from riskcore.validation.losses import loss_scores
 from riskcore.validation.metrics import auc, brier, rate_interval

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from riskcore import Analysis, Spec, Study
-from riskcore.report import tables, words
+from riskcore.report import curve_words, model_words, tables
 from riskcore.report.figures.models import forest
 from tests.builders import random_loans, read
 
@@ -36,7 +36,7 @@ def test_effects_are_drawn_per_step_whatever_the_units():
     ],
 )
 def test_equations_are_named_in_words(name, title):
-    assert words.equation_title(name) == title
+    assert model_words.equation_title(name) == title
 
 
 def test_the_curves_headline_quotes_an_age_that_every_line_reaches(sample):
@@ -49,5 +49,5 @@ def test_the_curves_headline_quotes_an_age_that_every_line_reaches(sample):
         }
     )
     assert "18 months, cumulative default runs from 2.0% (old) to 4.0% (new)" in (
-        words.curves_summary(table, sample)
+        curve_words.curves_summary(table, sample)
     )

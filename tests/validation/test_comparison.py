@@ -8,7 +8,7 @@ from sklearn import metrics as reference
 
 import riskcore
 from riskcore import Spec
-from riskcore.report.words import comparison_summary
+from riskcore.report.model_words import comparison_summary
 from riskcore.validation import metrics
 from riskcore.validation.typical import what_if_curves
 from tests.conftest import REFERENCE

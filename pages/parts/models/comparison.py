@@ -10,7 +10,7 @@ from pages.parts.session import Session
 from riskcore import Spec
 from riskcore.analysis import Comparison, Split
 from riskcore.messages import Note, Remedy
-from riskcore.report import words
+from riskcore.report import model_words
 from riskcore.report.choices import family_titles
 from riskcore.report.figures import models as figures
 
@@ -99,7 +99,7 @@ def comparison(session: Session) -> None:
     specs, options = _settings(session)
     with headline:
         result = session.analysis.comparison(specs, **options)
-        widgets.answer(words.comparison_summary(result))
+        widgets.answer(model_words.comparison_summary(result))
         widgets.table(result.table, "Comparison")
         exact_switch(session, result.notes)
     widgets.warnings(result.notes)

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.models.comparison import exact_switch, hold_out
 from pages.parts.session import Session
-from riskcore.report import choices, words
+from riskcore.report import choices, model_words
 from riskcore.report.figures import models as figures
 
 
@@ -17,7 +17,7 @@ def next_move(session: Session) -> None:
         options = hold_out(session, " of moves")
     result = session.analysis.next_moves(**options)
     with headline:
-        widgets.answer(words.next_move_summary(result))
+        widgets.answer(model_words.next_move_summary(result))
     with controls:
         states = list(result.table["state"].unique())
         state = widgets.pick("Starting state", states, None, session.key("from"), width=170)

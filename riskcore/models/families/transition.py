@@ -9,6 +9,7 @@ import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints, sum_parts
 from riskcore.data import columns as c
+from riskcore.data.columns import state_name
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
@@ -36,11 +37,6 @@ _LEAST_ALIVE = 1e-30  # a divisor that single precision can hold
 def state_count(portfolio: Portfolio) -> int:
     """The number of states short of default: current, one month late, and so on."""
     return min(portfolio.definitions.default_after_months, _MOST_STATES)
-
-
-def state_name(state: int) -> str:
-    """As in "current" and "2 months late"."""
-    return f"{count(state, 'month')} late" if state else "current"
 
 
 def moves(part: Partition, states: int) -> tuple[Ints, Ints]:
