@@ -1,5 +1,7 @@
 """Data: load files, confirm how they are read, and see what was found."""
 
+from functools import partial
+
 import streamlit as st
 
 from pages.parts import widgets
@@ -22,6 +24,14 @@ def quality(session: Session) -> None:
     st.write(words.quality_summary(session.portfolio))
     widgets.table(found.table(), "Data quality")
     widgets.download(lambda: as_csv(found.loans()), "The loans concerned", "findings_by_loan.csv")
+    widgets.open_folds(
+        {"Covariates": partial(covariates, session), "Macro series": partial(macro, session)}
+    )
+
+
+def covariates(session: Session) -> None:
+    """What models may use."""
+    widgets.table(tables.covariates(session.portfolio), "Covariates")
 
 
 def macro(session: Session) -> None:
@@ -39,9 +49,14 @@ def reading(session: Session) -> None:
     """What the preview does not show: words, sheets, periods, and the reading as a table."""
     words_and_choices(session)
     periods_form(session)
-    if (fold := widgets.fold("The whole reading, with its reasons")).open:
-        with fold:
-            widgets.table(tables.reading(session.portfolio.reading), "Reading")
+    whole = tables.reading(session.portfolio.reading)
+    widgets.open_folds(
+        {
+            "The whole reading, with its reasons": partial(widgets.table, whole, "Reading"),
+            "Templates of files": uploads.templates,
+            "A household survey": partial(uploads.survey, session),
+        }
+    )
 
 
 def pending(session: Session, upload: Pending) -> None:
@@ -86,10 +101,6 @@ def draw(session: Session) -> None:
         "Reading": reading,
         "Definitions": definitions_form,
         "Quality": quality,
-        "Covariates": lambda _: widgets.table(tables.covariates(portfolio), "Covariates"),
-        "Macro": macro,
-        "Survey": uploads.survey,
-        "Templates": lambda _: uploads.templates(),
         "Simulate": simulate,
         "Study": study_file,
     }

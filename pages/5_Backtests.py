@@ -1,6 +1,7 @@
 """Backtests: forecasts from past origins against what then happened."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -103,6 +104,12 @@ def forecasts(session: Session, review: Review) -> None:
     widgets.table(review.windows, "Backtest", _SHOWN)
     if not review.result.segments.empty:
         widgets.table(review.result.segments, "Backtest by segment", ["segment", *_SHOWN])
+    widgets.open_folds(
+        {
+            "Prepayment": partial(prepayment, review),
+            "A past book run forward": partial(run_off, session, review),
+        }
+    )
 
 
 def misses(session: Session, review: Review) -> None:
@@ -113,9 +120,10 @@ def misses(session: Session, review: Review) -> None:
         "really followed."
     )
     widgets.titled_tables(review.misses)
+    widgets.open_folds({"The baseline's own record": partial(economy, session)})
 
 
-def economy(session: Session, _: Review) -> None:
+def economy(session: Session) -> None:
     """The baseline's own record, beside a forecast of no change."""
     record = session.analysis.baseline_record()
     widgets.answer(words.baseline_summary(record))
@@ -129,7 +137,7 @@ def economy(session: Session, _: Review) -> None:
     )
 
 
-def prepayment(session: Session, review: Review) -> None:
+def prepayment(review: Review) -> None:
     """Predicted against observed prepayment."""
     widgets.chart(figures.prepayments(review), "Observed and predicted prepayment rates")
     widgets.table(
@@ -194,12 +202,9 @@ def run_off(session: Session, review: Review) -> None:
 _VIEWS = {
     "Forecasts": forecasts,
     "Misses": misses,
-    "Economy": economy,
     "Losses": losses,
-    "Prepayment": prepayment,
     "Tests": tests,
     "Stability": drift,
-    "Run-off": run_off,
 }
 
 

@@ -263,9 +263,12 @@ def test_the_borrowers_option(page):
 
 def test_every_backtest_tab(page):
     go(page, "Backtests")
-    for name in ("Misses", "Prepayment", "Tests", "Stability", "Run-off"):
+    for name in ("Misses", "Losses", "Tests", "Stability", "Forecasts"):
         open_tab(page, name)
         assert errors(page) == [], name
+    for fold in ("Prepayment", "A past book run forward"):
+        unfold(page, fold)
+        assert errors(page) == [], fold
 
 
 def test_unrecognised_columns_can_be_given_roles_and_names_stay_text(page, tmp_path):

@@ -65,6 +65,23 @@ def test_every_fold_of_scenarios_draws(dashboard, tab, fold, sign):
     assert sign in page.text + " ".join(each.value for each in page.app.subheader)
 
 
+@pytest.mark.parametrize(
+    ("title", "tab", "folds"),
+    [
+        ("Data", "Reading", ["Templates of files", "A household survey"]),
+        ("Data", "Quality", ["Covariates", "Macro series"]),
+        ("Backtests", "Forecasts", ["Prepayment", "A past book run forward"]),
+        ("Backtests", "Misses", ["The baseline's own record"]),
+    ],
+)
+def test_the_folds_of_data_and_backtests_draw(dashboard, title, tab, folds):
+    page = dashboard.go(title, tab, *folds)
+    assert page.errors == []
+    assert len(page.tabs) == 5
+    for label in folds:
+        assert len(page.widget("expander", label).children), label
+
+
 def test_every_diagnostic_of_the_model_draws(dashboard):
     page = dashboard.go("Models", "Diagnostics")
     for name in page.widget("selectbox", "Show").options:
