@@ -1,11 +1,14 @@
 """What saves time leaves the answers alone, or says that it is an estimate."""
 
+import io
+import shutil
 import threading
 import time
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
@@ -15,7 +18,13 @@ from riskcore.analysis.ahead import likely_next
 from riskcore.background import Background
 from riskcore.cache import Cache
 from riskcore.compute import map_parts
+from riskcore.data.amortisation import compound_interest
+from riskcore.data.rows import Rows
 from riskcore.messages import Interim
+from riskcore.models.spec import Term
+from riskcore.models.terms.encoding import Numeric
+from riskcore.readers.formats import open_sources
+from riskcore.readers.formats.binary import parquet_in_pieces
 from tests.builders import says
 from tests.conftest import SIMULATED
 
@@ -209,3 +218,49 @@ def test_reading_and_backtesting_show_their_rates_as_they_come(rows, tmp_path, m
     result = riskcore.backtest(portfolio, SPEC, progress=watch, **PLAN)
     assert len(shown[0]) < len(shown[-1])
     assert_allclose(shown[-1], result.complete[["observed", "predicted"]])
+
+
+@pytest.mark.parametrize(("first", "count"), [(1, 16), (1, 17), (0, 360), (-3, 50)])
+def test_interest_built_from_strides_is_the_closed_form(first, count):
+    force = np.log1p([1e-12, -0.001, 0.004, 0.2])
+    periods = np.arange(first, first + count)[:, None]
+    for each in (periods, np.maximum(periods, 0), periods[::-1]):
+        assert_allclose(compound_interest(force, each), np.expm1(force * each), 1e-12, 1e-15)
+
+
+@pytest.mark.parametrize("lag", [0, 3])
+@pytest.mark.parametrize("foreseen", [False, True])
+@pytest.mark.parametrize("name", ["house_price_index", "house_price_index (yearly growth)"])
+def test_a_term_worked_out_once_per_economy_is_that_of_every_loan(name, foreseen, lag):
+    portfolio = riskcore.read(SIMULATED)
+    part = portfolio.partitions[0]
+    national = portfolio.economy.series["house_price_index"]
+    regions = tuple(portfolio.levels("region")[1:])  # the first takes the national series
+    walks = np.random.default_rng(0).normal(0, 0.01, (len(regions) + 1, national.values.shape[1]))
+    regional = replace(
+        national, values=national.values * np.exp(walks.cumsum(1)), regions=regions, by="region"
+    )
+    economy = replace(
+        portfolio.economy, series=portfolio.economy.series | {"house_price_index": regional}
+    )
+    index = part.active_at(portfolio.periods[-40])
+    elapsed = part.numbers("__age")[index].astype(float) if foreseen else None
+    rows = Rows(portfolio, part, economy, index, np.arange(1, 25)[:, None], elapsed)
+    term = Numeric(Term(name, lag), (), None, (0, 1), fill=0, has_missing=False)
+    direct = np.broadcast_to(term.read(rows), rows.shape)
+    assert len(np.unique(direct[0])) == len(regions) + 1
+    assert_allclose(term.columns(rows)[0], direct)
+    assert_allclose(term.effect(rows, np.array([2.0])), 2 * direct)
+
+
+@pytest.mark.parametrize("form", ["file", "upload", "zip"])
+def test_a_parquet_file_in_pieces_is_the_whole_file(form, tmp_path, monkeypatch):
+    monkeypatch.setattr("riskcore.readers.formats.binary._PIECE_ROWS", 7000)
+    monkeypatch.setattr("riskcore.readers.formats.binary._ROWS_DECODED", 20_000)
+    source = file = SIMULATED / "loans.parquet"
+    if form == "upload":
+        source = io.BytesIO(file.read_bytes())
+    elif form == "zip":
+        source = shutil.make_archive(tmp_path / "loans", "zip", SIMULATED, file.name)
+    (blob,) = open_sources([source])
+    assert pl.concat(each.frame for each in parquet_in_pieces(blob)).equals(pl.read_parquet(file))

@@ -1,9 +1,11 @@
 """Streamlit's command line, with the first page's data loading while the browser opens."""
 
+import gc
 import os
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -16,14 +18,26 @@ _SLOW_LIBRARIES = (
 )
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Modules live for ever, and searching them for garbage takes a sixth of their loading."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def warm_up() -> None:
     """Read the starting data, load the libraries, and set to work on what pages will need."""
     # A failure shows when the page tries again.
     with suppress(Exception):
-        from pages.parts.session import starting_point
-        from riskcore.analysis.ahead import likely_next
-        from riskcore.background import BACKGROUND
-        from riskcore.cli.launcher import AHEAD_VARIABLE
+        with _uncollected():
+            from pages.parts.session import starting_point
+            from riskcore.analysis.ahead import likely_next
+            from riskcore.background import BACKGROUND
+            from riskcore.cli.launcher import AHEAD_VARIABLE
 
         if os.environ.get(AHEAD_VARIABLE):
             BACKGROUND.start()

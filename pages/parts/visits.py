@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from pages.parts import widgets
 from pages.parts.progress import working
 from pages.parts.session import Session, starting_point
 
@@ -54,6 +55,7 @@ def _resume(user: str, cookie: str) -> tuple[Session, str]:
         earlier = _kept.get((user, secret))
     if earlier:
         return replace(earlier[1]), secret if _LEFT in marks else secrets.token_hex(24)
+    widgets.preload_charts()
     with working("Reading the loans") as progress:
         session = Session(*starting_point(progress))
     if session.data.studies:

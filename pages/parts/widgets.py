@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
 import pandas as pd
@@ -92,6 +93,13 @@ def remarks(
 def chart(figure: go.Figure, name: str) -> None:
     """A figure, with `name` as its text for screen readers."""
     st.plotly_chart(figure, key=f"chart {name}", config={"displaylogo": False}, alt=name)
+
+
+def preload_charts() -> None:
+    """Have the browser load Plotly, which takes it seconds, while the server is still at work."""
+    for script in (Path(st.__file__).parent / "static").glob("static/js/PlotlyChart.*.js"):
+        load = f"<script>import('./static/js/{script.name}')</script>"
+        st.sidebar.html(load, unsafe_allow_javascript=True)
 
 
 def small_charts(figures: Iterable[go.Figure], name: str, tiny: bool = False) -> None:

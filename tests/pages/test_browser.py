@@ -138,6 +138,13 @@ def test_a_deep_link_shows_a_result_with_no_clicks(visit, title):
     assert "Simulated" in text(page)
 
 
+def test_plotly_is_fetched_before_a_chart_needs_it(visit, requests):
+    requests.clear()
+    page = visit("Review")
+    assert page.locator(".js-plotly-plot").count() == 0
+    assert any("PlotlyChart" in url for url in requests)
+
+
 def test_the_real_panel_goes_through_every_page(page, real_file):
     upload(page, real_file)
     assert "2,484 loans over 30,177 loan-quarters" in text(page)

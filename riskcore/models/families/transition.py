@@ -251,7 +251,7 @@ class TransitionModel(Model):
         held[0] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(months_late), size - 1)
         for step in range(steps - 1):
             np.einsum("sn,esn->en", held[step], flows[step], out=held[step + 1])
-        alive = np.maximum(held.sum(axis=1), _LEAST_ALIVE)
+        alive = np.clip(held.sum(axis=1), _LEAST_ALIVE, np.inf)
 
         def hazard(by_state: dict[int, Floats]) -> Floats:
             exits = sum(held[:, state] * chance for state, chance in by_state.items())
@@ -274,7 +274,7 @@ class TransitionModel(Model):
         for start, state in enumerate(self.states):
             roll = _chance(state.roll, rows)
             if factors:
-                roll = np.minimum(roll * factors[start].astype(np.float32), 1)
+                roll = np.clip(roll * factors[start].astype(np.float32), 0, 1)
             remains = 1 - roll
             prepayments[start] = remains * _chance(state.prepay, rows)
             remains = remains - prepayments[start]

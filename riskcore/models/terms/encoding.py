@@ -125,7 +125,7 @@ class Numeric:
                 inner = [np.clip(x, low, high) - low for low, high in pairwise(self.knots)]
                 return [np.minimum(x, first), *inner, np.maximum(x, last) - last]
             case "bends" if self.knots:
-                return [np.maximum(x - knot, 0) for knot in self.knots]
+                return [np.clip(x - knot, 0, np.inf) for knot in self.knots]
             case "log":
                 return [np.log(x)]
         return [(x - self.fill) / self.deviation if self.deviation else x]
