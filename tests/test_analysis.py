@@ -43,6 +43,7 @@ RESULTS = {
     "tail": lambda analysis: analysis.loss_distribution(20).table,
     "range": lambda analysis: pd.Series([analysis.uncertainty().expected_loss_high]),
     "record": lambda analysis: analysis.baseline_record().table,
+    "overview": lambda analysis: analysis.overview().now,
     "strata": lambda analysis: analysis.strata("dti").table,
     "history": lambda analysis: analysis.history(),
     "trends": lambda analysis: analysis.over_time("dti"),
@@ -58,6 +59,7 @@ CHANGES = {
         replace(SPEC, family="cloglog", covariates=("dti",), min_iv=0.2),
         {
             "selected",
+            "overview",
             "model",
             "curves",
             "backtest",
@@ -94,6 +96,7 @@ CHANGES = {
             "tail",
             "range",
             "backtested loss",
+            "overview",
             "strata",
             "movement",
             "watchlist",
