@@ -49,14 +49,18 @@ def reading(session: Session) -> None:
     """What the preview does not show: words, sheets, periods, and the reading as a table."""
     words_and_choices(session)
     periods_form(session)
-    whole = tables.reading(session.portfolio.reading)
     widgets.open_folds(
         {
-            "The whole reading, with its reasons": partial(widgets.table, whole, "Reading"),
+            "The whole reading, with its reasons": partial(whole_reading, session),
             "Templates of files": uploads.templates,
             "A household survey": partial(uploads.survey, session),
         }
     )
+
+
+def whole_reading(session: Session) -> None:
+    """Every line of the reading, with its reason."""
+    widgets.table(tables.reading(session.portfolio.reading), "Reading")
 
 
 def pending(session: Session, upload: Pending) -> None:

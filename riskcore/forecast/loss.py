@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
-from riskcore.data.amortisation import compound_interest, share_outstanding
+from riskcore.data.amortisation import compound_interest, principal_share
 from riskcore.data.rows import Rows
 from riskcore.messages import RiskcoreError, check_choice, parse_number
 
@@ -101,7 +101,7 @@ def exposure(rows: Rows, assumptions: LossAssumptions) -> Floats:
     if assumptions.exposure == "instalments":
         rate = rows.periodic_rate
         left = rows.periods_left
-        instalment = balance(rows) * (1 + rate - share_outstanding(rate, left, 1))
+        instalment = balance(rows) * (rate + principal_share(rate, left))
         return instalment * np.maximum(left + 1 - rows.ahead, 0)
     owed = np.empty(rows.shape)
     owed[0] = balance(rows)

@@ -4,12 +4,11 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 
-import numpy as np
 import polars as pl
 
 from riskcore.compute import keep_freed_memory, work_ahead
 from riskcore.data import columns as c
-from riskcore.data.amortisation import share_outstanding
+from riskcore.data.amortisation import principal_share
 from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.covariates import derived_names, unmet_needs
 from riskcore.data.definitions import Definitions, Use
@@ -368,5 +367,5 @@ def _instalment(frame: pl.DataFrame, calendar: Calendar) -> pl.Expr:
     """The level payment per period, B r / (1 - (1 + r)^-n): interest, plus the principal repaid."""
     rate = frame[c.RATE].to_numpy() / 100 / calendar.per_year
     periods_left = frame[c.REMAINING].clip(1).to_numpy()
-    per_unit_owed = np.asarray(1 + rate - share_outstanding(rate, periods_left, 1))
+    per_unit_owed = rate + principal_share(rate, periods_left)
     return pl.col(c.BALANCE) * pl.Series(per_unit_owed).fill_nan(None)
