@@ -19,6 +19,19 @@ CHROMIUM = os.environ.get("RISKCORE_CHROMIUM") or next(
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 LOCAL = ["--server.address=127.0.0.1", "--browser.gatherUsageStats=false"]
 PATIENCE = 120_000
+ANSWERS = {
+    "Data": "prepayments.",
+    "Explore": "Risk is most concentrated",
+    "Screening": "The strongest",
+    "Models": "It drives every other page",
+    "Hazard curves": "had defaulted",
+    "Backtests": "complete windows",
+    "Scenarios": "takes the 12-month PD",
+    "Provisions": "impairment over 3 years",
+    "Loan": "lifetime PD",
+    "Report": "IFRS 9 allowance",
+    "Overview": "12-month expected loss",
+}
 
 
 def free_port():
@@ -167,3 +180,25 @@ def text(page):
 def errors(page):
     failures = page.locator("[data-testid=stException], [data-testid=stAlertContentError]")
     return [message.replace("\u2060", "") for message in failures.all_inner_texts()]
+
+
+def headlines(page):
+    return page.get_by_test_id("stMetricValue").all_inner_texts()
+
+
+def answer(page):
+    return page.locator("strong").first.inner_text()
+
+
+def check(page, title):
+    assert errors(page) == []
+    assert ANSWERS[title] in text(page)
+    if title not in ("Data", "Models", "Report"):
+        expect(page.locator(".js-plotly-plot").first).to_be_visible()
+
+
+def download(page, label, folder):
+    with page.expect_download() as started:
+        page.get_by_role("button", name=label).click()
+    started.value.save_as(file := folder / started.value.suggested_filename)
+    return file

@@ -1,9 +1,13 @@
 import os
+import shlex
+import sys
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.dashboard import CHROMIUM, QUIET
+from riskcore import Study
+from riskcore.validation.plan import BacktestPlan
+from tests.dashboard import CHROMIUM, QUIET, go, open_tab, press, serve, settle, watched
 
 
 @pytest.fixture(scope="module")
@@ -12,3 +16,69 @@ def browser():
         pytest.skip("no Chromium on PATH; set RISKCORE_CHROMIUM to a browser")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"])
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    """RISKCORE_COMMAND names an installed riskcore to test in place of the checkout."""
+    command = shlex.split(os.environ.get("RISKCORE_COMMAND", "")) or [
+        sys.executable,
+        "-m",
+        "riskcore",
+    ]
+    folder = tmp_path_factory.mktemp("elsewhere")
+    # The sample, with a backtest of five years in place of fifteen.
+    plan = BacktestPlan(first_origin="2020-01")
+    Study(plan=plan).save(folder / "study.json")
+    with serve("--study", folder / "study.json", command=command, folder=folder) as url:
+        yield url
+
+
+def new_visitor(browser, address, path, requests):
+    context = browser.new_context(viewport={"width": 1200, "height": 800}, reduced_motion="reduce")
+    context.on("request", lambda request: requests.append(request.url))
+    page = watched(context.new_page())
+    page.goto(f"{address}/{path}")
+    settle(page)
+    return page
+
+
+@pytest.fixture(scope="module")
+def all_requests():
+    return []
+
+
+@pytest.fixture
+def requests(all_requests, address):
+    """Checks after each test that no request has left the host."""
+    yield all_requests
+    assert all_requests
+    assert [url for url in all_requests if not url.startswith((address, "blob:", "data:"))] == []
+
+
+@pytest.fixture
+def visit(browser, address, requests):
+    """Opens a page as a new visitor."""
+    pages = []
+
+    def open_page(path=""):
+        pages.append(new_visitor(browser, address, path, requests))
+        return pages[-1]
+
+    yield open_page
+    for page in pages:
+        page.context.close()
+
+
+@pytest.fixture(scope="module")
+def regular(browser, address, all_requests):
+    return new_visitor(browser, address, "Data", all_requests)
+
+
+@pytest.fixture
+def page(regular, requests):
+    """The Data page, started again. Loading the dashboard afresh takes a browser some seconds."""
+    go(regular, "Data")
+    press(regular, "Start again")
+    open_tab(regular, "Reading")
+    return regular
