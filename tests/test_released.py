@@ -10,6 +10,7 @@ import re
 from dataclasses import replace
 from pkgutil import resolve_name
 
+import numpy as np
 import pytest
 import typer
 
@@ -18,6 +19,7 @@ from riskcore import Scenario, Shock, Study
 from riskcore.cli import cli
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.projection import Projector
+from riskcore.models.families.hazard import CompetingRisksModel, share_exits
 from riskcore.resources import APP
 from riskcore.scenarios.links import scenario_from_link
 from tests.builders import holds, says
@@ -40,6 +42,12 @@ def saved_study(name):
     return Study.load(VERSION_1 / "families" / f"{name}.json")
 
 
+def hazards_as_released(model, rows):
+    """Those releases let two exits compete again that had been fitted to the same rows at risk."""
+    rates = [-np.log1p(-each.chance(rows)) for each in (model.default, model.prepayment)]
+    return share_exits(-np.expm1(-sum(rates)), *rates)
+
+
 @pytest.fixture(scope="module")
 def simulated():
     return riskcore.read(VERSION_1 / "simulated", definitions=saved_study("logit").definitions)
@@ -48,6 +56,7 @@ def simulated():
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_version_1_study_gives_the_numbers_it_was_saved_with(name, simulated, monkeypatch):
     monkeypatch.setattr("riskcore.study.fit", lambda *_, **__: pytest.fail("it was refitted"))
+    monkeypatch.setattr(CompetingRisksModel, "hazards", hazards_as_released)
     expected = RESULTS[name]
     study = Study.from_json(saved_study(name).to_json())
     model = study.model_for(simulated)
@@ -81,7 +90,8 @@ def test_a_version_1_study_keeps_every_choice_and_note(name):
 
 
 @pytest.mark.parametrize("name", ["auto", "cox"])
-def test_a_version_2_study_keeps_its_choices_and_its_var(name):
+def test_a_version_2_study_keeps_its_choices_and_its_var(name, monkeypatch):
+    monkeypatch.setattr(CompetingRisksModel, "hazards", hazards_as_released)
     folder = REFERENCE / "version_2"
     then = json.loads((folder / f"{name}.json").read_text())
     study = Study.from_json(Study.load(folder / f"{name}.json").to_json())
@@ -99,7 +109,7 @@ def test_a_version_2_study_keeps_its_choices_and_its_var(name):
     )
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_a_later_study_keeps_its_choices_and_its_figures(version):
     folder = REFERENCE / f"version_{version}"
     then = json.loads((folder / "auto.json").read_text())
@@ -133,6 +143,15 @@ def test_a_version_1_store_opens_whole():
     assert as_released.project().pd == pytest.approx(0.0114861523, rel=1e-6)
 
 
+def test_a_version_2_store_opens_whole():
+    stored = riskcore.read(REFERENCE / "version_5" / "store")
+    counts = (stored.loans, stored.rows, stored.defaults, stored.prepayments)
+    assert counts == (250, 13_500, 21, 150)
+    lines = riskcore.Analysis(stored).reconciliation().set_index("line")
+    assert lines.loc["The book"].tolist() == [82, 16_486_049]
+    assert lines.loc["of which cured"].tolist() == [3, 293_445]
+
+
 def test_a_version_1_link_opens():
     assert scenario_from_link((VERSION_1 / "scenario_link.txt").read_text().strip()) == SLUMP
 
@@ -141,6 +160,9 @@ def test_a_version_2_link_opens():
     link = (REFERENCE / "version_4" / "scenario_link.txt").read_text().strip()
     shocks = (Shock.parse("house_price_index=-20% if region=North"), Shock("unemployment", 2))
     assert scenario_from_link(link) == Scenario("Regional", shocks)
+    link = (REFERENCE / "version_5" / "scenario_link.txt").read_text().strip()
+    paths = {"unemployment_rate": (5.0, 6.0, 7.0, 7.5)}
+    assert scenario_from_link(link) == Scenario("Regional", shocks[:1], paths, weight=0.1)
 
 
 def test_the_simulator_writes_the_files_it_did(tmp_path):
@@ -184,12 +206,33 @@ def key_paths(value, above=""):
 
 @pytest.mark.parametrize("line", RELEASED["json"], ids=lambda line: line.split()[0])
 def test_a_released_command_prints_its_json_keys(line, run, tmp_path):
+    places = {
+        "LOANS": VERSION_1 / "simulated",
+        "STUDY": REFERENCE / "version_5" / "auto.json",
+        "OUT": tmp_path,
+    }
     arguments = [
-        word.replace("LOANS", str(VERSION_1 / "simulated")).replace("OUT", str(tmp_path))
-        for word in line.split()
+        re.sub("|".join(places), lambda found: str(places[found[0]]), word) for word in line.split()
     ]
     printed = key_paths(run(*arguments, "--json"))
     assert set(RELEASED["json"][line].split(" | ")) - printed == set()
+
+
+@pytest.fixture(scope="module")
+def analysis(simulated):
+    spec = riskcore.Spec(covariates=("credit_score", "current_ltv"), baseline="log")
+    plan = riskcore.BacktestPlan(first_origin="2023-01")
+    return riskcore.Analysis(simulated, Study(spec=spec, plan=plan))
+
+
+@pytest.mark.parametrize("path", RELEASED["attributes"])
+def test_a_released_result_keeps_its_attributes(path, analysis):
+    arguments = {"strata": ["region"], "migration": ["stage"]}
+    result = analysis
+    for name in path.split("."):
+        result = getattr(result, name)
+        result = result(*arguments.get(name, ())) if callable(result) else result
+    assert set(RELEASED["attributes"][path].split()) - set(dir(result)) == set()
 
 
 def test_released_pages_keep_their_addresses():

@@ -2,20 +2,13 @@
 
 import gc
 import os
+import runpy
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
-
-from streamlit import net_util
-from streamlit.web.cli import main
-
-_SLOW_LIBRARIES = (
-    "statsmodels.tsa.vector_ar.var_model",
-    "statsmodels.genmod.generalized_linear_model",
-)
 
 
 @contextmanager
@@ -42,14 +35,21 @@ def warm_up() -> None:
         if os.environ.get(AHEAD_VARIABLE):
             BACKGROUND.start()
         data, study = starting_point()
-        for name in _SLOW_LIBRARIES:
-            import_module(name)
         BACKGROUND.plan("launch", likely_next(data.analysis.with_study(study)))
+
+
+def _keep_address_private() -> None:
+    """Streamlit asks an outside service for this machine's address, and has no setting to stop it.
+
+    The launcher's settings leave it one reason to ask: a request from an unknown origin.
+    """
+    with suppress(ImportError):
+        vars(import_module("streamlit.net_util"))["get_external_ip"] = lambda: None
 
 
 if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-    # Streamlit asks an outside service for this machine's address, to print it or check origins.
-    net_util.get_external_ip = lambda: None  # type: ignore[assignment]
+    import_module("streamlit")  # here, since two threads must not import it at once
+    _keep_address_private()
     threading.Thread(target=warm_up, daemon=True).start()
-    main(prog_name="streamlit")
+    runpy.run_module("streamlit", run_name="__main__")

@@ -96,7 +96,10 @@ def chart(figure: go.Figure, name: str) -> None:
 
 
 def preload_charts() -> None:
-    """Have the browser load Plotly, which takes it seconds, while the server is still at work."""
+    """Have the browser load Plotly, which takes it seconds, while the server is still at work.
+
+    If Streamlit renames that script, nothing is found, and the first chart loads it as usual.
+    """
     for script in (Path(st.__file__).parent / "static").glob("static/js/PlotlyChart.*.js"):
         load = f"<script>import('./static/js/{script.name}')</script>"
         st.sidebar.html(load, unsafe_allow_javascript=True)

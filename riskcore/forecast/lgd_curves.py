@@ -1,6 +1,5 @@
 """Fitting the chance of a cure and the loss without one, on LTV and other drivers."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from scipy.special import expit, logit
 
 from riskcore.compute import Floats
 from riskcore.forecast.resolved import LEAST_CASES, Resolved
+from riskcore.models.estimation.newton import Evaluation, maximise
 
 # What the slopes on ln LTV are taken to be until the data says otherwise, with a standard
 # deviation of 1. A forced sale at 25% below value, with costs of 10%, has a slope of about 3 at an
@@ -66,14 +66,21 @@ def fractional_logit(
 
     It maximises the weighted sum of y ln(m) + (1 - y) ln(1 - m), where logit(m) is linear.
     """
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
+    weights = weights / weights.mean()
 
-    # Where LTV separates full losses from none, the errors are huge and the prior slope stands.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        model = GLM(shares, design, Binomial(), offset, var_weights=weights / weights.mean())
-        fit = model.fit(cov_type="HC0")
-        return fit.params, fit.bse
+    def residuals(estimates: Floats) -> tuple[Floats, Floats]:
+        log_odds = design @ estimates + (0 if offset is None else offset)
+        return log_odds, weights * (shares - expit(log_odds))
+
+    def evaluate(estimates: Floats) -> Evaluation:
+        log_odds, misses = residuals(estimates)
+        likelihood = weights @ (shares * log_odds - np.logaddexp(0, log_odds))
+        curvature = weights * expit(log_odds) * expit(-log_odds)
+        return likelihood, misses @ design, design.T * curvature @ design
+
+    fit = maximise(evaluate, np.zeros(design.shape[1]), np.ones(design.shape[1]))
+    influence = fit.covariance @ (design.T * residuals(fit.estimates)[1])
+    return fit.estimates, np.where(fit.separated, np.inf, np.linalg.norm(influence, axis=1))
 
 
 def severity_curve(resolved: Resolved) -> tuple[Curve, float]:

@@ -34,28 +34,26 @@ def as_parquet(part: Partition) -> bytes:
 
 
 def from_parquet(columns: Sequence[str], path: str | Path) -> Partition:
-    """A partition that reads each column on first use. `columns` are in the file's order."""
-    from pyarrow.parquet import ParquetReader
+    """A partition that reads each column on first use."""
+    from pyarrow.parquet import ParquetFile
 
     reading = Lock()
 
     @cache
     def reader() -> Any:
-        # Arrow's own allocator keeps what it frees, which doubled the memory of a column.
-        opened = ParquetReader(pa.system_memory_pool())
-        opened.open(str(path), read_dictionary=range(len(columns)))
-        return opened
+        return ParquetFile(path, read_dictionary=columns)
 
     def load(name: str) -> pl.Series:
         try:
             with reading:
-                chunks = reader().read_column(columns.index(name))
+                chunks = reader().read([name], use_threads=False).column(0)
             values = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
         except (OSError, pa.ArrowException):
             raise RiskcoreError(
                 f"{path} cannot be read: the store is damaged, was replaced while in use, or is "
                 "not at this path on every worker. Open it again, or import it again."
             ) from None
+        pa.default_memory_pool().release_unused()  # else it keeps as much again as the column
         if not pa.types.is_dictionary(values.type):
             return pl.Series(name, values)
         levels = pl.Series(name, values.dictionary)

@@ -1,18 +1,17 @@
-"""The time to default with no covariates, by lifelines: Kaplan-Meier, smoothed, and parametric.
+"""The time to default with no covariates: Kaplan-Meier, smoothed, and parametric.
 
 lifelines is never given loans. Each age stands for two records, from a period before it to its
 end, weighted by the loans at risk that defaulted and that did not. So a loan counts only at the
 ages at which it was seen, and the work does not grow with the portfolio.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import log_ndtr
 
 from riskcore.compute import Floats
 from riskcore.data.portfolio import Portfolio
@@ -24,6 +23,13 @@ _LEAST_BANDWIDTH = 2  # periods: the kernel gives no weight at the bandwidth its
 _LEAST_AT_RISK = 10  # below this, one default would make a peak of its own
 _LEAST_DEFAULTS = 10  # to fit a distribution
 _SCORES = ["parameters", "log_likelihood", "aic", "aic_above_best", "estimates"]
+# Each distribution's cumulative hazard in z = (ln age - location) / spread.
+_CUMULATIVE_HAZARDS: dict[str, Callable[[Floats], Floats]] = {
+    "Exponential": np.exp,
+    "Weibull": np.exp,
+    "Log-logistic": lambda z: np.logaddexp(0, z),
+    "Log-normal": lambda z: -log_ndtr(-z),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +61,7 @@ def kaplan_meier(at_risk: Floats, defaults: Floats) -> tuple[Floats, Floats, Flo
     from lifelines import KaplanMeierFitter
 
     steps = np.arange(1, len(at_risk) + 1)
-    with _quietly():
+    with np.errstate(all="ignore"):
         fit = KaplanMeierFitter().fit(**_records(steps, at_risk, defaults), timeline=steps)
     survival = fit.survival_function_.to_numpy().ravel()
     low, high = fit.confidence_interval_.to_numpy().T
@@ -105,7 +111,7 @@ def _smoothed(counts: pd.DataFrame, bandwidth: float) -> pd.DataFrame:
     # Counted from 1, since a file may have ages of 0 or -1.
     ages = (counts["age"] - counts["age"].min() + 1).to_numpy(float)
     records = _records(ages, at_risk, counts["defaults"].to_numpy())
-    with _quietly():
+    with np.errstate(all="ignore"):
         # The timeline starts a step early, since lifelines drops the variance at its first point.
         fit = NelsonAalenFitter(nelson_aalen_smoothing=False).fit(**records, timeline=[0, *ages])
         hazard = fit.smoothed_hazard_(bandwidth).to_numpy()[1:, 0]
@@ -128,8 +134,9 @@ def _smoothed(counts: pd.DataFrame, bandwidth: float) -> pd.DataFrame:
 def lifetime_distributions(portfolio: Portfolio, by: str | None = None) -> LifetimeDistributions:
     """Exponential, Weibull, log-logistic and log-normal times to default, with late entry.
 
-    Each maximises Σ d(t) ln h(t) - n(t) (H(t) - H(t - 1)) over ages t, with hazard h and
-    cumulative hazard H. Ages below 1 count as 1.
+    A default is known only to its period. So with d defaults among n loans at risk at age t, and
+    ΔH the rise in the cumulative hazard from t - 1 to t, each maximises
+    Σ d ln(1 - exp(-ΔH)) - (n - d) ΔH. Ages below 1 count as 1.
     """
     rows = []
     curves = []
@@ -139,16 +146,16 @@ def lifetime_distributions(portfolio: Portfolio, by: str | None = None) -> Lifet
         if counts["defaults"].sum() < _LEAST_DEFAULTS:
             too_few.append(segment)
             continue
-        ages = np.maximum(counts["age"].to_numpy(float), 1)
-        records = _records(ages, counts["at_risk"].to_numpy(), counts["defaults"].to_numpy())
         scores = []
-        for name, fit in _fits(records):
-            if fit is None:
+        for name in _CUMULATIVE_HAZARDS:
+            if (fit := _fit_distribution(name, counts)) is None:
                 failed.append(f"{name} ({segment})" if by else name)
                 continue
+            score, intensity = fit
             about = {"segment": segment, "distribution": name}
-            scores.append(about | _scores(fit))
-            curves.append(pd.DataFrame(about | {"age": counts["age"]} | _curves(fit, ages)))
+            scores.append(about | score)
+            curve = {"hazard": -np.expm1(-intensity), "survival": np.exp(-intensity.cumsum())}
+            curves.append(pd.DataFrame(about | {"age": counts["age"]} | curve))
         scores.sort(key=lambda each: each["aic"])
         rows += [each | {"aic_above_best": each["aic"] - scores[0]["aic"]} for each in scores]
     empty = pd.DataFrame(columns=["segment", "distribution", "age", "hazard", "survival"])
@@ -159,48 +166,43 @@ def lifetime_distributions(portfolio: Portfolio, by: str | None = None) -> Lifet
     )
 
 
-def _fits(records: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Each distribution's name and fit, or None if it does not converge."""
-    import lifelines
-    from lifelines.exceptions import ConvergenceError
+def _fit_distribution(name: str, counts: pd.DataFrame) -> tuple[dict[str, Any], Floats] | None:
+    """Its row of scores, and its ΔH at each age; None if it does not converge."""
+    from scipy.optimize import minimize
 
-    # lifelines would start near the ages seen, but most loans would outlast them many times over.
-    mean_life = records["weights"].sum() / records["weights"][records["event_observed"]].sum()
-    starts = {
-        "Exponential": (lifelines.ExponentialFitter(), [mean_life]),
-        "Weibull": (lifelines.WeibullFitter(), [mean_life, 1.0]),
-        "Log-logistic": (lifelines.LogLogisticFitter(), [mean_life, 1.0]),
-        "Log-normal": (lifelines.LogNormalFitter(), [np.log(mean_life), 1.5]),
+    ages = np.maximum(counts["age"].to_numpy(float), 1)
+    at_risk, defaults = (counts[each].to_numpy(float) for each in ("at_risk", "defaults"))
+
+    def intensity(location: float, log_spread: float = 0.0) -> Floats:
+        z = (np.log([ages - 1, ages]) - location) / np.exp(log_spread)
+        at_start, at_end = _CUMULATIVE_HAZARDS[name](z)
+        return at_end - at_start
+
+    def cost(parameters: Floats) -> float:
+        rise = intensity(*parameters)
+        chance = np.maximum(-np.expm1(-rise), 1e-300)
+        total = (at_risk - defaults) @ rise - defaults @ np.log(chance)
+        return float(np.nan_to_num(total, nan=np.inf))
+
+    start = [np.log(at_risk.sum() / defaults.sum()), 0.1][: 1 if name == "Exponential" else 2]
+    with np.errstate(all="ignore"):
+        best = minimize(cost, start, method="Nelder-Mead", tol=1e-7, options={"maxiter": 1000})
+        fitted = intensity(*best.x)
+        location, spread = best.x[0], np.exp(best.x[1:].sum())
+        estimates = f"scale {np.exp(location):.4g}"
+    if not best.success:
+        return None
+    if name == "Log-normal":
+        estimates = f"mu {location:.4g}, sigma {spread:.4g}"
+    elif name != "Exponential":
+        estimates += f", shape {1 / spread:.4g}"
+    scores = {
+        "parameters": len(start),
+        "log_likelihood": -best.fun,
+        "aic": 2 * len(start) + 2 * best.fun,
+        "estimates": estimates,
     }
-    for name, (fitter, start) in starts.items():
-        try:
-            with _quietly():
-                fit = fitter.fit(**records, initial_point=np.array(start))
-        except (ConvergenceError, ValueError):
-            fit = None
-        yield name, fit
-
-
-def _scores(fit: Any) -> dict[str, Any]:
-    names = {"lambda_": "scale", "alpha_": "scale", "rho_": "shape", "beta_": "shape"}
-    estimates = (
-        f"{names.get(name, name.strip('_'))} {value:.4g}" for name, value in fit.params_.items()
-    )
-    return {
-        "parameters": len(fit.params_),
-        "log_likelihood": float(fit.log_likelihood_),
-        "aic": float(fit.AIC_),
-        "estimates": ", ".join(estimates),
-    }
-
-
-def _curves(fit: Any, ages: Floats) -> dict[str, Floats]:
-    """The chance of default at each age, chained over the same ages as Kaplan-Meier's."""
-    with _quietly():
-        at_end = fit.cumulative_hazard_at_times(ages).to_numpy()
-        at_start = fit.cumulative_hazard_at_times(ages - 1).to_numpy()
-    intensity = at_end - np.where(ages > 1, at_start, 0)
-    return {"hazard": -np.expm1(-intensity), "survival": np.exp(-intensity.cumsum())}
+    return scores, fitted
 
 
 def _distribution_notes(too_few: list[str], failed: list[str]) -> tuple[Note, ...]:
@@ -221,7 +223,7 @@ def _distribution_notes(too_few: list[str], failed: list[str]) -> tuple[Note, ..
 
 def _records(ages: Any, at_risk: Any, defaults: Any) -> dict[str, Any]:
     """The arguments of a lifelines fit."""
-    weights = np.concatenate([defaults, at_risk - defaults]).astype(float)
+    weights = np.concatenate([defaults, at_risk - defaults]).astype(int)
     used = weights > 0
     ends = np.tile(ages, 2).astype(float)[used]
     return {
@@ -230,11 +232,3 @@ def _records(ages: Any, at_risk: Any, defaults: Any) -> dict[str, Any]:
         "event_observed": np.repeat([True, False], len(ages))[used],
         "weights": weights[used],
     }
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """lifelines warns of ages with no default, and of errors on estimates that are not used."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield

@@ -90,7 +90,13 @@ def test_lifetime_estimates_and_curves(panel, rows, family, equation, event):
         {"entry": "min", "age": "max", event: "max", "score": "first", "ltv": "first"}
     )
     fitter = WeibullAFTFitter() if family == "weibull" else LogLogisticAFTFitter()
-    fitter.fit(loans, "age", event, entry_col="entry", fit_options={"ftol": 1e-15})
+    # An exit is known only to its period. lifelines takes no bound of 0.
+    age, exited = loans.pop("age"), loans.pop(event) == 1
+    loans["after"] = np.maximum(age - exited, 1e-12)
+    loans["by"] = np.where(exited, age, np.inf)
+    fitter.fit_interval_censoring(
+        loans, "after", "by", entry_col="entry", fit_options={"ftol": 1e-15}
+    )
     location, shape = ("lambda_", "rho_") if family == "weibull" else ("alpha_", "beta_")
     order = [*((location, term) for term in ("Intercept", *TERMS)), (shape, "Intercept")]
 

@@ -1,5 +1,7 @@
 """Each family's estimates and predicted curves against R. reference/make.R has the calls."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,7 +120,8 @@ def test_transitions_are_the_automatic_choice_with_arrears(sample, sample_model,
         riskcore.fit(panel, family="transition")
 
 
-def test_exported_trees_predict_as_scikit_learn_does():
+@pytest.mark.parametrize("only_public", [False, True])
+def test_exported_trees_predict_as_scikit_learn_does(only_public):
     from sklearn.ensemble import HistGradientBoostingClassifier
 
     random = np.random.default_rng(0)
@@ -126,9 +129,10 @@ def test_exported_trees_predict_as_scikit_learn_does():
     y = random.logistic(size=2000) < x[:, 0] * x[:, 1] + x[:, 2]
     x[(random.random(2000) < 0.3) & y, 2] = np.nan
     forest = HistGradientBoostingClassifier(max_depth=3, max_iter=30).fit(x, y)
-    assert_allclose(
-        Trees.from_forest(forest, {}).predict(x.T), forest.decision_function(x), atol=1e-5
-    )
+    public = SimpleNamespace(staged_decision_function=forest.staged_decision_function)
+    trees = Trees.from_forest(public if only_public else forest, x, {})
+    assert_allclose(trees.predict(x.T), forest.decision_function(x), atol=1e-5)
+    assert (trees.start == 0) == only_public
 
 
 def test_boosting_is_monotone_where_the_sign_is_known(panel):

@@ -90,13 +90,15 @@ out$cox <- list(estimate = coef(cox), std_error = sqrt(diag(vcov(cox))), log_lik
 # Lifetimes: survreg on the loans seen from origination, and optim on all, with late entry.
 last <- d[!duplicated(d$id, fromLast = TRUE), ]
 last$entry <- tapply(d$age, d$id, min) - 1
+last$after <- ifelse(last$age > last$default, last$age - last$default, NA)  # a default is known to its period
+last$by <- ifelse(last$default == 1, last$age, NA)
 for (dist in c("loglogistic", "weibull")) {
-  seen <- survreg(Surv(age, default) ~ score + ltv + kind, last[last$entry == 0, ], dist = dist,
+  seen <- survreg(Surv(after, by, type = "interval2") ~ score + ltv + kind, last[last$entry == 0, ], dist = dist,
                   control = survreg.control(rel.tolerance = 1e-13))
   x <- model.matrix(~ I(score / 100 - 7) + I(ltv / 10 - 7) + kind, last)
   loss <- function(theta) {
     mu <- c(x %*% theta[1:5]); s <- exp(theta[6]); lasts <- function(t) 1 - psurvreg(t, mu, s, dist)
-    -sum(log(ifelse(last$default == 1, dsurvreg(last$age, mu, s, dist), lasts(last$age)) / lasts(last$entry)))
+    -sum(log(ifelse(last$default == 1, lasts(last$age - 1) - lasts(last$age), lasts(last$age)) / lasts(last$entry)))
   }
   late <- optim(c(3, 0, 0, 0, 0, 0), loss, method = "BFGS", control = list(reltol = 1e-15, ndeps = rep(1e-6, 6)))
   out[[dist]] <- list(estimate = c(coef(seen), log(seen$scale)), std_error = sqrt(diag(vcov(seen))), log_likelihood = seen$loglik[2],

@@ -6,17 +6,18 @@ import pytest
 
 import riskcore
 from riskcore.validation.lifetimes import lifetime_distributions, smoothed_hazard
-from tests.builders import loan, read
+from tests.builders import estimates, loan, read
 from tests.conftest import REFERENCE
 
-# R 4.2 on reference/panel.csv. With S = pweibull, plnorm, or plogis of log(t), and f its density:
-#   optim(start, function(b) sum(log S(age) - log S(age - 1) + default * log(f(age) / S(age))),
+# R 4.2 on reference/panel.csv. With S(t) = 1 - psurvreg(t, b[1], exp(b[2]), dist), and
+# q = S(age) / S(age - 1):
+#   optim(c(3, 0), function(b) sum(log(ifelse(default == 1, 1 - q, q))),
 #         control = list(fnscale = -1, reltol = 1e-14))
 # The log-likelihood, then S at ages 4, 12 and 24.
 FROM_R = {
-    "Weibull": [-1089.39841925, 0.89652303, 0.63712555, 0.33203075],
-    "Log-normal": [-1094.97090812, 0.89686182, 0.6084227, 0.36370797],
-    "Log-logistic": [-1092.62229189, 0.90563127, 0.62277791, 0.35225938],
+    "Weibull": [-1090.02809131, 0.87271495, 0.61451270, 0.33686750],
+    "Log-normal": [-1101.36737761, 0.86590314, 0.58970352, 0.37118393],
+    "Log-logistic": [-1095.68198903, 0.88029051, 0.60418080, 0.36145033],
 }
 
 
@@ -37,20 +38,35 @@ def test_the_exponential_is_defaults_over_periods_at_risk_and_the_best_comes_fir
     rate = panel.defaults / panel.rows
     table = result.table.set_index("distribution")
     assert table["log_likelihood"]["Exponential"] == pytest.approx(
-        panel.defaults * (np.log(rate) - 1)
+        panel.defaults * np.log(rate) + (panel.rows - panel.defaults) * np.log1p(-rate)
     )
-    assert list(table.index) == ["Weibull", "Log-logistic", "Log-normal", "Exponential"]
+    assert list(table.index) == ["Weibull", "Exponential", "Log-logistic", "Log-normal"]
     gap = 2 * (FROM_R["Weibull"][0] - FROM_R["Log-normal"][0])
     assert table["aic_above_best"]["Log-normal"] == pytest.approx(gap, abs=1e-3)
 
 
 @pytest.mark.parametrize("book", ["sample", "real"])
-def test_lifelines_reaches_the_maximum_that_our_own_families_do(book, request):
+def test_the_distributions_reach_the_maximum_that_the_families_do(book, request):
     portfolio = request.getfixturevalue(book)
     found = lifetime_distributions(portfolio).table.set_index("distribution")["log_likelihood"]
     for name, family in (("Weibull", "weibull"), ("Log-logistic", "loglogistic")):
         own = riskcore.fit(portfolio, family=family, covariates=[], prepayment=False)
         assert found[name] == pytest.approx(own.log_likelihood, abs=0.01)
+
+
+def test_a_constant_hazard_on_yearly_data_shows_no_seasoning():
+    """Each year 4% default, and 15% prepay."""
+    rows, living = [], np.arange(3000)
+    for year in range(1, 9):
+        fate = np.arange(len(living)) * 100 // len(living)
+        exits = {"default": (fate < 4) * 1, "prepaid": (fate >= 85) * 1}
+        rows.append(pd.DataFrame({"id": living, "period": year, "origination": 0} | exits))
+        living = living[(fate >= 4) & (fate < 85)]
+    book = read(*rows, frequency="year")
+    assert lifetime_distributions(book).table["distribution"][0] == "Exponential"
+    model = riskcore.fit(book, family="weibull", covariates=[])
+    assert estimates(model)["ln scale"] == pytest.approx(0, abs=0.01)
+    assert riskcore.project(model, book).pd == pytest.approx(0.04, rel=0.02)
 
 
 def test_a_segment_with_few_defaults_is_named():

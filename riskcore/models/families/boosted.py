@@ -132,7 +132,7 @@ def _grow(sample: Chunk, terms: Sequence[Simple], signs: Sequence[int]) -> Trees
         min_samples_leaf=leaf_rows, monotonic_cst=list(signs), **_BOOSTING
     )
     forest.fit(x, sample.y, sample.weight)
-    return Trees.from_forest(forest, ranks)
+    return Trees.from_forest(forest, x, ranks)
 
 
 def _event_rates(codes: np.ndarray, happened: Flags, levels: int) -> Floats:

@@ -26,7 +26,6 @@ from riskcore.models.terms.choosing import TermChooser, has_kind
 from riskcore.models.terms.encoding import Encoding, factors
 
 TINY = 1e-300  # stands in for 0 as a divisor and under a logarithm
-_ALMOST_CERTAIN = 1 - 1e-15
 
 _NO_PREPAYMENT_EQUATION = Note(
     "There is no prepayment equation, so loans are projected never to prepay.", "assumption"
@@ -180,7 +179,7 @@ class HazardModel(Model):
 
 
 class CompetingRisksModel(HazardModel):
-    """Cause-specific hazards in continuous time, each with its own effect of loan age.
+    """Cause-specific hazards, each with its own effect of loan age.
 
     Each exit is fitted with the other as censoring (Prentice and others, 1978).
     """
@@ -194,16 +193,11 @@ class CompetingRisksModel(HazardModel):
         return DEFAULT, PREPAYMENT_CAUSE
 
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
-        """With intensities λ and μ, the chance of an exit, 1 - exp(-λ - μ), shared as λ to μ."""
+        """Each equation was fitted to all rows at risk, so it gives its own exit's chance."""
+        default = self.default.chance(rows)
         if self.prepayment is None:
-            return super().hazards(rows)
-        default = _intensity(self.default.chance(rows))
-        prepayment = _intensity(self.prepayment.chance(rows))
-        return share_exits(-np.expm1(-default - prepayment), default, prepayment)
-
-
-def _intensity(chance: Floats) -> Floats:
-    return -np.log1p(-np.minimum(chance, _ALMOST_CERTAIN))
+            return default, np.zeros_like(default)
+        return default, np.minimum(self.prepayment.chance(rows), 1 - default)
 
 
 def share_exits(exits: Floats, default: Floats, prepayment: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,8 @@ from riskcore.models.terms.encoding import Encoding, column_names, predictor
 Distribution = Literal["loglogistic", "weibull"]
 
 LOG_SCALE = "ln scale"
-_LARGEST_Z = 300  # keeps exp z clear of overflow
+_LARGEST_Z = 50  # keeps the square of exp z clear of overflow
+_LEAST_CHANCE = 1e-30
 
 
 def _cumulative_hazard(z: Floats, distribution: Distribution) -> Floats:
@@ -72,7 +73,7 @@ class LifetimeModel(CompetingRisksModel):
     """Accelerated failure time: covariates stretch or shrink a loan's lifetime."""
 
     equation_type = Lifetime
-    likelihood_of = "the time to default"
+    likelihood_of = "default"
     distribution: ClassVar[Distribution]
 
     @classmethod
@@ -150,47 +151,36 @@ def _cumulative_in_z(z: Floats, distribution: Distribution) -> _InZ:
     return _InZ(value, first, first * (1 - first))
 
 
-def _at_end(z: Floats, event: Flags, distribution: Distribution) -> _InZ:
-    """From the age at a period's end: -H(z), plus ln H'(z) if the loan exits."""
-    value, first, second = _cumulative_in_z(z, distribution)
-    if distribution == "weibull":
-        return _InZ(event * z - value, event - first, -second)
-    return _InZ(event * (z - value) - value, event * (1 - first) - first, -second - event * second)
-
-
-def _at_start(z: Floats, seasoned: Flags, distribution: Distribution) -> _InZ:
-    """From the age at a period's start: H(z), which is 0 for a loan that is new then."""
-    value, first, second = _cumulative_in_z(z, distribution)
-    return _InZ(seasoned * value, seasoned * first, seasoned * second)
-
-
 def _log_likelihood(
     chunk: Chunk, centre: Floats, theta: Floats, distribution: Distribution
 ) -> tuple[float, Floats, Floats]:
-    """The likelihood under left truncation and right censoring, its gradient and information.
+    """The likelihood of exits that are known only to their period, its gradient and information.
 
-    `theta` is β and then the log of the scale s. With z(t) = (ln t - xβ) / s, a row at age t adds
-    H(z(t - 1)) - H(z(t)), and if the loan exits the log hazard, ln H'(z(t)) - ln t - ln s. See
-    Kalbfleisch and Prentice (2002), chapter 3.
+    `theta` is β and then the log of the scale s. With z(t) = (ln t - xβ) / s, a row at age t has
+    Δ = H(z(t)) - H(z(t - 1)). It adds ln(1 - exp(-Δ)) if the loan exits, and otherwise -Δ.
     """
     x = chunk.x - centre[:, None]
     age = chunk.more.age
-    log_scale = theta[-1]
-    scale = np.exp(log_scale)
+    scale = np.exp(theta[-1])
     location = theta[:-1] @ x
-    log_age = np.log(age)
 
-    z = (log_age - location) / scale
-    sums = np.array(_chain_rule(z, _at_end(z, chunk.y, distribution), scale))
-    z = (np.log(np.maximum(age - 1, 1)) - location) / scale
-    sums += _chain_rule(z, _at_start(z, age > 1, distribution), scale)
-    value, by_location, by_scale, by_location_twice, by_both, by_scale_twice = sums
+    def cumulative_hazard(at: Floats) -> Floats:
+        z = (np.log(np.maximum(at, 1)) - location) / scale
+        return np.array(_chain_rule(z, _cumulative_in_z(z, distribution), scale)) * (at > 0)
 
-    likelihood = value.sum() - float(chunk.y @ (log_age + log_scale))
-    gradient = np.append(x @ by_location, by_scale.sum() - chunk.y.sum())
-    cross = (x @ by_both)[:, None]
-    curvature = np.block([[(x * by_location_twice) @ x.T, cross], [cross.T, by_scale_twice.sum()]])
-    return likelihood, gradient, -curvature
+    rise, by_location, by_scale, *twice = cumulative_hazard(age) - cumulative_hazard(age - 1)
+    chance = np.maximum(-np.expm1(-rise), _LEAST_CHANCE)
+    # The row's likelihood, and its first two derivatives in Δ.
+    likelihood = np.where(chunk.y, np.log(chance), -rise)
+    first = chunk.y / chance - 1
+    second = -(chunk.y * (1 - chance)) / chance**2
+
+    gradient = np.append(x @ (first * by_location), first @ by_scale)
+    in_location = first * twice[0] + second * by_location**2
+    cross = (x @ (first * twice[1] + second * by_location * by_scale))[:, None]
+    in_scale = first @ twice[2] + second @ by_scale**2
+    curvature = np.block([[(x * in_location) @ x.T, cross], [cross.T, in_scale]])
+    return likelihood.sum(), gradient, -curvature
 
 
 def _chain_rule(z: Floats, f: _InZ, scale: float) -> list[Floats]:

@@ -1,6 +1,7 @@
 """Boosted trees as plain numbers, which can be saved as JSON and evaluated on a projection."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from riskcore.compute import Floats
 
 _LEAF = -1
+_ROWS_COMPARED = 10_000
 
 
 class Node(NamedTuple):
@@ -33,11 +35,22 @@ class Trees:
     ranks: dict[int, tuple[float, ...]]
 
     @classmethod
-    def from_forest(cls, forest: Any, ranks: Mapping[Any, Floats]) -> "Trees":
-        """scikit-learn has no public export for these trees; a test holds the two together."""
-        trees = tuple(tuple(map(_node, tree.nodes)) for (tree,) in forest._predictors)
+    def from_forest(cls, forest: Any, x: Floats, ranks: Mapping[Any, Floats]) -> "Trees":
+        """From scikit-learn's histogram boosting, which was fitted to the rows `x`.
+
+        It has no public export. Where its private one is gone, or no longer gives its own
+        predictions, the trees are grown again from what each stage adds to those predictions.
+        """
         orders = {int(column): tuple(rank.tolist()) for column, rank in ranks.items()}
-        return cls(float(forest._baseline_prediction.item()), trees, orders)
+        x = x[:: 1 + len(x) // _ROWS_COMPARED]
+        with suppress(AttributeError, LookupError, TypeError, ValueError):
+            trees = tuple(tuple(map(_node, tree.nodes)) for (tree,) in forest._predictors)
+            start = float(forest._baseline_prediction.item())
+            found = cls(start, trees, {}).predict(list(x.T))
+            if np.allclose(found, forest.decision_function(x), atol=1e-4):
+                return cls(start, trees, orders)
+        stages = np.diff(list(forest.staged_decision_function(x)), axis=0, prepend=0)
+        return cls(0.0, tuple(_regrown(x, stage) for stage in stages), orders)
 
     def predict(self, features: Sequence[np.ndarray]) -> Floats:
         """The log odds. Features keep their shapes, so a fixed one is split once per loan."""
@@ -76,3 +89,20 @@ def _node(record: Any) -> Node:
         left=int(record["left"]),
         right=int(record["right"]),
     )
+
+
+def _regrown(x: Floats, values: Floats) -> tuple[Node, ...]:
+    """A tree that gives these values on these rows."""
+    from sklearn.tree import DecisionTreeRegressor
+
+    tree = DecisionTreeRegressor(random_state=0).fit(x, values.round(9)).tree_
+    splits = np.minimum(tree.threshold, np.finfo(float).max)
+    numbers = np.where(tree.children_left < 0, tree.value.ravel(), splits)
+    columns = (
+        np.maximum(tree.feature, _LEAF),
+        numbers,
+        tree.missing_go_to_left.astype(bool),
+        tree.children_left,
+        tree.children_right,
+    )
+    return tuple(map(Node, *(each.tolist() for each in columns)))
