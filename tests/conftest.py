@@ -19,6 +19,30 @@ settings.load_profile("quick")
 REFERENCE = Path(__file__).parent / "reference"
 SIMULATED = REFERENCE / "version_1" / "simulated"  # like the sample, and a seventh of its size
 
+# The longest files, the longest first. They start first, so that both workers end together.
+SLOW = """
+    browser/ models/test_families pages/ test_docs readers/test_stores test_time test_properties
+    cli/ forecast/test_uncertainty test_released scenarios/test_files test_analysis report/
+    readers/test_statements readers/test_export_faults test_speed readers/test_saved_forms
+    test_agreement models/test_real_economy validation/test_backtests test_study test_real_panel
+""".split()  # noqa: SIM905
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share a worker, and so their fixtures. All browser tests share one."""
+
+    def place(item):
+        file = item.nodeid.removeprefix("tests/")
+        return next((n for n, start in enumerate(SLOW) if file.startswith(start)), len(SLOW))
+
+    items.sort(key=place)
+    for item in items:
+        group = item.path.parent.name + ("" if place(item) == 0 else f".{item.path.stem}")
+        item.add_marker(pytest.mark.xdist_group(group))
+        if place(item) < len(SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def sample():

@@ -13,8 +13,10 @@ from playwright.sync_api import expect
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
+# The headless shell does the same work with a third less of the processor.
+_BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 CHROMIUM = os.environ.get("RISKCORE_CHROMIUM") or next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    filter(None, map(shutil.which, _BROWSERS)), None
 )
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 LOCAL = ["--server.address=127.0.0.1", "--browser.gatherUsageStats=false"]
@@ -121,7 +123,7 @@ def settle(page):
 
     def at_rest():
         page.evaluate("delete window.rest")
-        page.wait_for_function(_AT_REST, polling=100, timeout=PATIENCE)
+        page.wait_for_function(_AT_REST, polling=60, timeout=PATIENCE)
         return not (page in _runs and _runs[page].waiting)
 
     _wait(page, at_rest)
@@ -162,8 +164,10 @@ def press(page, name):
 
 
 def open_tab(page, name):
-    page.get_by_role("tab", name=name).click()
-    settle(page)
+    tab = page.get_by_role("tab", name=name)
+    if tab.get_attribute("aria-selected") != "true":
+        tab.click()
+        settle(page)
 
 
 def unfold(page, label):

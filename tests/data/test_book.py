@@ -37,7 +37,7 @@ def open_loans(rows):
     ids=str,
 )
 def test_the_stages_equal_the_files_balance(rows, choices):
-    held = Analysis(riskcore.read(rows, MACRO, **choices), QUICK).provisions()
+    held = Analysis(riskcore.read(SAMPLE, **choices), QUICK).provisions()
     owed = open_loans(rows)["balance"]
     assert (len(owed), round(owed.sum(), -4)) == (3160, 663_750_000)
     assert held.by_loan.set_index("loan")["exposure"].to_dict() == pytest.approx(owed.to_dict())

@@ -1,5 +1,7 @@
 """Workouts, however they are booked, and the LGD that is learnt from them."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,8 +74,20 @@ case = st.tuples(st.integers(4, 20), st.integers(3, 15), st.integers(50, 500), s
 @pytest.mark.parametrize("booking", BOOKINGS)
 @settings(max_examples=5)
 @given(st.lists(case, min_size=12, max_size=20))
-def test_ways_of_booking_the_same_losses_give_the_same_allowance(booking, cases):
-    once, other = (Analysis(book(cases, each), PLAIN).provisions() for each in ("once", booking))
+def test_every_way_of_booking_a_loss_is_read_as_that_loss(booking, cases):
+    lgds = [round(1000 * size * share) / (1000 * size) / 1.005**t for _, t, size, share in cases]
+    assert_allclose(sorted(Resolved.of(book(cases, booking)).table["lgd"]), sorted(lgds), rtol=1e-4)
+
+
+@cache
+def provisions_if_booked(booking):
+    cases = [(4 + n, 3 + n * 5 % 12, 50 + 30 * n, 0.05 + n * 7 % 13 / 20) for n in range(14)]
+    return Analysis(book(cases, booking), PLAIN).provisions()
+
+
+@pytest.mark.parametrize("booking", BOOKINGS)
+def test_ways_of_booking_the_same_losses_give_the_same_allowance(booking):
+    once, other = map(provisions_if_booked, ("once", booking))
     assert once.by_loan["allowance"].min() > 0
     assert other.by_loan["stage"].tolist() == once.by_loan["stage"].tolist()
     assert_allclose(other.by_loan["allowance"], once.by_loan["allowance"], rtol=1e-4)

@@ -25,6 +25,12 @@ from tests.dashboard import (
 )
 
 
+@pytest.fixture(scope="module")
+def address(server):
+    """As users start it, with work ahead."""
+    return server()
+
+
 @pytest.mark.parametrize("title", ANSWERS)
 def test_a_deep_link_shows_a_result_with_no_clicks(visit, title):
     page = visit("" if title == "Overview" else title.replace(" ", "_"))

@@ -14,32 +14,19 @@ from tests.dashboard import (
     open_tab,
     press,
     rerun,
-    serve,
     settle,
     text,
     unfold,
-    watched,
 )
 
 WORKSHOP = (Path(__file__).parents[2] / "docs" / "workshop.md").read_text()
 ANSWERS = dict(enumerate(re.findall(r"^```output\n(.*?)^```", WORKSHOP, re.M | re.S), 1))
 
 
-@pytest.fixture(scope="module")
-def visitor(browser):
-    with serve("--no-work-ahead") as address:
-        page = watched(browser.new_page(reduced_motion="reduce"))
-        page.goto(f"{address}/Data")
-        settle(page)
-        yield page
-
-
 @pytest.fixture
-def page(visitor):
-    go(visitor, "Data")
-    press(visitor, "Start again")
-    yield visitor
-    assert errors(visitor) == []
+def page(page):
+    yield page
+    assert errors(page) == []
 
 
 def table(page):

@@ -1,6 +1,8 @@
 import os
 import shlex
 import sys
+from contextlib import ExitStack
+from functools import cache
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -10,7 +12,7 @@ from riskcore.validation.plan import BacktestPlan
 from tests.dashboard import CHROMIUM, QUIET, go, open_tab, press, serve, settle, watched
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     if CHROMIUM is None and not os.environ.get("CI"):
         pytest.skip("no Chromium on PATH; set RISKCORE_CHROMIUM to a browser")
@@ -18,20 +20,31 @@ def browser():
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*QUIET, "--disable-gpu"])
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
-    """RISKCORE_COMMAND names an installed riskcore to test in place of the checkout."""
-    command = shlex.split(os.environ.get("RISKCORE_COMMAND", "")) or [
-        sys.executable,
-        "-m",
-        "riskcore",
-    ]
+@pytest.fixture(scope="package")
+def server(tmp_path_factory):
+    """Gives the address of a server with these options, which the tests share.
+
+    RISKCORE_COMMAND names an installed riskcore to test in place of the checkout.
+    """
+    installed = shlex.split(os.environ.get("RISKCORE_COMMAND", ""))
+    command = installed or [sys.executable, "-m", "riskcore"]
     folder = tmp_path_factory.mktemp("elsewhere")
     # The sample, with a backtest of five years in place of fifteen.
-    plan = BacktestPlan(first_origin="2020-01")
-    Study(plan=plan).save(folder / "study.json")
-    with serve("--study", folder / "study.json", command=command, folder=folder) as url:
-        yield url
+    Study(plan=BacktestPlan(first_origin="2020-01")).save(folder / "study.json")
+    with ExitStack() as servers:
+
+        @cache
+        def start(*options):
+            started = serve("--study", "study.json", *options, command=command, folder=folder)
+            return servers.enter_context(started)
+
+        yield start
+
+
+@pytest.fixture(scope="module")
+def address(server):
+    """Work ahead is of no use to tests that leave each book after a page or two."""
+    return server("--no-work-ahead")
 
 
 def new_visitor(browser, address, path, requests):
@@ -72,7 +85,9 @@ def visit(browser, address, requests):
 
 @pytest.fixture(scope="module")
 def regular(browser, address, all_requests):
-    return new_visitor(browser, address, "Data", all_requests)
+    page = new_visitor(browser, address, "Data", all_requests)
+    yield page
+    page.context.close()
 
 
 @pytest.fixture
