@@ -24,7 +24,6 @@ from riskcore import (
 from riskcore.report import tables
 from tests.builders import loan, read
 from tests.small_book import (
-    AT_RISK,
     LGD,
     MACRO,
     ROWS,
@@ -135,14 +134,19 @@ def points(pds):
 
 
 def long_run(pds):
-    """By the shift in log odds that takes today's mean PD to the mean of past years' rates."""
-    defaults = AT_RISK[AT_RISK["default"]].set_index("id")["quarter"]
-    owing = AT_RISK[~AT_RISK["default"] & ~AT_RISK["prepaid"] & (AT_RISK["quarter"] <= 20)]
-    soon = owing["id"].map(defaults) - owing["quarter"] <= 4
-    sizes = owing.groupby("quarter").size()
-    rate = soon.groupby(owing["quarter"]).mean()[sizes >= sizes.max() / 10].mean()
+    """By the shift in log odds that takes today's mean PD to the long-run rate, as it is given."""
+    rate = analysis().capital().by_loan["long_run_pd"].mean()
     shift = brentq(lambda by: expit(logit(active()["pd"]) + by).mean() - rate, -9, 9)
     return expit(logit(pds) + shift)
+
+
+def test_the_long_run_rate_is_the_mean_of_the_yearly_default_rates():
+    """Of 10 loans, 2 default in the year after quarter 1. Of the 9 left at quarter 2, 3 do."""
+    ends = [(2, "default"), (4, "default"), (6, "default"), (6, "default"), *[(6, None)] * 6]
+    loans = (loan(n, 1, *end, balance=1000) for n, end in enumerate(ends))
+    study = Study(spec=Spec(family="typed", coefficients={"Intercept": -3}), loss=STUDY.loss)
+    table = Analysis(read(*loans, frequency="quarter"), study).capital().grades
+    assert_columns(table, {"long_run_pd": (2 / 10 + 3 / 9) / 2})
 
 
 def risk_weight(pds):

@@ -1,5 +1,6 @@
 """Paths, responses and the baseline's record on quarterly data, against closed forms."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -74,3 +75,22 @@ def test_a_shock_confined_to_a_range_of_a_number_reaches_the_loans_in_it():
     calm, slump = small_book.active(), small_book.active(jobless=10)
     found = small_book.analysis().projection(Scenario(shocks=(shock,))).by_loan
     assert_columns(found, {"pd": slump["pd"].where(calm["score"] <= 670, calm["pd"])})
+
+
+def test_a_preset_takes_its_lost_growth_off_the_level_of_gdp():
+    """Yearly growth falls by 2, 4 and 6 points, and is back after five more quarters."""
+    portfolio = analysed(MACRO.assign(real_gdp=20_000 + 100 * MACRO["quarter"])).portfolio
+    lost = np.cumsum([2, 4, 6, 4.8, 3.6, 2.4, 1.2, 0]) / 400
+    path = riskcore.preset("Severe", portfolio).paths["real_gdp"]
+    assert path == pytest.approx(22_400 * (1 - lost))
+
+
+def test_a_files_growth_by_quarter_is_annualised_and_averaged_over_a_year():
+    portfolio = analysed(MACRO.assign(gdp_growth=2)).portfolio
+    file = io.BytesIO(b"quarter,gdp_growth\n25,-1\n26,-2\n")
+    scenario = riskcore.read_scenario(
+        file, portfolio, units={"gdp_growth": "period growth percent"}
+    )
+    first, second = 100 * (0.99**4 - 1), 100 * (0.98**4 - 1)
+    expected = [(3 * 2 + first) / 4, (2 * 2 + first + second) / 4]
+    assert scenario.paths["gdp_growth"] == pytest.approx(expected)

@@ -142,6 +142,19 @@ def test_the_summaries_are_those_of_the_complete_windows():
     )
 
 
+def test_the_textbook_rival_chains_a_logit_with_four_terms_of_age_and_no_prepayment():
+    rows = ROWS.query("period <= 12").eval("age = period - origination")
+    formula = "default ~ score + age + I(age**2) + np.log(age) + I(np.log(age)**2)"
+    fit = smf.logit(formula, rows).fit(disp=0)
+    loans = window(12)
+    ages = [
+        (12 + step - loans["origination"]).clip(upper=rows["age"].max()) for step in (1, 2, 3, 4)
+    ]
+    survival = np.prod([1 - fit.predict(loans.assign(age=age)) for age in ages], axis=0)
+    found = analysis().backtest().windows.set_index("origin")["Textbook logit"]
+    assert found[12] == pytest.approx(1 - survival.mean(), rel=1e-5)
+
+
 def one_sided(loans):
     size, defaults, predicted = len(loans), loans["bad"].sum(), loans["pd"].mean()
     return {
@@ -312,9 +325,10 @@ def test_until_the_first_prepayment_cumulative_default_has_greenwoods_band():
     assert_columns(table, limits)
 
 
-def test_the_typical_loans_curve_at_each_value_chains_that_values_hazard():
+def test_the_typical_loans_curve_at_each_quintile_chains_that_values_hazard():
+    middles = window(16)["score"].quantile([0.1, 0.3, 0.5, 0.7, 0.9], interpolation="nearest")
+    assert analysis().what_if_curves("score")["value"].unique() == pytest.approx(middles, abs=1)
     table = small_book.analysis().what_if_curves("score")
-    assert table["value"].nunique() >= 4
     default = expit(2.7 - 0.01 * table["value"])
     leaves = default + (1 - default) * small_book.PREPAYMENT
     assert_columns(table, {"cumulative_pd": default / leaves * (1 - (1 - leaves) ** table["step"])})
