@@ -117,3 +117,12 @@ def test_the_cohorts_command_gives_the_loan_level_pd_beside_its_own(run, tmp_pat
     Study(spec=spec, cohorts=riskcore.CohortSpec(macro=())).save(tmp_path / "study.json")
     printed = run("cohorts", tmp_path / "panel.csv", "--study", tmp_path / "study.json", "--json")
     assert printed["loan_level_pd"] == pytest.approx(1 / (1 + np.exp(3)))
+
+
+def test_a_movement_between_books_with_no_loan_in_default_counts_those_that_left(analysis):
+    owing = PANEL.query("time == 28 and status_time == 0")["id"]
+    later = PANEL[PANEL["id"].isin(owing)].query("time > 28")
+    steps = analysis.movement().steps.set_index("step")["loans"]
+    assert steps["Repaid loans"] == later["payoff_time"].sum()
+    assert steps.filter(like="Default").sum() == later["default_time"].sum()
+    assert steps["Defaulted and left"] >= later.query("time < 32")["default_time"].sum() > 0

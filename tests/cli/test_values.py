@@ -59,3 +59,7 @@ def test_limits_takes_its_cap_and_its_start_from_the_options(command):
         "stress_loss": loans["lifetime_expected_loss"][~over].sum(),
     }
     assert_columns(pd.DataFrame(printed["caps"]).set_index("cap").loc[72], expected)
+
+
+def test_limits_is_stressed_by_a_severe_recession_unless_told_otherwise(command):
+    assert command("limits")["scenario"] == "Severe"

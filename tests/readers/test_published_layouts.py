@@ -90,3 +90,13 @@ def test_a_supervisors_path_that_does_not_join_the_data_keeps_its_changes():
     scenario = riskcore.read_scenario(file, portfolio)
     assert scenario.paths["unemployment"] == pytest.approx((10, 11, 13))
     assert says(scenario, "does not join the data's 9%")
+
+
+@pytest.mark.parametrize(
+    ("rates", "path"), [([7, 6.5, 6], [3.5, 3, 2.5]), ([7, 7.5, 8], [7, 7.5, 8])]
+)
+def test_a_market_rate_that_leaps_is_taken_as_written_unless_it_turns_at_once(rates, path):
+    portfolio = with_macro("quarter,market_rate\n1,4\n2,4\n3,4\n")
+    rows = "".join(f"Slump,2031 Q{n},{rate}\n" for n, rate in enumerate(rates, 1))
+    file = io.BytesIO(f"Scenario Name,Date,Mortgage rate\n{rows}".encode())
+    assert riskcore.read_scenario(file, portfolio).paths["market_rate"] == pytest.approx(path)

@@ -13,6 +13,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 import riskcore
 from riskcore import Analysis, BacktestPlan, LossAssumptions, Spec, Study
 from riskcore.report import tables
+from riskcore.report.model_words import break_summary
 from tests import small_book
 from tests.builders import random_loans, read, until_exit
 from tests.small_book import assert_columns
@@ -415,3 +416,13 @@ def test_a_comparison_by_state_scores_the_loans_that_were_so_late_at_the_origin(
     )
     result = analysed.comparison({"Typed": typed}, horizon=6, split="date")
     assert_columns(result.by_state, expected, rtol=1e-5)
+
+
+def test_a_break_is_dated_where_the_default_rate_leaps():
+    calm = (ROWS["period"] <= 11) & (ROWS["id"] % 4 > 0)
+    leaping = read(ROWS.assign(default=ROWS["default"].mask(calm, 0)), frequency="quarter")
+    found = Analysis(
+        leaping, Study(spec=SPEC, plan=BacktestPlan(first_origin=12))
+    ).structural_break()
+    assert found.period == pytest.approx(11, abs=1)  # only the deciles of the defaults are tried
+    assert f"most clearly after period {found.period}" in break_summary(found)
