@@ -3,7 +3,8 @@
     python -m benchmarks.forecast_quality [PANEL.csv] [--book LOANS MACRO...]... [--seeds N...]
 
 PANEL.csv is the quarterly panel of US securitised loans published with Deep Credit Risk. A book is
-any other loan file, whose arrears under forbearance are excused. Seeds are the simulator's.
+any other loan file, whose arrears under forbearance are excused; LOANS@PERIOD gives its first
+origin. Seeds are the simulator's.
 """
 
 import argparse
@@ -31,8 +32,9 @@ def score(portfolio: Portfolio, **plan: Any) -> dict[str, float]:
         "auc": result.mean_auc,
         "peak over observed": done["predicted"].max() / done["observed"].max(),
         "loss error": result.loss_error,
+        "with actual": result.loss_error_of("predicted_loss_with_hindsight"),
         "green": (done["light"] == "green").mean(),
-        **ranges_held(portfolio, done),
+        **ranges_held(portfolio, done[:: portfolio.calendar.per_year // result.step]),
     }
 
 
@@ -40,7 +42,7 @@ def ranges_held(portfolio: Portfolio, windows: pd.DataFrame) -> dict[str, float]
     """Today's range, worked out once a year on the data of the day, against what followed."""
     periods = {portfolio.calendar.label(period): period for period in portfolio.periods}
     rows = []
-    for window in windows[:: portfolio.calendar.per_year].itertuples():
+    for window in windows.itertuples():
         then = Analysis(portfolio.until(periods[window.origin]))
         spread = then.uncertainty()
         today = then.projection()
@@ -58,7 +60,9 @@ def scores(given: argparse.Namespace) -> Iterator[tuple[str, dict[str, float]]]:
         panel = riskcore.read(given.panel, frequency="quarter")
         yield "Real panel", score(panel, first_origin=28, refit_every=4)
     for loans, *macro in given.book:
-        yield loans, score(riskcore.read(loans, macro, forbearance="excuse"))
+        file, _, first = loans.partition("@")
+        book = riskcore.read(file, macro, forbearance="excuse")
+        yield file, score(book, first_origin=first or None)
     for seed in given.seeds:
         with tempfile.TemporaryDirectory() as folder:
             simulated = riskcore.read(riskcore.simulate(folder, seed=seed))

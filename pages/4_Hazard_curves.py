@@ -130,7 +130,7 @@ def borrowers(session: Session, headline: Any) -> None:
     past = analysis.what_if_by_period(name)
     st.subheader("The same loan in past periods", anchor=False)
     widgets.chart(figures.what_if_by_period(past, name, calendar), "PD by quintile and period")
-    st.caption("Its 12-month PD in the economy that followed, with no correction by recent errors.")
+    st.caption("Its 12-month PD in the economy that followed, with no common factor.")
     widgets.table(tables.by_period(past, calendar), "PD by quintile and period")
 
 

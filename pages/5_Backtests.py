@@ -90,7 +90,7 @@ def settings(session: Session) -> dict[str, Spec]:
                 key("correlation"),
                 step=0.005,
                 format="%.3f",
-                placeholder="From the past",
+                placeholder="From the factor",
             )
         others = session.study.variants | with_families(session, "Other models", "backtest rivals")
     session.choose(plan=replace(plan, **choices), backtest_horizon=horizon)
@@ -118,6 +118,13 @@ def misses(session: Session, review: Review) -> None:
     st.caption(
         "The macro part is what changes when the forecast is run again with the path that "
         "really followed."
+    )
+    st.subheader("The part of the cycle that the model does not explain", anchor=False)
+    factor = session.analysis.common_factor()
+    widgets.chart(figures.common_factor(factor, session.portfolio.calendar), "The common factor")
+    st.caption(
+        "The common factor multiplies all loans' odds alike. Its level (a line) lasts, and an "
+        "automatic model's forecast starts from the last. A period's own shock (a dot) does not."
     )
     widgets.titled_tables(review.misses)
     widgets.open_folds({"The baseline's own record": partial(economy, session)})

@@ -18,7 +18,7 @@ from riskcore.explore.view import View
 from riskcore.fitted import DataRecord, Fitted
 from riskcore.forecast.collateral import ltv_name
 from riskcore.forecast.experience import experience_of
-from riskcore.forecast.lgd import Lgd, fit_lgd
+from riskcore.forecast.lgd import COLLATERAL_FIELDS, Lgd, fit_lgd
 from riskcore.forecast.limits import LendingLimit
 from riskcore.forecast.loss import LossAssumptions, Overlay
 from riskcore.forecast.projection import Projection, Projector
@@ -37,7 +37,7 @@ from riskcore.screening.ranking import Ranking, screen
 from riskcore.validation.plan import BacktestPlan
 
 FORMAT = STUDY_FORMAT
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def _load_fitted(saved: Any) -> Fitted | None:
@@ -134,7 +134,7 @@ class Study:
         return saved.model_for(portfolio) if saved else fit(portfolio, self.spec, progress=progress)
 
     def projector(self, portfolio: Portfolio, model: Model) -> Projector:
-        """With the saved LGD, for as long as its method and constant are those chosen."""
+        """With the saved LGD, for as long as its settings are those chosen."""
         saved = self.saved_for(model.spec)
         experience = saved.experience if saved else None
         lgd = self._saved_lgd(portfolio, model)
@@ -148,8 +148,8 @@ class Study:
         # A collateral-based LGD is all assumptions, so there is no estimate to keep.
         if lgd.method == "collateral" or (lgd.method == "fitted" and not ltv_name(portfolio)):
             return None
-        then = lgd.assumptions
-        unchanged = then.lgd == self.loss.lgd and then.lgd_method == self.loss.lgd_method
+        read = ("lgd", "lgd_method", *COLLATERAL_FIELDS)
+        unchanged = all(getattr(lgd.assumptions, name) == getattr(self.loss, name) for name in read)
         return lgd if unchanged else None
 
     def project(

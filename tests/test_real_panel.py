@@ -56,10 +56,10 @@ def test_windows_and_loss(real):
     assert (result.loans, round(result.lgd, 3)) == (392, 0.574)
 
 
-def test_losses_are_forecast_within_35_percent_given_the_economy(real):
+def test_losses_are_forecast_within_30_percent_given_the_economy(real):
     result = riskcore.backtest(real, horizon=4, macro_path="actual")
     assert len(result.with_losses) > 20
-    assert result.loss_error <= 0.35
+    assert result.loss_error <= 0.3
 
 
 def test_dropped_defaults_are_a_warning(real):

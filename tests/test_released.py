@@ -17,6 +17,7 @@ import typer
 import riskcore
 from riskcore import Scenario, Shock, Study
 from riskcore.cli import cli
+from riskcore.forecast.collateral import ltv_of
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.projection import Projector
 from riskcore.models.families.hazard import CompetingRisksModel, share_exits
@@ -42,10 +43,22 @@ def saved_study(name):
     return Study.load(VERSION_1 / "families" / f"{name}.json")
 
 
-def hazards_as_released(model, rows):
-    """Those releases let two exits compete again that had been fitted to the same rows at risk."""
-    rates = [-np.log1p(-each.chance(rows)) for each in (model.default, model.prepayment)]
-    return share_exits(-np.expm1(-sum(rates)), *rates)
+@pytest.fixture
+def as_released(monkeypatch):
+    """Undoes what has since been corrected, so that only the saved estimates are on trial.
+
+    Those releases let two exits compete again that had been fitted to the same rows at risk, and
+    took a defaulter's LTV after the payment that it missed. Their figures are pinned without their
+    correction by recent errors, whose place the common factor has taken.
+    """
+
+    def hazards(model, rows):
+        rates = [-np.log1p(-each.chance(rows)) for each in (model.default, model.prepayment)]
+        return share_exits(-np.expm1(-sum(rates)), *rates)
+
+    monkeypatch.setattr(CompetingRisksModel, "hazards", hazards)
+    monkeypatch.setattr("riskcore.forecast.lgd.ltv_at_default", ltv_of)
+    monkeypatch.setattr(riskcore.Spec, "follows_cycle", False)
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +67,10 @@ def simulated():
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_a_version_1_study_gives_the_numbers_it_was_saved_with(name, simulated, monkeypatch):
+def test_a_version_1_study_gives_the_numbers_it_was_saved_with(
+    name, simulated, monkeypatch, as_released
+):
     monkeypatch.setattr("riskcore.study.fit", lambda *_, **__: pytest.fail("it was refitted"))
-    monkeypatch.setattr(CompetingRisksModel, "hazards", hazards_as_released)
     expected = RESULTS[name]
     study = Study.from_json(saved_study(name).to_json())
     model = study.model_for(simulated)
@@ -70,7 +84,6 @@ def test_a_version_1_study_gives_the_numbers_it_was_saved_with(name, simulated, 
     projector = Projector(
         model, replace(simulated, workouts=()), study.loss, lgd, Experience(), study.baseline
     )
-    projector.correction = None  # it is worked out afresh, and that release found none
     results = [projector.project(scenario) for scenario in study.scenarios]
     for result in results:
         figures = expected["scenarios"][result.scenario.name]
@@ -90,8 +103,7 @@ def test_a_version_1_study_keeps_every_choice_and_note(name):
 
 
 @pytest.mark.parametrize("name", ["auto", "cox"])
-def test_a_version_2_study_keeps_its_choices_and_its_var(name, monkeypatch):
-    monkeypatch.setattr(CompetingRisksModel, "hazards", hazards_as_released)
+def test_a_version_2_study_keeps_its_choices_and_its_var(name, as_released):
     folder = REFERENCE / "version_2"
     then = json.loads((folder / f"{name}.json").read_text())
     study = Study.from_json(Study.load(folder / f"{name}.json").to_json())
@@ -99,8 +111,6 @@ def test_a_version_2_study_keeps_its_choices_and_its_var(name, monkeypatch):
     assert all(holds(now[key], then[key]) for key in then.keys() - {"version", "product", "fitted"})
     assert (study.baseline.method, study.plan.correlation) == ("var", 0.01)
     analysis = riskcore.Analysis(riskcore.read(VERSION_1 / "simulated"), study)
-    projector = analysis.projector()
-    projector.correction = None  # it is worked out afresh, and that release found none
     expected = json.loads((folder / "results.json").read_text())[name]
     result = analysis.projection()
     found = [result.pd, result.lifetime_expected_loss, analysis.provisions().ifrs9]
@@ -110,7 +120,7 @@ def test_a_version_2_study_keeps_its_choices_and_its_var(name, monkeypatch):
 
 
 @pytest.mark.parametrize("version", [3, 4, 5])
-def test_a_later_study_keeps_its_choices_and_its_figures(version):
+def test_a_later_study_keeps_its_choices_and_its_figures(version, as_released):
     folder = REFERENCE / f"version_{version}"
     then = json.loads((folder / "auto.json").read_text())
     study = Study.from_json(Study.load(folder / "auto.json").to_json())
@@ -124,7 +134,16 @@ def test_a_later_study_keeps_its_choices_and_its_figures(version):
         "lifetime_expected_loss": result.lifetime_expected_loss,
         "ifrs9": analysis.provisions().ifrs9,
     }
-    assert found == pytest.approx(json.loads((folder / "results.json").read_text()))
+    assert found == pytest.approx(json.loads((folder / "results_uncorrected.json").read_text()))
+
+
+def test_a_released_study_keeps_its_coefficients_and_gets_its_level_from_the_factor(simulated):
+    study = Study.load(REFERENCE / "version_5" / "auto.json")
+    analysis = riskcore.Analysis(simulated, study)
+    assert analysis.model().table.equals(study.fitted.model.table)
+    assert says(analysis.projection(), "The common factor", "multiplies the odds")
+    then = json.loads((REFERENCE / "version_5" / "results.json").read_text())
+    assert analysis.projection(study.scenario).pd == pytest.approx(then["pd"], rel=0.25)
 
 
 def test_a_version_1_store_opens_whole():

@@ -24,6 +24,7 @@ from riskcore.forecast.projection import Projection, Projector, check_horizon
 from riskcore.forecast.provisions import Provisions, provisions
 from riskcore.forecast.uncertainty import ModelError, Uncertainty, model_error, uncertainty
 from riskcore.messages import Caution, Unsupported, listing, silent
+from riskcore.models.cycle import factor_paths
 from riskcore.models.spec import Spec
 from riskcore.scenarios.baseline import BaselineRecord, baseline_record
 from riskcore.scenarios.scenario import Scenario
@@ -124,6 +125,12 @@ class Forecasting(Base):
         inputs = (self.study.baseline.in_the_past, names)
         work = partial(baseline_record, *inputs, portfolio)
         return self._remember("Backtesting the baseline", (inputs, self._as_of), work)
+
+    def common_factor(self) -> pd.DataFrame:
+        """By period, the part of the credit cycle that the model's terms do not explain."""
+        projector = self.with_view().projector()
+        inputs = (projector.factors, projector.model, projector.calendar)
+        return self._remember("Finding the factor", self._model_key, lambda: factor_paths(*inputs))
 
     def reconciliation(self) -> pd.DataFrame:
         """From the file's total on the view's date to the book, and the loans in view by state."""

@@ -70,6 +70,7 @@ def backtest(
             shown["Losses"] = result.with_losses[["origin", *LOSS_COLUMNS]]
         if not result.segments.empty:
             shown["By segment"] = result.segments[["segment", *brief]]
+        output["common_factor"] = analysis.common_factor()
         output["baseline"] = []
         with suppress(Unsupported):
             output["baseline"] = shown["The economy"] = analysis.baseline_record().table

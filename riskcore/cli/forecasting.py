@@ -113,6 +113,9 @@ def provisions(
     probation_months: Annotated[
         int | None, Option(help="For which a cured loan stays in stage 2; 12 unless given.")
     ] = None,
+    stage_3_months: Annotated[
+        int | None, Option(help="For which it first stays in stage 3; none unless given.")
+    ] = None,
     stage_ratio: Annotated[
         float | None, Option(help="The PD multiple that triggers stage 2.")
     ] = None,
@@ -137,6 +140,7 @@ def provisions(
             terms.applied(economy.applied(view.applied(data.open(progress)), files), family),
             stage_rule=stage_rule,
             probation_months=probation_months,
+            stage_3_months=stage_3_months,
             stage_ratio=stage_ratio,
             stage_rise=stage_rise,
             downturn_fall=downturn_fall,

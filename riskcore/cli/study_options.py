@@ -73,9 +73,9 @@ class TermOptions:
     vintage_effects: Annotated[bool | None, Option(help="A class per year of origination.")] = None
     period_effects: Annotated[bool | None, Option(help="A class per calendar period.")] = None
     choose_lags: Annotated[bool | None, Option(help="By AIC.")] = None
-    recalibrate: Annotated[bool | None, Option(help="Correct forecasts by recent errors.")] = None
+    recalibrate: Annotated[bool | None, Option(help="Follow the common factor.")] = None
     priors: Annotated[
-        bool | None, Option(help="Start LTV's and unemployment's effects from published ones.")
+        bool | None, Option(help="Start from assumed effects, and shrink thin estimates.")
     ] = None
     prior: Annotated[
         list[str] | None,

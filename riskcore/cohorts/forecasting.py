@@ -115,7 +115,7 @@ def forecast_cohorts(
     rates = model.rates(ahead, economy, year).reshape(steps, len(today))
     past_year = table[table[c.PERIOD] > origin - year]
     prepayment = past_year.groupby(COHORT)[PREPAYMENT_RATE].mean()[today[COHORT]].to_numpy()
-    flows = chain(rates, (1 - rates) * prepayment)
+    flows = chain(rates, np.minimum(prepayment, 1 - rates))
     weights = today[SIZE].to_numpy() / today[SIZE].sum()
     return pd.DataFrame(
         {

@@ -1,7 +1,7 @@
 """The portfolio's record by calendar period."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -120,6 +120,52 @@ def _yearly(hazard: Rate, per_year: int) -> Rate:
     return 1 - (1 - hazard) ** per_year
 
 
+class Fate(NamedTuple):
+    """What became of some loans within a horizon, and for how many of its periods each was seen.
+
+    A loan is `censored` if it left the file before the horizon's end with no exit.
+    """
+
+    defaulted: Flags
+    prepaid: Flags
+    censored: Flags
+    followed: Ints
+
+    def counts(
+        self, horizon: int, weights: Floats | None, group: Ints | int = 0, groups: int = 1
+    ) -> Floats:
+        """All loans, defaults and prepayments, by group and by the periods followed."""
+        cell = group * (horizon + 1) + self.followed.astype(int)
+        size = np.ones(len(cell)) if weights is None else weights
+        sizes = (size, size * self.defaulted, size * (self.prepaid & ~self.defaulted))
+        counts = [np.bincount(cell, each, groups * (horizon + 1)) for each in sizes]
+        return np.reshape(counts, (3, groups, -1))
+
+
+def fate_of(part: Partition, index: Ints, horizon: int) -> Fate:
+    """Of the loans of these rows. One that runs to its maturity is followed throughout."""
+    to_default, to_prepayment = (part.wait(event, index) for event in ("default", "prepaid"))
+    to_exit = np.minimum(to_default, to_prepayment)
+    last = part.ends[np.searchsorted(part.ends, index)]
+    to_last = part.period[last] - part.period[index]
+    censored = (to_last < horizon) & (to_exit > horizon) & ~(part.numbers(c.REMAINING)[last] <= 1)
+    followed = np.where(censored, to_last, np.minimum(to_exit, horizon)).astype(np.int16)
+    return Fate(to_default <= horizon, to_prepayment <= horizon, censored, followed)
+
+
+def incidence(counts: Floats) -> tuple[Floats, Floats]:
+    """By group, the shares that default and prepay, from `Fate.counts` (Aalen and Johansen).
+
+    A censored loan is taken to fare as those that stayed, as a forecast takes it.
+    """
+    ended, *exits = counts
+    at_risk = ended[:, ::-1].cumsum(axis=1)[:, ::-1]
+    hazards = exits / np.where(at_risk > 0, at_risk, np.inf)
+    alive = np.cumprod(1 - hazards.sum(axis=0), axis=1)
+    defaulted, prepaid = (hazards[..., 1:] * alive[:, :-1]).sum(axis=-1)
+    return defaulted, prepaid
+
+
 def forward_rates(
     portfolio: Portfolio, by_balance: bool = False, chosen: Chosen | None = None
 ) -> pd.DataFrame:
@@ -134,18 +180,13 @@ def forward_rates(
         index = np.flatnonzero(part.active & (part.period + year <= periods[-1]))
         if chosen:
             index = index[chosen(part, index)]
-        size = (
-            np.nan_to_num(part.numbers(c.BALANCE)[index]).clip(0)
-            if by_balance
-            else np.ones(len(index))
-        )
+        size = np.nan_to_num(part.numbers(c.BALANCE)[index]).clip(0) if by_balance else None
         place = part.period[index] - periods[0]
-        defaulted = size * part.within("default", index, year)
-        return [np.bincount(place, weights, len(periods)) for weights in (defaulted, size)]
+        return [fate_of(part, index, year).counts(year, size, place, len(periods))]
 
-    defaulted, size = sum_parts(add, portfolio.partitions)
-    table = pd.DataFrame({"size": size, "rate": defaulted / np.where(size > 0, size, 1)}, periods)
-    return table[size > 0]
+    (counts,) = sum_parts(add, portfolio.partitions)
+    table = pd.DataFrame({"size": counts[0].sum(axis=1), "rate": incidence(counts)[0]}, periods)
+    return table[table["size"] > 0]
 
 
 def long_run_default_rate(portfolio: Portfolio) -> float:

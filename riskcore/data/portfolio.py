@@ -220,7 +220,7 @@ class Portfolio:
         return 2 ** int(np.log2(max(spare, 1)))
 
     def around(self, first: int, last: int) -> "Portfolio":
-        """Only what forecasts from those periods read: their rows, first rows, and exits."""
+        """Only what forecasts from those periods read: their rows, first and last rows, exits."""
         if len(self.partitions) <= FEW_PARTITIONS or isinstance(self.partitions, Lazy):
             return self
 
@@ -230,6 +230,7 @@ class Portfolio:
             exits = np.flatnonzero(part.default | part.prepaid)
             rows[exits] |= present[np.searchsorted(part.starts, exits, "right") - 1]
             rows[part.starts] |= present
+            rows[part.ends] |= present
             return rows
 
         return replace(self, partitions=narrowed(self.partitions, needed), workouts=())

@@ -218,7 +218,7 @@ class Rows:
     def shared(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
         """A result that is worked out once for all of a projection's equations.
 
-        Of a whole history only the last few are kept, which serve a term and its bends.
+        Of a whole history only the last few are kept, which serve a term and its products.
         """
         if key not in self._known:
             if not self._is_block and len(self._known) >= _KEPT_OF_HISTORY:

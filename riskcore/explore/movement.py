@@ -34,7 +34,7 @@ _ONLY_IF_ANY = (_OUTSIDE, _DEFAULTED_AND_LEFT, _OF_EXITS[migration.UNKNOWN])
 _METHOD = Note(
     "A loan that stays on the book is first moved to its new stage. It then gets its new balance, "
     "age and arrears, in the economy that was expected; then the economy as it is; and last the "
-    "model as it is, with its correction by recent errors. Joint effects go to the later step. "
+    "model as it is, with its common factor. Joint effects go to the later step. "
     "Write-offs release the allowance of loans that left in default, whatever they finally lost.",
     "method",
 )
@@ -96,7 +96,7 @@ def between(opening: Side, closing: Side) -> tuple[pd.DataFrame, pd.DataFrame]:
         pieces = (earlier.loss, earlier.lgd, earlier.experience, later.macro_baseline)
         old_model = Projector(earlier.model, later.portfolio, *pieces)
     old_model.experience = earlier.experience
-    old_model.correction = earlier.correction
+    old_model.levels = earlier.levels
     expected = _as_expected(earlier, old_model)
     starts = (earlier.baseline.until(earlier.origin), expected.baseline.until(later.origin))
     rolled = [each.moved(*starts, later.calendar) for each in opening.scenarios]

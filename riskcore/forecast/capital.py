@@ -11,7 +11,7 @@ from riskcore.compute import Floats, Ints
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.forecast.projection import Projection, Projector, loan_ids
-from riskcore.messages import Note
+from riskcore.messages import Caution, Note
 
 CORRELATION = 0.15
 CONFIDENCE = 0.999
@@ -33,6 +33,7 @@ _POINTS = 600
 _AT_ODDS = 50
 _TO_DOUBLE = 20
 _DOWNTURN_ADD_ON = 0.08  # the share of recoveries that a downturn takes from a constant LGD
+_LEAST_YEARS = 5
 _WIDEST_SHIFT = 60  # in log odds
 
 
@@ -65,6 +66,7 @@ class Capital:
     by_loan: pd.DataFrame
     notes: tuple[Note, ...]
     shift: float = 0.0  # in log odds, from today's PDs to long-run ones
+    lgd_floor: float = LGD_FLOOR
 
     @property
     def risk_weighted_assets(self) -> float:
@@ -94,6 +96,8 @@ def capital(projector: Projector, baseline: Projection, long_run_rate: float) ->
     loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(downturn, on="loan")
     shift = _shift_to(long_run_rate, loans["pd"].to_numpy())
     loans["long_run_pd"] = long_run_pd(loans["pd"].to_numpy(), shift)
+    floor = _floor_for(projector.lgd.mean, loans["downturn_lgd"], loans["exposure"].fillna(0))
+    loans["downturn_lgd"] = loans["downturn_lgd"].clip(lower=floor)
     loans["grade"] = np.array(list(GRADES))[grade_of(loans["pd"])]
     loans["points"] = points(loans["pd"])
     loans["risk_weight"] = risk_weight(loans["long_run_pd"], loans["downturn_lgd"])
@@ -105,24 +109,44 @@ def capital(projector: Projector, baseline: Projection, long_run_rate: float) ->
     text = (
         f"Capital is {CAPITAL_RATIO:.0%} of risk-weighted assets, for performing loans. PDs are "
         f"moved to the history's mean yearly default rate of {long_run_rate:.2%}, and downturn LGD "
-        f"is {how}. The floors are {PD_FLOOR:.2%} for PD and {LGD_FLOOR:.0%} for LGD; no output "
-        "floor is applied."
+        f"is {how}. The floors are {PD_FLOOR:.2%} for PD and {floor:.1%} for LGD"
     )
-    return Capital(loans, (Note(text, "method"),), shift)
+    if floor > LGD_FLOOR:
+        text += f", which keeps the book's LGD at its long-run mean of {projector.lgd.mean:.1%}"
+    notes = [Note(f"{text}; no output floor is applied.", "method")]
+    periods = len(projector.portfolio.periods)
+    if periods < _LEAST_YEARS * projector.calendar.per_year:
+        text = (
+            f"The long-run PD and LGD behind capital rest on {projector.calendar.span(periods)}, "
+            f"where Basel asks for {_LEAST_YEARS} years. Load a longer history."
+        )
+        notes.append(Caution(text, "weak estimate", "capital"))
+    return Capital(loans, tuple(notes), shift, floor)
 
 
-def downturn_lgd(projector: Projector, rows: Rows, fall: Floats | float) -> Floats:
-    """With house prices lower by `fall`, and floored. It has the shape of the rows."""
+def _floor_for(long_run_mean: float | None, lgds: pd.Series, exposures: pd.Series) -> float:
+    """The lowest floor under which the mean by exposure is no less than the long-run one."""
+    from scipy.optimize import brentq
+
+    def shortfall(floor: float) -> float:
+        return float(((long_run_mean or 0) - lgds.clip(lower=floor)) @ exposures)
+
+    if long_run_mean is None or not shortfall(LGD_FLOOR) > 0:
+        return LGD_FLOOR
+    return brentq(shortfall, LGD_FLOOR, long_run_mean + 1e-9)
+
+
+def downturn_lgd(projector: Projector, rows: Rows) -> Floats:
+    """Before any floor, in the shape of the rows."""
+    lgd = projector.lgd.of(rows, projector.loss.downturn_fall)
     if projector.lgd.method == "constant":
-        lgd = _DOWNTURN_ADD_ON + (1 - _DOWNTURN_ADD_ON) * projector.lgd.of(rows)
-    else:
-        lgd = projector.lgd.of(rows, fall)
-    return np.broadcast_to(np.maximum(lgd, LGD_FLOOR), rows.shape)
+        lgd = _DOWNTURN_ADD_ON + (1 - _DOWNTURN_ADD_ON) * lgd
+    return np.broadcast_to(lgd, rows.shape)
 
 
 def _downturn_lgd(projector: Projector, part: Partition) -> pd.DataFrame:
     rows = Rows.history(projector.book, part, part.active_at(projector.origin))
-    lgd = downturn_lgd(projector, rows, projector.loss.downturn_fall)
+    lgd = downturn_lgd(projector, rows)
     return pd.DataFrame({"loan": loan_ids(rows), "downturn_lgd": lgd})
 
 

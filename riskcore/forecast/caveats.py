@@ -1,7 +1,7 @@
 """What a reader should know about a projection."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import ASSUMED_LEAST_YEARS_LEFT, ASSUMED_TERM_YEARS, Rows
 from riskcore.data.rules import Rule
 from riskcore.messages import Caution, Kind, Note, Remedy, listing
-from riskcore.models.correction import Correction
+from riskcore.models.cycle import Level
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Categorical, Numeric
 from riskcore.scenarios.scenario import Scenario, series_name
@@ -24,7 +24,6 @@ from riskcore.scenarios.scenario import Scenario, series_name
 _RANGE_MARGIN = 0.02  # the share of its training range by which a term may leave it
 _FALL_MARGIN = 0.02  # how much further than in the data house prices may fall
 _DOWNTURN_FALL = 0.05
-_LEAST_CORRECTION_NOTED = 0.005
 
 
 def way_forward(portfolio: Portfolio, name: str) -> str:
@@ -205,20 +204,16 @@ def baseline_caveats(baseline: Economy, portfolio: Portfolio, own_view: bool) ->
             yield Note(text, "assumption", subject=prices)
 
 
-def correction_notes(correction: Correction) -> list[Note]:
-    """How recent errors move the model's level, unless too little to show."""
-    if abs(correction.factor - 1) < _LEAST_CORRECTION_NOTED:
-        return []
-    more = "more" if correction.factor > 1 else "fewer"
-    text = (
-        f"Lately {more} loans have gone bad than the model expected, so its hazard of default is "
-        f"multiplied by {correction.factor:.2f} at first; the gap halves every two years."
-    )
-    if correction.factor < 1:
-        text += (
-            " It does not soften a stress: it shrinks as a scenario worsens, and is 1 in a slump."
+def cycle_notes(levels: Sequence[Level], model: Model) -> Iterator[Note]:
+    """Where the common factor of each step to default stands."""
+    if levels:
+        steps = zip(levels, model.steps_to_default, strict=True)
+        sizes = listing(f"{np.exp(level.value):.2f} for '{name}'" for level, name in steps)
+        text = (
+            "The common factor is the part of the credit cycle that the model's terms do not "
+            f"explain. Today it multiplies the odds by {sizes}; half of that fades in six years."
         )
-    return [Note(text, "method")]
+        yield Note(text, "method")
 
 
 def scenario_caveats(

@@ -1,5 +1,7 @@
 """A loan's LTV, today and when its house is sold."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from riskcore.compute import Floats, Ints
@@ -27,3 +29,19 @@ def price_change(rows: Rows, periods: Ints | int) -> Floats:
     end = rows.economy.series[prices].end
     later, now = (np.minimum(rows.period + each, end) for each in (periods, 0))
     return rows.between(prices, later, now, lambda one, other: np.nan_to_num(one / other, nan=1.0))
+
+
+def ltv_at_default(rows: Rows) -> Floats:
+    """A loan that defaults misses that period's payment, so it owes what it did at the start."""
+    if not np.ndim(rows.ahead):
+        return ltv_of(rows)
+    opening = replace(rows, ahead=rows.ahead - 1)
+    return ltv_of(opening) / price_change(opening, 1)
+
+
+def downturn_cut(prices: Floats, fall: float) -> Floats:
+    """The factor that takes prices, given as a share of today's, down to those of a downturn.
+
+    What they have fallen already counts towards its `fall`.
+    """
+    return np.minimum(1, (1 - fall) * np.maximum(prices, 1) / prices)

@@ -1,7 +1,7 @@
 """The one engine that rolls loans forward under a macro path."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -16,16 +16,13 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.experience import Experience
 from riskcore.messages import Note
-from riskcore.models.correction import Correction
+from riskcore.models.cycle import Level
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
 
 Result = TypeVar("Result")
 
 LONGEST_LIFE_YEARS = 50
-# A path this many points worse than the baseline, within so many years, is a recession.
-_RECESSION = {"unemployment": 2.0, "house_prices": -10.0, "gdp": -3.0}
-_RECESSION_YEARS = 3
 _BLOCK_CELLS = 500_000  # steps times loans
 _LEAST_BLOCK_LOANS = 64
 _LEAST_LOANS_KEPT_APART = 1000  # by contract
@@ -88,9 +85,8 @@ class Start:
 
     origin: int
     economy: Economy
-    correction: Correction | None = None
+    levels: tuple[Level, ...] = ()  # of the common factors, if the forecast follows them
     experience: Experience = field(default_factory=Experience)
-    baseline: Economy | None = None  # if `economy` may be a stress, what it departs from
     chosen: Chosen | None = None  # all active loans, if None
 
 
@@ -118,9 +114,8 @@ def roll_block(
     left = Rows.history(portfolio, part, index).periods_left
     ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
     rows = Rows(portfolio, part, start.economy, index, ahead)
-    if start.correction:
-        severity = _severity(rows, start.baseline) if start.correction.factor < 1 else 0.0
-        hazards = model.corrected(rows, start.correction.at(ahead, severity))
+    if start.levels:
+        hazards = model.shifted(rows, [each.ahead(ahead) for each in start.levels])
     else:
         hazards = model.hazards(rows)
     default, prepayment = start.experience.applied(rows, *hazards)
@@ -129,32 +124,6 @@ def roll_block(
         default = default * running
         prepayment = prepayment * running
     return rows, chain(default, prepayment)
-
-
-def _severity(rows: Rows, baseline: Economy | None) -> Floats | float:
-    """For each loan, from 0 if its economy is nowhere worse than the baseline, to 1 in a slump."""
-    if baseline is None or rows.economy is baseline:
-        return 0.0
-    origin = rows.origin[0]
-    periods = (
-        origin + np.arange(1, _RECESSION_YEARS * rows.portfolio.calendar.per_year + 1)[:, None]
-    )
-    severity = np.zeros(1)
-    for role, recession in _RECESSION.items():
-        name = baseline.roles.get(role)
-        if name and baseline.series[name].end > origin:
-            given, usual = (
-                rows.macro(name, periods),
-                replace(rows, economy=baseline).macro(name, periods),
-            )
-            series = baseline.series[name]
-            gap = (
-                100 * np.log(given / usual)
-                if series.compounding
-                else (given - usual) / series.point
-            )
-            severity = np.maximum(severity, np.nan_to_num(gap / recession).max(axis=0))
-    return np.minimum(severity, 1)
 
 
 def roll(

@@ -1,4 +1,4 @@
-"""What a model's own terms do not know of a loan: its arrears, a past default, a coming reset."""
+"""What a model's own terms do not know of a loan: its arrears, a past default, the cycle."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,11 +12,10 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, Note, count
+from riskcore.models.cycle import Factor, learn_factors
 from riskcore.models.families.transition import move_counts, state_count
 from riskcore.models.model import Model
 
-# Halving the payment cuts the hazard of delinquency by about 55% (Fuster and Willen, 2017).
-PAYMENT_ELASTICITY = 1.15
 _ASSUMED_CURED_FACTOR = 3.0  # with the weight of one expected default
 _LEAST_ROWS_PER_STATE = 10
 _LONG_RUN = 120  # steps, by which a chain has forgotten where it started
@@ -31,17 +30,17 @@ class Experience:
 
     roll_rates: from each state of arrears, the shares that go to each state, default and prepaid.
     cured_factor: multiplies a cured loan's hazard of default; `redefaults` bear it out.
-    payment_elasticity: of that hazard to the instalment.
+    factors: the record of the common factor of each step to default, if forecasts follow it.
     """
 
     roll_rates: RollRates = ()
     cured_factor: float = 1.0
     redefaults: int = 0
-    payment_elasticity: float = 0.0
+    factors: tuple[Factor, ...] = ()
 
     def applied(self, rows: Rows, default: Floats, prepayment: Floats) -> tuple[Floats, Floats]:
-        """A projection's hazards, steps by loans, with all three parts."""
-        factor = self._cure_factor(rows) * self._payment_factor(rows)
+        """A projection's hazards, steps by loans, with the cured factor and the roll rates."""
+        factor = self._cure_factor(rows)
         if np.any(factor != 1):
             default = np.minimum(1 - (1 - default) ** factor, 1 - prepayment)
         if self.roll_rates and rows.portfolio.has_arrears:
@@ -55,12 +54,6 @@ class Experience:
             return 1.0
         wait = np.where(rows.optional(c.MONTHS_LATE) >= 1, state_count(rows.portfolio), 0)
         return np.where(cured & (rows.ahead > wait), self.cured_factor, 1.0)
-
-    def _payment_factor(self, rows: Rows) -> Floats | float:
-        if not self.payment_elasticity or c.PAYMENT_SHOCK not in rows.portfolio.covariates:
-            return 1.0
-        today = replace(rows, ahead=0).values(c.PAYMENT_SHOCK)
-        return ((100 + rows.values(c.PAYMENT_SHOCK)) / (100 + today)) ** self.payment_elasticity
 
 
 def _by_roll_rates(
@@ -114,15 +107,14 @@ def _build_up(roll_rates: RollRates) -> Floats:
 
 def experience_at_risk(model: Model, portfolio: Portfolio) -> Experience:
     """All but the factor for cured loans, which a backtest of the loans at risk does not need."""
-    if model.is_stated:
-        return Experience()
-    elasticity = 0.0 if c.PAYMENT_SHOCK in model.covariates else PAYMENT_ELASTICITY
-    if not portfolio.has_arrears or sees_arrears(model, portfolio) or state_count(portfolio) < 2:
-        return Experience(payment_elasticity=elasticity)
+    factors = learn_factors(model, portfolio) if model.spec.follows_cycle else ()
+    by_state = portfolio.has_arrears and state_count(portfolio) > 1
+    if model.is_stated or not by_state or sees_arrears(model, portfolio):
+        return Experience(factors=factors)
     counts = move_counts(portfolio)
     totals = counts.sum(axis=1, keepdims=True)
     rates = (counts / totals).tolist() if totals.min() >= _LEAST_ROWS_PER_STATE else []
-    return Experience(tuple(map(tuple, rates)), payment_elasticity=elasticity)
+    return Experience(tuple(map(tuple, rates)), factors=factors)
 
 
 def sees_arrears(model: Model, portfolio: Portfolio) -> bool:
@@ -169,7 +161,7 @@ def _defaults_again(part: Partition, index: Ints, periods: int) -> Flags:
 def experience_notes(
     experience: Experience, model: Model, book: Portfolio, loans: dict[str, int]
 ) -> list[Note]:
-    """How the book's late, cured and adjustable loans are treated. `loans` counts them by state."""
+    """How the book's late and cured loans are treated. `loans` counts them by state."""
     notes: list[Note] = []
     late = count(loans["late"], "late loan")
     if loans["late"] and experience.roll_rates and book.has_arrears:
@@ -188,11 +180,7 @@ def experience_notes(
             f"{_ASSUMED_CURED_FACTOR:g} that they overrule."
         )
         notes.append(Note(text, "method" if experience.redefaults else "assumption"))
-    if experience.payment_elasticity and c.PAYMENT_SHOCK in book.covariates:
-        text = (
-            "The model has no term for payment shock, so where a reset or the end of interest-only "
-            f"raises an instalment by 10%, the hazard of default is assumed to rise by "
-            f"{1.1**experience.payment_elasticity - 1:.0%}."
-        )
-        notes.append(Note(text, "assumption", c.PAYMENT_SHOCK))
+    if c.PAYMENT_SHOCK in book.covariates and c.PAYMENT_SHOCK not in model.covariates:
+        text = "The model has no term for payment shock, so a rising instalment moves no PD."
+        notes.append(Note(text, "no effect", c.PAYMENT_SHOCK))
     return notes

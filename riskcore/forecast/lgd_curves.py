@@ -11,11 +11,24 @@ from riskcore.compute import Floats
 from riskcore.forecast.resolved import LEAST_CASES, Resolved
 from riskcore.models.estimation.newton import Evaluation, maximise
 
-# What the slopes on ln LTV are taken to be until the data says otherwise, with a standard
-# deviation of 1. A forced sale at 25% below value, with costs of 10%, has a slope of about 3 at an
-# LTV of 100%; an index misses single houses' prices, which flattens that.
-_SEVERITY_SLOPE = 2.5
-_CURE_SLOPE = -1.0
+
+class Slope(NamedTuple):
+    """What a slope on ln LTV is taken to be until the data says otherwise, and its least size.
+
+    Its standard deviation is 1 towards a steeper slope, and `flatter` towards a flatter one.
+    """
+
+    mean: float
+    flatter: float = 1.0
+    least: float = 0.0
+
+
+# A forced sale at 25% below value, with costs of 10%, has a slope of about 3 at an LTV of 100%. An
+# index misses single houses' prices, which flattens the slope across loans but not that in a slump.
+# So the automatic LGD is slow to believe a flatter one.
+AUTOMATIC_SLOPE = Slope(3.0, flatter=0.25, least=0.5)
+FITTED_SLOPE = Slope(2.5)
+_CURE_SLOPE = Slope(-1.0)
 _LEAST_FOR_DRIVERS = 100
 _MOST_DRIVERS = 3
 _LEAST_T = 3
@@ -83,16 +96,14 @@ def fractional_logit(
     return fit.estimates, np.where(fit.separated, np.inf, np.linalg.norm(influence, axis=1))
 
 
-def severity_curve(resolved: Resolved) -> tuple[Curve, float]:
+def severity_curve(resolved: Resolved, slope: Slope) -> tuple[Curve, float]:
     """For the cases with no cure, on LTV at the sale; and the scale that restores their mean,
     since losses are cut to 0 to 1 for the fit.
     """
     lost = ~resolved.table["cured"].astype(bool)
     table = resolved.table[lost]
     shares = table["lgd"].clip(0, 1)
-    curve = _curve(
-        shares, table["sale_ltv"], table["weight"], resolved.drivers[lost], _SEVERITY_SLOPE
-    )
+    curve = _curve(shares, table["sale_ltv"], table["weight"], resolved.drivers[lost], slope)
     cut_mean = np.average(shares, weights=table["weight"])
     return curve, float(
         np.average(table["lgd"], weights=table["weight"]) / cut_mean
@@ -110,7 +121,7 @@ def cure_curve(resolved: Resolved) -> Curve | None:
 
 
 def _curve(
-    outcome: pd.Series, ltv: pd.Series, weight: pd.Series, candidates: pd.DataFrame, prior: float
+    outcome: pd.Series, ltv: pd.Series, weight: pd.Series, candidates: pd.DataFrame, prior: Slope
 ) -> Curve:
     shares = outcome.to_numpy(float)
     weights = weight.to_numpy(float)
@@ -124,9 +135,11 @@ def _curve(
     slope = 0.0
     if np.ptp(log_ltv) > _TINY:
         drivers, estimate, error = _with_drivers(shares, log_ltv, weights, candidates)
-        trust = 1 / (1 + error**2) if len(shares) >= LEAST_CASES and np.isfinite(error) else 0.0
-        slope = trust * estimate + (1 - trust) * prior
-        slope = slope if slope * prior > 0 else 0.0
+        deviation = prior.flatter if estimate / prior.mean < 1 else 1.0
+        trust = 1 / (1 + (error / deviation) ** 2)
+        slope = prior.mean + (trust * (estimate - prior.mean) if len(shares) >= LEAST_CASES else 0)
+    sign = np.sign(prior.mean)
+    slope = sign * max(sign * slope, prior.least)
     offset = slope * log_ltv + sum(
         each.effect(candidates[each.name].to_numpy()) for each in drivers
     )

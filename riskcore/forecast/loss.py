@@ -33,11 +33,11 @@ _MOST_MONTHS_TO_SALE = 120
 class LossAssumptions:
     """Shares and rates are fractions.
 
-    lgd_method: "auto" is constant if `lgd` is given; else fitted to the data's defaults if there
-        are enough; else collateral-based if there is an LTV; else constant.
+    lgd_method: "auto" is constant if `lgd` is given. Otherwise it starts from the collateral's
+        shortfall, and moves to the file's losses as cases accumulate.
     lgd: the constant; None takes the mean of resolved defaults.
-    haircut, costs, months_to_sale, insurance, cure_rate: for collateral-based LGD. The haircut
-        is on the house's value; costs and insurance are shares of exposure.
+    haircut, costs, months_to_sale, insurance, cure_rate: for that shortfall. The haircut is
+        on the house's value; costs and insurance are shares of exposure.
     exposure: "level" follows each loan's contract, which is level payments unless the file says
         otherwise; "interest-only" lets no loan repay; "instalments" sums those still due.
     discount_rate: a year; None discounts each loan at its own interest rate.
@@ -45,6 +45,7 @@ class LossAssumptions:
         origination.
     stage_ratio, stage_rise: it needs that PD to be so many times, and so much above, the expected.
     probation_months: for which a cured loan stays in stage 2.
+    stage_3_months: the first of those, which it spends in stage 3. European rules ask for 3.
     downturn_fall: the fall in house prices behind downturn LGD.
     """
 
@@ -62,12 +63,13 @@ class LossAssumptions:
     stage_ratio: float = 2.5
     stage_rise: float = 0.005
     downturn_fall: float = 0.25
+    stage_3_months: int = 0
 
     def __post_init__(self) -> None:
         check_choice("LGD method", self.lgd_method, LgdMethod)
         check_choice("kind of exposure", self.exposure, Exposure)
         check_choice("rule for stage 2", self.stage_rule, StageRule)
-        if self.probation_months < 0:
+        if min(self.probation_months, self.stage_3_months) < 0:
             raise RiskcoreError("Probation cannot be shorter than 0 months; 12 is usual.")
         for name in _FRACTIONS:
             if (value := getattr(self, name)) is not None and not 0 <= value <= 1:
@@ -88,7 +90,7 @@ class LossAssumptions:
         """With the defaults for what only allowances and capital read."""
         usual = LossAssumptions()
         names = ("stage_rule", "probation_months", "stage_ratio", "stage_rise", "downturn_fall")
-        return replace(self, **{name: getattr(usual, name) for name in names})
+        return replace(self, stage_3_months=0, **{name: getattr(usual, name) for name in names})
 
 
 def balance(rows: Rows) -> Floats:

@@ -18,7 +18,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.forecast.caveats import (
     baseline_caveats,
-    correction_notes,
+    cycle_notes,
     loan_caveats,
     path_caveats,
     scenario_caveats,
@@ -39,7 +39,7 @@ from riskcore.forecast.experience import Experience, experience_notes, experienc
 from riskcore.forecast.lgd import Lgd, fit_lgd, unused_assumptions
 from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
-from riskcore.models.correction import corrections
+from riskcore.models.cycle import Factor, Level, learn_factors, levels_at
 from riskcore.models.model import Model, check_covariates
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.scenarios.scenario import Scenario
@@ -183,14 +183,24 @@ class Projector:
         self.origin = portfolio.periods[-1]
         self.calendar = portfolio.calendar
         self.lgd = lgd or fit_lgd(portfolio, self.loss)
-        (self.correction,) = corrections(model, portfolio, [self.origin])
         self.series = forecast_series(model, portfolio)
         self.experience = experience or experience_of(model, portfolio)
+        self.levels = self.cycle if model.spec.follows_cycle else ()
         unrepaid = replace(portfolio, interest_only=self.loss.exposure == "interest-only")
         self.whole_book = book_of(unrepaid, model.memory(portfolio))
         self.book = self.whole_book.active
         model.forget()
         self.baseline, self._baseline_notes = self._forecast(self.series)
+
+    @cached_property
+    def factors(self) -> tuple[Factor, ...]:
+        """The common factors as they were learnt with the model, or else from these loans."""
+        return self.experience.factors or learn_factors(self.model, self.portfolio)
+
+    @cached_property
+    def cycle(self) -> tuple[Level, ...]:
+        """Where they stand today. `levels` has the same if forecasts follow them, or else none."""
+        return levels_at(self.factors, self.model, self.portfolio, [self.origin])[0]
 
     def of(self, loans: Portfolio) -> "Projector":
         """The same model, LGD and baseline for other loans."""
@@ -264,7 +274,7 @@ class Projector:
         return flows
 
     def _start(self, path: Economy) -> Start:
-        return Start(self.origin, path, self.correction, self.experience, self.baseline)
+        return Start(self.origin, path, self.levels, self.experience)
 
     def losses(self, rows: Rows, flows: Flows) -> Losses:
         """Marginal PD times exposure, then times LGD, then times the discount factor."""
@@ -379,7 +389,6 @@ class Projector:
         notes += path_caveats(
             self.model, self.portfolio, self.book.partitions[0], paths, self.steps
         )
-        if self.correction:
-            notes += correction_notes(self.correction)
+        notes += cycle_notes(self.levels, self.model)
         notes += scenario_caveats(self.model, self.portfolio, scenario, path, self.macro_drivers)
         return (*notes, *segment_caveats(scenario, self.book), *scenario.notes)

@@ -17,7 +17,7 @@ from riskcore.data.workouts import COLUMNS, cases
 from riskcore.forecast.collateral import ltv_of
 from riskcore.forecast.loss import Overlay, balance
 from riskcore.forecast.projection import Projection, Projector, loan_ids
-from riskcore.forecast.staging import NO_TRIGGER, triggers
+from riskcore.forecast.staging import NO_TRIGGER, STILL_IMPAIRED, triggers
 from riskcore.messages import Caution, Note, RiskcoreError, count
 from riskcore.models.families.stated import OwnPdModel
 from riskcore.scenarios.scenario import Scenario
@@ -103,7 +103,7 @@ def provisions(projector: Projector, projections: Sequence[Projection]) -> Provi
     loans = _mean([each for each in projections if each.scenario.weight], scenarios)
     loans = loans.merge(triggers(projector, scenarios), on="loan")
     risen = loans["trigger"] != NO_TRIGGER
-    loans["stage"] = np.where(risen, 2, 1)
+    loans["stage"] = np.select([loans["trigger"] == STILL_IMPAIRED, risen], [3, 2], 1)
     loans["allowance"] = np.where(risen, loans["lifetime_expected_loss"], loans["expected_loss"])
     loans = pd.concat([loans, *_stage_3(projector, scenarios)], ignore_index=True)
     mix = ", ".join(f"{scenario.name} {100 * weight:.3g}%" for weight, scenario in scenarios)
@@ -230,6 +230,12 @@ def _notes(projector: Projector, mix: str) -> list[Note]:
             "method",
         ),
     ]
+    if loss.stage_3_months:
+        text = (
+            f"A cured loan stays in stage 3 for {count(loss.stage_3_months, 'month')}, with its "
+            "lifetime loss as its allowance. It counts as performing in the PD and in capital."
+        )
+        notes.append(Note(text, "method"))
     if len(portfolio.periods) <= portfolio.calendar.periods_in(loss.probation_months):
         text = (
             f"The file covers {portfolio.calendar.span(len(portfolio.periods))}, so loans that "

@@ -30,11 +30,13 @@ class Resolved:
     months: from default to resolution. ltv, sale_ltv: at those two dates, as fractions.
     weight: its balance, raised for the longer cases that are still open.
     `drivers` has its values of the covariates that were known before the default.
+    `unaccounted` has the open cases, each with the weight that no ended case has taken over.
     """
 
     table: pd.DataFrame
     drivers: pd.DataFrame
     unresolved: int
+    unaccounted: pd.DataFrame
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> "Resolved":
@@ -42,17 +44,18 @@ class Resolved:
         parts = map_parts(lambda part: _cases(portfolio, part), portfolio.workouts)
         if not parts or not portfolio.roles.keys() & {"loss", "lgd"}:
             empty = pd.DataFrame(columns=["lgd", "cured", "months", "ltv", "sale_ltv", "weight"])
-            return cls(empty, pd.DataFrame(), portfolio.defaults)
+            return cls(empty, pd.DataFrame(), portfolio.defaults, empty)
         table, drivers, changed = (
             pd.concat(each, ignore_index=True) for each in zip(*parts, strict=True)
         )
         done = ~table.pop("open")
-        weight = table["weight"] * censoring_weights(table["months"].to_numpy(), done.to_numpy())
+        stands_for = censoring_weights(table["months"].to_numpy(), done.to_numpy())
+        left_over = 1 - (stands_for - 1)[done].sum() / max((~done).sum(), 1)
+        unaccounted = table.assign(weight=table["weight"] * max(left_over, 0))[~done]
         steady = [name for name in drivers if changed[name].mean() < 1 - _NEARLY_ALL]
         usable = done & table["lgd"].notna()
-        return cls(
-            table.assign(weight=weight)[usable], drivers.loc[usable, steady], int((~done).sum())
-        )
+        ended = table.assign(weight=table["weight"] * stands_for)[usable]
+        return cls(ended, drivers.loc[usable, steady], len(unaccounted), unaccounted)
 
     @property
     def mean(self) -> float:
@@ -64,10 +67,10 @@ class Resolved:
     def usable(self) -> bool:
         """Whether there are enough losses, of a credible size. Cures alone tell nothing of them."""
         enough = len(self.table) >= LEAST_CASES and not self.table["cured"].all()
-        return enough and self._credible
+        return enough and self.credible
 
     @property
-    def _credible(self) -> bool:
+    def credible(self) -> bool:
         """Small losses are common, but not if none of them comes to 1% of its loan."""
         tiny = 0 < self.table["lgd"].abs().max() < _LEAST_CREDIBLE_LOSS
         return 0 <= self.mean <= _HIGHEST_CREDIBLE_MEAN and not tiny
@@ -86,7 +89,7 @@ class Resolved:
     @property
     def why_unusable(self) -> str:
         """A sentence."""
-        if self._credible or len(self.table) < LEAST_CASES:
+        if self.credible or len(self.table) < LEAST_CASES:
             return "The data has too few resolved losses to estimate it."
         return (
             f"The data's losses average {self.mean:.2%} of exposure, which suggests another unit "

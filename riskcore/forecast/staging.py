@@ -21,6 +21,7 @@ from riskcore.forecast.projection import Projector, loan_ids
 from riskcore.scenarios.scenario import Scenario
 
 NO_TRIGGER = "none"
+STILL_IMPAIRED = "probation in stage 3"
 _PDS = ["staging_pd", "foreseen_pd"]
 _NONE_AT_ORIGINATION = (
     c.MONTHS_LATE,
@@ -33,7 +34,7 @@ _NONE_AT_ORIGINATION = (
 def triggers(projector: Projector, weighted: Sequence[tuple[float, Scenario]]) -> pd.DataFrame:
     """A row per loan that is not in default: its state, the two PDs compared, and its trigger.
 
-    Both PDs come from the model alone. A correction by recent errors, or the factor for cured
+    Both PDs come from the model alone. The common factor, or the factor for cured
     loans, would raise one side only, and a file of one month could not give either.
     """
     loss = projector.loss
@@ -48,7 +49,7 @@ def triggers(projector: Projector, weighted: Sequence[tuple[float, Scenario]]) -
         return pd.DataFrame(dict(zip(_PDS, pds, strict=True)) | _standing(projector, rows))
 
     def under(scenario: Scenario) -> pd.DataFrame:
-        start = Start(projector.origin, projector.path(scenario), None, experience)
+        start = Start(projector.origin, projector.path(scenario), (), experience)
         return pd.concat(
             roll(projector.model, projector.book, start, steps, compared), ignore_index=True
         )
@@ -57,6 +58,7 @@ def triggers(projector: Projector, weighted: Sequence[tuple[float, Scenario]]) -
     loans = tables[0][1].copy()
     loans[_PDS] = sum(weight * table[_PDS] for weight, table in tables)
     tests = {
+        STILL_IMPAIRED: loans.pop("still_impaired"),
         "late": loans["state"] == "late",
         "forbearance": loans.pop("forborne"),
         "probation": loans.pop("on_probation"),
@@ -76,6 +78,7 @@ def _standing(projector: Projector, rows: Rows) -> dict[str, np.ndarray]:
         "loan": loan_ids(rows),
         "state": np.array(STATES)[state_of(rows.partition, np.asarray(rows.index))],
         "forborne": rows.optional(c.FORBORNE) > 0,
+        "still_impaired": months_cured < projector.loss.stage_3_months,
         "on_probation": months_cured < projector.loss.probation_months,
     }
 

@@ -78,7 +78,7 @@ def loss_distribution(
         if path % _PATHS_PER_REPORT == 0:
             progress(path / paths, "Simulating macro paths")
         means[path] = futures.expected(futures.var.draw(random, futures.steps))[_LOSS]
-    parts = (error or model_error(projector)).parts(STRESS_MONTHS / 12, futures.baseline.lgd)
+    parts = (error or model_error(projector)).parts(futures.steps, futures.baseline.lgd)
     log_error = float(np.linalg.norm([part[_LOSS] for part in parts.values()]))
     baseline, variance = (float(each[_LOSS]) for each in futures.baseline[:2])
     repeated = np.repeat(means, max(_OUTCOMES // paths, 1))

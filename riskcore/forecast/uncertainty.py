@@ -1,6 +1,6 @@
 """How far the defaults and losses that follow may be from a projection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,53 +9,46 @@ from riskcore.compute import Floats
 from riskcore.data.rows import Rows
 from riskcore.forecast.futures import Futures, moments
 from riskcore.forecast.projection import Projector
-from riskcore.messages import Note, count
-from riskcore.models.correction import outturns_by_period
-from riskcore.models.macro_notes import DOWNTURN
+from riskcore.messages import Note
+from riskcore.models.cycle import Level, spread_over
 from riskcore.models.terms.encoding import Numeric
 from riskcore.scenarios.scenario import Scenario
 
 CONFIDENCE = 0.95
-# Usual misses, as standard deviations: of the log default rate, and of the log odds of the LGD.
-_USUAL_MISSES = (0.2, 0.4)
-_USUAL_MISSES_IF_UNTRIED = (0.3, 0.8)  # of a model that has seen no downturn
-_USUAL_MISS_YEARS = 3  # the years of record that weigh as much
+# Standard deviations of the LGD's log odds: if it is fitted, and if it is assumed.
+_LGD_MISSES = (0.4, 0.8)
 _SHAPES = (1e6, 2.0)  # of the gamma law of what one default adds: to the count, and to the loss
 _LEAST_LGD_ROOM = 0.3  # even an LGD near 1 can be wrong
-_RECORD_YEARS = 15
 _DRAWS = 40_000
 _FAR = 2.0  # standard deviations, at which the economy's effect is measured
 
 
 @dataclass(frozen=True)
 class ModelError:
-    """Standard deviations: of the log default rate over a year, and of the LGD's log odds.
-
-    `misses` pools so many `years` of record with the `usual` miss.
+    """What the `estimates` add to the standard deviation of the log default rate, that of the
+    LGD's log odds, and where the common factors stand.
     """
 
     estimates: float
-    misses: float
     lgd: float
-    usual: float
-    years: int
+    levels: tuple[Level, ...]
 
-    def parts(self, years_ahead: float, lgd: float) -> dict[str, Floats]:
-        """In logs, for defaults and for loss. A level wanders, so misses grow beyond a year."""
-        misses = self.misses * np.sqrt(max(years_ahead, 1))
+    def parts(self, periods: int, lgd: float) -> dict[str, Floats]:
+        """Standard deviations over so many periods, in logs: for defaults and for loss."""
         return {
             "The estimates": np.full(2, self.estimates),
-            "Past misses": np.full(2, misses),
+            "The common factor": np.full(2, spread_over(self.levels, periods)),
             "LGD": np.array([0, self.lgd * np.clip(1 - np.nan_to_num(lgd), _LEAST_LGD_ROOM, 1)]),
         }
 
 
 def model_error(projector: Projector) -> ModelError:
-    """From the model's standard errors, and its record year by year given the economy."""
-    tried = projector.model.statistics.get(DOWNTURN, 0) >= 1
-    usual, of_lgd = _USUAL_MISSES if tried else _USUAL_MISSES_IF_UNTRIED
-    misses, years = _past_misses(projector, usual)
-    return ModelError(_error_of_estimates(projector), misses, of_lgd, usual, years)
+    """From the model's standard errors, the common factors and the LGD."""
+    lgd = float(np.interp(projector.lgd.assumed, (0, 1), _LGD_MISSES))
+    levels = projector.cycle
+    if not projector.levels:  # a forecast that does not follow the factor misses by its level
+        levels = tuple(replace(each, variance=each.variance + each.value**2) for each in levels)
+    return ModelError(_error_of_estimates(projector), lgd, levels)
 
 
 def _error_of_estimates(projector: Projector) -> float:
@@ -76,28 +69,6 @@ def _error_of_estimates(projector: Projector) -> float:
             unusual = (each.read(rows).mean() - each.fill) / (each.deviation or 1)
             variance += np.nan_to_num(errors.get(each.names[0], 0) * unusual) ** 2
     return float(np.sqrt(variance))
-
-
-def _past_misses(projector: Projector, usual: float) -> tuple[float, int]:
-    """The spread of ln(observed / expected) by year beyond chance, pooled with the usual miss.
-
-    A year counts for less the more of its miss chance could explain.
-    """
-    portfolio = projector.portfolio
-    year = projector.calendar.per_year
-    years = min(len(portfolio.periods) // year, _RECORD_YEARS)
-    if not years or not portfolio.defaults:
-        return usual, 0
-    span = (projector.origin - years * year + 1, projector.origin)
-    by_period = outturns_by_period(projector.model, portfolio, [span])
-    # A half is added to each count, so that none is zero.
-    observed, expected = (each.reshape(-1, years, year).sum(axis=-1) + 0.5 for each in by_period)
-    squares = np.log(observed / expected).sum(axis=0) ** 2
-    chance = (1 / expected).sum(axis=0)
-    weights = (usual**2 / (usual**2 + chance)) ** 2
-    beyond_chance = max(weights @ (squares - chance), 0)
-    pooled = beyond_chance + _USUAL_MISS_YEARS * usual**2
-    return float(np.sqrt(pooled / (weights.sum() + _USUAL_MISS_YEARS))), years
 
 
 def outcomes(
@@ -142,7 +113,7 @@ def uncertainty(
     else:
         centre = moments(projector, projector.path(scenario), horizon)
         better = worse = np.zeros(2)
-    parts = error.parts(horizon / projector.calendar.per_year, centre.lgd)
+    parts = error.parts(horizon, centre.lgd)
     log_errors = np.linalg.norm(list(parts.values()), axis=0)
     divisors = np.where(centre.mean > 0, centre.mean, np.inf)
     random = np.random.default_rng(0)
@@ -191,7 +162,6 @@ def _method(error: ModelError, is_baseline: bool) -> Note:
     given = "" if is_baseline else " It takes the scenario as given."
     text = (
         f"The {CONFIDENCE:.0%} range allows for {economy}the estimates, chance in which loans "
-        f"default, and the model's misses in {count(error.years, 'year')}, pooled with a usual "
-        f"miss of {error.usual:.0%}. LGD's log odds are assumed to miss by {error.lgd:g}.{given}"
+        f"default, and the common factor. LGD's log odds may miss by {error.lgd:.2f}.{given}"
     )
     return Note(text, "method")

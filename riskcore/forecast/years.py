@@ -12,7 +12,6 @@ from riskcore.data import columns as c
 from riskcore.data.economy import Economy
 from riskcore.data.rows import Rows
 from riskcore.forecast.capital import Capital, downturn_lgd, long_run_pd, risk_weight
-from riskcore.forecast.collateral import price_change
 from riskcore.forecast.engine import Flows, chain
 from riskcore.forecast.loss import balance, discount
 from riskcore.forecast.projection import Projector
@@ -66,20 +65,21 @@ def by_year(
         raise Unsupported("The table by year needs balances. Give a column the role 'balance'.")
     year = projector.calendar.per_year
     path = projector.path(scenario)
-    performing = _performing(projector, path, capital.shift if capital else 0.0)
+    performing = _performing(projector, path, capital or Capital(pd.DataFrame(), ()))
     spells = spells_of(projector)
     workouts = _Workouts(spells, YEARS * year)
-    for lasted, (owed, loss) in _defaulted_today(projector, scenario).iterrows():
-        workouts.add(0, owed, loss, lasted)
+    for lasted, (owed, lost) in _defaulted_today(projector, scenario).iterrows():
+        workouts.add(0, owed, lost, lasted)
 
     stages = today.stages
     overlays = today.ifrs9 - today.modelled
     assets = capital.risk_weighted_assets if capital else np.nan
     rows = [[*stages["exposure"], *stages["allowance"], np.nan, np.nan, assets]]
     size = stages["exposure"].sum()
-    probation = round(projector.loss.probation_months / projector.calendar.months)
+    loss = projector.loss
+    probations = (loss.stage_3_months, max(loss.probation_months, loss.stage_3_months))
     growth = 1.0  # the performing book over what is left of today's
-    sound = stages["exposure"][:2].sum()
+    sound = today.by_loan["exposure"][today.by_loan["state"] != "defaulted"].sum()
     back = 0.0  # cured, and performing again
     for number, stocks in enumerate(performing.stocks):
         start, end = number * year, (number + 1) * year
@@ -92,7 +92,8 @@ def by_year(
         kept = stocks[:2].sum() / sound if sound else 0.0
         sound = stocks[:2].sum()
         back = back * kept + (workouts.cured[end] - workouts.cured[start]) * np.sqrt(kept)
-        recent = min(workouts.cured[end] - workouts.cured[max(end - probation, 0)], back)
+        since = [max(end - round(each / projector.calendar.months), 0) for each in probations]
+        impaired, recent = np.minimum(workouts.cured[end] - workouts.cured[since], back)
         cured = np.array([back - recent, recent])
         if balance_sheet == "constant" and sound:
             growth = max(size - workouts.owed[end] - back, 0) / sound
@@ -100,8 +101,11 @@ def by_year(
         allowances = stocks[2:4] * exposures / np.where(stocks[:2] > 0, stocks[:2], np.inf)
         assets = stocks[4] * exposures.sum() / (sound or np.inf) if capital else np.nan
         write_offs = workouts.written_off[end] - workouts.written_off[start]
-        stage_3 = workouts.owed[end], workouts.lost[end] - workouts.written_off[end]
-        rows.append([*exposures, stage_3[0], *allowances, stage_3[1], defaults, write_offs, assets])
+        exposures = np.append(exposures, workouts.owed[end])
+        allowances = np.append(allowances, workouts.lost[end] - workouts.written_off[end])
+        moved = np.array([0, -1, 1]) * impaired / (exposures[1] or np.inf)
+        stocks_now = (each + moved * each[1] for each in (exposures, allowances))
+        rows.append([*np.concatenate(list(stocks_now)), defaults, write_offs, assets])
     names = [*STAGE_EXPOSURES, *STAGE_ALLOWANCES, "defaults", "write_offs", "risk_weighted_assets"]
     table = pd.DataFrame(rows, columns=names, dtype=float)
     table.insert(0, "year", range(YEARS + 1))
@@ -162,7 +166,7 @@ def _defaulted_today(projector: Projector, scenario: Scenario) -> pd.DataFrame:
     )
 
 
-def _performing(projector: Projector, path: Economy, shift: float) -> _Performing:
+def _performing(projector: Projector, path: Economy, capital: Capital) -> _Performing:
     year = projector.calendar.per_year
     periods = YEARS * year
     late_per_default = _late_per_default(projector)
@@ -173,7 +177,7 @@ def _performing(projector: Projector, path: Economy, shift: float) -> _Performin
         stocks = np.zeros((YEARS, 5))
         if ends:
             found = _at_year_ends(
-                projector, rows, flows, losses.discounted, ends, late_per_default, shift
+                projector, rows, flows, losses.discounted, ends, late_per_default, capital
             )
             stocks[: len(ends)] = found
         by_step = (each[:periods].sum(axis=1) for each in (losses.defaulted, losses.lost))
@@ -190,7 +194,7 @@ def _at_year_ends(
     discounted: Floats,
     ends: list[int],
     late_per_default: float,
-    shift: float,
+    capital: Capital,
 ) -> Floats:
     """`_Performing.stocks` for a block. Each loan is staged on its PDs from that date on."""
     loss = projector.loss
@@ -227,7 +231,8 @@ def _at_year_ends(
         then = replace(rows, ahead=np.array([[end]]))
         usual = chance(calm, end, year)
         rated = usual + _CYCLICALITY * (chance(flows, end, year) - usual)
-        weight = risk_weight(long_run_pd(rated, shift), _lgd_for_capital(projector, then))
+        lgd = np.maximum(downturn_lgd(projector, then)[0], capital.lgd_floor)
+        weight = risk_weight(long_run_pd(rated, capital.shift), lgd)
         stocks.append(
             [
                 owed * (1 - second),
@@ -238,13 +243,6 @@ def _at_year_ends(
             ]
         )
     return np.sum(stocks, axis=-1)
-
-
-def _lgd_for_capital(projector: Projector, rows: Rows) -> Floats:
-    """What the scenario has taken off house prices counts towards the downturn's fall."""
-    so_far = price_change(replace(rows, ahead=0), int(np.max(rows.ahead)))
-    fall = projector.loss.downturn_fall
-    return downturn_lgd(projector, rows, np.clip(1 - (1 - fall) / so_far, 0, fall))[0]
 
 
 def _late_per_default(projector: Projector) -> float:
@@ -286,6 +284,7 @@ def _assumptions(projector: Projector, spells: Spells, sheet: BalanceSheet) -> t
         "forbearance ends within a year.",
         exits,
         "Impairment is the change in the allowance plus write-offs, with no interest on stage 3.",
+        "Loans cure and are written off here. An EBA return allows neither, so this is not one.",
         f"PDs for capital are long-run ones, and take up {_CYCLICALITY:.0%} of the scenario's "
         "change from the baseline. Its fall in house prices counts towards the downturn LGD's.",
     )

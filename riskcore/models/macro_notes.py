@@ -30,7 +30,7 @@ def extraordinary_periods(model: Model, portfolio: Portfolio) -> pd.DataFrame:
 
 
 def macro_notes(model: Model, portfolio: Portfolio, leaps: pd.DataFrame) -> list[Note]:
-    """On extraordinary periods, priors, limits, and a history with no downturn."""
+    """On extraordinary periods, priors, and a history with no downturn."""
     notes: list[Note] = []
     for leap in leaps.itertuples():
         text = (
@@ -54,20 +54,13 @@ def macro_notes(model: Model, portfolio: Portfolio, leaps: pd.DataFrame) -> list
     numbers = [each for each in model.encodings if isinstance(each, Numeric)]
     with_prior = [each.term.label for each in numbers if each.prior]
     if with_prior:
-        source = "stated" if model.spec.prior_means else "published"
+        source = "stated" if model.spec.prior_means else "assumed"
         text = (
             f"The estimates for {listing(dict.fromkeys(with_prior))} start from {source} ones, "
             "which the data overrules as it grows. The table of priors has both."
         )
         notes.append(Note(text, "assumption"))
-    if model.spec.covariates is None and any(_is_macro(portfolio, each) for each in numbers):
-        text = "Beyond its training range, a macro term at most doubles or halves the odds."
-        notes.append(Note(text, "method"))
     return [*notes, *_no_downturn(model, portfolio, bool(with_prior))]
-
-
-def _is_macro(portfolio: Portfolio, encoding: Numeric) -> bool:
-    return portfolio.covariates[encoding.term.name].is_macro
 
 
 def downturns(model: Model, portfolio: Portfolio) -> dict[str, float]:
@@ -99,5 +92,5 @@ def _no_downturn(model: Model, portfolio: Portfolio, with_priors: bool) -> list[
     if with_priors:
         text += "So a stress is an extrapolation, and may be too mild. Try a higher prior."
         return [Caution(text, "extrapolation", remedy=Remedy("prior", "unemployment=0.19"))]
-    text += "So a stress may be far too mild. Start from published sensitivities, or add history."
+    text += "So a stress may be far too mild. Switch the priors on, or add history."
     return [Caution(text, "extrapolation", remedy=Remedy("priors"))]

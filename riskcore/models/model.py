@@ -66,18 +66,19 @@ class Model(ABC):
         """The chances of default and prepayment in each period, for a loan alive at its start."""
 
     @property
-    def steps_to_default(self) -> int:
-        """The number of moves that take a current loan into default."""
-        return 1
+    def steps_to_default(self) -> list[str]:
+        """The names of the moves that take a current loan into default."""
+        return [DEFAULT.name]
 
     def outturns(self, rows: Rows) -> tuple[Flags, Floats]:
         """For past rows, each step to default as it happened, and its chance: steps by rows."""
         return rows.partition.default[rows.index][None], self.hazards(rows)[0][None]
 
-    def corrected(self, rows: Rows, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """`hazards`, with the chance of each of the steps in `outturns` times its factor."""
+    def shifted(self, rows: Rows, shifts: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """`hazards`, with a shift in the log odds of each of the steps in `outturns`."""
         default, prepayment = self.hazards(rows)
-        return np.minimum(default * factors[0], 1 - prepayment), prepayment
+        moved = shift_odds(default, shifts[0])
+        return moved, prepayment * (1 - moved) / np.maximum(1 - default, 1e-300)
 
     @property
     @abstractmethod
@@ -96,7 +97,7 @@ class Model(ABC):
 
     @property
     def is_stated(self) -> bool:
-        """Whether the user gave it. Nothing is then added for arrears, cures or recent errors."""
+        """Whether the user gave it. Nothing is then added for arrears or cures."""
         return self.family in families.STATED
 
     @property
@@ -150,6 +151,12 @@ class Model(ABC):
     def sample_size(self) -> int:
         """The number of observations that BIC counts."""
         return self.rows
+
+
+def shift_odds(chance: Floats, shift: Floats) -> Floats:
+    """The chance whose log odds are higher by `shift`."""
+    raised = chance * np.exp(shift)
+    return raised / (1 - chance + raised)
 
 
 def shared_fields(

@@ -74,9 +74,10 @@ class Spec:
         income is integrated out, if None, where there is a survey.
     classes: of the latent-class model; None chooses by BIC.
     prepayment: whether a hazard family has an equation for it.
-    recalibrate: correct forecasts by recent errors; if None, where covariates are chosen.
-    priors: start the effects of LTV and unemployment from published estimates; if None, where
+    recalibrate: whether the common factor enters the fit and the forecasts; if None, where
         covariates are chosen.
+    priors: start from assumed effects of LTV and the economy, and shrink the other terms; if
+        None, where covariates are chosen.
     prior_means: your own in their place, by "ltv" or "unemployment": log odds per point.
     extraordinary: periods, as START..END, in which macro terms do not follow a leap in
         unemployment or GDP. None finds them from the past; an empty tuple says there are none.
@@ -166,6 +167,12 @@ class Spec:
         if named is not None:
             several = [named] if isinstance(named, str) else named
             object.__setattr__(self, "covariates", tuple(dict.fromkeys(several)))
+
+    @property
+    def follows_cycle(self) -> bool:
+        """Whether forecasts start from the common factor's last level."""
+        usual = self.covariates is None and self.family not in STATED
+        return usual if self.recalibrate is None else self.recalibrate
 
 
 def _check_lag(lag: int | None) -> None:

@@ -28,6 +28,7 @@ from riskcore.messages import (
     count,
     silent,
 )
+from riskcore.models.cycle import Level, learn_factors, levels_at
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.fitting import fit_model
 from riskcore.models.model import Model
@@ -39,6 +40,8 @@ from riskcore.validation.losses import LEAST_SHARE_RESOLVED
 from riskcore.validation.plan import GRADE, STATE, BacktestPlan, first_origin
 from riskcore.validation.scoring import Scores
 from riskcore.validation.windows import Window, WindowKey, forecast_origins, thinning_notes
+
+Levels = dict[int, tuple[Level, ...]]
 
 _SEGMENTATIONS = 25  # covariates by which misses are broken down
 _LOANS_TO_BAND = 3000
@@ -104,11 +107,14 @@ class Backtest:
     @property
     def loss_error(self) -> float:
         """As `error`, for the rate of loss."""
+        return self.loss_error_of("predicted_loss")
+
+    def loss_error_of(self, column: str) -> float:
+        """The same for another column of forecasts in `windows`."""
         known = self.with_losses
-        misses = (known["predicted_loss"] - known["observed_loss"]).abs().sum()
-        return (
-            float(misses / known["observed_loss"].sum()) if known["observed_loss"].any() else np.nan
-        )
+        observed = known["observed_loss"].sum()
+        misses = (known[column] - known["observed_loss"]).abs().sum()
+        return float(misses / observed) if observed else np.nan
 
     @property
     def loss_ratio(self) -> float:
@@ -205,22 +211,30 @@ def backtest_horizons(
         if plan.by in segmenters or any(origin in each for each in disjoint.values())
     }
 
-    def refit(batch: range) -> tuple[Model, dict[WindowKey, Window]]:
+    def refit(batch: range) -> tuple[Model, Levels, dict[WindowKey, Window]]:
         known = portfolio.one_in(thinnings[batch[0]]).until(batch[0], plan.window)
         model = fitted[batch[0]] if fitted else fit_model(known, spec)
         experience = experience_at_risk(model, known)
         lgd = _lgd(known, assumptions) if detail else None
-        return model, forecast_origins(
+        scored = [origin for origin in batch if (origin + 1) % step == 0] or batch[:1]
+        factors = experience.factors or learn_factors(model, known)
+        levels = dict(zip(scored, levels_at(factors, model, portfolio, scored), strict=True))
+        return (
             model,
-            portfolio,
-            [origin for origin in batch if (origin + 1) % step == 0] or batch[:1],
-            horizons,
-            paths,
-            segmented,
-            experience=experience,
-            lgd=lgd,
-            baseline=baseline,
-            chosen=chosen,
+            levels,
+            forecast_origins(
+                model,
+                portfolio,
+                scored,
+                horizons,
+                paths,
+                segmented,
+                levels=levels,
+                experience=experience,
+                lgd=lgd,
+                baseline=baseline,
+                chosen=chosen,
+            ),
         )
 
     progress(0.0, "Fitting the first model")
@@ -229,14 +243,15 @@ def backtest_horizons(
     small = len(portfolio.partitions) <= FEW_PARTITIONS or max(thinnings.values()) > 1
     small &= not isinstance(portfolio.partitions, Lazy)
     refits = each_part(refit, batches) if small else map(refit, batches)
-    all_scores = [Scores(portfolio, plan, horizon, labels, step) for horizon in horizons]
+    all_scores = [Scores(portfolio, plan, horizon, labels) for horizon in horizons]
     models: dict[int, Model] = {}
-    for batch, (model, windows) in zip(batches, refits, strict=True):
+    for batch, (model, levels, windows) in zip(batches, refits, strict=True):
         models[batch[0]] = model
         for scores, origin in product(all_scores, batch):
             if (origin + 1) % step == 0 and (origin, scores.horizon, plan.macro_path) in windows:
                 by_path = {path: windows[origin, scores.horizon, path] for path in paths}
-                scores.add(origin, batch[0], by_path, keep=origin in disjoint[scores.horizon])
+                keep = origin in disjoint[scores.horizon]
+                scores.add(origin, batch[0], by_path, levels[origin], keep)
         share = (batch.stop - origins[0]) / len(origins)
         doing = f"Forecast from {calendar.name(batch[-1])}"
         progress(share, _so_far(doing, all_scores[0], portfolio) if detail else doing)
@@ -319,12 +334,13 @@ def _notes(
     data = f"the last {span(plan.window)}" if plan.window else "all earlier data"
     if spec.train_until is not None:
         data += f", but none after {spec.train_until}"
-    correlation = "estimated from the windows that had ended by each origin"
+    correlation = "from the common factor's variance at each origin"
     if plan.correlation is not None:
         correlation = f"of {plan.correlation:g}"
     methods = [
         f"The model is refitted every {span(every)} on {data}, with any automatic choice made "
         f"again. Macro paths come from {macro}.",
+        "A loan that leaves with no exit is censored: observed rates take it to fare as the rest.",
         "Windows that run past the data are marked incomplete and left out of every summary.",
         f"The light is a two-sided binomial test with a default correlation {correlation}: red "
         "below p = 0.01, amber below 0.05, else green.",

@@ -14,6 +14,7 @@ from riskcore.data.portfolio import FEW_PARTITIONS, Portfolio
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.projection import check_horizon
 from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
+from riskcore.models.cycle import levels_at
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.families import STATED
 from riskcore.models.fitting import fit_model, resolved_family
@@ -126,19 +127,25 @@ def _fit_and_score(
     model = fit_model(training, spec)
     if not training.timed:
         return model, cross_section_window(model, held_out)
+    experience = experience_at_risk(model, training)
+    levels = None
+    if factors := experience.factors:
+        found_levels = levels_at(factors, model, known, origins[::-1])
+        levels = dict(zip(origins[::-1], found_levels, strict=True))
     found = forecast_origins(
         model,
         held_out,
         origins[::-1],
         [horizon],
         [path],
-        correct_on=known,
-        experience=experience_at_risk(model, training),
+        levels=levels,
+        experience=experience,
         baseline=baseline,
     )
     if not found:
         raise _too_little(held_out, horizon)
-    return model, Window.join([found[key] for key in sorted(found)])
+    window = Window.join([found[key] for key in sorted(found)])
+    return model, window.where(~window.censored)
 
 
 def _comparable_aics(models: list[Model]) -> list[float]:

@@ -11,7 +11,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.messages import Unsupported
 from riskcore.screening.ranking import stability
-from riskcore.validation import metrics, significance
+from riskcore.validation import significance
 from riskcore.validation.backtests import Backtest
 from riskcore.validation.windows import Window, forecast_origins
 
@@ -28,7 +28,7 @@ def grade_tests(result: Backtest) -> pd.DataFrame:
     """On the latest complete window."""
     window = _kept(result)[-1]
     correlation = result.complete["correlation"].iloc[-1]
-    return significance.by_grade(window.defaulted, window.predicted, correlation)
+    return significance.by_grade(window.defaulted, window.expected, correlation)
 
 
 def window_tests(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
@@ -47,7 +47,8 @@ def window_tests(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
     for origin, window in result.kept.items():
         label = portfolio.calendar.label(origin)
         bad = window.defaulted
-        pds = window.predicted
+        pds = window.expected
+        known = ~window.censored
         totals = (len(bad), int(bad.sum()), float(pds.mean()))
         rows.append(
             {
@@ -55,9 +56,9 @@ def window_tests(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
                 "jeffreys_p": significance.jeffreys(*totals),
                 "correlated_p": significance.correlated(*totals, result.correlation_at(label)),
                 "hosmer_lemeshow_p": significance.hosmer_lemeshow(bad, pds),
-                "auc": metrics.auc(bad, pds),
+                "auc": window.auc,
                 "initial_auc": initial_auc,
-                "auc_decline_p": significance.auc_decline(bad, pds, initial_auc),
+                "auc_decline_p": significance.auc_decline(bad[known], pds[known], initial_auc),
                 "psi": stability(by_decile(first), by_decile(window)),
             }
         )
@@ -82,7 +83,7 @@ def _initial_auc(portfolio: Portfolio, result: Backtest) -> float:
     mixed = [window for window in windows.values() if 0 < window.defaulted.mean() < 1]
     if not mixed:
         return np.nan
-    aucs = [metrics.auc(window.defaulted, window.predicted) for window in mixed]
+    aucs = [window.auc for window in mixed]
     return float(np.average(aucs, weights=[window.defaulted.sum() for window in mixed]))
 
 
@@ -114,8 +115,8 @@ def actual_against_expected(portfolio: Portfolio, result: Backtest) -> pd.DataFr
 def _by_segment(window: Window, name: str, labels: list[str], codes: Ints) -> pd.DataFrame:
     total = partial(np.bincount, codes, minlength=len(labels))
     defaults = total(weights=window.defaulted)
-    expected = total(weights=window.predicted)
-    variance = total(weights=window.predicted * (1 - window.predicted))
+    expected = total(weights=window.expected)
+    variance = total(weights=window.expected * (1 - window.expected))
     table = pd.DataFrame(
         {
             "name": name,

@@ -118,7 +118,7 @@ def next_moves(
     text = (
         "The event is that a loan is further behind, or in default, one period later. Each model "
         f"is fitted to 70% and scored on the other 30% of the {held}, with the covariates and the "
-        "economy as recorded, and with no correction by recent errors."
+        "economy as recorded, and with no common factor."
     )
     return NextMoves(table, first_split, (*notes, Note(text, "method")))
 

@@ -28,8 +28,8 @@ class BacktestPlan:
     macro_path: what the forecasts assume after each origin.
     weighting: rates by number of loans or by balance.
     by: also report by this covariate, or by "Vintage", "Grade" or "Starting state".
-    correlation: between loans' defaults, for the interval and the traffic light; if None, it is
-        estimated from the windows that had ended by each origin.
+    correlation: between loans' defaults, for the interval and the traffic light; if None, it
+        follows from the common factor's variance at each origin.
     exact: refit on all loans, even where a sample of a large book would do. Comparisons follow it.
     """
 

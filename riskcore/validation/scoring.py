@@ -7,11 +7,13 @@ import numpy as np
 
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.columns import state_name
+from riskcore.data.history import Fate, incidence
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.capital import GRADES, grade_of
+from riskcore.models.cycle import Level, spread_over
 from riskcore.validation import significance
 from riskcore.validation.losses import loss_scores
-from riskcore.validation.metrics import auc, brier, rate_interval
+from riskcore.validation.metrics import brier, rate_interval
 from riskcore.validation.plan import GRADE, STATE, BacktestPlan
 from riskcore.validation.windows import MacroPath, Window
 
@@ -25,19 +27,23 @@ class Scores:
         plan: BacktestPlan,
         horizon: int,
         labels: Mapping[str, list[str]],
-        step: int,
     ) -> None:
         self.portfolio = portfolio
         self.plan = plan
         self.horizon = horizon
         self.labels = labels
-        self._overlap = horizon // step
         self.windows: list[dict[str, Any]] = []
         self.segments: list[dict[str, Any]] = []
         self.kept: dict[int, Window] = {}
-        self._record: dict[int, tuple[int, float, float]] = {}  # size, predicted and observed
 
-    def add(self, origin: int, refit: int, by_path: Mapping[MacroPath, Window], keep: bool) -> None:
+    def add(
+        self,
+        origin: int,
+        refit: int,
+        by_path: Mapping[MacroPath, Window],
+        levels: Sequence[Level],
+        keep: bool,
+    ) -> None:
         """Score the forecast from one origin, by the model fitted up to `refit`."""
         label = self.portfolio.calendar.label
         window = by_path[self.plan.macro_path]
@@ -45,9 +51,11 @@ class Scores:
         complete = until <= self.portfolio.periods[-1]
         place = {"origin": label(origin), "until": label(until), "complete": complete}
         row: dict[str, Any] = place | {"trained_until": label(refit)}
-        correlation = self._correlation(origin)
+        correlation = self.plan.correlation
+        if correlation is None:
+            spread = spread_over(levels, self.horizon)
+            correlation = significance.correlation_for(spread, window.predicted.mean())
         row |= self._scores(window, complete, correlation) | {"correlation": correlation}
-        self._record[until] = (self._effective_loans(window), row["predicted"], row["observed"])
         if len(by_path) > 1:
             row |= self._split_miss(by_path, row["observed"], complete)
         self.windows.append(row)
@@ -58,13 +66,6 @@ class Scores:
             scores = self._scores(window.where(codes == code), complete, correlation)
             self.segments.append(place | {"segment": names[code]} | scores)
 
-    def _correlation(self, origin: int) -> float:
-        if self.plan.correlation is not None:
-            return self.plan.correlation
-        ended = [each for until, each in self._record.items() if until <= origin]
-        loans, predicted, observed = np.reshape(ended, (-1, 3)).T
-        return significance.estimated_correlation(loans, predicted, observed, self._overlap)
-
     def _split_miss(
         self, by_path: Mapping[MacroPath, Window], observed: float, complete: bool
     ) -> dict[str, float]:
@@ -72,8 +73,10 @@ class Scores:
         forecast = by_path["forecast"]
         actual = by_path["actual"]
         hindsight = self._rate(actual, actual.predicted) if complete else np.nan
+        lost = loss_scores(actual.losses, actual.balance, complete)["predicted_loss"]
         return {
             "predicted_with_hindsight": hindsight,
+            "predicted_loss_with_hindsight": lost if complete else np.nan,
             "miss_from_macro": self._rate(forecast, forecast.predicted) - hindsight,
             "miss_from_model": hindsight - observed,
         }
@@ -115,7 +118,8 @@ class Scores:
             "predicted_high": predicted_high,
             "predicted_prepayment": self._rate(window, window.predicted_prepaid),
         }
-        observed = self._rate(window, window.defaulted)
+        fate = Fate(window.defaulted, window.prepaid, window.censored, window.followed)
+        (observed,), (prepaid,) = incidence(fate.counts(self.horizon, self._weights(window)))
         observed_low, observed_high = rate_interval(observed * size, size)
         p_value = significance.two_sided(size, round(observed * size), predicted, correlation)
         outcome = {
@@ -123,12 +127,13 @@ class Scores:
             "observed": observed,
             "observed_low": float(observed_low),
             "observed_high": float(observed_high),
-            "observed_prepayment": self._rate(window, window.prepaid),
-            "auc": auc(window.defaulted, window.predicted),
-            "brier": brier(window.defaulted, window.predicted),
+            "observed_prepayment": prepaid,
+            "auc": window.auc,
+            "brier": brier(window.defaulted, window.expected),
             "p_value": p_value,
         }
         losses = loss_scores(window.losses, window.balance, complete)
+        losses["observed_loss"] *= observed / (self._rate(window, window.defaulted) or 1)
         if not self.portfolio.roles.keys() & {"loss", "lgd"}:
             losses |= dict.fromkeys(["observed_loss", "observed_lgd", "open_share"], np.nan)
         if not complete:

@@ -8,8 +8,7 @@ from riskcore.compute import Flags, Floats
 from riskcore.forecast.capital import GRADES, grade_of
 from riskcore.validation import metrics
 
-CORRELATION = 0.01  # until the past tells
-_ASSUMED_WINDOWS = 2
+CORRELATION = 0.01  # for a test that is given none
 LIGHTS = {"red": 0.01, "amber": 0.05, "green": np.inf}
 
 _SHOCKS = np.linspace(-6, 6, 481)
@@ -59,24 +58,11 @@ def prediction_interval(
     return float(low), float(high)
 
 
-def estimated_correlation(
-    loans: Floats, predicted: Floats, observed: Floats, overlap: int
-) -> float:
-    """From past windows: how far their probits varied about the forecasts' beyond chance.
-
-    The mean miss is taken out, or a model that is always wrong would widen its own band. Windows
-    overlap, so `overlap` of them count as one. `CORRELATION` counts as two.
-    """
-    if len(loans) <= overlap:
-        return CORRELATION
-    smoothed = (observed * loans + 0.5) / (loans + 1)
-    misses = ndtri(smoothed) - ndtri(np.clip(predicted, 1e-9, 1 - 1e-9))
-    beyond_chance = misses.var() * len(loans) / (len(loans) - overlap)
-    beyond_chance -= _probit_variance(loans, smoothed).mean()
-    windows = len(loans) / overlap - 1
-    variance = max(beyond_chance, 0)
-    found = variance / (1 + variance)
-    return float((windows * found + _ASSUMED_WINDOWS * CORRELATION) / (windows + _ASSUMED_WINDOWS))
+def correlation_for(spread: float, pd_: float) -> float:
+    """The one at which the common shock gives the default rate's log this standard deviation."""
+    probit = ndtri(np.clip(pd_, 1e-9, 0.5))
+    variance = (spread * ndtr(probit) * np.sqrt(2 * np.pi) * np.exp(probit**2 / 2)) ** 2
+    return float(variance / (1 + variance))
 
 
 def _probit_variance(loans: Floats | float, rate: Floats | float) -> Floats:

@@ -14,7 +14,7 @@ from riskcore.data.rows import Rows
 from riskcore.forecast.engine import Flows, Start, roll
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.messages import Unsupported
-from riskcore.models.correction import corrections
+from riskcore.models.cycle import levels_at
 from riskcore.models.estimation.equation import DEFAULT
 from riskcore.models.estimation.newton import invert
 from riskcore.models.estimation.solver import Chunk, probability, solve
@@ -146,8 +146,9 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
 
     path = macro_for(model, portfolio, origin, steps, result.plan.macro_path, result.baseline)
     experience = experience_at_risk(model, portfolio.until(origin, result.plan.window))
-    (correction,) = corrections(model, portfolio, [origin])
-    start = Start(origin, path, correction, experience, chosen=result.chosen)
+    factors = experience.factors
+    levels = levels_at(factors, model, portfolio, [origin])[0] if factors else ()
+    start = Start(origin, path, levels, experience, chosen=result.chosen)
     if not (blocks := roll(model, portfolio, start, steps, totals)):
         raise Unsupported("No loan in view was active then. Choose another origin.")
     loans, tables = zip(*blocks, strict=True)

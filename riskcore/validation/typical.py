@@ -36,7 +36,7 @@ def what_if_curves(
 def what_if_by_period(model: Model, portfolio: Portfolio, covariate: str) -> pd.DataFrame:
     """Its 12-month PD at each quintile, had it stood so in each past period.
 
-    The economy is the one that followed, and there is no correction by recent errors.
+    The economy is the one that followed, and there is no common factor.
     """
     year = portfolio.calendar.per_year
     origins = np.array(portfolio.periods[:-year])

@@ -11,7 +11,7 @@ from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints, Lazy, map_parts
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.data.history import Chosen
+from riskcore.data.history import Chosen, fate_of
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
@@ -20,7 +20,7 @@ from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import balance
 from riskcore.messages import Note, Remedy
-from riskcore.models.correction import MEMORY_MONTHS, corrections
+from riskcore.models.cycle import Level, levels_at
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.screening.segments import Segmenter
@@ -35,14 +35,19 @@ WindowKey = tuple[int, int, MacroPath]  # origin, horizon and macro path
 class Window:
     """Per loan active at the origin: forecasts over the horizon, and outcomes.
 
-    `segments` has a row of codes for each segmentation that was asked for. `losses` has a row
-    for each field of `WindowLosses`, or none if losses are not backtested.
+    The outcomes are those of `Fate`. `expected` is the PD over the periods in which the loan was
+    seen, which is what its outcome can test. `segments` has a row of codes for each segmentation
+    that was asked for. `losses` has a row for each field of `WindowLosses`, or none if losses are
+    not backtested.
     """
 
     predicted: Floats
-    defaulted: Flags
+    expected: Floats
     predicted_prepaid: Floats
+    defaulted: Flags
     prepaid: Flags
+    censored: Flags
+    followed: Ints
     months_late: Ints
     balance: Floats
     segments: Ints
@@ -58,7 +63,12 @@ class Window:
     @cached_property
     def calibration(self) -> pd.DataFrame:
         """Observed against predicted defaults, by tenth of PD."""
-        return metrics.calibration(self.defaulted, self.predicted)
+        return metrics.calibration(self.defaulted, self.expected)
+
+    @property
+    def auc(self) -> float:
+        """Among the loans whose outcome is known."""
+        return metrics.auc(self.defaulted[~self.censored], self.predicted[~self.censored])
 
     def where(self, chosen: Flags) -> "Window":
         """Only the chosen loans."""
@@ -95,7 +105,7 @@ def forecast_origins(
     horizons: Sequence[int],
     macro_paths: Sequence[MacroPath],
     segmenters: Mapping[int, Sequence[Segmenter]] | None = None,
-    correct_on: Portfolio | None = None,
+    levels: Mapping[int, tuple[Level, ...]] | None = None,
     experience: Experience | None = None,
     lgd: Lgd | None = None,
     baseline: MacroBaseline | None = None,
@@ -103,28 +113,30 @@ def forecast_origins(
 ) -> dict[WindowKey, Window]:
     """Windows by origin, horizon and macro path, in one pass over the partitions.
 
-    Origins with no active loan have none. The model's level is corrected by its errors on
-    `correct_on`, which is the portfolio itself unless given. With an `lgd`, losses are forecast
-    on the first path. Only the loans that are `chosen` at each origin are followed.
+    Origins with no active loan have none. The common factors start from `levels` at each origin,
+    or else from those that the portfolio itself gives the `experience`. With an `lgd`, losses are
+    forecast too. Only the loans that are `chosen` at each origin are followed.
     """
     steps = max(horizons)
     until_sold = steps + (lgd.periods_to_sale(portfolio.calendar) if lgd else 0)
     calendar = portfolio.calendar
     reach = model.memory(portfolio) + 1
     first, last = min(origins), max(origins)
+    experience = experience or Experience()
+    if levels is None and experience.factors:
+        found_levels = levels_at(experience.factors, model, portfolio, origins)
+        levels = dict(zip(origins, found_levels, strict=True))
     if last - first < calendar.per_year:
         # A short run of origins reads few of a large book's rows.
-        portfolio = portfolio.around(first - reach - calendar.periods_in(MEMORY_MONTHS), last)
+        portfolio = portfolio.around(first - reach, last)
     starts = {
         (origin, path): Start(
             origin,
             macro_for(model, portfolio, origin, until_sold, path, baseline),
-            correction,
-            experience or Experience(),
+            levels[origin] if levels and model.spec.follows_cycle else (),
+            experience,
         )
-        for origin, correction in zip(
-            origins, corrections(model, correct_on or portfolio, origins), strict=True
-        )
+        for origin in origins
         for path in macro_paths
     }
 
@@ -133,15 +145,20 @@ def forecast_origins(
     ) -> Iterator[tuple[WindowKey, Window]]:
         rows = Rows.history(portfolio, part, index)
         late, owed, segments = _at_origin(rows, (segmenters or {}).get(origin, ()))
+        fates = {each: fate_of(part, index, each) for each in horizons}
         for path in macro_paths:
             ahead, flows = roll_block(model, portfolio, part, index, starts[origin, path], steps)
-            losses = window_losses(ahead, flows, lgd if path == macro_paths[0] else None, horizons)
+            losses = window_losses(ahead, flows, lgd, horizons)
             for horizon in horizons:
+                fate = fates[horizon]
+                seen = np.arange(len(flows.default))[:horizon, None] < fate.followed
+                predicted = flows.default[:horizon].sum(axis=0)
+                while_seen = (flows.default[:horizon] * seen).sum(axis=0)
                 window = Window(
-                    predicted=flows.default[:horizon].sum(axis=0),
-                    defaulted=part.within("default", index, horizon),
+                    predicted=predicted,
+                    expected=np.where(fate.censored, while_seen, predicted),
                     predicted_prepaid=flows.prepayment[:horizon].sum(axis=0),
-                    prepaid=part.within("prepaid", index, horizon),
+                    **fate._asdict(),
                     months_late=late,
                     balance=owed,
                     segments=segments,
@@ -176,9 +193,8 @@ def cross_section_window(model: Model, portfolio: Portfolio) -> Window:
         rows = Rows.history(portfolio, part)
         default, prepaid = model.hazards(rows)
         no_losses = np.zeros((0, len(part)))
-        return Window(
-            default, part.default, prepaid, part.prepaid, *_at_origin(rows, ()), no_losses
-        )
+        fate = (part.default, part.prepaid, np.zeros(len(part), bool), np.ones(len(part), np.int16))
+        return Window(default, default, prepaid, *fate, *_at_origin(rows, ()), no_losses)
 
     return Window.join(portfolio.map(score))
 

@@ -133,11 +133,11 @@ def test_a_rate_rise_reaches_adjustable_loans_through_their_instalments(folder, 
     assert after[~adjustable].mean() == pytest.approx(before[~adjustable].mean(), rel=0.002)
 
 
-def test_a_model_with_no_such_term_says_what_it_assumes(mixed):
+def test_a_model_with_no_such_term_says_that_resets_move_no_pd(mixed):
     analysis = Analysis(mixed, Study(spec=Spec(family="logit", covariates=("credit_score",))))
     result = analysis.projection(Scenario("Rise", (Shock("market_rate", 3),)))
-    assert result.lifetime_pd > 1.02 * analysis.projection().lifetime_pd
-    assert says(result, "no term for payment shock", "12%")
+    assert result.lifetime_pd == analysis.projection().lifetime_pd
+    assert says(result, "no term for payment shock", "moves no PD")
 
 
 def test_a_loans_schedule_shows_its_rate_and_instalment(mixed):

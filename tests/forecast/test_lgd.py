@@ -14,7 +14,7 @@ from riskcore import Analysis, LossAssumptions, Scenario, Shock, Spec, Study
 from riskcore.forecast.lgd import fit_lgd
 from riskcore.forecast.lgd_curves import fractional_logit
 from riskcore.forecast.resolved import Resolved, censoring_weights
-from riskcore.messages import Remedy
+from riskcore.messages import Remedy, Unsupported
 from tests.builders import all_rows, loan, read, says
 
 PLAIN = Study(spec=Spec(family="logit", covariates=(), baseline="none"))
@@ -101,12 +101,13 @@ def test_losses_are_discounted_to_the_default_and_weighted_by_balance():
 
 def test_a_partial_write_off_leaves_the_loan_in_stage_three():
     cases = [(5, 6, 100, 0.4)] * 12
+    study = Study(spec=PLAIN.spec, loss=LossAssumptions(lgd_method="constant"))
     whole = workout("part", 30, 10, 100_000, 0).assign(exit=None, realised_loss=np.nan)
     part = whole.copy()
     part.loc[part["period"] >= 38, "balance"] -= 15_000
     part.loc[part["period"] == 38, "realised_loss"] = 15_000
     before, after = (
-        Analysis(book(cases, "once", each), PLAIN)
+        Analysis(book(cases, "once", each), study)
         .provisions()
         .by_loan.set_index("loan")
         .loc["part"]
@@ -162,7 +163,7 @@ def test_fitted_lgd_equals_a_fractional_logit_in_r():
     n = np.arange(80)
     ltv = 50.0 + n
     portfolio = resolved_defaults(ltv, ltv / 100 - 0.55 + n * 7 % 11 / 15)
-    lgd = fit_lgd(portfolio, LossAssumptions())
+    lgd = fit_lgd(portfolio, LossAssumptions(lgd_method="fitted"))
     for fall in (0, 0.25):
         log_odds = 1.235604226 + 3.394078995 * np.log(ltv / 100 / (1 - fall))
         expected = 1.033271601 / (1 + np.exp(-log_odds))
@@ -204,10 +205,36 @@ def test_cures_and_other_drivers_are_recovered():
         (np.linspace(60, 120, 60), np.linspace(0.5, 0.1, 60)),
     ],
 )
-def test_lgd_is_the_mean_unless_loss_rises_with_ltv(ltv, lgd):
-    found = fit_lgd(resolved_defaults(ltv, lgd), LossAssumptions())
-    assert found.method == "constant"
-    assert found.level == pytest.approx(0.3)
+def test_the_automatic_lgd_rises_with_ltv_whatever_the_cases(ltv, lgd):
+    portfolio = resolved_defaults(ltv, lgd)
+    found, rows = fit_lgd(portfolio, LossAssumptions()), all_rows(portfolio)
+    assert (found.of(rows, fall=0.25) > 1.05 * found.of(rows)).all()
+    assert found.of(rows).mean() == pytest.approx(0.3, abs=0.02)
+    with pytest.raises(Unsupported, match="rises with LTV"):
+        fit_lgd(portfolio, LossAssumptions(lgd_method="fitted"))
+
+
+def test_the_automatic_lgd_goes_from_the_shortfall_to_the_files_losses():
+    def at_100(cases):
+        portfolio = resolved_defaults(np.full(max(cases, 1), 100.0), 0.8 if cases else np.nan)
+        return fit_lgd(portfolio, LossAssumptions()).of(all_rows(portfolio))[0]
+
+    houses = np.exp(np.random.default_rng(0).normal(-0.02, 0.2, 100_000))
+    shortfall = np.maximum(1.1 - 0.75 * houses / 1.05**1.5, 0).mean()
+    assert at_100(0) == pytest.approx(shortfall, abs=0.03)
+    assert at_100(6) == pytest.approx((shortfall + 0.8) / 2, abs=0.04)
+    assert at_100(600) == pytest.approx(0.8, abs=0.01)
+
+
+def test_a_defaulter_owes_what_it_did_before_the_payment_that_it_missed():
+    terms = {"balance": 1000, "current_ltv": 100, "interest_rate": 0, "maturity": 6}
+    portfolio = read(
+        loan("a", 1, 2, **terms), loan("b", 1, 2, "default", **terms), frequency="year"
+    )
+    study = Study(spec=PLAIN.spec, loss=LossAssumptions(lgd_method="collateral"))
+    schedule = Analysis(portfolio, study).loan("a").schedule
+    assert schedule["exposure"][:2].tolist() == pytest.approx([1000, 750])
+    assert schedule["lgd"][:2].tolist() == pytest.approx([1.1 - 0.75, 1.1 - 1])
 
 
 def test_an_assumed_lgd_is_a_warning_with_a_remedy():

@@ -185,7 +185,7 @@ def test_the_baseline_takes_the_weight_that_is_left(run):
 
 
 def test_settings_that_the_lgd_does_not_read_are_named(run):
-    notes = run("forecast", "--haircut", 0.5, *QUICK)["notes"]
+    notes = run("forecast", "--haircut", 0.5, "--lgd-method", "fitted", *QUICK)["notes"]
     assert any("have no effect: haircut" in note for note in notes)
     assert "time a --shock" in run(
         "forecast", "--scenario", "severe", "--ramp", 6, *QUICK, status=2

@@ -30,7 +30,12 @@ def test_lgd_comes_from_resolved_defaults_only():
     resolved = [loan(n, 1, 2, "default", lgd=[None, 0.6], res_time=[None, 4]) for n in range(10)]
     unresolved = [loan(n, 1, 2, "default", lgd=[None, 0.1]) for n in range(10, 15)]
     portfolio = read(*resolved, *unresolved, loan(99, 1, 5, balance=1))
-    result = riskcore.project(riskcore.fit(portfolio, covariates=[], baseline="none"), portfolio)
+    model = riskcore.fit(portfolio, covariates=[], baseline="none")
+    result = riskcore.project(model, portfolio)
+    assert result.lgd == pytest.approx((10 * 0.6 + (5 + 5) * 0.35) / 20)  # 5 open, and 5 assumed
+    result = riskcore.project(
+        model, portfolio, loss=riskcore.LossAssumptions(lgd_method="constant")
+    )
     assert result.lgd == pytest.approx(0.6)
     assert says(result, "10 resolved", "5 with no recorded end")
     assert np.isnan(portfolio.until(3).partitions[0].numbers("__lgd")).all()

@@ -63,10 +63,11 @@ def test_a_fallen_score_triggers_stage_two():
 @pytest.mark.parametrize("months", [1, 13])
 def test_a_short_file_is_staged_as_the_full_history(months):
     end = date(2014, 12, 1)
+    loss = LossAssumptions(stage_ratio=1.8)
     rows = pl.read_parquet(SAMPLE / "loans.parquet").filter(pl.col("month") <= end)
     macro = SAMPLE / "macro.csv"
     full = riskcore.read(rows, macro)
-    study = Study.from_json(Study().with_fit(full).to_json())
+    study = Study.from_json(Study(loss=loss).with_fit(full).to_json())
     recent = rows.filter(pl.col("month") >= rows["month"].unique().sort()[-months])
     short = riskcore.read(recent, macro, definitions=study.definitions)
     whole, scored = (

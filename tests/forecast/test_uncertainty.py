@@ -47,7 +47,7 @@ def shaken(seed, shock):
 
 
 def test_the_range_holds_about_as_often_as_it_says():
-    held = []
+    held, widths = [], []
     for seed in range(60):
         rows = shaken(seed, 0.3)
         known = read(rows[rows["period"] <= 24], frequency="quarter")
@@ -57,7 +57,8 @@ def test_the_range_holds_about_as_often_as_it_says():
         held.append(
             spread.pd_low <= later["default"].sum() / later["id"].nunique() <= spread.pd_high
         )
-        assert spread.pd_high / spread.pd_low < 8
+        widths.append(spread.pd_high / spread.pd_low)
+    assert np.median(widths) < 6
     assert 0.87 <= np.mean(held) <= 0.99
 
 
@@ -66,7 +67,7 @@ def test_a_worse_record_widens_the_range():
         portfolio = read(shaken(1, shock), frequency="quarter")
         study = Study(spec=Spec(covariates=(), baseline="none"))
         sources = Analysis(portfolio, study).uncertainty().sources.set_index("source")
-        return sources.loc["Past misses", "share_of_pd"]
+        return sources.loc["The common factor", "share_of_pd"]
 
     assert misses(0) < 0.22 < 0.4 < misses(0.8)
 
@@ -106,25 +107,22 @@ def test_nine_quarters_are_nine_on_yearly_data():
     assert yearly.loss_distribution(20).baseline == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("correlation", [0.002, 0.05])
-@pytest.mark.parametrize("bias", [1, 0.5])
-def test_the_correlation_is_recovered_whatever_the_bias(correlation, bias):
-    random = np.random.default_rng(0)
-    shocks = correlation**0.5 * random.normal(size=3000)
-    observed = random.binomial(5000, ndtr((ndtri(0.02) + shocks) / (1 - correlation) ** 0.5)) / 5000
-    loans, predicted = np.full(3000, 5000), np.full(3000, 0.02 * bias)
-    found = significance.estimated_correlation(loans, predicted, observed, 1)
-    assert found == pytest.approx(correlation, rel=0.12)
+@pytest.mark.parametrize("spread", [0.1, 0.3])
+def test_the_lights_correlation_gives_the_rate_the_factors_spread(spread):
+    correlation = significance.correlation_for(spread, 0.02)
+    shocks = correlation**0.5 * np.random.default_rng(0).normal(size=100_000)
+    rates = ndtr((ndtri(0.02) + shocks) / (1 - correlation) ** 0.5)
+    assert np.log(rates).std() == pytest.approx(spread, rel=0.03)
 
 
 @pytest.mark.parametrize(("factor", "green"), [(1, (0.9, 1)), (0.5, (0, 0.35)), (2, (0, 0.35))])
 def test_a_pd_wrong_by_half_turns_the_lights(sample, monkeypatch, factor, green):
-    right = TransitionModel.corrected
+    right = TransitionModel.shifted
 
-    def wrong(self, rows, factors):
-        default, prepayment = right(self, rows, factors)
+    def wrong(self, rows, shifts):
+        default, prepayment = right(self, rows, shifts)
         return np.minimum(default * factor, 1 - prepayment), prepayment
 
-    monkeypatch.setattr(TransitionModel, "corrected", wrong)
+    monkeypatch.setattr(TransitionModel, "shifted", wrong)
     lights = riskcore.backtest(sample, refit_every=48).complete["light"]
     assert green[0] <= (lights == "green").mean() <= green[1]

@@ -151,10 +151,9 @@ def test_a_macro_sign_that_flatters_a_recession_is_a_warning():
     rows.loc[(rows["unemployment"] == 6) & (rows["id"] % 2 == 0), "default"] = 0
     assert says(riskcore.fit(read(rows), covariates=["unemployment"]), "opposite sign")
     assert "unemployment" not in riskcore.fit(read(rows), macro_lag=0, priors=False).covariates
-    # The data overrules the usual prior, and the term goes; it does not overrule a large one.
+    # The data overrules the prior, and the term goes unless it was asked for.
     assert "unemployment" not in riskcore.fit(read(rows), macro_lag=0).covariates
-    convinced = riskcore.fit(read(rows), macro_lag=0, prior_means={"unemployment": 0.19})
-    assert 0 < estimates(convinced)["unemployment"] < 0.19
+    assert says(riskcore.fit(read(rows), macro_lag=0, added="unemployment"), "opposite sign")
 
 
 @pytest.mark.parametrize(
@@ -192,7 +191,6 @@ def test_the_automatic_model_never_lowers_risk_as_ltv_rises():
     hazard = model.hazards(history)[0][np.argsort(history.values("current_ltv"))]
     assert np.diff(hazard).min() > -1e-12
     assert hazard[-1] > 10 * hazard[0]
-    assert says(model, "'current_ltv' is held level above")
 
 
 def test_period_effects_leave_no_national_series_to_extrapolate(sample):

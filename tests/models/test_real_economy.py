@@ -1,6 +1,4 @@
-"""What keeps a model sane in an economy unlike its history: leaps, priors, limits, corrections."""
-
-from dataclasses import replace
+"""What keeps a model sane in an economy unlike its history: leaps and priors."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ from scipy.optimize import minimize
 
 import riskcore
 from riskcore import Analysis, RiskcoreError, Scenario, Shock, Spec, Study
-from riskcore.models.correction import corrections
+from riskcore.forecast.projection import Projector
 from riskcore.models.terms import priors
 from tests.builders import estimates, random_loans, read, says, until_exit
 from tests.conftest import SIMULATED
@@ -91,7 +89,7 @@ def with_priors(rows, **choices):
 def test_a_prior_gives_the_penalised_maximum():
     rows = book(600, 0)
     x = np.column_stack([np.ones(len(rows)), rows["ltv"]])
-    mean, spread = priors.LTV
+    mean, spread = priors.PER_POINT["ltv"]
 
     def loss(beta):
         likelihood = rows["default"] @ (x @ beta) - np.logaddexp(0, x @ beta).sum()
@@ -99,7 +97,7 @@ def test_a_prior_gives_the_penalised_maximum():
 
     best = minimize(loss, [-6, 0.02], method="Nelder-Mead", options={"xatol": 1e-8}).x
     model = with_priors(rows, covariates=["ltv"])
-    assert_allclose(estimates(model), best, rtol=0.02)
+    assert_allclose(estimates(model), best, rtol=1e-3)
     assert abs(model.tables["Priors"]["from_the_data_alone"][0] / best[1] - 1) > 0.1
 
 
@@ -110,7 +108,7 @@ def test_a_calm_history_keeps_the_prior_and_a_long_rough_one_overrules_it(family
         rows = rows.assign(origination=-(rows["id"] % 20))
         return estimates(with_priors(rows, family=family))["unemployment"]
 
-    assert slope(book(3000, 0.3)) == pytest.approx(priors.UNEMPLOYMENT[0], abs=0.04)
+    assert priors.PER_POINT["unemployment"][0] < slope(book(3000, 0.3)) < 0.12
     assert slope(book(3000, 0.3, swing=4, periods=80)) == pytest.approx(0.3, abs=0.04)
 
 
@@ -146,17 +144,16 @@ def test_a_book_with_a_downturn_is_not_warned(sample_model):
     assert not says(sample_model, "no full downturn")
 
 
-def test_a_steep_slope_from_a_narrow_range_at_most_doubles_the_odds_beyond_it():
+def test_a_steep_slope_from_a_narrow_range_is_not_carried_into_a_recession():
     portfolio = read(book(4000, 2.0), frequency="quarter")
-    model = riskcore.fit(portfolio, priors=False, recalibrate=False, baseline="none")
-    row = model.coefficients.set_index("term").loc["unemployment (lag 1)"]
-    assert np.exp(row["estimate"] * (row["cap"] - 6.3)) == pytest.approx(2, rel=0.1)
-    far, further = (
+    model = riskcore.fit(portfolio, baseline="none")
+    assert model.tables["Priors"].set_index("term")["from_the_data_alone"].max() > 1
+    calm, far = (
         riskcore.project(model, portfolio, Scenario(shocks=(Shock("unemployment", size),)))
-        for size in (5, 10)
+        for size in (0, 5)
     )
-    assert far.pd == further.pd
-    assert says(far, "stops growing at")
+    assert 1.1 < far.pd / calm.pd < 3
+    assert says(far, "outside the range seen in training")
 
 
 def test_the_start_of_a_history_gets_no_term_of_its_own(files):
@@ -168,36 +165,6 @@ def test_the_start_of_a_history_gets_no_term_of_its_own(files):
         assert not terms.str.contains(r"\(lag \d+\) \(missing\)").any()
 
 
-def quiet_at_the_end(quarters):
-    rows = random_loans(3000, periods=24).assign(unemployment=lambda d: 6 + np.sin(d["period"] / 2))
-    rows = rows[~rows["id"].isin(rows.query(f"default == 1 and period > {24 - quarters}")["id"])]
-    return read(rows, frequency="quarter")
-
-
-def test_the_correction_by_hand():
-    portfolio = quiet_at_the_end(1)
-    model = riskcore.fit(portfolio, covariates=[], baseline="none", recalibrate=True)
-    counts = Analysis(portfolio).history().tail(6)
-    weights = 0.5 ** np.arange(6)[::-1]
-    expected = weights @ counts["at_risk"] * portfolio.defaults / portfolio.rows
-    (found,) = corrections(model, portfolio, [24])
-    assert found.factor == pytest.approx((weights @ counts["defaults"] + 100) / (expected + 100))
-    assert found.factor > 0.7
-
-
-def test_a_quiet_spell_lowers_the_baseline_but_not_the_stress():
-    portfolio = quiet_at_the_end(3)
-    spec = Spec(covariates=("score", "unemployment"), baseline="none", priors=True)
-    plain, corrected = (
-        Analysis(portfolio, Study(spec=replace(spec, recalibrate=on))) for on in (False, True)
-    )
-    severe = riskcore.preset("Severe", portfolio)
-    assert corrected.projection().pd < 0.85 * plain.projection().pd
-    assert corrected.projection(severe).pd == pytest.approx(plain.projection(severe).pd)
-    slight = corrected.projection(Scenario(shocks=(Shock("unemployment", 0.01),)))
-    assert slight.pd == pytest.approx(corrected.projection().pd, rel=0.01)
-
-
 def test_more_early_arrears_raise_the_forecast_before_any_default(files):
     loans, macro = files
     late = (pl.col("month") == pl.col("month").max()) & (pl.col("days_past_due") == 0)
@@ -205,8 +172,8 @@ def test_more_early_arrears_raise_the_forecast_before_any_default(files):
     worse = loans.with_columns(days_past_due=pl.when(late).then(30).otherwise("days_past_due"))
     before, after = (riskcore.read(each, macro) for each in (loans, worse))
     model = riskcore.fit(before, family="transition", covariates=NAMED, recalibrate=True)
-    (usual,), (raised,) = (corrections(model, each, [each.periods[-1]]) for each in (before, after))
-    assert raised.factors[0] > 1.3 * usual.factors[0]
+    usual, raised = (Projector(model, each).levels[0].value for each in (before, after))
+    assert raised > usual + 0.03
 
 
 def test_cox_gives_no_loan_a_pd_of_zero():
@@ -272,14 +239,14 @@ def test_on_yearly_data_the_balance_does_not_give_a_default_away():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_thin_book_keeps_ltv_when_its_bends_go(seed):
+def test_a_thin_book_keeps_ltv(seed):
     rows = book(400, 0.1, seed=seed)
     shuffled = np.random.default_rng(seed).uniform(50, 100, 400)[rows["id"]] - rows["period"] / 10
     model = riskcore.fit(read(rows.assign(ltv=shuffled), frequency="quarter"))
     assert estimates(model)["ltv"] > 0
 
 
-def test_a_stated_prior_takes_the_published_ones_place(run, tmp_path):
+def test_a_stated_prior_takes_the_usual_ones_place(run, tmp_path):
     book(1500, 0).to_csv(tmp_path / "calm.csv", index=False)
     options = [tmp_path / "calm.csv", "--frequency", "quarter", "--covariates", "unemployment"]
     (row,) = run("fit", *options, "--prior", "unemployment=0.19", "--json")["tables"]["Priors"]

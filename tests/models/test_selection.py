@@ -7,7 +7,6 @@ import pytest
 import riskcore
 from riskcore.models.estimation.equation import DEFAULT
 from riskcore.models.spec import Spec, Term
-from riskcore.models.terms import verdicts
 from riskcore.models.terms.choosing import TermChooser
 from riskcore.models.terms.encoding import label_of
 from riskcore.models.terms.learning import learn_encodings, predicts_whole_horizon
@@ -63,31 +62,9 @@ def test_an_automatic_ltv_stays_by_its_sign_alone(automatic, defaults, stays):
     rows = balanced(defaults)
     portfolio = riskcore.read(rows.assign(current_ltv=60 + 30 * rows.pop("x")))
     offered = list(learn_encodings(portfolio, Spec(), [Term(portfolio.roles["ltv"], 0)]).values())
-    selector = Selector(portfolio, DEFAULT, offered, [], Spec(covariates=None if automatic else ()))
+    spec = Spec(covariates=None if automatic else ())
+    selector = Selector(portfolio, DEFAULT, offered, [], spec, first_step=True)
     assert selector.select("backward") == (offered if stays else [])
-
-
-def test_bends_need_a_p_value_of_one_in_a_hundred_thousand():
-    assert verdicts.for_bends(0.9e-5, perverse=False).passes(0.05)
-    assert not verdicts.for_bends(1.1e-5, perverse=False).passes(0.05)
-    assert not verdicts.for_bends(1e-30, perverse=True).passes(0.05)
-
-
-def test_the_order_in_which_terms_leave():
-    first_to_last = [
-        verdicts.for_bends(0.5, perverse=True),
-        verdicts.UNTESTABLE,
-        verdicts.wrong_sign(0.6),
-        verdicts.for_bends(3e-4, perverse=False),
-        verdicts.wrong_sign(1e-9),
-        verdicts.by_significance(0.9),
-        verdicts.for_bends(1e-4, perverse=False),
-        verdicts.by_significance(0.06),
-        verdicts.MUST_STAY,
-    ]
-    assert sorted(set(first_to_last), reverse=True) == first_to_last
-    assert verdicts.for_bends(0.5, perverse=False) == verdicts.UNTESTABLE
-    assert verdicts.wrong_sign(1e-20) == verdicts.wrong_sign(1e-40)
 
 
 def test_arrears_are_lagged_unless_the_outcome_lies_a_horizon_ahead(sample):

@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 
 import riskcore
 from riskcore import Analysis, BacktestPlan, Spec, Study
-from riskcore.models.correction import corrections
+from riskcore.models.cycle import learn_factors, levels_at
 from riskcore.validation import faults, metrics, significance, stability
 from riskcore.validation.rivals import LAST_YEAR, TEXTBOOK
 from tests.builders import random_loans, read
@@ -97,9 +97,10 @@ def test_recent_errors_correct_the_level():
     model = riskcore.fit(
         portfolio, covariates=["score"], baseline="none", train_until=16, recalibrate=True
     )
-    before, after = corrections(model, portfolio, [16, 24])
-    assert before is None or abs(before.factor - 1) < 0.15
-    assert 1.4 < after.factor <= 2
+    factors = learn_factors(model, portfolio.until(16))
+    (before,), (after,) = levels_at(factors, model, portfolio, [16, 24])
+    assert abs(before.value) < 0.15
+    assert 1.3 < np.exp(after.value) <= 2.5
 
 
 def test_misses_split_into_macro_and_model_and_rivals_stand_beside(panel):
@@ -165,7 +166,7 @@ def test_the_automatic_model_holds_its_record_on_the_real_panel(real):
     found = Analysis(real, Study(plan=BacktestPlan(first_origin=28))).backtest(4)
     errors = found.side_by_side.set_index("model")["error"]
     assert errors[LAST_YEAR] == pytest.approx(0.37, abs=0.005)
-    assert errors["Current model"] <= 0.235
+    assert errors["Current model"] <= 0.22
     assert found.result.error_of("predicted_with_hindsight") <= 0.16
     textbook = found.others[TEXTBOOK]
     assert found.result.mean_auc > textbook.mean_auc

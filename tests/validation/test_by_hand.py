@@ -142,7 +142,7 @@ def test_unequal_balances_widen_the_interval():
     row = riskcore.backtest(read(rows), Spec(covariates=("score",)), **options).windows.iloc[0]
     owed = rows.query("period == 18 and default + prepaid == 0")["balance"]
     size = round(owed.sum() ** 2 / (owed**2).sum())
-    expected = significance.prediction_interval(size, row["predicted"])
+    expected = significance.prediction_interval(size, row["predicted"], row["correlation"])
     assert_allclose([row["predicted_low"], row["predicted_high"]], expected)
 
 

@@ -13,7 +13,7 @@ from riskcore import Spec, Term
 from riskcore.report.choices import family_settings, family_titles, model_titles
 
 _WHEN = {None: "If chosen automatically", True: "Yes", False: "No"}
-_PRIORS_HELP = "The effects of LTV and unemployment start from published estimates."
+_PRIORS_HELP = "Effects start from assumed ones, which the data overrules as it grows."
 _CHOICES: dict[str, tuple[str, dict]] = {
     "scope": ("Covariates to keep", {"all": "All", "loan": "Loan only", "macro": "Macro only"}),
     "selection": (
@@ -26,7 +26,7 @@ _CHOICES: dict[str, tuple[str, dict]] = {
             "stepwise": "Stepwise",
         },
     ),
-    "recalibrate": ("Correct by recent errors", _WHEN),
+    "recalibrate": ("Follow the common factor", _WHEN),
     "baseline": (
         "Age baseline",
         {
@@ -125,7 +125,7 @@ def model_form(session: Session) -> Spec:
                 choices["train_until"] = end
         if "priors" in own or choices["family"] == "auto":
             choices["priors"] = pick(
-                "Published priors", _WHEN, spec.priors, key("priors"), width=220, help=_PRIORS_HELP
+                "Priors", _WHEN, spec.priors, key("priors"), width=220, help=_PRIORS_HELP
             )
             means = {
                 name: optional_number(
@@ -134,7 +134,7 @@ def model_form(session: Session) -> Spec:
                     1.0,
                     spec.prior_means.get(name),
                     key=key(f"prior {name}"),
-                    placeholder="Published",
+                    placeholder="The usual",
                     help="Log odds of default per point.",
                     step=0.01,
                     format="%.3f",

@@ -88,5 +88,8 @@ def staging_assumptions(session: Session) -> LossAssumptions:
         choices["probation_months"] = st.number_input(
             "Probation after a cure (months)", 0, None, loss.probation_months, key=key("probation")
         )
+        choices["stage_3_months"] = st.number_input(
+            "Of which in stage 3 (months)", 0, None, loss.stage_3_months, key=key("stage 3")
+        )
         choices["downturn_fall"] = share("downturn_fall", "Downturn fall in prices")
     return replace(loss, **choices)

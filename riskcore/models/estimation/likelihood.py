@@ -53,7 +53,8 @@ class _RowTerms(NamedTuple):
     information: Floats
 
 
-def _row_terms(eta: Floats, y: Flags, link: Link, expected: bool = False) -> _RowTerms:
+def row_terms(eta: Floats, y: Flags, link: Link, expected: bool = False) -> _RowTerms:
+    """At each row's predictor. `expected` asks for Fisher's information."""
     if link == "linear":
         return _RowTerms(-((y - eta) ** 2) / 2, y - eta, np.ones_like(eta))
     if link == "logit":
@@ -118,7 +119,7 @@ class BinaryLikelihood:
                 if self.link == "logit":
                     slope = y - probability(eta, "logit")
                 else:
-                    slope = _row_terms(eta, y, self.link).slope
+                    slope = row_terms(eta, y, self.link).slope
                 total += x @ (slope if chunk.weight is None else slope * chunk.weight[block])
             return (total,)
 
@@ -155,7 +156,7 @@ class BinaryLikelihood:
             block = slice(start, start + size)
             used = min(size, rows - start)
             z = np.subtract(chunk.x[:, block], centre, out=centred[:, :used])
-            by_row = _row_terms(np.dot(beta, z), chunk.y[block], self.link, self.expected)
+            by_row = row_terms(np.dot(beta, z), chunk.y[block], self.link, self.expected)
             if chunk.weight is not None:
                 for values in by_row:
                     values *= chunk.weight[block]
@@ -170,7 +171,7 @@ class BinaryLikelihood:
     def _cluster_scores(self, chunk: Chunk, beta: Floats) -> Floats:
         """Terms by clusters."""
         assert chunk.groups is not None
-        slope = _row_terms(beta @ chunk.x - beta @ self.centre, chunk.y, self.link).slope
+        slope = row_terms(beta @ chunk.x - beta @ self.centre, chunk.y, self.link).slope
         if chunk.weight is not None:
             slope *= chunk.weight
         scores = np.array([np.add.reduceat(row * slope, chunk.groups) for row in chunk.x])
@@ -190,6 +191,6 @@ class BinaryLikelihood:
         sums = moments[:, 0]
         counts = moments[:, 0, 0]
         eta = np.full(2, predictor_of(of_events[0, 0] / of_all[0, 0], self.link))
-        by_outcome = _row_terms(eta, np.array([False, True]), self.link, self.expected)
+        by_outcome = row_terms(eta, np.array([False, True]), self.link, self.expected)
         information = np.tensordot(by_outcome.information, moments, 1)
         return float(by_outcome.likelihood @ counts), by_outcome.slope @ sums, information

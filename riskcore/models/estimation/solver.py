@@ -83,13 +83,14 @@ def solve(
     chunks: Sequence[Chunk],
     link: Link = "logit",
     effort: Literal["rough", "exact", "full"] = "exact",
+    scaling: Scaling | None = None,
 ) -> Solution:
     """Maximise the likelihood. The data must hold both outcomes.
 
     "rough" stops at the warm start, which is close enough to rank terms; "full" adds clustered
     errors and the global tests.
     """
-    scaling = Scaling.of(chunks)
+    scaling = scaling or Scaling.of(chunks)
     unit = scaling.unit
     thin = scaling.thin
     assert thin.weight is not None

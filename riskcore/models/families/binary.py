@@ -11,11 +11,15 @@ from riskcore.compute import Floats, Lazy, OnDemand, map_parts, sum_parts
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.models.estimation.equation import Estimate, Outcome
+from riskcore.models.estimation.factor import Sizes
 from riskcore.models.estimation.newton import Solution
-from riskcore.models.estimation.solver import Chunk, Link, probability, solve
+from riskcore.models.estimation.posterior import natural_units, posterior_mode
+from riskcore.models.estimation.solver import Chunk, Link, Scaling, probability, solve
 from riskcore.models.families.hazard import TINY, HazardModel
+from riskcore.models.spec import Spec
 from riskcore.models.terms import priors
 from riskcore.models.terms.encoding import INTERCEPT, Encoding, column_names, predictor
+from riskcore.models.terms.learning import predicts_whole_horizon
 
 LARGEST_PREDICTOR = 35  # beyond it a chance is 1 to machine precision
 _SCORE_DECIMALS = 9  # so that equal rows tie whatever the order of summation
@@ -53,6 +57,18 @@ class BinaryModel(HazardModel):
         """By `estimate_binary`, under the family's link."""
         return estimate_binary(cls.link, portfolio, outcome, encodings, full)
 
+    @classmethod
+    def estimate_under(
+        cls,
+        spec: Spec,
+        portfolio: Portfolio,
+        outcome: Outcome,
+        encodings: Sequence[Encoding],
+        full: bool,
+    ) -> Estimate:
+        """With the priors and the common factor that the Spec asks for."""
+        return estimate_binary(cls.link, portfolio, outcome, encodings, full, spec)
+
 
 class LogitModel(BinaryModel):
     """The hazard is 1 / (1 + exp(-xβ))."""
@@ -74,16 +90,36 @@ class LinearModel(BinaryModel):
 
 
 def estimate_binary(
-    link: Link, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], full: bool
+    link: Link,
+    portfolio: Portfolio,
+    outcome: Outcome,
+    encodings: Sequence[Encoding],
+    full: bool,
+    spec: Spec | None = None,
 ) -> Estimate:
     """Maximise Σ y ln p + (1 - y) ln(1 - p) over the exposed rows; if linear, least squares.
 
     See McCullagh and Nelder (1989), chapter 4. `full` adds errors clustered by loan, the global
-    tests, average marginal effects and the share of concordant pairs.
+    tests, average marginal effects and the share of concordant pairs. A step towards default then
+    gets the priors and the common factor that a `spec` asks for.
     """
-    chunks = outcome.chunks(portfolio, encodings)
-    most_likely = solve(chunks, link, "full" if full else "exact")
-    fit = priors.updated(most_likely, portfolio, encodings)
+    first = portfolio.periods[0]
+    chunks = outcome.chunks(portfolio, encodings, lambda rows: rows.period - first)
+    scaling = Scaling.of(chunks)
+    fit = most_likely = solve(chunks, link, "full" if full else "exact", scaling)
+    if spec and portfolio.timed and outcome.direction > 0 and link != "linear":
+        with_priors = priors.uses_priors(spec)
+        with_factor = spec.follows_cycle and not predicts_whole_horizon(spec)
+        sizes = Sizes(portfolio.calendar.months) if with_factor else None
+        if with_priors or sizes:
+            prior = priors.prior_of(encodings, natural_units(chunks), with_priors, fit.separated)
+            fit = posterior_mode(chunks, link, scaling, fit, prior, len(portfolio.periods), sizes)
+        # Selection saw no factor. No automatic term may make a recession look good.
+        perverse = priors.against_priors(encodings, fit.estimates)
+        perverse = [each for each in perverse if each.term.name not in spec.added]
+        if spec.covariates is None and perverse:
+            others = [each for each in encodings if each is not perverse[-1]]
+            return estimate_binary(link, portfolio, outcome, others, full, spec)
     if link == "linear":
         rows, _ = outcome.size(portfolio)
         fit = _as_least_squares(fit, rows)

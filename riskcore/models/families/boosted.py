@@ -57,7 +57,7 @@ class Boosted:
 class BoostedModel(HazardModel):
     """Gradient boosting of the log loss (Friedman, 2001), monotone where a sign is expected."""
 
-    equation_type = Boosted | Binary  # see `estimate_beyond`
+    equation_type = Boosted | Binary  # a constant, where arrears were the only terms
     likelihood_of = "nothing"
 
     @classmethod
@@ -71,19 +71,12 @@ class BoostedModel(HazardModel):
         return terms
 
     @classmethod
-    def estimate_beyond(
-        cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding]
-    ) -> Estimate:
-        """Where arrears were the only terms, a constant hazard."""
-        if not encodings:
-            return estimate_binary("logit", portfolio, outcome, encodings, full=False)
-        return super().estimate_beyond(portfolio, outcome, encodings)
-
-    @classmethod
     def estimate(
         cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding], full: bool
     ) -> Estimate:
         """On a weighted sample of the rows. There are no estimates and no likelihood."""
+        if not encodings:
+            return estimate_binary("logit", portfolio, outcome, encodings, full=False)
         terms = factors(encodings)
 
         def features(rows: Rows) -> Floats:

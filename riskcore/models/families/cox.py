@@ -82,7 +82,7 @@ class CoxModel(CompetingRisksModel):
         if full:
             fit = replace(fit, tests=global_tests(sets.evaluate, fit, null, sets.unit > 0))
         places = [span.start - 1 for span in column_slices(encodings)]  # there is no intercept
-        most_likely, fit = fit, priors.updated(fit, portfolio, encodings, places)
+        most_likely, fit = fit, priors.updated(fit, encodings, places)
         by_age = sets.by_age(fit.estimates)
         offset = float(-fit.estimates @ sets.centre[1:])
         equation = Cox(

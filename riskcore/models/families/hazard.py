@@ -88,6 +88,18 @@ class HazardModel(Model):
         """Fit one equation. `full` asks for the diagnostics that a forecast does not need."""
 
     @classmethod
+    def estimate_under(
+        cls,
+        spec: Spec,
+        portfolio: Portfolio,
+        outcome: Outcome,
+        encodings: Sequence[Encoding],
+        full: bool,
+    ) -> Estimate:
+        """As `estimate`, for a family whose fit reads settings of the Spec."""
+        return cls.estimate(portfolio, outcome, encodings, full)
+
+    @classmethod
     def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
         """Choose each exit's terms, and estimate its equation."""
         default, prepayment = cls.exits(portfolio, spec)
@@ -106,9 +118,9 @@ class HazardModel(Model):
         hazards = []
         for outcome, encodings in cls.choose_terms(chooser, outcomes).items():
             progress(0.3 + 0.4 * len(fits), f"Fitting the equation for {outcome.name}")
-            fit = cls.estimate(portfolio, outcome, encodings, full)
+            fit = cls.estimate_under(spec, portfolio, outcome, encodings, full)
             fits.append(fit)
-            hazards.append(cls._hazard(portfolio, outcome, encodings, fit.equation))
+            hazards.append(cls._hazard(spec, portfolio, outcome, encodings, fit.equation))
         if any(hazard.beyond is not None for hazard in hazards):
             notes.append(_ARREARS_NOT_HELD)
         return cls(
@@ -138,15 +150,9 @@ class HazardModel(Model):
         return {outcome: chooser.choose(outcome, cls.age_effect) for outcome in outcomes}
 
     @classmethod
-    def estimate_beyond(
-        cls, portfolio: Portfolio, outcome: Outcome, encodings: Sequence[Encoding]
-    ) -> Estimate:
-        """Fit `Hazard.beyond` to the terms that are not arrears, of which there may be none."""
-        return cls.estimate(portfolio, outcome, encodings, full=False)
-
-    @classmethod
     def _hazard(
         cls,
+        spec: Spec,
         portfolio: Portfolio,
         outcome: Outcome,
         encodings: Sequence[Encoding],
@@ -156,7 +162,7 @@ class HazardModel(Model):
         if not arrears:
             return Hazard(equation)
         others = [each for each in encodings if not has_kind(portfolio, each, "arrears")]
-        beyond = cls.estimate_beyond(portfolio, outcome, others).equation
+        beyond = cls.estimate_under(spec, portfolio, outcome, others, full=False).equation
         return Hazard(equation, beyond, reach=min(each.term.lag or 0 for each in arrears))
 
     @classmethod

@@ -23,7 +23,7 @@ from riskcore.models.estimation.equation import (
 )
 from riskcore.models.families import FAMILIES
 from riskcore.models.families.binary import Binary, estimate_binary
-from riskcore.models.model import Model, shared_fields
+from riskcore.models.model import Model, shared_fields, shift_odds
 from riskcore.models.spec import Spec
 from riskcore.models.terms.choosing import TermChooser
 from riskcore.models.terms.encoding import factors
@@ -217,12 +217,12 @@ class TransitionModel(Model):
 
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
         """Each loan starts in its own state, and is followed through all it may pass."""
-        return self.corrected(rows, ())
+        return self.shifted(rows, ())
 
     @property
-    def steps_to_default(self) -> int:
+    def steps_to_default(self) -> list[str]:
         """A roll from each state."""
-        return len(self.states)
+        return [each.name for each in self.outcomes if each.direction > 0]
 
     def outturns(self, rows: Rows) -> tuple[Flags, Floats]:
         """The roll from each state. Rows that start elsewhere have no chance of it."""
@@ -236,8 +236,8 @@ class TransitionModel(Model):
                 chance[starts] = _chance(state.roll, replace(rows, index=index[starts]))
         return here & (end > start) & (end <= size), chances
 
-    def corrected(self, rows: Rows, factors: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """With a factor for the roll from each state, or with none."""
+    def shifted(self, rows: Rows, shifts: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """With a shift for the roll from each state, or with none."""
         size = len(self.states)
         if np.ndim(rows.ahead):
             steps = rows.shape[0]
@@ -245,7 +245,7 @@ class TransitionModel(Model):
         else:
             steps = 1
             months_late = rows.partition.months_late_before[rows.index]
-        flows, defaults, prepayments = self._chances(rows, steps, factors)
+        flows, defaults, prepayments = self._chances(rows, steps, shifts)
         # Steps by states by loans: the chance of being in each state as a step starts.
         held = np.empty((steps, size, rows.shape[-1]), np.float32)
         held[0] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(months_late), size - 1)
@@ -260,7 +260,7 @@ class TransitionModel(Model):
         return hazard(defaults), hazard(prepayments)
 
     def _chances(
-        self, rows: Rows, steps: int, factors: Sequence[Floats]
+        self, rows: Rows, steps: int, shifts: Sequence[Floats]
     ) -> tuple[Floats, dict[int, Floats], dict[int, Floats]]:
         """The moves between states, and by starting state the chances of default and prepayment.
 
@@ -273,8 +273,8 @@ class TransitionModel(Model):
         prepayments = {}
         for start, state in enumerate(self.states):
             roll = _chance(state.roll, rows)
-            if factors:
-                roll = np.clip(roll * factors[start].astype(np.float32), 0, 1)
+            if shifts:
+                roll = shift_odds(roll, shifts[start].astype(np.float32))
             remains = 1 - roll
             prepayments[start] = remains * _chance(state.prepay, rows)
             remains = remains - prepayments[start]
@@ -289,7 +289,7 @@ class TransitionModel(Model):
 
 
 def _chance(move: Binary | float, rows: Rows) -> Any:
-    """Staging asks for a projection's chances with and without a correction, so they are kept."""
+    """Staging asks for a projection's chances with and without the factor, so they are kept."""
     if not isinstance(move, Binary):
         return np.float32(move)
     return rows.shared(move, lambda: move.narrow_chance(rows, np.float32))
@@ -328,7 +328,7 @@ def _estimate_move(
         encodings = []
         text = f"'{outcome.name}' has too few cases for covariates, so its rate is constant."
         chooser.notes.append(Note(text, "weak estimate", outcome.name))
-    return estimate_binary(spec.transition_link, portfolio, outcome, encodings, full)
+    return estimate_binary(spec.transition_link, portfolio, outcome, encodings, full, spec)
 
 
 def _landing_shares(counts: Ints, state: int) -> tuple[float, ...]:

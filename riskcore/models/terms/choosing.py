@@ -106,15 +106,14 @@ class TermChooser:
             ]
         # The later steps of a chain have no effect of age.
         first_step = outcome.direction > 0 and age != "none"
-        if first_step and uses_priors(self.spec):
-            offered = [with_prior(self.portfolio, self.spec, each) for each in offered]
+        if outcome.direction > 0 and uses_priors(self.spec):
+            offered = [with_prior(self.portfolio, self.spec, each, first_step) for each in offered]
         if self.method != "none" and offered:
             beside = self.forced if age == "none" else self.forced + self.baseline
             selector = Selector(
                 self.portfolio, outcome, offered, beside, self.spec, self.added, first_step
             )
             offered = selector.select(self.method)
-            self.notes += selector.notes
         if age == "terms":
             return offered + self.forced + self.baseline
         return offered + self.forced
@@ -226,9 +225,7 @@ class TermChooser:
             for name, covariate in portfolio.covariates.items()
             if covariate.kind in ("ltv", "indexed ltv", "incentive")
         ]
-        terms = [
-            Term(name, 0, shape, capped=True) for name in channels for shape in ("linear", "bends")
-        ]
+        terms = [Term(name, 0, capped=True) for name in channels]
         terms += [Term(name, 0) for name in portfolio.economy.policies]
         if c.PAYMENT_SHOCK in portfolio.covariates:
             channels.append(c.PAYMENT_SHOCK)

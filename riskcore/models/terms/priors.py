@@ -1,4 +1,4 @@
-"""Published effects of equity and unemployment, from which a thin or calm history starts."""
+"""What is assumed of the estimates until the data says otherwise."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,19 +6,29 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats
-from riskcore.data.extraordinary import ordinary
+from riskcore.compute import Flags, Floats
+from riskcore.data import columns as c
 from riskcore.data.portfolio import Portfolio
-from riskcore.models.estimation.newton import Solution
+from riskcore.models.estimation.newton import Solution, prior_precision
+from riskcore.models.estimation.posterior import Prior
 from riskcore.models.families import FAMILIES
 from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Encoding, Numeric, column_slices
 
-# On the log odds of default, per point: a mean and a standard deviation. The docs give the sources.
-LTV = (0.017, 0.004)
-UNEMPLOYMENT = (0.04, 0.075)
-_UNEMPLOYMENT_CHANGE = (0.0, 0.10)  # beside its level
-_YEARLY_SHOCK = 0.15  # what moves all loans' log odds in a year, and is in no term
+# On the log odds of default, per point: a mean and a standard deviation. The docs give the grounds.
+PER_POINT = {
+    "ltv": (0.016, 0.004),
+    "unemployment": (0.04, 0.075),
+    "unemployment change": (0.02, 0.075),
+    "house_prices": (-0.025, 0.01),
+    "payment shock": (0.01, 0.005),
+    "gdp": (0.0, 0.03),
+}
+LATER_SHARE = 1 / 3  # of those means, in a later roll towards default
+# Around no effect: from one knot of the age curve to the next, and of any other term for a class
+# or for two standard deviations of a number.
+AGE_SPREAD = 0.4
+TERM_SPREAD = 1.0
 
 
 def uses_priors(spec: Spec) -> bool:
@@ -28,55 +38,78 @@ def uses_priors(spec: Spec) -> bool:
     return wanted and "priors" in FAMILIES[spec.family].settings
 
 
-def with_prior(portfolio: Portfolio, spec: Spec, encoding: Encoding) -> Encoding:
-    """A straight line in LTV or unemployment gets its prior, in the covariate's own unit."""
+def with_prior(portfolio: Portfolio, spec: Spec, encoding: Encoding, first_step: bool) -> Encoding:
+    """A straight line in LTV or a macro series gets its prior, in the covariate's own unit.
+
+    The first step towards default carries the assumed effect. A later one has a share of it.
+    """
     if not isinstance(encoding, Numeric) or encoding.term.shape != "linear" or not portfolio.timed:
         return encoding
     covariate = portfolio.covariates[encoding.term.name]
     economy = portfolio.economy
     if covariate.kind in ("ltv", "indexed ltv"):
-        prior = (spec.prior_means.get("ltv", LTV[0]), LTV[1])
+        name = "ltv"
         whole = portfolio.ltv_unit if covariate.kind == "ltv" else portfolio.original_ltv_unit
         point = whole / 100
-    elif covariate.is_macro and economy.role_of(covariate.source) == "unemployment":
-        level = (spec.prior_means.get("unemployment", UNEMPLOYMENT[0]), UNEMPLOYMENT[1])
-        prior = level if covariate.kind == "macro" else _UNEMPLOYMENT_CHANGE
-        point = economy.point(covariate.source)
+    elif covariate.kind == "payment shock":
+        name, point = covariate.kind, 1
+    elif covariate.is_macro:
+        role = economy.role_of(covariate.source)
+        is_index = economy.series[covariate.source].compounding
+        name = role if covariate.kind == ("growth" if is_index else "macro") else f"{role} change"
+        point = 1 if is_index else economy.point(covariate.source)
     else:
         return encoding
-    mean, spread = np.multiply(prior, (encoding.deviation or 1) / point).tolist()
-    return replace(encoding, prior=(mean, spread))
+    if name not in PER_POINT:
+        return encoding
+    mean, spread = PER_POINT[name]
+    mean = spec.prior_means.get(name, mean) * (1 if first_step else LATER_SHARE)
+    scale = (encoding.deviation or 1) / point
+    return replace(encoding, prior=(mean * scale, spread * scale))
 
 
-def updated(
-    fit: Solution,
-    portfolio: Portfolio,
+def prior_of(
     encodings: Sequence[Encoding],
-    places: Sequence[int] | None = None,
-) -> Solution:
-    """The estimates b, combined with the terms' priors by Bayes' rule for normal laws.
+    unit: Floats,
+    wanted: bool,
+    separated: Flags,
+) -> Prior:
+    """For columns with these natural units; unless `wanted`, only for the separated ones."""
+    mean = np.zeros(len(unit))
+    if not wanted:
+        return Prior(mean, np.diag(prior_precision(unit) * separated))
+    precision = np.diag((unit / TERM_SPREAD) ** 2)
+    for each, span in zip(encodings, column_slices(encodings), strict=True):
+        if not isinstance(each, Numeric):
+            continue
+        if each.prior:
+            mean[span.start] = each.prior[0]
+            precision[span.start, span.start] = each.prior[1] ** -2
+        elif each.term.name == c.LOAN_AGE and each.term.shape == "spline" and len(each.knots) > 2:
+            # The estimates are the curve's heights above its first knot.
+            rises = np.eye(len(each.names)) - np.eye(len(each.names), k=-1)
+            precision[span, span] = rises.T @ rises / AGE_SPREAD**2
+    return Prior(mean, precision)
+
+
+def updated(fit: Solution, encodings: Sequence[Encoding], places: Sequence[int]) -> Solution:
+    """The estimates b, combined with the terms' stated priors by Bayes' rule for normal laws.
 
     For the terms P with priors of mean m and variance S, that is b + V[:, P] (V[P, P] + S)⁻¹
-    (m - b[P]). `places` are the encodings' first columns, if not those of the whole design.
+    (m - b[P]). `places` are the encodings' first columns.
     """
-    if places is None:
-        places = [span.start for span in column_slices(encodings)]
     given = {
-        place: each
+        place: each.prior
         for place, each in zip(places, encodings, strict=True)
         if isinstance(each, Numeric) and each.prior and not fit.aliased[place]
     }
     if not given:
         return fit
     chosen = list(given)
-    means, spreads = np.array([each.prior for each in given.values()]).T
+    means, spreads = np.array(list(given.values())).T
     known = fit.covariance[np.ix_(chosen, chosen)]
-    # Counting the data for less is the same as counting the prior for more.
-    doubt = np.array([_variance_from_common_shocks(portfolio, each) for each in given.values()])
-    variances = spreads**2 * np.diag(known) / (np.diag(known) + doubt)
-    gain = fit.covariance[:, chosen] @ np.linalg.pinv(known + np.diag(variances))
+    gain = fit.covariance[:, chosen] @ np.linalg.pinv(known + np.diag(spreads**2))
     step = gain @ (means - fit.estimates[chosen])
-    # The errors are those of the data, which are the wider.
     lost = step[chosen] @ np.linalg.pinv(known) @ step[chosen] / 2
     return replace(fit, estimates=fit.estimates + step, log_likelihood=fit.log_likelihood - lost)
 
@@ -94,17 +127,10 @@ def prior_tables(
     return {"Priors": pd.DataFrame(rows, columns=columns)} if rows else {}
 
 
-def _variance_from_common_shocks(portfolio: Portfolio, encoding: Numeric) -> float:
-    """A macro slope is learned from the years that were seen, however many loans saw them."""
-    covariate = portfolio.covariates[encoding.term.name]
-    if not covariate.is_macro:
-        return 0.0
-    calendar = portfolio.calendar
-    series = ordinary(portfolio.economy, calendar, encoding.extraordinary).series[covariate.source]
-    periods = np.array(portfolio.periods)
-    values = series.at(periods)
-    if covariate.kind == "change":
-        values = values - series.at(periods - calendar.per_year)
-    values = values[~np.isnan(values)] / (encoding.deviation or 1)
-    squares = len(values) * values.var() / calendar.per_year if len(values) else 0
-    return float(_YEARLY_SHOCK**2 / max(squares, 1e-12))
+def against_priors(encodings: Sequence[Encoding], estimates: Floats) -> list[Numeric]:
+    """The terms whose estimate has the other sign than their prior."""
+    return [
+        each
+        for each, span in zip(encodings, column_slices(encodings), strict=True)
+        if isinstance(each, Numeric) and each.prior and each.prior[0] * estimates[span.start] < 0
+    ]

@@ -12,21 +12,19 @@ from scipy.special import chdtrc
 
 from riskcore.compute import Flags, Floats
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Note
 from riskcore.models.estimation.equation import Outcome
 from riskcore.models.estimation.newton import Solution, invert, wald_statistic
 from riskcore.models.estimation.sampling import case_control_sample
 from riskcore.models.estimation.solver import solve
 from riskcore.models.spec import Selection, Spec
-from riskcore.models.terms import priors, verdicts
+from riskcore.models.terms import priors
 from riskcore.models.terms.encoding import Encoding, Numeric, column_slices, design, factors
 from riskcore.models.terms.signs import expected_sign
-from riskcore.models.terms.verdicts import Verdict
-from riskcore.screening.bins import short
 
 _MOST_CORRELATED = 0.8
-_MOST_ODDS_EXTRAPOLATED = 2
 _ROWS_PER_OUTCOME = 15_000
+_MUST_STAY = 0.0
+_UNTESTABLE = 3.0  # constant, or collinear with earlier terms
 
 
 class Selector:
@@ -53,8 +51,6 @@ class Selector:
         self.level = spec.significance
         self.added = added
         self.first_step = first_step
-        self.notes: list[Note] = []
-        self.forced_names = {each.term.name for each in factors(forced)}
         every = [*offered, *forced]
         self.sample = case_control_sample(
             portfolio, outcome, partial(design, every), _ROWS_PER_OUTCOME
@@ -68,8 +64,6 @@ class Selector:
             kept = self._backward(candidates)
         else:
             kept = self._forward(candidates, stepwise=method == "stepwise")
-        if self.automatic:
-            return self._limited(kept, self._held_level(kept))
         return [self.offered[place] for place in kept]
 
     def _uncorrelated(self) -> list[int]:
@@ -77,13 +71,13 @@ class Selector:
         kept = []
         directions: list[Floats] = []
         for place, encoding in enumerate(self.offered):
-            if isinstance(encoding, Numeric) and encoding.term.shape != "bends":
+            if isinstance(encoding, Numeric):
                 columns = self.columns[place][:-1] if encoding.has_missing else self.columns[place]
                 values = self.sample.x[columns].sum(axis=0)
                 values = values - values.mean()
                 values /= np.linalg.norm(values) or 1
                 duplicate = any(abs(values @ earlier) > _MOST_CORRELATED for earlier in directions)
-                wanted = encoding.term.name in self.added or self._carries_unemployment(encoding)
+                wanted = encoding.term.name in self.added or encoding.prior is not None
                 if duplicate and not wanted:
                     continue
                 directions.append(values)
@@ -93,9 +87,9 @@ class Selector:
     def _forward(self, candidates: list[int], stepwise: bool) -> list[int]:
         kept: list[int] = []
         while candidates:
-            on_entry = {place: self._verdict_on_entry(kept, place) for place in candidates}
+            on_entry = {place: self._weakness_on_entry(kept, place) for place in candidates}
             best = min(on_entry, key=on_entry.__getitem__)
-            if not on_entry[best].passes(self.level):
+            if on_entry[best] > self.level:
                 break
             candidates.remove(best)
             kept.append(best)
@@ -112,10 +106,10 @@ class Selector:
             while kept:
                 judged = self._with_priors(fit, columns_of)
                 standing = {
-                    place: self._verdict(place, judged, columns_of[place]) for place in kept
+                    place: self._weakness(place, judged, columns_of[place]) for place in kept
                 }
-                worst = max(standing, key=standing.__getitem__)
-                if standing[worst].passes(self.level):
+                worst = max(reversed(standing), key=standing.__getitem__)
+                if standing[worst] <= self.level:
                     break
                 fit = _without(fit, columns_of[worst])
                 kept.remove(worst)
@@ -133,43 +127,35 @@ class Selector:
         """They come last, since leaving a term out moves the others as the data alone says."""
         firsts = [int(columns.argmax()) for columns in columns_of.values()]
         encodings = [self.offered[place] for place in columns_of]
-        return priors.updated(fit, self.portfolio, encodings, firsts)
+        return priors.updated(fit, encodings, firsts)
 
-    def _final_fit(self, kept: list[int]) -> tuple[Solution, dict[int, Flags]]:
-        fit, columns_of = self._fit(kept)
-        return self._with_priors(fit, columns_of), columns_of
+    def _weakness_on_entry(self, kept: list[int], place: int) -> float:
+        fit, columns_of = self._fit([*kept, place])
+        return self._weakness(place, self._with_priors(fit, columns_of), columns_of[place])
 
-    def _verdict_on_entry(self, kept: list[int], place: int) -> Verdict:
-        fit, columns_of = self._final_fit([*kept, place])
-        return self._verdict(place, fit, columns_of[place])
-
-    def _verdict(self, place: int, fit: Solution, columns: Flags) -> Verdict:
-        """Which rule applies to a term, and with what result."""
+    def _weakness(self, place: int, fit: Solution, columns: Flags) -> float:
+        """A term's p-value, or what stands for one. The weakest term is the first to leave."""
         encoding = self.offered[place]
         tested = columns & ~fit.aliased
         if self._is_missing_only_at_first(encoding):
             missing_indicator = np.flatnonzero(columns)[-1]
             tested[missing_indicator] = False
         if not tested.any():
-            return verdicts.UNTESTABLE
-        for single in factors([encoding]):
-            if single.term.name in self.added and single.term.shape != "bends":
-                return verdicts.MUST_STAY
+            return _UNTESTABLE
+        if any(single.term.name in self.added for single in factors([encoding])):
+            return _MUST_STAY
         p_value = float(chdtrc(tested.sum(), wald_statistic(fit, tested)))
         if not isinstance(encoding, Numeric):
-            return verdicts.by_significance(p_value)
-
+            return p_value
         name = encoding.term.name
+        is_macro = self.portfolio.covariates[name].is_macro
         agreement = fit.estimates[tested][0] * self._expected_sign(name)
-        carries_prices = self.automatic and self._carries_house_prices(encoding)
-        if (carries_prices or self._carries_unemployment(encoding)) and agreement > 0:
-            return verdicts.MUST_STAY
-        perverse = agreement < 0 and (carries_prices or self.portfolio.covariates[name].is_macro)
-        if encoding.term.shape == "bends":
-            return verdicts.for_bends(p_value, perverse)
-        if perverse:
-            return verdicts.wrong_sign(p_value)
-        return verdicts.by_significance(p_value)
+        # Theory gives such a term its place, and a thin history is too weak to take it away.
+        presumed = bool(encoding.prior[0]) if encoding.prior else self.first_step
+        if self.automatic and presumed and agreement and encoding.term.shape == "linear":
+            # A wrong sign may come from the other terms, so they are judged first.
+            return _MUST_STAY if agreement > 0 else float(np.nextafter(self.level, 1))
+        return 1 + p_value if is_macro and agreement < 0 else p_value
 
     def _expected_sign(self, name: str) -> int:
         return expected_sign(self.portfolio, name) * self.outcome.direction
@@ -179,73 +165,6 @@ class Selector:
         if not isinstance(encoding, Numeric) or not encoding.has_missing:
             return False
         return bool(encoding.term.lag) or self.portfolio.covariates[encoding.term.name].is_macro
-
-    def _carries_house_prices(self, encoding: Numeric) -> bool:
-        """Whether it is a straight line by which a fall in prices reaches the forecast."""
-        covariate = self.portfolio.covariates[encoding.term.name]
-        prices = self.portfolio.economy.roles.get("house_prices")
-        is_price = covariate.is_macro and covariate.source == prices
-        is_ltv = covariate.kind in ("ltv", "indexed ltv")
-        return encoding.term.shape == "linear" and (is_price or is_ltv)
-
-    def _carries_unemployment(self, encoding: Numeric) -> bool:
-        """Whether it is the level of unemployment, by which a long slump reaches the forecast."""
-        covariate = self.portfolio.covariates[encoding.term.name]
-        role = self.portfolio.economy.role_of(covariate.source)
-        is_level = covariate.kind == "macro" and role == "unemployment"
-        return is_level and self.automatic and self.first_step
-
-    def _limited(self, kept: list[int], chosen: dict[int, Encoding]) -> list[Encoding]:
-        """Beyond its training range, a macro term goes on only until it has doubled the odds."""
-        macro = {
-            place: each
-            for place, each in chosen.items()
-            if isinstance(each, Numeric)
-            and each.term.shape == "linear"
-            and self.portfolio.covariates[each.term.name].is_macro
-        }
-        if macro:
-            fit, columns_of = self._final_fit(kept)
-        for place, encoding in macro.items():
-            slope = abs(fit.estimates[columns_of[place]][0]) / (encoding.deviation or 1)
-            if slope:
-                reach = float(np.log(_MOST_ODDS_EXTRAPOLATED) / slope)
-                low, high = encoding.seen
-                chosen[place] = replace(encoding, limits=(low - reach, high + reach))
-        return list(chosen.values())
-
-    def _held_level(self, kept: list[int]) -> dict[int, Encoding]:
-        """A covariate is held level from any bend beyond which its effect turns the wrong way."""
-        chosen = {place: self.offered[place] for place in kept}
-        numbers = {place: each for place, each in chosen.items() if isinstance(each, Numeric)}
-        for place, bends in numbers.items():
-            name = bends.term.name
-            sign = self._expected_sign(name)
-            has_bends = bends.term.shape == "bends" and bends.knots
-            if not has_bends or not sign or name in self.forced_names:
-                continue
-            fit, columns_of = self._final_fit(kept)
-            lines = [p for p, each in numbers.items() if each.term.name == name and p != place]
-            first_slope = sum(fit.estimates[columns_of[line]][0] for line in lines)
-            slopes = first_slope + fit.estimates[columns_of[place]].cumsum()
-            wrong_way = np.flatnonzero(sign * slopes < 0)
-            if not len(wrong_way):
-                continue
-            turn = wrong_way[0]
-            lowest, _ = bends.limits or bends.seen
-            limits = (lowest, bends.knots[turn])
-            for line in lines:
-                chosen[line] = replace(numbers[line], limits=limits)
-            if turn == 0:
-                del chosen[place]
-            else:
-                chosen[place] = replace(bends, knots=bends.knots[:turn], limits=limits)
-            text = (
-                f"In the equation for {self.outcome.name}, '{name}' is held level above "
-                f"{short(bends.knots[turn])}, where its estimated effect would turn the wrong way."
-            )
-            self.notes.append(Note(text, "method", name))
-        return chosen
 
 
 def _without(fit: Solution, dropped: Flags) -> Solution:

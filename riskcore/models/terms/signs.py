@@ -9,7 +9,7 @@ from riskcore.data.portfolio import Portfolio
 _BY_ROLE = {"ltv": 1, "original_ltv": 1, "rate": 1}
 _BY_MACRO_ROLE = {"unemployment": 1, "house_prices": -1, "gdp": -1}
 _BY_NAME = {
-    r"fico|credit_?score|vantage|income$": -1,
+    r"fico|credit_?score|vantage|income$|dscr|debt_(service_)?cover": -1,
     r"(^|_)(c?ltv|dti|debt_?inc|debt_to_income|investor|derog\w*)($|_)": 1,
 }
 

@@ -103,3 +103,14 @@ def run_off(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
                 dash,
             )
     return figure
+
+
+def common_factor(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
+    """Each step's level as a line, and each period with its own shock as a dot."""
+    figure = chart(calendar.frequency.capitalize(), "Odds over the model's", height=320, zero=False)
+    for index, (name, rows) in enumerate(table.groupby("equation", sort=False)):
+        x, shade = positions(rows["period"], calendar), style.colour(index)
+        line(figure, x, rows["level"], str(name).capitalize(), shade)
+        dots = {"mode": "markers", "marker": {"size": 3}, "opacity": 0.4, "showlegend": False}
+        line(figure, x, rows["with_shock"], "With the period's shock", shade, **dots)
+    return figure.add_hline(1, line={"color": style.GREY, "width": 1})
