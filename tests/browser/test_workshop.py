@@ -120,13 +120,13 @@ def test_a_model_fitted_only_on_good_years(page):
         found = scenarios(page)["stress_loss_rate"]
         return f"nine-quarter loss rate {found['Baseline']:.1%} at baseline, {found['Severe']:.1%}"
 
-    assert f"today, prior 0.04: {rates()}" in ANSWERS[5]
+    assert f"today, priors True: {rates()}" in ANSWERS[5]
     settings(page)
     choose(page, "Train until", "2012-12")
-    assert f"2012-12, prior 0.04: {rates()}" in ANSWERS[5]
+    assert f"2012-12, priors True: {rates()}" in ANSWERS[5]
     settings(page)
-    fill(page, "Prior for unemployment", "0.19")
-    assert f"2012-12, prior 0.19: {rates()}" in ANSWERS[5]
+    choose(page, "Priors", "Never")
+    assert f"2012-12, priors False: {rates()}" in ANSWERS[5]
 
 
 def test_hidden_differences(page):
