@@ -125,7 +125,7 @@ def test_a_model_fitted_only_on_good_years(page):
     choose(page, "Train until", "2012-12")
     assert f"2012-12, priors True: {rates()}" in ANSWERS[5]
     settings(page)
-    choose(page, "Priors", "Never")
+    choose(page, "Priors", "No")
     assert f"2012-12, priors False: {rates()}" in ANSWERS[5]
 
 
