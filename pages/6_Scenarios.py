@@ -24,12 +24,11 @@ _HEADLINES = (
 )
 
 
-def headlines(result: object, baseline: Projection, mark: str = "") -> None:
-    """A projection's figures, or an estimate's, each against the baseline's."""
+def headlines(result: Projection, baseline: Projection) -> None:
+    """A projection's figures, each against the baseline's."""
     shown = {}
     for label, name, write in _HEADLINES:
-        figure, change = words.against(getattr(result, name), getattr(baseline, name), write)
-        shown[label] = (mark + figure, change)
+        shown[label] = words.against(getattr(result, name), getattr(baseline, name), write)
     widgets.metrics(shown)
 
 
@@ -75,18 +74,11 @@ def draw(session: Session) -> None:
         if own_view := session.study.baseline.scenario:
             said += f" The baseline follows the scenario '{own_view.name}'."
         st.write(widgets.plain(said))
-        figures = st.empty()
-        if estimate := analysis.estimate(scenario):
-            with answer:
-                widgets.answer(f"Estimated from {estimate.loans} loans, while all are projected.")
-            with figures:
-                headlines(estimate, baseline, "\u2248")
         # A bar here would push the charts down and up again.
         stressed = analysis.with_study(analysis.study, silent).projection(scenario)
         with answer:
             widgets.answer(words.stress_summary(stressed, baseline, session.portfolio))
-        with figures:
-            headlines(stressed, baseline)
+        headlines(stressed, baseline)
         for name in widgets.open_tab(list(VIEWS), "scenario_tab"):
             with guarded():
                 VIEWS[name](session, scenario)

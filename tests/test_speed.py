@@ -1,4 +1,4 @@
-"""What saves time leaves the answers alone, or says that it is an estimate."""
+"""What saves time leaves the answers alone, or says that it is a sample."""
 
 import io
 import shutil
@@ -18,7 +18,6 @@ from riskcore.analysis.ahead import likely_next
 from riskcore.background import Background
 from riskcore.cache import Cache
 from riskcore.compute import map_parts
-from riskcore.data.amortisation import compound_interest
 from riskcore.data.rows import Rows
 from riskcore.messages import Interim
 from riskcore.models.spec import Term
@@ -96,19 +95,6 @@ def test_nothing_after_an_origin_moves_a_sampled_forecast(rows, as_if_large):
     short = riskcore.backtest(read(rows[pd.to_datetime(rows["month"]) < "2022-01"]), SPEC, **PLAN)
     assert says(short, "seeded sample")
     assert_allclose(short.windows["predicted"], whole.windows["predicted"][:4], rtol=1e-6)
-
-
-def test_an_estimate_is_close_and_gives_way_to_the_exact_figure(sample, monkeypatch):
-    analysis = Analysis(sample)
-    severe = riskcore.preset("severe", sample)
-    assert analysis.estimate(severe) is None
-    monkeypatch.setattr("riskcore.analysis.forecasting._QUICK_LOANS", 1000)
-    for scenario in (severe, Scenario(shocks=(Shock("unemployment", 4),))):
-        *figures, loans = estimate = analysis.estimate(scenario)
-        exact = analysis.projection(scenario)
-        assert loans < exact.loans / 5
-        assert_allclose(figures, [getattr(exact, name) for name in estimate._fields[:4]], rtol=0.05)
-        assert analysis.estimate(scenario) is None
 
 
 def test_what_is_worked_out_ahead_is_what_the_pages_ask_for(rows):
@@ -218,14 +204,6 @@ def test_reading_and_backtesting_show_their_rates_as_they_come(rows, tmp_path, m
     result = riskcore.backtest(portfolio, SPEC, progress=watch, **PLAN)
     assert len(shown[0]) < len(shown[-1])
     assert_allclose(shown[-1], result.complete[["observed", "predicted"]])
-
-
-@pytest.mark.parametrize(("first", "count"), [(1, 16), (1, 17), (0, 360), (-3, 50)])
-def test_interest_built_from_strides_is_the_closed_form(first, count):
-    force = np.log1p([1e-12, -0.001, 0.004, 0.2])
-    periods = np.arange(first, first + count)[:, None]
-    for each in (periods, np.maximum(periods, 0), periods[::-1]):
-        assert_allclose(compound_interest(force, each), np.expm1(force * each), 1e-12, 1e-15)
 
 
 @pytest.mark.parametrize("lag", [0, 3])

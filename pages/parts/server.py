@@ -28,10 +28,11 @@ def warm_up() -> None:
     with suppress(Exception):
         with _uncollected():
             from pages.parts.session import starting_point
-            from riskcore.analysis.ahead import likely_next
+            from riskcore.analysis.ahead import compile_in_background, likely_next
             from riskcore.background import BACKGROUND
             from riskcore.cli.launcher import AHEAD_VARIABLE
 
+        compile_in_background()
         if os.environ.get(AHEAD_VARIABLE):
             BACKGROUND.start()
         data, study = starting_point()

@@ -9,6 +9,7 @@ from riskcore.analysis import Analysis
 from riskcore.background import Task
 from riskcore.cache import Cache
 from riskcore.compute import Lazy
+from riskcore.forecast.compiling import compile_in_background as compile_in_background
 from riskcore.messages import Progress, RiskcoreError
 from riskcore.study import Study
 

@@ -223,9 +223,6 @@ class Base:
         finally:
             (self.progress if waited else progress)(1.0, task)
 
-    def _is_known(self, task: str, inputs: object) -> bool:
-        return self._cache.get(cache_key(task, inputs)) is not None
-
     def _carrying(self, result: Result, with_model: bool = False, in_view: bool = False) -> Result:
         """A copy of a result, with the notes that it inherits ahead of its own."""
         noted: Any = result

@@ -17,7 +17,6 @@ from riskcore.data.single_loans import Values
 from riskcore.explore import columns
 from riskcore.forecast import breakdown, option, sensitivity, tails
 from riskcore.forecast.capital import Capital, capital, grade_of
-from riskcore.forecast.estimate import Estimate, Sample
 from riskcore.forecast.loan import LoanOutlook, LoanScore, loan_outlook, loan_score
 from riskcore.forecast.outlook import Outlook, outlook
 from riskcore.forecast.projection import Projection, Projector, check_horizon
@@ -30,8 +29,7 @@ from riskcore.scenarios.baseline import BaselineRecord, baseline_record
 from riskcore.scenarios.scenario import Scenario
 from riskcore.validation.opinions import Opinions, opinions
 
-_PROJECTING = "Projecting the loans"
-_QUICK_LOANS = 10_000  # so few are projected before a progress bar could be read
+_QUICK_LOANS = 100_000  # so few are projected before a progress bar could be read
 
 
 class Forecasting(Base):
@@ -43,7 +41,8 @@ class Forecasting(Base):
 
         def build() -> Projector:
             if self._rules:
-                return self._all_loans.projector().only(self._draws())
+                whole = self._all_loans.projector()
+                return whole.but(whole.whole_book.only(self._draws()))
             if self._is_today:
                 return self.study.projector(self.portfolio, model)
             today = self.with_view().projector()
@@ -76,7 +75,7 @@ class Forecasting(Base):
         scenario = self._from_date(scenario)
         columns.checked(self.portfolio, [each.where for each in scenario.shocks if each.where])
         result = self._remember(
-            _PROJECTING,
+            "Projecting the loans",
             (self._projector_key, scenario.canonical, horizon),
             partial(projector.project, scenario.canonical, horizon),
             quiet=projector.book.loans < _QUICK_LOANS,
@@ -84,17 +83,10 @@ class Forecasting(Base):
         result = replace(result, scenario=scenario, notes=(*result.notes, *scenario.notes))
         return self._carrying(result, with_model=True, in_view=True)
 
-    def estimate(self, scenario: Scenario) -> Estimate | None:
-        """That projection's headline figures from a sample; None where it would not help."""
-        projector = self.projector()
-        scenario = self._from_date(scenario).canonical
-        inputs = (self._projector_key, scenario, None)
-        # Few of the sample's loans may be in a shocked segment.
-        if projector.book.loans < _QUICK_LOANS or any(each.where for each in scenario.shocks):
-            return None
-        work = partial(Sample.of, projector, self.projection())
-        sample = self._remember("Drawing a sample", self._projector_key, work, quiet=True)
-        return None if self._is_known(_PROJECTING, inputs) else sample.estimate(scenario)
+    def bridge(self, scenario: Scenario | None = None, horizon: int | None = None) -> pd.DataFrame:
+        """From the PD of the model's equations to that projection's, an adjustment at a time."""
+        inputs = (self.projector(), self._from_date(scenario).canonical, horizon)
+        return self._ask("Tracing the PD", Projector.bridge, *inputs)
 
     def uncertainty(
         self, scenario: Scenario | None = None, horizon: int | None = None

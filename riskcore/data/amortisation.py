@@ -6,24 +6,6 @@ from numpy.typing import ArrayLike
 from riskcore.compute import Floats
 
 _TINY_RATE = 1e-12
-_STRIDE = 16
-
-
-def compound_interest(force: Floats, periods: ArrayLike) -> Floats:
-    """exp(force * periods) - 1: what a unit earns, where `force` is ln(1 + rate).
-
-    Exponentials are dear. So a column of successive periods is built from every 16th of them and
-    the 16 steps between, as the interest over a + b periods is i(a) (1 + i(b)) + i(b).
-    """
-    periods = np.asarray(periods)
-    is_column = periods.shape[1:] == (1,) and np.ndim(force) == 1 and len(periods) > _STRIDE
-    if not is_column or (np.diff(periods[:, 0]) != 1).any():
-        return np.expm1(force * periods)
-    strides = np.expm1(force * periods[::_STRIDE])
-    between = np.expm1(force * np.arange(_STRIDE)[:, None])
-    interest = strides[:, None] * (1 + between)
-    interest += between
-    return interest.reshape(-1, len(force))[: len(periods)]
 
 
 def share_outstanding(rate: ArrayLike, payments: ArrayLike, paid: ArrayLike) -> Floats:
@@ -33,7 +15,7 @@ def share_outstanding(rate: ArrayLike, payments: ArrayLike, paid: ArrayLike) -> 
     below 0. `rate` is a fraction per period; the arguments broadcast.
     """
     force = np.log1p(_not_zero(rate))
-    left = compound_interest(force, paid) * (-1 / np.expm1(force * payments))
+    left = np.expm1(force * paid) * (-1 / np.expm1(force * payments))
     left += 1
     return np.clip(left, 0, np.inf)
 

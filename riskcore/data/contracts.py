@@ -70,21 +70,30 @@ class Contracts:
         """Only the chosen loans."""
         return Contracts(**{each.name: getattr(self, each.name)[chosen] for each in fields(self)})
 
+    @property
+    def next_reset(self) -> Floats:
+        """The step of each loan's next reset; infinite if it has none."""
+        passed = np.maximum(np.floor((self.age - self.first_reset) / self.reset_every) + 1, 0)
+        first = np.ceil(self.first_reset + passed * self.reset_every - self.age)
+        return np.where(np.isnan(first), np.inf, first)
+
+    def margin_over(self, market: Floats) -> Floats:
+        """As stated, or else today's distance from the market rate."""
+        return np.where(np.isnan(self.margin), self.rate - market, self.margin)
+
     def rates(self, market: Floats) -> Floats:
         """Steps by loans, from step 0, as `market` is.
 
         At each reset the rate becomes the market's plus the margin, within the loan's limits.
         With no margin it keeps today's distance from the market; with no market rate, its level.
         """
-        margin = np.where(np.isnan(self.margin), self.rate - market[0], self.margin)
+        margin = self.margin_over(market[0])
         floor = np.nan_to_num(self.floor)
         loans = np.arange(len(self.rate))
-        passed = np.maximum(np.floor((self.age - self.first_reset) / self.reset_every) + 1, 0)
-        first = np.ceil(self.first_reset + passed * self.reset_every - self.age)
-        first = np.nan_to_num(first, nan=len(market), posinf=len(market))
+        first = np.minimum(self.next_reset, len(market))
         # The number of each loan's resets by each step, and its rate after each number of them.
-        resets = (np.arange(len(market))[:, None] - first) / self.reset_every + 1
-        resets = np.maximum(resets, 0).astype(np.intp)
+        since_first = np.arange(len(market))[:, None] - first
+        resets = np.maximum(since_first / self.reset_every + 1, 0).astype(np.intp)
         rates = np.empty((resets.max(initial=0) + 1, len(loans)))
         rates[0] = self.rate
         for number, before in enumerate(rates[:-1]):
@@ -114,20 +123,41 @@ class Contracts:
         return np.where(step < self.periods_left, share, 0)
 
 
-def payment_shock(rows: "Rows", rate: Floats, age: Floats) -> Floats:
-    """In percent: how far a reset, or the end of interest-only, has raised the instalment.
+@dataclass(frozen=True, eq=False)
+class Instalments:
+    """A loan's first `rate`, per period, and its first `instalment` as a share of the balance.
 
-    Both instalments are for the term that was left at that change. A fall counts as 0.
+    Instalments are compared over the term that is left when a reset, or the end of interest-only,
+    first changes them.
     """
-    first = rows.partition.numbers(c.RATE)[rows.partition.first_row[rows.index]]
-    stated = rows.optional(c.FIRST_RATE)
-    per_period = 100 * rows.portfolio.calendar.per_year
-    first_rate = np.where(stated > 0, stated, first) / per_period
-    first_reset = rows.optional(c.FIRST_RESET)
-    rate_now = np.where(age >= first_reset, rate / per_period, first_rate)
-    interest_only = np.nan_to_num(rows.optional(c.INTEREST_ONLY), posinf=np.inf)
-    changed_at = np.where(interest_only > 0, interest_only, np.nan_to_num(first_reset))
-    term_left = np.maximum(rows.own(c.AGE) + rows.periods_left - changed_at, 1)
-    then = first_rate + np.where(interest_only > 0, 0, principal_share(first_rate, term_left))
-    now = rate_now + np.where(age <= interest_only, 0, principal_share(rate_now, term_left))
-    return np.nan_to_num(100 * (now / np.where(then > 0, then, np.nan) - 1)).clip(0)
+
+    rate: Floats
+    first_reset: Floats
+    interest_only: Floats
+    term_left: Floats
+    instalment: Floats
+
+    @classmethod
+    def of(cls, rows: "Rows") -> "Instalments":
+        """With no first rate stated, that of the loan's first row."""
+        first = rows.partition.numbers(c.RATE)[rows.partition.first_row[rows.index]]
+        stated = rows.optional(c.FIRST_RATE)
+        rate = np.where(stated > 0, stated, first) / (100 * rows.portfolio.calendar.per_year)
+        first_reset = rows.optional(c.FIRST_RESET)
+        interest_only = np.nan_to_num(rows.optional(c.INTEREST_ONLY), posinf=np.inf)
+        changed_at = np.where(interest_only > 0, interest_only, np.nan_to_num(first_reset))
+        term_left = np.maximum(rows.own(c.AGE) + rows.periods_left - changed_at, 1)
+        instalment = rate + np.where(interest_only > 0, 0, principal_share(rate, term_left))
+        return cls(rate, first_reset, interest_only, term_left, instalment)
+
+    @property
+    def may_change(self) -> Flags:
+        """Whether the loan has a reset or a period of interest-only."""
+        return ~np.isnan(self.first_reset) | (self.interest_only > 0)
+
+    def shock(self, periodic_rate: Floats, age: Floats) -> Floats:
+        """In percent: how far the instalment has risen at that rate and age. A fall counts as 0."""
+        rate = np.where(age >= self.first_reset, periodic_rate, self.rate)
+        now = rate + np.where(age <= self.interest_only, 0, principal_share(rate, self.term_left))
+        first = np.where(self.instalment > 0, self.instalment, np.nan)
+        return np.nan_to_num(100 * (now / first - 1)).clip(0)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
-from riskcore.data.contracts import payment_shock
+from riskcore.data.contracts import Instalments
 
 if TYPE_CHECKING:
     from riskcore.data.rows import Rows
@@ -77,7 +77,8 @@ def _payment_shock(rows: "Rows") -> Floats:
     """Most loans can have none, so it is worked out for the others alone."""
     exposed = ~np.isnan(rows.optional(c.FIRST_RESET)) | (rows.optional(c.INTEREST_ONLY) > 0)
     if exposed.all():
-        return payment_shock(rows, rows.rate, rows.own(c.AGE) + rows.aged)
+        periodic = rows.rate / (100 * rows.portfolio.calendar.per_year)
+        return Instalments.of(rows).shock(periodic, rows.own(c.AGE) + rows.aged)
     if not exposed.any():
         return np.zeros(len(exposed))
     index = np.arange(len(rows.partition))[rows.index][exposed]

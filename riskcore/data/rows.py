@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +19,6 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rules import Rule, meets
 from riskcore.messages import match_name
-
-Spread = Callable[[Floats], Floats]
-"""From the values of some rows to those of all the rows that they stand for."""
 
 ASSUMED_TERM_YEARS = 30
 ASSUMED_LEAST_YEARS_LEFT = 5
@@ -159,15 +155,19 @@ class Rows:
         if not chosen.any():
             return None
         steps = np.arange(int(np.max(self.aged)) + 1)[:, None]
-        market = np.full((len(steps), len(chosen)), np.nan)
+        contracts = Contracts.of(self).where(chosen)
+        rates = contracts.rates(self.market_path(steps)[:, chosen])
+        periodic = rates / 100 / self.portfolio.calendar.per_year
+        return _Schedules(chosen, rates, contracts.outstanding(periodic))
+
+    def market_path(self, steps: Ints) -> Floats:
+        """The market rate in percent, steps by loans, or NaN. Its last value holds."""
+        market = np.full((len(steps), self.shape[-1]), np.nan)
         if name := self.economy.roles.get("market_rate"):
             ahead = steps if self.elapsed is None else np.zeros_like(steps)
             known_until = self.economy.series[name].end
             market[:] = self.market_rate(name, np.minimum(self.origin + ahead, known_until))
-        contracts = Contracts.of(self).where(chosen)
-        rates = contracts.rates(market[:, chosen])
-        periodic = rates / 100 / self.portfolio.calendar.per_year
-        return _Schedules(chosen, rates, contracts.outstanding(periodic))
+        return market
 
     def _scheduled(self, plain: Floats, table: Floats) -> Floats:
         """The plain loans' values, with the others' looked up in a table of steps by loans."""
@@ -277,26 +277,16 @@ class Rows:
             return by_region.take(self._regions(series), axis=1)
         return compare(self.macro(name, one), self.macro(name, other))
 
-    def distinct_economies(self, name: str, lag: int) -> tuple["Rows", Spread]:
-        """As few of a projection's rows as show all the values of a series at that lag."""
-        series = self.economy.series[name]
-        if np.shape(self.ahead)[1:] != (1,) or series.confined:
-            return self, np.asarray
-        if self.elapsed is not None:  # the economy stands still once the lag has passed
-            ahead, place = np.unique(np.minimum(self.ahead, lag), return_inverse=True)
-            spread = partial(np.take, indices=place.ravel(), axis=0)
-            return replace(self, ahead=ahead[:, None]), spread
-        if not series.by or len(self.origin) > 1:
-            return self, np.asarray
-
-        def one_per_region() -> tuple[Rows, Spread]:
-            _, first, place = np.unique(
-                self._regions(series), return_index=True, return_inverse=True
-            )
-            few = replace(self, index=np.asarray(self.index)[first])
-            return few, partial(np.take, indices=place, axis=1)
-
-        return self.shared(("regions", series.by, series.regions), one_per_region)
+    def economies(self) -> tuple[Ints, Ints]:
+        """Loans grouped by their regions and shocks: each one's group, and each group's first."""
+        key = np.zeros(self.shape[-1], np.int64)
+        for series in self.economy.series.values():
+            if series.by:
+                key = key * (len(series.regions) + 1) + self._regions(series)
+            for each in series.confined:
+                key = 2 * key + self.in_segment(each.rule)
+        _, first, group = np.unique(key, return_index=True, return_inverse=True)
+        return group, first
 
     def _regions(self, series: Series) -> Ints:
         """Each loan's row of a series."""

@@ -1,6 +1,5 @@
 """Why the allowance changed between two dates: the roll-forward of IFRS 7, loan by loan."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -91,12 +90,11 @@ def between(opening: Side, closing: Side) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The closing loans' losses by the opening model: as was expected, and in today's economy."""
     earlier = opening.projector
     later = closing.projector
-    old_model = copy(later)
+    old_model = later
     if (earlier.model, earlier.lgd, earlier.loss) != (later.model, later.lgd, later.loss):
         pieces = (earlier.loss, earlier.lgd, earlier.experience, later.macro_baseline)
         old_model = Projector(earlier.model, later.portfolio, *pieces)
-    old_model.experience = earlier.experience
-    old_model.levels = earlier.levels
+    old_model = old_model.but(adjustments=earlier.adjustments)
     expected = _as_expected(earlier, old_model)
     starts = (earlier.baseline.until(earlier.origin), expected.baseline.until(later.origin))
     rolled = [each.moved(*starts, later.calendar) for each in opening.scenarios]
@@ -116,10 +114,7 @@ def _as_expected(earlier: Projector, later: Projector) -> Projector:
     economy = replace(later.baseline, series=series)
     parts = (later.whole_book.active, later.whole_book.defaulted)
     book = Book(*(_at_expected_prices(each, economy) for each in parts))
-    expected = later.of(book.active)
-    expected.whole_book = book
-    expected.baseline = economy
-    return expected
+    return later.but(book, baseline=economy)
 
 
 def _at_expected_prices(loans: Portfolio, economy: Economy) -> Portfolio:

@@ -7,7 +7,7 @@ from riskcore.compute import Floats
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import Values, what_if
-from riskcore.forecast.engine import Flows
+from riskcore.forecast.engine import Run
 from riskcore.forecast.loss import balance, discount, exposure
 from riskcore.forecast.projection import Projection, Projector, loan_ids
 from riskcore.scenarios.scenario import Scenario
@@ -45,7 +45,8 @@ def schedule(
     """One loan period by period: an active one, or the typical one, with any values changed."""
     single = projector.of(what_if(projector.book, [changes], loan))
 
-    def tabulate(rows: Rows, flows: Flows) -> pd.DataFrame:
+    def tabulate(run: Run) -> pd.DataFrame:
+        rows, flows = run.rows, run.flows
         alive = np.vstack([[1], flows.survival[:-1]])
         owed = balance(rows) * np.vstack([[1], rows.outstanding])
         interest = np.nan_to_num(rows.rate) / 100 / single.calendar.per_year
@@ -60,7 +61,7 @@ def schedule(
             "exposure": exposure(rows, single.loss),
             "lgd": single.lgd.of(rows),
             "discount_factor": discount(rows, single.loss),
-            "expected_loss": single.losses(rows, flows).discounted,
+            "expected_loss": run.losses(single.lgd, single.loss).discounted,
         }
         steps = range(1, len(alive) + 1)
         when = {

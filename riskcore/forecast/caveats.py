@@ -15,8 +15,8 @@ from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import ASSUMED_LEAST_YEARS_LEFT, ASSUMED_TERM_YEARS, Rows
 from riskcore.data.rules import Rule
+from riskcore.forecast.adjustments import Adjustment, CommonFactor
 from riskcore.messages import Caution, Kind, Note, Remedy, listing
-from riskcore.models.cycle import Level
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Categorical, Numeric
 from riskcore.scenarios.scenario import Scenario, series_name
@@ -204,11 +204,10 @@ def baseline_caveats(baseline: Economy, portfolio: Portfolio, own_view: bool) ->
             yield Note(text, "assumption", subject=prices)
 
 
-def cycle_notes(levels: Sequence[Level], model: Model) -> Iterator[Note]:
+def cycle_notes(adjustments: Sequence[Adjustment]) -> Iterator[Note]:
     """Where the common factor of each step to default stands."""
-    if levels:
-        steps = zip(levels, model.steps_to_default, strict=True)
-        sizes = listing(f"{np.exp(level.value):.2f} for '{name}'" for level, name in steps)
+    if factors := [each for each in adjustments if isinstance(each, CommonFactor)]:
+        sizes = listing(f"{np.exp(each.level.value):.2f} for '{each.equation}'" for each in factors)
         text = (
             "The common factor is the part of the credit cycle that the model's terms do not "
             f"explain. Today it multiplies the odds by {sizes}; half of that fades in six years."

@@ -8,6 +8,8 @@ from riskcore.compute import Floats, Ints
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 
+ASSUMED_LTV = 0.8  # in an LGD, where a loan has none
+
 
 def ltv_name(portfolio: Portfolio) -> str | None:
     """The covariate that holds the current LTV, reported or indexed, if there is one."""

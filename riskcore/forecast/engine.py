@@ -1,41 +1,56 @@
-"""The one engine that rolls loans forward under a macro path."""
+"""The one engine that rolls loans forward under a macro path.
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+A model's hazards are adjusted, chained into each exit's chance, and multiplied into a loss. On many
+loans an additive model does so from its tables, in the compiled loop. All else takes the general
+path, which works out every term for every loan and step.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from riskcore.compute import CORES, Floats, Ints, Lazy, map_parts
+from riskcore.cache import cached_property
+from riskcore.compute import Floats, Lazy, map_parts
 from riskcore.data import columns as c
-from riskcore.data.contracts import is_plain
 from riskcore.data.economy import Economy
 from riskcore.data.history import Chosen
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.experience import Experience
+from riskcore.forecast.adjustments import Adjustment, CommonFactor, shifts_of
+from riskcore.forecast.compiling import compiled_loop
+from riskcore.forecast.lgd import Lgd
+from riskcore.forecast.loss import LossAssumptions, discount, exposure
+from riskcore.forecast.tables import PeriodTables, Tables
 from riskcore.messages import Note
-from riskcore.models.cycle import Level
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
 
 Result = TypeVar("Result")
 
 LONGEST_LIFE_YEARS = 50
-_BLOCK_CELLS = 500_000  # steps times loans
-_LEAST_BLOCK_LOANS = 64
-_LEAST_LOANS_KEPT_APART = 1000  # by contract
-_PARTITIONS_TO_FILL_CORES = 4 * CORES
+# In steps times loans.
+_BLOCK_CELLS = 300_000
+_LEAST_CELLS_TABLED = 10_000
 
 
-@dataclass(frozen=True, eq=False)
-class Flows:
+class Flows(NamedTuple):
     """Steps by loans: the chance to default or prepay in a step, and to do neither by its end."""
 
     default: Floats
     prepayment: Floats
     survival: Floats
+
+
+class Losses(NamedTuple):
+    """Amounts, steps by loans: the exposure expected to default, its loss, and that discounted."""
+
+    defaulted: Floats
+    lost: Floats
+    discounted: Floats
 
 
 def chain(default: Floats, prepayment: Floats) -> Flows:
@@ -81,70 +96,167 @@ def baseline_for(
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where a projection sets out: its origin, the macro path, and what adjusts the model."""
+    """What a projection sets out with: the macro path, and what adjusts the model, in order."""
 
-    origin: int
     economy: Economy
-    levels: tuple[Level, ...] = ()  # of the common factors, if the forecast follows them
-    experience: Experience = field(default_factory=Experience)
-    chosen: Chosen | None = None  # all active loans, if None
+    adjustments: tuple[Adjustment, ...] = ()
 
 
-def blocks(
-    portfolio: Portfolio, part: Partition, origin: int, steps: int, chosen: Chosen | None = None
-) -> list[Ints]:
-    """The rows of the loans active at the origin. Like maturities and contracts share a block."""
-    index = part.active_at(origin)
-    if chosen:
-        index = index[chosen(part, index)]
-    today = Rows.history(portfolio, part, index)
-    size = max(_LEAST_BLOCK_LOANS, _BLOCK_CELLS // steps)
-    order = np.argsort(np.minimum(today.periods_left, steps), kind="stable")
-    plain = is_plain(today)[order] | (len(index) < _LEAST_LOANS_KEPT_APART)
-    kinds = (index[order[plain]], index[order[~plain]])
-    return [
-        each for kind in kinds if len(kind) for each in np.array_split(kind, -(-len(kind) // size))
-    ]
+class Loans:
+    """Some loans of one partition as they are `today`, to be projected for up to `steps`."""
+
+    def __init__(self, model: Model, today: Rows, steps: int) -> None:
+        self.model = model
+        self.today = today
+        self.left = today.periods_left - (0 if today.elapsed is None else today.elapsed)
+        self.steps = int(min(steps, self.left.max(initial=1)))
+        self._tables: Tables | None = None
+        self._known: WeakKeyDictionary[object, dict[Hashable, Any]] = WeakKeyDictionary()
+
+    @classmethod
+    def active(
+        cls,
+        model: Model,
+        portfolio: Portfolio,
+        part: Partition,
+        origin: int,
+        steps: int,
+        chosen: Chosen | None = None,
+    ) -> "Loans":
+        """Those active at the origin, in order of maturity, so a block's loans end together."""
+        index = part.active_at(origin)
+        if chosen:
+            index = index[chosen(part, index)]
+        left = Rows.history(portfolio, part, index).periods_left
+        index = index[np.argsort(np.minimum(left, steps), kind="stable")]
+        return cls(model, Rows.history(portfolio, part, index), steps)
+
+    def blocks(self, steps: int) -> list[slice]:
+        """Runs of loans that are small enough to work on at once."""
+        size = max(_BLOCK_CELLS // min(steps, self.steps), 1)
+        return [slice(first, first + size) for first in range(0, len(self.left), size)]
+
+    def once(self, owner: object, key: Hashable, work_out: Callable[[], Result]) -> Result:
+        """A result that all blocks share, kept for as long as its `owner` lives."""
+        known = self._known.setdefault(owner, {})
+        if key not in known:
+            known[key] = work_out()
+        return known[key]
+
+    def tables(self, economy: Economy) -> tuple[Tables, PeriodTables] | None:
+        """None where the general path is taken."""
+        if self._tables is None:
+            states = self.model.as_chain()
+            many = len(self.left) * self.steps >= _LEAST_CELLS_TABLED
+            if not (states and many and (loop := compiled_loop())):
+                return None
+            self._tables = Tables(loop, states, self.today, self.steps)
+        tables = self._tables
+        by_period = self.once(economy, "tables", lambda: tables.under(economy))
+        return (tables, by_period) if by_period else None
 
 
-def roll_block(
-    model: Model, portfolio: Portfolio, part: Partition, index: Ints, start: Start, steps: int
-) -> tuple[Rows, Flows]:
-    """A block's projected rows and their flows. No loan exits after its maturity."""
-    left = Rows.history(portfolio, part, index).periods_left
-    ahead = np.arange(1, int(min(steps, left.max())) + 1)[:, None]
-    rows = Rows(portfolio, part, start.economy, index, ahead)
-    if start.levels:
-        hazards = model.shifted(rows, [each.ahead(ahead) for each in start.levels])
-    else:
-        hazards = model.hazards(rows)
-    default, prepayment = start.experience.applied(rows, *hazards)
-    if left.min() < len(ahead):
-        running = ahead <= left
-        default = default * running
-        prepayment = prepayment * running
-    return rows, chain(default, prepayment)
+class Run:
+    """A block of loans along one path, to their last maturity or for so many steps."""
+
+    def __init__(self, loans: Loans, block: slice, start: Start, steps: int) -> None:
+        self.loans = loans
+        self.block = block
+        self.start = start
+        today = loans.today
+        steps = int(min(steps, loans.steps, loans.left[block].max()))
+        self.rows = replace(
+            today,
+            economy=start.economy,
+            index=np.asarray(today.index)[block],
+            ahead=np.arange(1, steps + 1)[:, None],
+            elapsed=None if today.elapsed is None else today.elapsed[block],
+        )
+        self._tables = loans.tables(start.economy)
+
+    def again(self, start: Start, steps: int | None = None) -> "Run":
+        """The same loans from another start."""
+        return Run(self.loans, self.block, start, steps or self.rows.shape[0])
+
+    def hazards(self) -> tuple[Floats, Floats]:
+        """Of default and prepayment, after all adjustments, in arrays of the caller's own."""
+        model, rows, adjustments = self.loans.model, self.rows, self.start.adjustments
+        shifts = shifts_of(adjustments, rows, len(model.steps_to_default))
+        if self._tables:
+            tables, by_period = self._tables
+            default, prepayment, self.outstanding = tables.hazards(
+                self.block, rows, by_period, shifts
+            )
+        else:
+            default, prepayment = general_hazards(model, rows, shifts)
+        for each in adjustments:
+            if not isinstance(each, CommonFactor):
+                each.apply(rows, default, prepayment)
+        return default, prepayment
+
+    def chained(self, default: Floats, prepayment: Floats) -> Flows:
+        """The flows under these hazards, which are used up. No loan exits after its maturity."""
+        if self._tables:
+            return Flows(*self._tables[0].chain(self.block, default, prepayment))
+        running = self.rows.ahead <= self.loans.left[self.block]
+        return chain(default * running, prepayment * running)
+
+    @cached_property
+    def flows(self) -> Flows:
+        """The chances of each exit."""
+        return self.chained(*self.hazards())
+
+    @cached_property
+    def outstanding(self) -> Floats:
+        """The balance after each step, as a share of today's."""
+        return np.broadcast_to(self.rows.outstanding, self.rows.shape)
+
+    def losses(self, lgd: Lgd, assumptions: LossAssumptions) -> Losses:
+        """Marginal PD times exposure, then times LGD, then times the discount factor."""
+        default, rows = self.flows.default, self.rows
+        if self._tables and lgd.method != "collateral" and assumptions.exposure != "instalments":
+            tables, by_period = self._tables
+            shared = self.loans.once(
+                rows.economy,
+                (lgd, assumptions),
+                lambda: tables.loss_tables(rows.economy, by_period, lgd, assumptions),
+            )
+            return Losses(*tables.losses(self.block, by_period, shared, default, self.outstanding))
+        defaulted = default * exposure(rows, assumptions)
+        lost = defaulted * lgd.of(rows)
+        return Losses(defaulted, lost, lost * discount(rows, assumptions))
+
+
+def general_hazards(model: Model, rows: Rows, shifts: Sequence[Floats] = ()) -> list[Floats]:
+    """The model's own, with the common factors' shifts, as new arrays of steps by loans."""
+    hazards = model.shifted(rows, shifts) if shifts else model.hazards(rows)
+    return [np.array(np.broadcast_to(each, rows.shape), float) for each in hazards]
+
+
+def active_loans(
+    model: Model, portfolio: Portfolio, origin: int, steps: int, chosen: Chosen | None = None
+) -> Sequence[Loans]:
+    """By partition. Those of a store stay on disk until they are rolled."""
+
+    def of(part: Partition) -> Loans:
+        return Loans.active(model, portfolio, part, origin, steps, chosen)
+
+    parts = portfolio.partitions
+    return Lazy(of, parts) if isinstance(parts, Lazy) else portfolio.map(of)
 
 
 def roll(
-    model: Model,
-    portfolio: Portfolio,
-    start: Start,
-    steps: int,
-    summarise: Callable[[Rows, Flows], Result],
+    book: Sequence[Loans], start: Start, steps: int, summarise: Callable[[Run], Result]
 ) -> list[Result]:
-    """Project the loans active at the origin, a block at a time, to maturity or for `steps`."""
+    """Project the loans a block at a time, and give each block's summary."""
 
-    def project(part: Partition, index: Ints) -> Result:
-        return summarise(*roll_block(model, portfolio, part, index, start, steps))
+    def project(loans: Loans, block: slice) -> Result:
+        return summarise(Run(loans, block, start, steps))
 
-    def each_block(part: Partition) -> list[Ints]:
-        return blocks(portfolio, part, start.origin, steps, start.chosen)
-
-    on_disk = isinstance(portfolio.partitions, Lazy)
-    if len(portfolio.partitions) > _PARTITIONS_TO_FILL_CORES or on_disk:
-        parts = portfolio.map(lambda part: [project(part, index) for index in each_block(part)])
+    if isinstance(book, Lazy):
+        parts = map_parts(lambda loans: [project(loans, b) for b in loans.blocks(steps)], book)
         return [result for part in parts for result in part]
-    # Too few partitions to keep the cores busy, so their blocks are shared out.
-    work = [(part, index) for part in portfolio.partitions for index in each_block(part)]
-    return map_parts(lambda block: project(*block), work)
+    for loans in book:
+        loans.tables(start.economy)  # here, or every thread would fill them
+    work = [(loans, block) for loans in book for block in loans.blocks(steps)]
+    return map_parts(lambda each: project(*each), work)

@@ -8,8 +8,7 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data.economy import Economy
-from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Flows
+from riskcore.forecast.engine import Run
 from riskcore.forecast.projection import Projector
 from riskcore.messages import Note
 from riskcore.scenarios.trends import surprises
@@ -39,16 +38,17 @@ def moments(projector: Projector, path: Economy, periods: float) -> Moments:
     steps = math.ceil(periods)
     shares = np.minimum(periods - np.arange(steps), 1)[:, None]
 
-    def add(rows: Rows, flows: Flows) -> Floats:
-        share = shares[: len(flows.default)]
-        default = flows.default * share
-        defaulted, lost, discounted = (each * share for each in projector.losses(rows, flows))
+    def add(run: Run) -> Floats:
+        share = shares[: len(run.flows.default)]
+        default = run.flows.default * share
+        losses = run.losses(projector.lgd, projector.loss)
+        defaulted, lost, discounted = (each * share for each in losses)
         means = np.array([default.sum(axis=0), lost.sum(axis=0)])
         # An exposure A defaults with chance p, and its LGD has mean m and variance v m (1 - m).
         # So `lost` is p A m, and the mean square of the loss is p A² (m² + v m (1 - m)).
         spread = _LGD_VARIANCE * lost * np.maximum(defaulted - lost, 0)
         squares = np.array([means[0], ((lost**2 + spread) / np.maximum(default, 1e-300)).sum(0)])
-        more = [defaulted.sum(axis=0), np.ones(rows.shape[-1]), discounted.sum(axis=0)]
+        more = [defaulted.sum(axis=0), np.ones(run.rows.shape[-1]), discounted.sum(axis=0)]
         return np.array([*means, *(squares - means**2), *more]).sum(axis=-1)
 
     totals = sum(projector.roll(path, steps, add), np.zeros(7))

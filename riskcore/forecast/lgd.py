@@ -4,6 +4,7 @@ The automatic LGD is a fitted one whose cases begin with a few that lose the col
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.data.workouts import discount_to_default
 from riskcore.forecast.collateral import (
+    ASSUMED_LTV,
     downturn_cut,
     ltv_at_default,
     ltv_name,
@@ -39,7 +41,6 @@ from riskcore.messages import Caution, Note, Remedy, Unsupported, listing
 
 ASSUMED_LGD = 0.35
 COLLATERAL_FIELDS = ("haircut", "costs", "months_to_sale", "insurance", "cure_rate")
-_ASSUMED_LTV = 0.8
 _LEAST_LTV = 1e-3  # keeps the logarithm of a repaid loan's LTV finite
 _LEAST_SLOPE = 0.01  # of the loss on ln LTV, for LTV to count as mattering
 # The assumed cases: their LTVs, and how far one house's log price strays from the index.
@@ -48,6 +49,14 @@ _PRICE_SPREAD = 0.2
 _ASSUMED_RATE = 0.05  # at which their sales are discounted, unless one is set
 _TINY = 1e-6
 _LARGELY_ASSUMED = 0.25
+_CERTAIN = 40.0  # log odds
+
+
+class Curve(NamedTuple):
+    """Log odds as a straight line in ln LTV, with an intercept for each loan."""
+
+    intercept: Floats
+    slope: float
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,7 @@ class Lgd:
             sale_ltv = sale_ltv / downturn_cut(so_far * until_sale, fall)
         if self.method == "collateral":
             return self._shortfall(rows, sale_ltv, wait)
-        return (1 - self._cure(rows, ltv)) * self._severity(rows, sale_ltv)
+        return self._fitted(rows, ltv, sale_ltv)
 
     def in_default(self, rows: Rows, gross_up: Floats) -> Floats:
         """Today's value of the loss on loans in default, by their time in it and their collateral.
@@ -111,7 +120,7 @@ class Lgd:
             return self.level * factor
         wait = np.maximum(np.round(months_left / calendar.months), 1).astype(int)
         sale_ltv = ltv / price_change(rows, wait)
-        return (1 - self._cure(rows, sale_ltv, shift)) * self._severity(rows, sale_ltv) * factor
+        return self._fitted(rows, sale_ltv, sale_ltv, shift) * factor
 
     def periods_to_sale(self, calendar: Calendar) -> int:
         """From default: as assumed for the collateral, and as observed for a fitted LGD."""
@@ -119,11 +128,23 @@ class Lgd:
             return round(self.assumptions.months_to_sale / calendar.months)
         return round(self.waiting[0].months_left / calendar.months) if self.waiting else 0
 
-    def _severity(self, rows: Rows, ltv: Floats) -> Floats:
-        return self.level * _logistic(self.curve, self.drivers, rows, ltv)
+    def as_curves(self, rows: Rows) -> tuple[float, Curve, Curve]:
+        """A fitted or constant LGD's level, and the loans' own curves of loss and of cure."""
 
-    def _cure(self, rows: Rows, ltv: Floats, shift: Floats | float = 0.0) -> Floats | float:
-        return _logistic(self.cure, self.cure_drivers, rows, ltv, shift) if self.cure else 0.0
+        def own(curve: tuple[float, float], drivers: tuple[Driver, ...]) -> Curve:
+            effects = (each.effect(driver_values(rows, each.name)) for each in drivers)
+            return Curve(curve[0] + sum(effects, np.zeros(1)), curve[1])
+
+        loss = (_CERTAIN, 0.0) if self.method == "constant" else self.curve
+        cure = self.cure or (-_CERTAIN, 0.0)
+        return self.level, own(loss, self.drivers), own(cure, self.cure_drivers)
+
+    def _fitted(
+        self, rows: Rows, cure_ltv: Floats, sale_ltv: Floats, shift: Floats | float = 0.0
+    ) -> Floats:
+        level, loss, cure = self.as_curves(rows)
+        cured = expit(cure.intercept + shift + cure.slope * np.log(cure_ltv))
+        return (1 - cured) * level * expit(loss.intercept + loss.slope * np.log(sale_ltv))
 
     def _shortfall(self, rows: Rows, sale_ltv: Floats, wait: Ints | int) -> Floats:
         """What a forced sale leaves unpaid, as a share of exposure."""
@@ -134,24 +155,8 @@ class Lgd:
 
 def _known(ltv: Floats) -> Floats:
     if np.isnan(ltv).any():
-        ltv = np.where(np.isnan(ltv), _ASSUMED_LTV, ltv)
+        ltv = np.where(np.isnan(ltv), ASSUMED_LTV, ltv)
     return np.clip(ltv, _LEAST_LTV, np.inf)
-
-
-def _logistic(
-    curve: tuple[float, float],
-    drivers: tuple[Driver, ...],
-    rows: Rows,
-    ltv: Floats,
-    shift: Floats | float = 0.0,
-) -> Floats:
-    intercept, slope = curve
-    own = intercept + shift + sum(each.effect(driver_values(rows, each.name)) for each in drivers)
-    # Over a projection's many steps, single precision is four times as fast.
-    precision = np.float32 if np.ndim(rows.ahead) else float
-    against = np.log(ltv.astype(precision)) * -slope - np.asarray(own, precision)
-    with np.errstate(over="ignore"):  # far down a steep curve, it is zero
-        return 1 / (1 + np.exp(against))
 
 
 def fit_lgd(portfolio: Portfolio, assumptions: LossAssumptions) -> Lgd:
@@ -182,7 +187,7 @@ def _automatic(portfolio: Portfolio, resolved: Resolved, terms: LossAssumptions)
     start = f"an assumed {ASSUMED_LGD:.0%}, the same in every scenario,"
     if ltv_name(portfolio):
         start = f"the collateral's shortfall ({_sale(terms)}),"
-        lgd = _fitted(cases, terms, AUTOMATIC_SLOPE)
+        lgd = _fit_curves(cases, terms, AUTOMATIC_SLOPE)
     else:
         lgd = Lgd("constant", terms, cases.mean, "", waiting=_mean_by_time(cases))
     text = f"LGD starts from {start} and "
@@ -205,7 +210,7 @@ def _assumed_cases(resolved: Resolved, terms: LossAssumptions, secured: bool) ->
     size = np.nan_to_num(size, nan=still_open["weight"].median() if len(still_open) else 1.0)
 
     def column(name: str, of_usual: ArrayLike) -> Floats:
-        return np.append(usual * of_usual, still_open[name].to_numpy(float))
+        return np.append(usual * np.asarray(of_usual), still_open[name].to_numpy(float))
 
     sale_ltv = _known(column("sale_ltv", _ASSUMED_LTVS))
     weight = column("weight", size)
@@ -264,14 +269,14 @@ def _collateral(portfolio: Portfolio, terms: LossAssumptions) -> Lgd:
         raise Unsupported(
             "A collateral-based LGD needs a column with the role 'ltv' or 'original_ltv'."
         )
-    text = f"LGD assumes {_sale(terms)}. A missing LTV counts as {_ASSUMED_LTV:.0%}."
+    text = f"LGD assumes {_sale(terms)}. A missing LTV counts as {ASSUMED_LTV:.0%}."
     return Lgd("collateral", terms, 0.0, Note(text, "assumption", "lgd"), assumed=1.0)
 
 
 def _fitted_alone(resolved: Resolved, assumptions: LossAssumptions) -> Lgd:
     """To the ended cases and nothing else."""
     if resolved.usable and (resolved.table["ltv"] > 0).any():
-        lgd = _fitted(resolved, assumptions, FITTED_SLOPE)
+        lgd = _fit_curves(resolved, assumptions, FITTED_SLOPE)
         if lgd.curve[1] >= _LEAST_SLOPE:
             text = f"LGD rises with LTV, as fitted to {resolved.description}.{_also_depends(lgd)}"
             return replace(lgd, note=Note(text, "method", "lgd"))
@@ -281,7 +286,7 @@ def _fitted_alone(resolved: Resolved, assumptions: LossAssumptions) -> Lgd:
     )
 
 
-def _fitted(cases: Resolved, assumptions: LossAssumptions, slope: Slope) -> Lgd:
+def _fit_curves(cases: Resolved, assumptions: LossAssumptions, slope: Slope) -> Lgd:
     severity, scale = severity_curve(cases, slope)
     cure = cure_curve(cases)
     lost = ~cases.table["cured"].to_numpy(bool)

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcore.compute import Floats
 from riskcore.data import columns as c
-from riskcore.data.amortisation import compound_interest, principal_share
+from riskcore.data.amortisation import principal_share
 from riskcore.data.rows import Rows
 from riskcore.messages import RiskcoreError, check_choice, parse_number
 
@@ -120,7 +120,7 @@ def discount_rate(rows: Rows, assumptions: LossAssumptions) -> Floats:
 
 def discount(rows: Rows, assumptions: LossAssumptions) -> Floats:
     """The factor 1 / (1 + r)^k, from the end of step k back to today."""
-    return 1 / (1 + compound_interest(np.log1p(discount_rate(rows, assumptions)), rows.ahead))
+    return np.exp(-np.log1p(discount_rate(rows, assumptions)) * rows.ahead)
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from riskcore.cache import cached_property
-from riskcore.compute import Floats
+from riskcore.compute import Floats, map_parts
 from riskcore.data import columns as c
-from riskcore.data.book import book_of
+from riskcore.data.book import Book, book_of
 from riskcore.data.economy import Economy
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
+from riskcore.forecast.adjustments import Adjustment
 from riskcore.forecast.caveats import (
     baseline_caveats,
     cycle_notes,
@@ -27,17 +28,18 @@ from riskcore.forecast.caveats import (
 from riskcore.forecast.collateral import ltv_of
 from riskcore.forecast.engine import (
     LONGEST_LIFE_YEARS,
-    Flows,
+    Loans,
+    Run,
     Start,
+    active_loans,
     baseline_for,
     forecast_series,
     macro_series,
     roll,
-    roll_block,
 )
 from riskcore.forecast.experience import Experience, experience_notes, experience_of
 from riskcore.forecast.lgd import Lgd, fit_lgd, unused_assumptions
-from riskcore.forecast.loss import LossAssumptions, balance, discount, exposure
+from riskcore.forecast.loss import LossAssumptions, balance
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
 from riskcore.models.cycle import Factor, Level, learn_factors, levels_at
 from riskcore.models.model import Model, check_covariates
@@ -139,14 +141,6 @@ def loan_ids(rows: Rows) -> np.ndarray:
     return rows.partition.column(c.LOAN)[rows.index].cast(str).to_numpy()
 
 
-class Losses(NamedTuple):
-    """Amounts, steps by loans: the exposure expected to default, its loss, and that discounted."""
-
-    defaulted: Floats
-    lost: Floats
-    discounted: Floats
-
-
 class _Totals(NamedTuple):
     """Sums over loans, with a value for each step."""
 
@@ -160,9 +154,9 @@ class _Totals(NamedTuple):
 class Projector:
     """What all projections of one model and portfolio share, so that no scenario refits.
 
-    `whole_book` has every loan owed at the `origin`, which is the last period, and `book` those
-    that are not in default. `series` names the series that are forecast, and `baseline` is the
-    economy with their forecasts.
+    `whole_book` has every loan owed at the `origin`, which is the last period. `series` names the
+    series that are forecast, and `baseline` is the economy with their forecasts. `adjustments`
+    are made to the model's hazards, in order.
     """
 
     def __init__(
@@ -185,10 +179,10 @@ class Projector:
         self.lgd = lgd or fit_lgd(portfolio, self.loss)
         self.series = forecast_series(model, portfolio)
         self.experience = experience or experience_of(model, portfolio)
-        self.levels = self.cycle if model.spec.follows_cycle else ()
+        levels = self.cycle if model.spec.follows_cycle else ()
+        self.adjustments = self.experience.adjustments(model, portfolio, levels)
         unrepaid = replace(portfolio, interest_only=self.loss.exposure == "interest-only")
         self.whole_book = book_of(unrepaid, model.memory(portfolio))
-        self.book = self.whole_book.active
         model.forget()
         self.baseline, self._baseline_notes = self._forecast(self.series)
 
@@ -199,23 +193,33 @@ class Projector:
 
     @cached_property
     def cycle(self) -> tuple[Level, ...]:
-        """Where they stand today. `levels` has the same if forecasts follow them, or else none."""
+        """Where they stand today, whether or not forecasts follow them."""
         return levels_at(self.factors, self.model, self.portfolio, [self.origin])[0]
 
-    def of(self, loans: Portfolio) -> "Projector":
-        """The same model, LGD and baseline for other loans."""
+    @property
+    def book(self) -> Portfolio:
+        """The loans that are not in default."""
+        return self.whole_book.active
+
+    def but(
+        self,
+        book: Book | None = None,
+        adjustments: tuple[Adjustment, ...] | None = None,
+        baseline: Economy | None = None,
+    ) -> "Projector":
+        """The same model and LGD, with other loans, adjustments or baseline."""
         other = copy(self)
-        other.book = replace(loans, interest_only=self.book.interest_only)
-        for name in ("steps", "_caveats"):  # cached for the old book
+        other.adjustments = self.adjustments if adjustments is None else adjustments
+        other.baseline = baseline or self.baseline
+        other.whole_book = book or self.whole_book
+        for name in ("_caveats", *(("steps", "loans", "_today") if book else ())):
             vars(other).pop(name, None)
         return other
 
-    def only(self, draws: Floats) -> "Projector":
-        """The same model, LGD and baseline for the loans that have these draws."""
-        book = self.whole_book.only(draws)
-        other = self.of(book.active)
-        other.whole_book = book
-        return other
+    def of(self, loans: Portfolio) -> "Projector":
+        """The same for other loans that are not in default."""
+        active = replace(loans, interest_only=self.book.interest_only)
+        return self.but(replace(self.whole_book, active=active))
 
     @cached_property
     def steps(self) -> int:
@@ -231,6 +235,11 @@ class Projector:
                 "nothing to project. Load a file that includes today's loans, or widen the view."
             )
         return int(min(left, LONGEST_LIFE_YEARS * self.calendar.per_year))
+
+    @cached_property
+    def loans(self) -> Sequence[Loans]:
+        """The book as the engine takes it. Its tables are filled once, and serve every scenario."""
+        return active_loans(self.model, self.book, self.origin, self.steps)
 
     @property
     def macro_drivers(self) -> list[str]:
@@ -260,45 +269,21 @@ class Projector:
             )
         return scenario.apply(start, self.calendar, self.origin, self.macro_baseline.method)
 
-    def roll(
-        self, path: Economy, steps: int, summarise: Callable[[Rows, Flows], Result]
-    ) -> list[Result]:
+    def roll(self, path: Economy, steps: int, summarise: Callable[[Run], Result]) -> list[Result]:
         """Roll the book along a macro path, and return a summary of each block of loans."""
-        return roll(self.model, self.book, self._start(path), steps, summarise)
-
-    def flows_of(self, block: Rows, path: Economy, steps: int) -> Flows:
-        """The loans of one block, along another path."""
-        index = np.asarray(block.index)
-        start = self._start(path)
-        _, flows = roll_block(self.model, self.book, block.partition, index, start, steps)
-        return flows
-
-    def _start(self, path: Economy) -> Start:
-        return Start(self.origin, path, self.levels, self.experience)
-
-    def losses(self, rows: Rows, flows: Flows) -> Losses:
-        """Marginal PD times exposure, then times LGD, then times the discount factor."""
-        defaulted = flows.default * exposure(rows, self.loss)
-        lost = defaulted * self.lgd.of(rows)
-        return Losses(defaulted, lost, lost * discount(rows, self.loss))
+        return roll(self.loans, Start(path, self.adjustments), steps, summarise)
 
     def project(self, scenario: Scenario | None = None, horizon: int | None = None) -> Projection:
         """The book's PDs and losses: by default under the baseline, with a horizon of a year."""
         scenario = scenario or Scenario()
         periods = check_horizon(self.portfolio, horizon)
-        steps = self.steps
         path = self.path(scenario)
-        blocks = self.roll(path, steps, lambda rows, flows: self._summarise(rows, flows, periods))
-        parts, sums = zip(*blocks, strict=True)
-        by_loan = Table({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
-        by_loan = by_loan.sort_values("loan", ignore_index=True)
-        totals = _Totals(*np.sum(sums, axis=0))
-
+        by_loan, totals = self._summed(path, self.steps, periods)
         owed = by_loan["exposure"].sum()
         priced = owed > 0
         defaulted = totals.defaulted[:periods].sum()
         term_structure = self._term_structure(totals, len(by_loan), priced)
-        macro = path.table(self.origin + 1, self.origin + steps)[self.series]
+        macro = path.table(self.origin + 1, self.origin + self.steps)[self.series]
         return Projection(
             scenario=scenario,
             horizon=periods,
@@ -312,41 +297,54 @@ class Projector:
 
     def scores(self) -> Table:
         """Each loan's 12-month PD and loss under the baseline, for a fraction of the work."""
-        steps = min(self.calendar.per_year, self.steps)
-        blocks = self.roll(
-            self.baseline, steps, lambda rows, flows: Table(self._summarise(rows, flows, steps)[0])
-        )
-        return pd.concat(blocks, ignore_index=True)[["loan", "pd", "expected_loss"]]
+        year = self.calendar.per_year
+        return self._summed(self.baseline, year, year)[0][["loan", "pd", "expected_loss"]]
 
-    def _summarise(
-        self, rows: Rows, flows: Flows, horizon: int
-    ) -> tuple[dict[str, np.ndarray], Floats]:
-        """One block's columns of `by_loan`, and its part of each of the totals."""
-        losses = self.losses(rows, flows)
-        today = Rows.history(self.book, rows.partition, np.asarray(rows.index))
-        no_balance = np.isnan(rows.own(c.BALANCE))
+    def bridge(self, scenario: Scenario | None = None, horizon: int | None = None) -> Table:
+        """The loans' mean `pd` by the equations alone, and after each adjustment in turn."""
+        path = self.path(scenario or Scenario())
+        made = range(len(self.adjustments) + 1)
 
-        def amount(values: Floats) -> Floats:
-            return np.where(no_balance, np.nan, values)
+        def defaults(run: Run) -> list[float]:
+            runs = (run.again(Start(path, self.adjustments[:count])) for count in made)
+            return [run.rows.shape[-1], *(each.flows.default.sum(dtype=float) for each in runs)]
 
-        loans = {
-            "loan": loan_ids(rows),
-            "exposure": amount(balance(rows)),
-            "ltv": np.broadcast_to(ltv_of(today), no_balance.shape),
-            "pd": flows.default[:horizon].sum(axis=0),
-            "lifetime_pd": flows.default.sum(axis=0),
-            "expected_loss": amount(losses.discounted[:horizon].sum(axis=0)),
-            "lifetime_expected_loss": amount(losses.discounted.sum(axis=0)),
-        }
-        totals = _Totals(
-            default=flows.default.sum(axis=1),
-            prepayment=flows.prepayment.sum(axis=1),
-            defaulted=losses.defaulted.sum(axis=1),
-            lost=losses.lost.sum(axis=1),
-            discounted=losses.discounted.sum(axis=1),
-        )
-        steps_after_maturity = self.steps - len(flows.default)
-        return loans, np.pad(totals, ((0, 0), (0, steps_after_maturity)))
+        loans, *sums = np.sum(self.roll(path, check_horizon(self.portfolio, horizon), defaults), 0)
+        steps = ["The model's equations alone", *(each.name for each in self.adjustments)]
+        return Table({"step": steps, "pd": np.divide(sums, loans)})
+
+    @cached_property
+    def _today(self) -> Table:
+        """Each loan's id, exposure and LTV, by id. The index is its place in the engine's order."""
+
+        def facts(loans: Loans) -> Table:
+            rows = loans.today
+            exposure = np.where(np.isnan(rows.own(c.BALANCE)), np.nan, balance(rows))
+            ltv = np.broadcast_to(ltv_of(rows), rows.shape)
+            return Table({"loan": loan_ids(rows), "exposure": exposure, "ltv": ltv})
+
+        return pd.concat(map_parts(facts, self.loans), ignore_index=True).sort_values("loan")
+
+    def _summed(self, path: Economy, steps: int, horizon: int) -> tuple[Table, _Totals]:
+        """A row per loan, with sums over steps; and the sums over loans."""
+
+        def add(run: Run) -> tuple[Floats, Floats]:
+            flows, losses = run.flows, run.losses(self.lgd, self.loss)
+            by_loan = [
+                each[:until].sum(axis=0, dtype=float)
+                for each in (flows.default, losses.discounted)
+                for until in (horizon, None)
+            ]
+            by_step = [each.sum(axis=1, dtype=float) for each in (*flows[:2], *losses)]
+            return np.array(by_loan), np.pad(by_step, ((0, 0), (0, steps - len(flows.default))))
+
+        by_loan, by_step = zip(*self.roll(path, steps, add), strict=True)
+        today = self._today
+        sums = np.hstack(by_loan)[:, today.index]
+        sums[2:, today["exposure"].isna()] = np.nan
+        names = ("pd", "lifetime_pd", "expected_loss", "lifetime_expected_loss")
+        table = today.reset_index(drop=True).assign(**dict(zip(names, sums, strict=True)))
+        return table, _Totals(*np.sum(by_step, axis=0))
 
     def _term_structure(self, totals: _Totals, loans: int, priced: bool) -> Table:
         steps = range(1, self.steps + 1)
@@ -389,6 +387,6 @@ class Projector:
         notes += path_caveats(
             self.model, self.portfolio, self.book.partitions[0], paths, self.steps
         )
-        notes += cycle_notes(self.levels, self.model)
+        notes += cycle_notes(self.adjustments)
         notes += scenario_caveats(self.model, self.portfolio, scenario, path, self.macro_drivers)
         return (*notes, *segment_caveats(scenario, self.book), *scenario.notes)

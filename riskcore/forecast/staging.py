@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
-from riskcore.compute import Flags, Floats, Ints
+from riskcore.compute import Flags, Floats, Ints, map_parts
 from riskcore.data import columns as c
 from riskcore.data.amortisation import share_outstanding
 from riskcore.data.book import STATES, state_of
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
+from riskcore.forecast.adjustments import RollRates
 from riskcore.forecast.collateral import price_change
-from riskcore.forecast.engine import Flows, Start, chain, roll
-from riskcore.forecast.experience import Experience
+from riskcore.forecast.engine import Flows, Loans, Run, Start
 from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.projection import Projector, loan_ids
+from riskcore.models.model import Model
 from riskcore.scenarios.scenario import Scenario
 
 NO_TRIGGER = "none"
@@ -32,31 +34,18 @@ _NONE_AT_ORIGINATION = (
 
 
 def triggers(projector: Projector, weighted: Sequence[tuple[float, Scenario]]) -> pd.DataFrame:
-    """A row per loan that is not in default: its state, the two PDs compared, and its trigger.
-
-    Both PDs come from the model alone. The common factor, or the factor for cured
-    loans, would raise one side only, and a file of one month could not give either.
-    """
+    """A row per loan that is not in default: its state, the two PDs compared, and its trigger."""
     loss = projector.loss
     steps = projector.steps if loss.stage_rule == "lifetime" else projector.calendar.per_year
-    experience = replace(projector.experience, cured_factor=1.0)
 
-    def compared(rows: Rows, flows: Flows) -> pd.DataFrame:
-        pds = (
-            each.default.sum(axis=0)
-            for each in (flows, foreseen(projector, rows, experience, flows))
-        )
-        return pd.DataFrame(dict(zip(_PDS, pds, strict=True)) | _standing(projector, rows))
+    def pds(run: Run) -> Floats:
+        return np.column_stack([each.default.sum(axis=0) for each in staging_flows(projector, run)])
 
-    def under(scenario: Scenario) -> pd.DataFrame:
-        start = Start(projector.origin, projector.path(scenario), (), experience)
-        return pd.concat(
-            roll(projector.model, projector.book, start, steps, compared), ignore_index=True
-        )
-
-    tables = [(weight, under(scenario)) for weight, scenario in weighted]
-    loans = tables[0][1].copy()
-    loans[_PDS] = sum(weight * table[_PDS] for weight, table in tables)
+    loans = pd.concat(map_parts(partial(_standing, projector), projector.loans), ignore_index=True)
+    loans[_PDS] = sum(
+        weight * np.vstack(projector.roll(projector.path(scenario), steps, pds)).astype(float)
+        for weight, scenario in weighted
+    )
     tests = {
         STILL_IMPAIRED: loans.pop("still_impaired"),
         "late": loans["state"] == "late",
@@ -72,48 +61,63 @@ def has_risen(pd_now: Floats, pd_foreseen: Floats, loss: LossAssumptions) -> Fla
     return (pd_now >= loss.stage_ratio * pd_foreseen) & (pd_now - pd_foreseen > loss.stage_rise)
 
 
-def _standing(projector: Projector, rows: Rows) -> dict[str, np.ndarray]:
+def _standing(projector: Projector, loans: Loans) -> pd.DataFrame:
+    rows = loans.today
     months_cured = rows.optional(c.SINCE_CURE) * projector.calendar.months
-    return {
+    columns = {
         "loan": loan_ids(rows),
         "state": np.array(STATES)[state_of(rows.partition, np.asarray(rows.index))],
         "forborne": rows.optional(c.FORBORNE) > 0,
         "still_impaired": months_cured < projector.loss.stage_3_months,
         "on_probation": months_cured < projector.loss.probation_months,
     }
+    return pd.DataFrame(columns)
 
 
-def foreseen(projector: Projector, rows: Rows, experience: Experience, flows: Flows) -> Flows:
-    """The flows over the same periods of each loan's life, by the hazards expected at origination.
+def staging_flows(projector: Projector, run: Run) -> tuple[Flows, Flows]:
+    """A block's flows as they are now expected, and as they were expected at origination.
 
-    Those are the model's, for the loan as scheduled in an economy that stood still; or, where the
-    file has a PD at origination, that chance in every period. Loans prepay as they are now
-    expected to, so that a longer life alone is no rise in risk.
+    Both come from the model and the roll rates alone. The common factor, or the factor for cured
+    loans, would raise one side only. At origination the loan was to run as scheduled, in an economy
+    that stood still; where the file has a PD at origination, that is the chance in every period.
+    Loans prepay as they are now expected to, so that a longer life alone is no rise in risk.
     """
-    book = projector.book
-    today = Rows.history(book, rows.partition, np.asarray(rows.index))
+    arrears = tuple(each for each in projector.adjustments if isinstance(each, RollRates))
+    now = run.again(Start(run.start.economy, arrears))
+    default, prepayment = now.hazards()
+    as_new, stated = run.loans.once(projector.book, "as new", partial(_as_new, run.loans))
+    then = Run(as_new, run.block, Start(projector.book.economy, arrears), len(default))
+    foreseen, stated = then.hazards()[0], stated[run.block]
+    foreseen[:, ~np.isnan(stated)] = stated[~np.isnan(stated)]
+    np.minimum(foreseen, 1 - prepayment, out=foreseen)
+    at_first = now.chained(foreseen, prepayment.copy(order="K"))
+    return now.chained(default, prepayment), at_first
+
+
+def _as_new(loans: Loans) -> tuple[Loans, Floats]:
+    """The loans as they were foreseen for today, and the hazard that the file states, or NaN."""
+    today = loans.today
+    book = today.portfolio
     elapsed = np.maximum(today.own(c.AGE), 0)
-    new = at_origination(today, elapsed)
-    then = Rows(book, new, book.economy, np.arange(len(new)), rows.ahead, elapsed)
-    default, _ = experience.applied(then, *projector.model.hazards(then))
+    new = Rows.history(book, at_origination(today, elapsed), np.arange(len(elapsed)))
     stated = today.optional(c.ORIGINATION_PD)
     if c.is_lifetime_pd(book.roles.get("origination_pd", "")):
-        stated = 1 - (1 - stated) ** _term_over_life(projector, new)
-    default = np.where(np.isnan(stated), default, stated) * (rows.ahead <= today.periods_left)
-    alive = np.vstack([np.ones(len(new)), flows.survival[:-1]])
-    prepayment = flows.prepayment / np.maximum(alive, 1e-300)
-    return chain(np.minimum(default, 1 - prepayment), prepayment)
+        stated = 1 - (1 - stated) ** _term_over_life(loans.model, new)
+    return Loans(loans.model, replace(new, elapsed=elapsed), loans.steps), stated
 
 
-def _term_over_life(projector: Projector, new: Partition) -> Floats:
+def _term_over_life(model: Model, new: Rows) -> Floats:
     """A lifetime PD falls within the life that prepayment was expected to leave, not the term."""
-    book = projector.book
-    term = Rows.history(book, new).periods_left
-    ahead = np.arange(1, int(term.max()) + 1)[:, None]
-    rows = Rows(book, new, book.economy, np.arange(len(new)), ahead, np.zeros(len(new)))
-    prepayment = np.broadcast_to(projector.model.hazards(rows)[1], rows.shape)
-    life = 1 + (np.cumprod(1 - prepayment, axis=0) * (ahead < term)).sum(axis=0)
-    return term / life
+    term = new.periods_left
+    loans = Loans(model, replace(new, elapsed=np.zeros(len(term))), int(term.max()))
+    start = Start(new.economy)
+
+    def life(block: slice) -> Floats:
+        run = Run(loans, block, start, loans.steps)
+        staying = np.cumprod(1 - run.hazards()[1].astype(float), axis=0)
+        return 1 + (staying * (run.rows.ahead < term[block])).sum(axis=0)
+
+    return term / np.hstack([life(block) for block in loans.blocks(loans.steps)])
 
 
 def at_origination(today: Rows, age: Floats) -> Partition:

@@ -46,7 +46,7 @@ def model_error(projector: Projector) -> ModelError:
     """From the model's standard errors, the common factors and the LGD."""
     lgd = float(np.interp(projector.lgd.assumed, (0, 1), _LGD_MISSES))
     levels = projector.cycle
-    if not projector.levels:  # a forecast that does not follow the factor misses by its level
+    if not projector.model.spec.follows_cycle:  # then the forecast misses by the factor's level
         levels = tuple(replace(each, variance=each.variance + each.value**2) for each in levels)
     return ModelError(_error_of_estimates(projector), lgd, levels)
 

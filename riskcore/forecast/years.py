@@ -10,14 +10,13 @@ import pandas as pd
 from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.data.rows import Rows
 from riskcore.forecast.capital import Capital, downturn_lgd, long_run_pd, risk_weight
-from riskcore.forecast.engine import Flows, chain
+from riskcore.forecast.engine import Flows, Losses, Run, Start
 from riskcore.forecast.loss import balance, discount
 from riskcore.forecast.projection import Projector
 from riskcore.forecast.provisions import Provisions, in_default
 from riskcore.forecast.spells import Spells, spells_of
-from riskcore.forecast.staging import foreseen, has_risen
+from riskcore.forecast.staging import has_risen, staging_flows
 from riskcore.messages import Caution, Note, Unsupported, check_choice, count
 from riskcore.models.families.transition import move_counts, state_count
 from riskcore.scenarios.scenario import Scenario
@@ -28,7 +27,7 @@ STAGE_EXPOSURES = [f"stage_{stage}_exposure" for stage in (1, 2, 3)]
 STAGE_ALLOWANCES = [f"stage_{stage}_allowance" for stage in (1, 2, 3)]
 _LEAST_DEFAULTS = 30  # from which the history says how many late loans go with a default
 _CYCLICALITY = 0.3  # the share of a scenario's change in PD that reaches the PD for capital
-_TINY = 1e-300
+_TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,16 +170,14 @@ def _performing(projector: Projector, path: Economy, capital: Capital) -> _Perfo
     periods = YEARS * year
     late_per_default = _late_per_default(projector)
 
-    def add(rows: Rows, flows: Flows) -> _Performing:
-        losses = projector.losses(rows, flows)
-        ends = [end for end in range(year, periods + 1, year) if end < len(flows.default)]
+    def add(run: Run) -> _Performing:
+        losses = run.losses(projector.lgd, projector.loss)
+        ends = [end for end in range(year, periods + 1, year) if end < len(losses.lost)]
         stocks = np.zeros((YEARS, 5))
         if ends:
-            found = _at_year_ends(
-                projector, rows, flows, losses.discounted, ends, late_per_default, capital
-            )
+            found = _at_year_ends(projector, run, losses, ends, late_per_default, capital)
             stocks[: len(ends)] = found
-        by_step = (each[:periods].sum(axis=1) for each in (losses.defaulted, losses.lost))
+        by_step = (each[:periods].sum(axis=1, dtype=float) for each in losses[:2])
         return _Performing(stocks, *(np.pad(each, (0, periods - len(each))) for each in by_step))
 
     blocks = projector.roll(path, projector.steps, add)
@@ -189,9 +186,8 @@ def _performing(projector: Projector, path: Economy, capital: Capital) -> _Perfo
 
 def _at_year_ends(
     projector: Projector,
-    rows: Rows,
-    flows: Flows,
-    discounted: Floats,
+    run: Run,
+    losses: Losses,
     ends: list[int],
     late_per_default: float,
     capital: Capital,
@@ -199,16 +195,11 @@ def _at_year_ends(
     """`_Performing.stocks` for a block. Each loan is staged on its PDs from that date on."""
     loss = projector.loss
     year = projector.calendar.per_year
-    experience = replace(projector.experience, cured_factor=1.0)
-    running = rows.ahead <= rows.periods_left
-    uncorrected = experience.applied(rows, *projector.model.hazards(rows))
-    now = chain(*(each * running for each in uncorrected))
-    at_first = foreseen(projector, rows, experience, now)
-    calm = projector.flows_of(rows, projector.baseline, ends[-1] + year)
+    rows, flows = run.rows, run.flows
+    now, at_first = staging_flows(projector, run)
+    calm = run.again(Start(projector.baseline, projector.adjustments), ends[-1] + year).flows
     window = None if loss.stage_rule == "lifetime" else year
     months_cured = rows.optional(c.SINCE_CURE) * projector.calendar.months
-    factors = np.broadcast_to(discount(rows, loss), rows.shape)
-    balances = np.broadcast_to(rows.outstanding, rows.shape) * balance(rows) * running
     # Late loans' defaults come before a current loan can have any.
     soon = (
         (state_count(projector.portfolio) - 1) // projector.calendar.months
@@ -221,14 +212,17 @@ def _at_year_ends(
 
     stocks = []
     for end in ends:
-        owed = flows.survival[end - 1] * balances[end - 1] * running[end]
-        ahead = discounted[end:] / factors[end - 1]
-        near, yearly, lifetime = (ahead[:periods].sum(axis=0) for periods in (soon, year, None))
+        then = replace(rows, ahead=np.array([[end]]))
+        owed = balance(rows) * (end < rows.periods_left)
+        owed = owed * flows.survival[end - 1] * run.outstanding[end - 1]
+        near, yearly, lifetime = (
+            losses.discounted[end:][:periods].sum(axis=0) / discount(then, loss)[0]
+            for periods in (soon, year, None)
+        )
         risen = has_risen(chance(now, end, window), chance(at_first, end, window), loss)
         risen |= months_cured + end * projector.calendar.months < loss.probation_months
         late = np.minimum(late_per_default * chance(flows, end, 1), 1)
         second = np.where(risen, 1, late)
-        then = replace(rows, ahead=np.array([[end]]))
         usual = chance(calm, end, year)
         rated = usual + _CYCLICALITY * (chance(flows, end, year) - usual)
         lgd = np.maximum(downturn_lgd(projector, then)[0], capital.lgd_floor)

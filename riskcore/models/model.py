@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, Self, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from riskcore.models import families
 from riskcore.models.estimation.equation import DEFAULT, PREPAYMENT, Equation, Estimate, Outcome
 from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Categorical, Simple, factors
+
+if TYPE_CHECKING:
+    from riskcore.models.families.binary import State
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -79,6 +82,10 @@ class Model(ABC):
         default, prepayment = self.hazards(rows)
         moved = shift_odds(default, shifts[0])
         return moved, prepayment * (1 - moved) / np.maximum(1 - default, 1e-300)
+
+    def as_chain(self) -> "tuple[State, ...]":
+        """Its states with their binary equations; none if the model is not additive."""
+        return ()
 
     @property
     @abstractmethod

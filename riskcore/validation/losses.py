@@ -9,9 +9,9 @@ from riskcore.compute import Floats
 from riskcore.data import columns as c
 from riskcore.data.rows import Rows
 from riskcore.data.workouts import discount_to_default
-from riskcore.forecast.engine import Flows
+from riskcore.forecast.engine import Run
 from riskcore.forecast.lgd import Lgd
-from riskcore.forecast.loss import balance, exposure
+from riskcore.forecast.loss import balance
 
 LEAST_SHARE_RESOLVED = 0.5
 COLUMNS = ("predicted_loss", "observed_loss", "predicted_lgd", "observed_lgd", "open_share")
@@ -27,14 +27,12 @@ class WindowLosses(NamedTuple):
     lost: Floats
 
 
-def window_losses(
-    rows: Rows, flows: Flows, lgd: Lgd | None, horizons: Sequence[int]
-) -> dict[int, Floats]:
-    """By horizon, the fields of `WindowLosses` for projected rows; none without an `lgd`."""
+def window_losses(run: Run, lgd: Lgd | None, horizons: Sequence[int]) -> dict[int, Floats]:
+    """By horizon, the fields of `WindowLosses` for a block of loans; none without an `lgd`."""
+    rows = run.rows
     if lgd is None:
         return dict.fromkeys(horizons, np.zeros((0, rows.shape[-1])))
-    at_stake = flows.default * exposure(rows, lgd.assumptions)
-    expected = at_stake * lgd.of(rows)
+    at_stake, expected, _ = run.losses(lgd, lgd.assumptions)
     part = rows.partition
     index = np.asarray(rows.index)
     wait = part.wait("default", index)

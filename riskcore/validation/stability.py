@@ -10,8 +10,7 @@ from riskcore.compute import Floats, Ints, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.history import history
 from riskcore.data.portfolio import Portfolio
-from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Flows, Start, roll
+from riskcore.forecast.engine import Run, Start, active_loans, roll
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.messages import Unsupported
 from riskcore.models.cycle import levels_at
@@ -130,15 +129,18 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
     if steps < 1:
         raise Unsupported("No period follows that origin. Choose an earlier one.")
 
-    def totals(rows: Rows, flows: Flows) -> tuple[int, pd.DataFrame]:
+    def totals(run: Run) -> tuple[int, pd.DataFrame]:
+        rows, flows = run.rows, run.flows
         to_default = rows.partition.wait("default", rows.index)
         to_prepayment = rows.partition.wait("prepaid", rows.index)
         # A loan that defaults, cures and then prepays has left by default.
         prepaid = to_prepayment <= np.minimum(to_default, steps)
         after_maturity = (0, steps - len(flows.default))
         by_step = {
-            "predicted_default": np.pad(flows.default.sum(axis=1), after_maturity),
-            "predicted_prepayment": np.pad(flows.prepayment.sum(axis=1), after_maturity),
+            "predicted_default": np.pad(flows.default.sum(axis=1, dtype=float), after_maturity),
+            "predicted_prepayment": np.pad(
+                flows.prepayment.sum(axis=1, dtype=float), after_maturity
+            ),
             "observed_default": np.bincount(to_default[to_default <= steps] - 1, minlength=steps),
             "observed_prepayment": np.bincount(to_prepayment[prepaid] - 1, minlength=steps),
         }
@@ -148,8 +150,9 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
     experience = experience_at_risk(model, portfolio.until(origin, result.plan.window))
     factors = experience.factors
     levels = levels_at(factors, model, portfolio, [origin])[0] if factors else ()
-    start = Start(origin, path, levels, experience, chosen=result.chosen)
-    if not (blocks := roll(model, portfolio, start, steps, totals)):
+    start = Start(path, experience.adjustments(model, portfolio, levels))
+    book = active_loans(model, portfolio, origin, steps, result.chosen)
+    if not (blocks := roll(book, start, steps, totals)):
         raise Unsupported("No loan in view was active then. Choose another origin.")
     loans, tables = zip(*blocks, strict=True)
     table = reduce(pd.DataFrame.add, tables).cumsum() / sum(loans)

@@ -15,7 +15,7 @@ from riskcore.data.history import Chosen, fate_of
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.forecast.engine import Start, baseline_for, blocks, forecast_series, roll_block
+from riskcore.forecast.engine import Loans, Run, Start, baseline_for, forecast_series
 from riskcore.forecast.experience import Experience
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import balance
@@ -131,33 +131,32 @@ def forecast_origins(
         portfolio = portfolio.around(first - reach, last)
     starts = {
         (origin, path): Start(
-            origin,
             macro_for(model, portfolio, origin, until_sold, path, baseline),
-            levels[origin] if levels and model.spec.follows_cycle else (),
-            experience,
+            experience.adjustments(model, portfolio, levels[origin] if levels else ()),
         )
         for origin in origins
         for path in macro_paths
     }
 
     def forecast_block(
-        part: Partition, index: Ints, origin: int
+        loans: Loans, block: slice, origin: int
     ) -> Iterator[tuple[WindowKey, Window]]:
+        part, index = loans.today.partition, np.asarray(loans.today.index)[block]
         rows = Rows.history(portfolio, part, index)
         late, owed, segments = _at_origin(rows, (segmenters or {}).get(origin, ()))
         fates = {each: fate_of(part, index, each) for each in horizons}
         for path in macro_paths:
-            ahead, flows = roll_block(model, portfolio, part, index, starts[origin, path], steps)
-            losses = window_losses(ahead, flows, lgd, horizons)
+            run = Run(loans, block, starts[origin, path], steps)
+            flows, losses = run.flows, window_losses(run, lgd, horizons)
             for horizon in horizons:
                 fate = fates[horizon]
                 seen = np.arange(len(flows.default))[:horizon, None] < fate.followed
-                predicted = flows.default[:horizon].sum(axis=0)
-                while_seen = (flows.default[:horizon] * seen).sum(axis=0)
+                predicted = flows.default[:horizon].sum(axis=0, dtype=float)
+                while_seen = (flows.default[:horizon] * seen).sum(axis=0, dtype=float)
                 window = Window(
                     predicted=predicted,
                     expected=np.where(fate.censored, while_seen, predicted),
-                    predicted_prepaid=flows.prepayment[:horizon].sum(axis=0),
+                    predicted_prepaid=flows.prepayment[:horizon].sum(axis=0, dtype=float),
                     **fate._asdict(),
                     months_late=late,
                     balance=owed,
@@ -169,8 +168,9 @@ def forecast_origins(
     def forecast(part: Partition, at: Sequence[int]) -> list[tuple[WindowKey, Window]]:
         found: list[tuple[WindowKey, Window]] = []
         for origin in at:
-            for index in blocks(portfolio, part, origin, steps, chosen):
-                found += forecast_block(part, index, origin)
+            loans = Loans.active(model, portfolio, part, origin, steps, chosen)
+            for block in loans.blocks(steps):
+                found += forecast_block(loans, block, origin)
         return found
 
     if isinstance(portfolio.partitions, Lazy):

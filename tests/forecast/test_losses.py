@@ -47,6 +47,11 @@ class PublishedLifetime:
     def memory(self, portfolio):
         return 0
 
+    steps_to_default = ("default",)
+
+    def as_chain(self):
+        return ()
+
     def forget(self):
         pass
 
@@ -126,11 +131,12 @@ shocks = st.builds(
 def test_chances_sum_to_one_and_segments_to_the_total(projector, changes, follow, by):
     scenario = Scenario(shocks=changes, follow=follow)
 
-    def worst(_, flows):
+    def worst(run):
+        flows = run.flows
         assert min(flows.default.min(), flows.prepayment.min(), flows.survival.min()) >= 0
         return np.abs((flows.default + flows.prepayment).cumsum(axis=0) + flows.survival - 1).max()
 
-    assert max(projector.roll(projector.path(scenario), 360, worst)) < 1e-9
+    assert max(projector.roll(projector.path(scenario), 360, worst)) < 1e-6  # single precision
     result = projector.project(scenario)
     table = breakdown.by_segment(projector, result, by)
     assert table["loans"].sum() == result.loans

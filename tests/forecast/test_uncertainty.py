@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 import riskcore
 from riskcore import Analysis, Spec, Study
+from riskcore.forecast.engine import Run
 from riskcore.forecast.uncertainty import outcomes
-from riskcore.models.families.transition import TransitionModel
 from riskcore.validation import significance
 from tests.builders import random_loans, read, until_exit
 from tests.conftest import SIMULATED
@@ -117,12 +117,12 @@ def test_the_lights_correlation_gives_the_rate_the_factors_spread(spread):
 
 @pytest.mark.parametrize(("factor", "green"), [(1, (0.9, 1)), (0.5, (0, 0.35)), (2, (0, 0.35))])
 def test_a_pd_wrong_by_half_turns_the_lights(sample, monkeypatch, factor, green):
-    right = TransitionModel.shifted
+    right = Run.hazards
 
-    def wrong(self, rows, shifts):
-        default, prepayment = right(self, rows, shifts)
+    def wrong(run):
+        default, prepayment = right(run)
         return np.minimum(default * factor, 1 - prepayment), prepayment
 
-    monkeypatch.setattr(TransitionModel, "shifted", wrong)
+    monkeypatch.setattr(Run, "hazards", wrong)
     lights = riskcore.backtest(sample, refit_every=48).complete["light"]
     assert green[0] <= (lights == "green").mean() <= green[1]

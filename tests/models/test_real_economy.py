@@ -172,7 +172,7 @@ def test_more_early_arrears_raise_the_forecast_before_any_default(files):
     worse = loans.with_columns(days_past_due=pl.when(late).then(30).otherwise("days_past_due"))
     before, after = (riskcore.read(each, macro) for each in (loans, worse))
     model = riskcore.fit(before, family="transition", covariates=NAMED, recalibrate=True)
-    usual, raised = (Projector(model, each).levels[0].value for each in (before, after))
+    usual, raised = (Projector(model, each).cycle[0].value for each in (before, after))
     assert raised > usual + 0.03
 
 

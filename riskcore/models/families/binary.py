@@ -35,12 +35,21 @@ class Binary:
 
     def chance(self, rows: Rows) -> Floats:
         """Of the event in each row's period, in the shape of the rows."""
-        return np.broadcast_to(self.narrow_chance(rows), rows.shape)
+        log_odds = predictor(self.encodings, np.array(self.estimates), rows)
+        return np.broadcast_to(probability(log_odds, self.link), rows.shape)
 
-    def narrow_chance(self, rows: Rows, precision: type = float) -> Floats:
-        """As `chance`, in the smallest shape that broadcasts to that of the rows."""
-        estimates: Floats = np.array(self.estimates, precision)
-        return probability(predictor(self.encodings, estimates, rows), self.link)
+
+@dataclass(frozen=True)
+class State:
+    """The moves from one state of arrears: each is an equation, or a chance if it never varied.
+
+    `lands` shares a roll among the later states and default, and a cure among earlier ones.
+    """
+
+    roll: Binary | float
+    prepay: Binary | float
+    cure: Binary | float
+    lands: tuple[float, ...]
 
 
 class BinaryModel(HazardModel):
@@ -68,6 +77,18 @@ class BinaryModel(HazardModel):
     ) -> Estimate:
         """With the priors and the common factor that the Spec asks for."""
         return estimate_binary(cls.link, portfolio, outcome, encodings, full, spec)
+
+    def as_chain(self) -> tuple[State, ...]:
+        """A hazard is a chain of one state, whose roll is the default."""
+        exits = [each for each in (self.default, self.prepayment) if each]
+        if (
+            self.link == "linear"
+            or "horizon" in self.traits.settings
+            or any(e.beyond for e in exits)
+        ):
+            return ()
+        prepay = self.prepayment.equation if self.prepayment else 0.0
+        return (State(self.default.equation, prepay, 0.0, (0.0, 1.0)),)
 
 
 class LogitModel(BinaryModel):

@@ -22,7 +22,7 @@ from riskcore.models.estimation.equation import (
     count_outcomes,
 )
 from riskcore.models.families import FAMILIES
-from riskcore.models.families.binary import Binary, estimate_binary
+from riskcore.models.families.binary import Binary, State, estimate_binary
 from riskcore.models.model import Model, shared_fields, shift_odds
 from riskcore.models.spec import Spec
 from riskcore.models.terms.choosing import TermChooser
@@ -31,7 +31,6 @@ from riskcore.models.terms.encoding import factors
 LEAST_EVENTS = 30  # for an equation to have covariates
 _MOST_STATES = 12
 _UNKNOWN = -1  # as a state
-_LEAST_ALIVE = 1e-30  # a divisor that single precision can hold
 
 
 def state_count(portfolio: Portfolio) -> int:
@@ -114,19 +113,6 @@ def move_outcomes(state: int, states: int) -> dict[str, Outcome]:
         "prepay": Outcome(f"{name}: prepay", lambda part: part.prepaid, may_prepay, direction=0),
         "cure": Outcome(f"{name}: cure", cures, may_cure, direction=-1),
     }
-
-
-@dataclass(frozen=True)
-class State:
-    """The moves from one state: each is an equation, or a chance if it never varied.
-
-    `lands` shares a roll among the later states and default, and a cure among earlier ones.
-    """
-
-    roll: Binary | float
-    prepay: Binary | float
-    cure: Binary | float
-    lands: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -215,6 +201,10 @@ class TransitionModel(Model):
         """That of the family which has the same link."""
         return FAMILIES[self.spec.transition_link].ratio
 
+    def as_chain(self) -> tuple[State, ...]:
+        """Its own states."""
+        return self.states
+
     def hazards(self, rows: Rows) -> tuple[Floats, Floats]:
         """Each loan starts in its own state, and is followed through all it may pass."""
         return self.shifted(rows, ())
@@ -239,60 +229,29 @@ class TransitionModel(Model):
     def shifted(self, rows: Rows, shifts: Sequence[Floats]) -> tuple[Floats, Floats]:
         """With a shift for the roll from each state, or with none."""
         size = len(self.states)
-        if np.ndim(rows.ahead):
-            steps = rows.shape[0]
-            months_late = rows.own(c.MONTHS_LATE)
-        else:
-            steps = 1
+        months_late = rows.own(c.MONTHS_LATE)
+        if not np.ndim(rows.ahead):
             months_late = rows.partition.months_late_before[rows.index]
-        flows, defaults, prepayments = self._chances(rows, steps, shifts)
-        # Steps by states by loans: the chance of being in each state as a step starts.
-        held = np.empty((steps, size, rows.shape[-1]), np.float32)
-        held[0] = np.arange(size)[:, None] == np.minimum(np.nan_to_num(months_late), size - 1)
-        for step in range(steps - 1):
-            np.einsum("sn,esn->en", held[step], flows[step], out=held[step + 1])
-        alive = np.clip(held.sum(axis=1), _LEAST_ALIVE, np.inf)
-
-        def hazard(by_state: dict[int, Floats]) -> Floats:
-            exits = sum(held[:, state] * chance for state, chance in by_state.items())
-            return (exits / alive).reshape(rows.shape).astype(float)
-
-        return hazard(defaults), hazard(prepayments)
-
-    def _chances(
-        self, rows: Rows, steps: int, shifts: Sequence[Floats]
-    ) -> tuple[Floats, dict[int, Floats], dict[int, Floats]]:
-        """The moves between states, and by starting state the chances of default and prepayment.
-
-        The moves are steps by destination by starting state by loans. Single precision halves
-        the time.
-        """
-        size = len(self.states)
-        flows = np.zeros((steps, size, size, rows.shape[-1]), np.float32)
-        defaults = {}
-        prepayments = {}
+        # Steps by starting state by destination by loans. The last two are default and prepaid.
+        moved = np.zeros((np.size(rows.ahead), size, size + 2, rows.shape[-1]))
         for start, state in enumerate(self.states):
             roll = _chance(state.roll, rows)
-            if shifts:
-                roll = shift_odds(roll, shifts[start].astype(np.float32))
-            remains = 1 - roll
-            prepayments[start] = remains * _chance(state.prepay, rows)
-            remains = remains - prepayments[start]
-            cure = remains * _chance(state.cure, rows) if start else np.float32(0)
-            np.subtract(remains, cure, out=flows[:, start, start])
-            for end in np.flatnonzero(state.lands[:size]):
-                move = roll if end > start else cure
-                np.multiply(state.lands[end], move, out=flows[:, end, start])
-            if state.lands[size]:
-                defaults[start] = state.lands[size] * roll
-        return flows, defaults, prepayments
+            roll = shift_odds(roll, shifts[start]) if shifts else roll
+            moved[:, start, -1] = prepay = (1 - roll) * _chance(state.prepay, rows)
+            cure = (1 - roll - prepay) * _chance(state.cure, rows)
+            moved[:, start, start] = 1 - roll - prepay - cure
+            for end in np.flatnonzero(state.lands):
+                moved[:, start, end] = state.lands[end] * (roll if end > start else cure)
+        held = np.arange(size)[:, None] == np.minimum(np.nan_to_num(months_late), size - 1)
+        exits = np.empty((2, len(moved), rows.shape[-1]))
+        for step, chances in enumerate(moved):
+            after = np.einsum("sn,sen->en", held / np.maximum(held.sum(axis=0), 1e-300), chances)
+            held, exits[:, step] = after[:size], after[size:]
+        return exits[0].reshape(rows.shape), exits[1].reshape(rows.shape)
 
 
 def _chance(move: Binary | float, rows: Rows) -> Any:
-    """Staging asks for a projection's chances with and without the factor, so they are kept."""
-    if not isinstance(move, Binary):
-        return np.float32(move)
-    return rows.shared(move, lambda: move.narrow_chance(rows, np.float32))
+    return move.chance(rows) if isinstance(move, Binary) else move
 
 
 def _all_outcomes(states: int) -> list[Outcome]:

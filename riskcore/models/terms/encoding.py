@@ -9,9 +9,12 @@ import numpy as np
 
 from riskcore.compute import Floats, Ints
 from riskcore.data.extraordinary import Stated
-from riskcore.data.rows import Rows, Spread
+from riskcore.data.rows import Rows
 from riskcore.models.spec import Term
 from riskcore.screening.bins import OTHER, short
+
+Spread = Callable[[Floats], Floats]
+"""From the values of some rows to those of all the rows that they stand for."""
 
 INTERCEPT = "Intercept"
 
@@ -79,23 +82,19 @@ class Numeric:
         return list(map(spread, self._expand(values)))
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
-        """The columns times their estimates, in the estimates' precision."""
+        """The columns times their estimates, added up."""
 
         def basis() -> tuple[Floats, Spread]:
             values, spread = self._distinct(rows)
-            expanded = self._expand(values.astype(estimates.dtype, copy=False))
-            return np.array(expanded, estimates.dtype), spread
+            return np.array(self._expand(values)), spread
 
-        columns, spread = rows.shared((self, estimates.dtype), basis)
+        columns, spread = rows.shared(self, basis)
         effect = np.dot(estimates, columns.reshape(len(columns), -1))
         return spread(effect.reshape(columns.shape[1:]))
 
     def _distinct(self, rows: Rows) -> tuple[Floats, Spread]:
-        """Ages are few, and so are a projection's economies, so each is expanded only once."""
+        """Ages are few, so each is expanded only once."""
         covariate = rows.portfolio.covariates[self.term.name]
-        if covariate.is_macro:
-            few, spread = rows.distinct_economies(covariate.source, self.term.lag or 0)
-            return self.read(few), spread
         values = self.read(rows)
         if covariate.kind != "age" or values.size < _MANY_AGES:
             return values, np.asarray
@@ -175,7 +174,7 @@ class Categorical:
 
     def effect(self, rows: Rows, estimates: Floats) -> Floats:
         """Each row's level's estimate; 0 for the reference."""
-        return (estimates @ self._indicators()).astype(estimates.dtype)[self.read(rows)]
+        return (estimates @ self._indicators())[self.read(rows)]
 
     def _indicators(self) -> Floats:
         return np.column_stack([np.eye(len(self.levels)), self.shares])[1:]

@@ -112,5 +112,5 @@ def common_factor(table: pd.DataFrame, calendar: Calendar) -> go.Figure:
         x, shade = positions(rows["period"], calendar), style.colour(index)
         line(figure, x, rows["level"], str(name).capitalize(), shade)
         dots = {"mode": "markers", "marker": {"size": 3}, "opacity": 0.4, "showlegend": False}
-        line(figure, x, rows["with_shock"], "With the period's shock", shade, **dots)
+        line(figure, x, rows["with_shock"], "With the period's shock", shade, "solid", **dots)
     return figure.add_hline(1, line={"color": style.GREY, "width": 1})
