@@ -24,7 +24,7 @@ from riskcore.forecast.adjustments import Adjustment, CommonFactor, shifts_of
 from riskcore.forecast.compiling import compiled_loop
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import LossAssumptions, discount, exposure
-from riskcore.forecast.tables import PeriodTables, Tables
+from riskcore.forecast.tables import MOST_STATES, PeriodTables, Tables
 from riskcore.messages import Note
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
@@ -148,7 +148,7 @@ class Loans:
         if self._tables is None:
             states = self.model.as_chain()
             many = len(self.left) * self.steps >= _LEAST_CELLS_TABLED
-            if not (states and many and (loop := compiled_loop())):
+            if not (0 < len(states) <= MOST_STATES and many and (loop := compiled_loop())):
                 return None
             self._tables = Tables(loop, states, self.today, self.steps)
         tables = self._tables

@@ -115,32 +115,36 @@ def _chances(
             log_odds[t] = odds / (f32(1) + odds)
 
 
+@_inline
+def _moves(chances: Any, first: int, t: int) -> tuple[float, float, float, float]:
+    """From one state: a loan may roll on; if not, prepay; if not, cure; and otherwise it stays."""
+    rolls = np.float64(chances[first, t])
+    prepays = (1 - rolls) * chances[first + 1, t]
+    cures = (1 - rolls - prepays) * chances[first + 2, t]
+    return rolls, prepays, cures, 1 - rolls - prepays - cures
+
+
 @_helper
 def _through_states(
-    chances: Any, lands: Any, start: int, steps: int, held: Any, default: Any, prepayment: Any
-) -> None:  # fmt: skip
-    """The hazards of a loan that is in one state today, and is followed through all of them."""
-    states = len(lands)
-    now, then = held[0], held[1]
-    now[:] = 0
-    now[start] = 1
+    chances: Any, lands: Any, start: int, steps: int, default: Any, prepayment: Any
+) -> None:
+    """The hazards of a loan that is in one of three states today, and may pass through all."""
+    current, one, two = 1.0 * (start == 0), 1.0 * (start == 1), 1.0 * (start == 2)
+    _, to_one, to_two, at_once = lands[0]
+    one_on, one_out, two_back, two_down = lands[1, 2], lands[1, 3], lands[2, 0], lands[2, 1]
     for t in range(steps):
-        for state in range(states + 1):
-            then[state] = 0
-        prepaid, alive = 0.0, 1e-300
-        for state in range(states):
-            rolls = now[state] * chances[3 * state, t]
-            prepays = (now[state] - rolls) * chances[3 * state + 1, t]
-            cures = (now[state] - rolls - prepays) * chances[3 * state + 2, t]
-            for earlier in range(state):
-                then[earlier] += cures * lands[state, earlier]
-            for later in range(state + 1, states + 1):
-                then[later] += rolls * lands[state, later]
-            then[state] += now[state] - rolls - prepays - cures
-            prepaid += prepays
-            alive += now[state]
-        default[t], prepayment[t] = then[states] / alive, prepaid / alive
-        now, then = then, now
+        rolls_0, prepays_0, _, stays_0 = _moves(chances, 0, t)
+        rolls_1, prepays_1, cures_1, stays_1 = _moves(chances, 3, t)
+        rolls_2, prepays_2, cures_2, stays_2 = _moves(chances, 6, t)
+        share = 1 / (current + one + two + 1e-300)
+        defaults = current * rolls_0 * at_once + one * rolls_1 * one_out + two * rolls_2
+        default[t] = share * defaults
+        prepayment[t] = share * (current * prepays_0 + one * prepays_1 + two * prepays_2)
+        current, one, two = (
+            current * stays_0 + one * cures_1 + two * (cures_2 * two_back),
+            current * (rolls_0 * to_one) + one * stays_1 + two * (cures_2 * two_down),
+            current * (rolls_0 * to_two) + one * (rolls_1 * one_on) + two * stays_2,
+        )
 
 
 @_compiled(
@@ -157,8 +161,7 @@ def hazards(
     equations, most = static.shape[1], results.shape[2]
     path = np.zeros((3, most + places[:, 3].max() + 1), f32)
     moving = np.zeros((4, most), f32)
-    chances = np.zeros((equations, most), f32)
-    held = np.zeros((2, len(lands) + 1))
+    chances = np.zeros((9, most), f32)
     for equation in range(equations):
         chances[equation] = constants[0, equation]
     for loan in range(len(static)):
@@ -193,7 +196,7 @@ def hazards(
                 for t in range(steps):
                     log_odds[t] += others[equation, loan, t]
             _chances(log_odds, multipliers[equation], complementary, steps)
-        _through_states(chances, lands, state, steps, held, results[0, loan], results[1, loan])
+        _through_states(chances, lands, state, steps, results[0, loan], results[1, loan])
 
 
 @_compiled("void(i8[::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")

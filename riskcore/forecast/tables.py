@@ -30,6 +30,7 @@ from riskcore.models.terms.encoding import Encoding, Numeric, column_slices, fac
 _FIXED_KINDS = ("recorded", "schedule", "vintage", "spread", "real original")
 # The place of each kind of covariate among those that the loop moves itself.
 _MOVING = {"ltv": 0, "indexed ltv": 0, "incentive": 1, "payment shock": 2, "balance": 3}
+MOST_STATES = 3  # that the loop follows: those short of default at 90 days
 _MOVES = 3  # equations per state: roll, prepay and cure
 
 
@@ -65,7 +66,9 @@ class Tables:
         self.today = today
         self.steps = steps
         moves = [move for state in states for move in (state.roll, state.prepay, state.cure)]
-        self.lands = np.array([state.lands for state in states], float)
+        self.lands = np.zeros((MOST_STATES, MOST_STATES + 1))
+        for row, each_state in zip(self.lands, states, strict=False):
+            row[: len(states)], row[-1] = each_state.lands[:-1], each_state.lands[-1]
         self.constants = _single([[np.nan if isinstance(m, Binary) else m for m in moves]])
         self.complementary = any(isinstance(m, Binary) and m.link == "cloglog" for m in moves)
         self.terms: dict[str, list[_Term]] = defaultdict(list)

@@ -168,7 +168,9 @@ def _normal_mode(
     products = columns.T @ (precision[:, None] * (columns - levels))
     information = evidence.information + products[:-1, :-1]
     gradient = evidence.gradient + products[:-1, -1]
-    covariance = np.linalg.pinv(information, hermitian=True)
+    # The faint ridge holds still whatever neither the rows nor a prior say anything about.
+    information = information + _TINY * np.eye(len(gradient))
+    covariance = np.linalg.inv(information)
     change = covariance @ gradient
     level = levels[:, -1] - levels[:, :-1] @ change
     shock = (observed - evidence.means @ change - level) * noise / (1 + noise)
