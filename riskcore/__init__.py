@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from riskcore.analysis import Analysis as Analysis
     from riskcore.cluster import connect as connect
-    from riskcore.cohorts.panel import read_cohorts as read_cohorts
     from riskcore.cohorts.regression import CohortSpec as CohortSpec
     from riskcore.data.definitions import Definitions as Definitions
     from riskcore.data.definitions import Filter as Filter
@@ -26,13 +25,14 @@ if TYPE_CHECKING:
     from riskcore.models.model import Model as Model
     from riskcore.models.spec import Spec as Spec
     from riskcore.models.spec import Term as Term
+    from riskcore.readers.cohorts import read_cohorts as read_cohorts
     from riskcore.readers.portfolios import import_loans as import_loans
     from riskcore.readers.portfolios import read as read
+    from riskcore.readers.scenarios import read_scenario as read_scenario
     from riskcore.report.review import review as review
     from riskcore.report.review import with_results as with_results
     from riskcore.report.writing import write_report as write_report
     from riskcore.scenarios.baseline import MacroBaseline as MacroBaseline
-    from riskcore.scenarios.files import read_scenario as read_scenario
     from riskcore.scenarios.presets import preset as preset
     from riskcore.scenarios.scenario import Scenario as Scenario
     from riskcore.scenarios.scenario import Shock as Shock
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "analysis": ["Analysis"],
     "cluster": ["connect"],
-    "cohorts.panel": ["read_cohorts"],
+    "readers.cohorts": ["read_cohorts"],
     "cohorts.regression": ["CohortSpec"],
     "forecast.option": ["OptionTerms", "solve_option"],
     "data.definitions": ["Definitions", "Filter", "Intervention"],
@@ -63,7 +63,7 @@ _MODULES = {
     "scenarios.presets": ["preset"],
     "forecast.projection": ["Projection", "project"],
     "scenarios.scenario": ["Scenario", "Shock"],
-    "scenarios.files": ["read_scenario"],
+    "readers.scenarios": ["read_scenario"],
     "messages": ["RiskcoreError"],
     "models.fitting": ["fit"],
     "models.model": ["Model"],

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from pages.parts.widgets import plain
-from riskcore.cli.hosting import LOOPBACK, Access
+from riskcore.hosting import LOOPBACK, Access
 
 
 def admit() -> str:

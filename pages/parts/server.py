@@ -30,7 +30,7 @@ def warm_up() -> None:
             from pages.parts.session import starting_point
             from riskcore.analysis.ahead import likely_next
             from riskcore.background import BACKGROUND
-            from riskcore.cli.launcher import AHEAD_VARIABLE
+            from riskcore.opening import AHEAD_VARIABLE
 
         if os.environ.get(AHEAD_VARIABLE):
             BACKGROUND.start()

@@ -11,10 +11,9 @@ from typing import Any
 from pages.parts.progress import ProgressBar, working
 from riskcore import Analysis, Definitions, Portfolio, RiskcoreError, Scenario, Study
 from riskcore.carrying import for_files, for_portfolio
-from riskcore.cli.data_options import StudyAlone
-from riskcore.cli.launcher import start_options
 from riskcore.data.reading import Reading
 from riskcore.messages import Note, Progress, Question, silent
+from riskcore.opening import Opening, StudyAlone
 from riskcore.readers.portfolios import Files, build_portfolio, preview
 
 _SHARED_RESULTS = 256  # all visitors draw on the results of the data they start from
@@ -75,7 +74,7 @@ def starting_point(progress: Progress = silent) -> tuple[Dataset, Study]:
 
 
 def _read(progress: Progress) -> tuple[Dataset, Study]:
-    options = start_options()
+    options = Opening.from_environment()
     alone = {}
     try:
         files, portfolio, study = options.open_files(progress)

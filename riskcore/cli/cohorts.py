@@ -97,7 +97,7 @@ def _is_small_file(data: DataOptions) -> bool:
 
 
 def _holds_rates(data: DataOptions) -> bool:
-    from riskcore.cohorts.panel import holds_rates
+    from riskcore.readers.cohorts import holds_rates
     from riskcore.readers.formats import read_tables
 
     try:

@@ -1,24 +1,25 @@
 """The options that say which files to read and how, which every command shares."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import riskcore
-from riskcore.cli.arguments import override
 from riskcore.messages import Progress, RiskcoreError
+from riskcore.opening import Opening
 from riskcore.resources import SAMPLE
 
 if TYPE_CHECKING:
-    from riskcore import Analysis, Portfolio, Study
-    from riskcore.readers.portfolios import Files
+    from riskcore import Analysis, Study
 
-
-class StudyAlone(RiskcoreError):
-    """A study was given without its loans, and the sample cannot stand in for them."""
+_STATEMENTS = ("role", "status", "unit", "missing", "select", "filter", "intervention", "derive")
+_SETTINGS = (
+    "frequency", "starts", "default_after", "forbearance", "modification_defaults", "reentry",
+    "alignment", "day_first", "decimal_comma",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class DataOptions:
     ] = None
     filter: Annotated[
         list[str] | None,
-        Option(metavar="RULE", help="COLUMN=A,B, COLUMN>=X or COLUMN<=X; repeatable."),
+        Option(metavar="RULE", help="COLUMN=A,B, or with <, <=, > or >=; repeatable."),
     ] = None
     missing: Annotated[
         list[str] | None,
@@ -134,69 +135,29 @@ class DataOptions:
         if out:
             check_table_target(out, [*self.inputs, *filter(None, [self.study, *also_read])])
 
+    @property
+    def opening(self) -> Opening:
+        """These options, in the form that the dashboard takes too."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return Opening(
+            files=self.files,
+            macro=self.macro,
+            survey=self.survey,
+            study=self.study,
+            refit=self.refit,
+            scheduler=self.scheduler,
+            statements=[(name, text) for name in _STATEMENTS for text in given.get(name, ())],
+            settings={name: given[name] for name in _SETTINGS if name in given},
+        )
+
     def choices(self) -> "Study":
         """The saved study, or a new one, with the definitions that these options give."""
-        study = riskcore.Study.load(self.study) if self.study else riskcore.Study()
-        definitions = study.definitions
-        statements = {
-            "role": self.role,
-            "status": self.status,
-            "unit": self.unit,
-            "missing": self.missing,
-            "select": self.select,
-            "filter": self.filter,
-            "intervention": self.intervention,
-            "derive": self.derive,
-        }
-        for setting, texts in statements.items():
-            for text in texts or ():
-                definitions = definitions.stating(setting, text)
-        definitions = override(
-            definitions,
-            frequency=self.frequency,
-            starts=self.starts,
-            default_after=self.default_after,
-            forbearance=self.forbearance,
-            modification_defaults=self.modification_defaults,
-            reentry=self.reentry,
-            alignment=self.alignment,
-            day_first=self.day_first,
-            decimal_comma=self.decimal_comma,
-        )
-        return replace(study, definitions=definitions, fitted=None if self.refit else study.fitted)
+        return self.opening.choices()
 
     def open(self, progress: Progress) -> "Analysis":
         """Read the files, and give the analysis that a command then asks."""
-        _, portfolio, study = self.open_files(progress)
+        _, portfolio, study = self.opening.open_files(progress)
         return riskcore.Analysis(portfolio, study, progress=progress)
-
-    def open_files(self, progress: Progress) -> tuple["Files", "Portfolio", "Study"]:
-        """The files as opened too, for the dashboard to read again in another way."""
-        from riskcore import cluster
-        from riskcore.readers.portfolios import build_portfolio, open_files
-        from riskcore.readers.store import is_store
-
-        study = self.choices()
-        if self.scheduler:
-            if not (self.files and is_store(Path(self.files[0]))):
-                raise RiskcoreError("A cluster works on a store. Run 'riskcore import' first.")
-            progress(0.0, "Connecting to the cluster")
-            cluster.connect(self.scheduler)
-        progress(0.0, "Opening the files")
-        files = open_files(self.files, self.macro, self.survey)
-        alone = None if self.files else study.saved_for(study.spec)
-        try:
-            portfolio = build_portfolio(files, study.definitions, progress)
-            if alone:
-                alone.model_for(portfolio)
-        except RiskcoreError as error:
-            if not alone or alone.data.name == files.loans.name:
-                raise
-            raise StudyAlone(
-                f"{self.study} was saved with {alone.data.name}, and holds no loans. Name those "
-                f"as FILE, or read the study by itself with 'riskcore review {self.study}'."
-            ) from error
-        return files, portfolio, replace(study, definitions=portfolio.definitions)
 
 
 def _holds_study(path: Path) -> bool:

@@ -1,23 +1,20 @@
 """Starting the dashboard."""
 
-import json
 import os
 import socket
 import subprocess
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from riskcore.cli.data_options import DataOptions
-from riskcore.cli.hosting import LOOPBACK, WORKING_DAY, Access
+from riskcore.hosting import LOOPBACK, WORKING_DAY, Access
 from riskcore.messages import RiskcoreError
+from riskcore.opening import AHEAD_VARIABLE
 from riskcore.resources import APP, SERVER
 
-START_VARIABLE = "RISKCORE_START"
-AHEAD_VARIABLE = "RISKCORE_WORK_AHEAD"
 _FIRST_PORT = 8501
 
 
@@ -64,17 +61,12 @@ def app(
         settings.append(f"--secrets.files={login.resolve()}")
     elif host in LOOPBACK:
         settings += [f"--server.allowedHosts={name}" for name in LOOPBACK]
-    os.environ[START_VARIABLE] = json.dumps(asdict(data), default=str)
+    data.opening.export()
     os.environ[AHEAD_VARIABLE] = "1" if work_ahead else ""
     command = [sys.executable, "-P", str(SERVER), "run", str(APP), *settings]
     if os.name == "posix":
         os.execv(sys.executable, command)
     sys.exit(subprocess.call(command))
-
-
-def start_options() -> DataOptions:
-    """The files and options that `riskcore app` was given."""
-    return DataOptions(**json.loads(os.environ.get(START_VARIABLE, "{}")))
 
 
 def _free_port(host: str, wanted: int | None) -> int:

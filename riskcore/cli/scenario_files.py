@@ -53,7 +53,7 @@ def share_out(
 ) -> tuple[DataOptions, ScenarioFiles]:
     """A statement that names a scenario file's column or sheet is about that file."""
     from riskcore.readers.formats import read_tables
-    from riskcore.scenarios.files.layouts import names_in
+    from riskcore.readers.scenarios.layouts import names_in
 
     given = [(setting, text) for setting in _SETTINGS for text in getattr(data, setting) or ()]
     files = [each for each in scenarios if each and given and Path(each).is_file()]

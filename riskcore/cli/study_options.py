@@ -116,7 +116,7 @@ class TermOptions:
         given["bins"] = saved.bins | edges
         given["shapes"] = saved.shapes | dict.fromkeys(edges, "bins") | shapes
         if self.coefficients:
-            from riskcore.models.typed import coefficients_from
+            from riskcore.readers.coefficients import coefficients_from
 
             if family not in (None, TYPED):
                 raise RiskcoreError(

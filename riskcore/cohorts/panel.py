@@ -1,20 +1,20 @@
-"""Cohorts by period, added up from loans. `read_cohorts` is offered here too."""
+"""Cohorts by period, added up from loans. `read_cohorts` was released under this path."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from riskcore.cohorts.reading import holds_rates, read_cohorts
 from riskcore.cohorts.table import COHORT, LOANS, PREPAYMENT_RATE, RATE, SIZE, Cohorts
 from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Note, RiskcoreError, count, match_name
+from riskcore.readers.cohorts import read_cohorts
 from riskcore.screening.segments import ALL_LOANS, Segmenter, segmenter
 
-__all__ = ["Cohorts", "from_loans", "holds_rates", "read_cohorts"]
+__all__ = ["Cohorts", "from_loans", "read_cohorts"]
 
 _LEAST_LOANS = 20
 _LEAST_WEIGHT = 1e-9  # so that a cohort with no balance left still has means

@@ -1,6 +1,7 @@
 """Column names: those that riskcore adds to every partition, and users' in a plain spelling."""
 
 import re
+from functools import lru_cache
 
 from riskcore.messages import count
 
@@ -76,6 +77,7 @@ def is_measure(name: str) -> bool:
     return bool(_MEASURE.search(plain_name(name)))
 
 
+@lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """'CurrentLTV (%)' becomes 'current_ltv', for matching against known names."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})", "_", name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast, get_args
 
 from riskcore.data.calendar import Frequency
+from riskcore.data.rules import Relation, Rule
 from riskcore.messages import RiskcoreError, check_choice, parse_numbers
 
 Use = Literal["covariate", "outcome", "ignore"]
@@ -28,34 +29,38 @@ _DAYS_PER_INSTALMENT = 30
 class Filter:
     """Keeps the loans whose first row has one of `levels`, or a value from `low` to `high`.
 
-    On the period column it keeps rows. Dates are written as in a file.
+    It is the form in which studies and stores keep a `Rule`. With `strict`, the bounds themselves
+    are left out. On the period column it keeps rows. Dates are written as in a file.
     """
 
     column: str
     levels: tuple[str, ...] = ()
     low: float | str | None = None
     high: float | str | None = None
+    strict: bool = False
 
     @classmethod
     def parse(cls, text: str) -> "Filter":
-        """From COLUMN=A,B or COLUMN>=VALUE or COLUMN<=VALUE."""
-        match = re.fullmatch(r"(.+?)\s*(>=|<=|=)\s*(.+)", text)
-        if match is None:
-            raise RiskcoreError(
-                f"'{text}' is not a filter. Write COLUMN=A,B or COLUMN>=VALUE or COLUMN<=VALUE."
-            )
-        column, relation, value = match.groups()
-        if relation == "=":
-            return cls(column, tuple(map(str.strip, value.split(","))))
-        return cls(column, low=value) if relation == ">=" else cls(column, high=value)
+        """From a rule as `Rule.parse` reads it."""
+        rule = Rule.parse(text)
+        if rule.relation == "=":
+            return cls(rule.column, rule.values)
+        low, high = (rule.values[0], None) if ">" in rule.relation else (None, rule.values[0])
+        return cls(rule.column, (), low, high, strict="=" not in rule.relation)
+
+    @property
+    def rules(self) -> list[Rule]:
+        """Those that a loan must meet."""
+        above: Relation = ">" if self.strict else ">="
+        below: Relation = "<" if self.strict else "<="
+        rules = [Rule(self.column, "=", self.levels)] if self.levels else []
+        for relation, bound in ((above, self.low), (below, self.high)):
+            if bound is not None:
+                rules.append(Rule(self.column, relation, (str(bound),)))
+        return rules
 
     def __str__(self) -> str:
-        parts = [f"{self.column}={','.join(self.levels)}"] if self.levels else []
-        if self.low is not None:
-            parts.append(f"{self.column}>={self.low}")
-        if self.high is not None:
-            parts.append(f"{self.column}<={self.high}")
-        return "\n".join(parts)
+        return "\n".join(map(str, self.rules))
 
 
 @dataclass(frozen=True)
@@ -215,6 +220,11 @@ class Definitions:
             }
             return replace(self, roles=kept, uses=self.uses | {column: cast(Use, role)})
         return replace(self, roles=self.roles | {role: column})
+
+    @property
+    def rules(self) -> list[Rule]:
+        """Those of all the filters."""
+        return [rule for each in self.filters for rule in each.rules]
 
     @property
     def default_after_months(self) -> int:

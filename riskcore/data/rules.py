@@ -1,4 +1,4 @@
-"""A rule that picks loans by one column, for a view or for a shock to one segment."""
+"""A rule that picks loans by one column, for a view, a filter or a segment."""
 
 import csv
 import io
@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from riskcore.compute import Flags, Floats
+from riskcore.data.calendar import Calendar
+from riskcore.data.dates import read_span
 from riskcore.messages import RiskcoreError, check_choice, parse_number, unknown
 
 Column: TypeAlias = Floats | pd.Categorical
@@ -70,10 +72,13 @@ class Rule:
         return f"{column}{self.relation}{values.getvalue().rstrip()}"
 
 
-def meets(rule: Rule, column: Column) -> Flags:
-    """Whether each value does. A blank meets only a rule that asks for `MISSING`."""
+def meets(rule: Rule, column: Column, all_levels: bool = True) -> Flags:
+    """Whether each value does. A blank meets only a rule that asks for `MISSING`.
+
+    If the column has `all_levels` of its kind, a rule that names another is refused.
+    """
     if isinstance(column, pd.Categorical):
-        return among(rule, list(column.categories))[column.codes]
+        return among(rule, list(column.categories), all_levels)[column.codes]
     stated = [_FLAGS.get(each.lower(), each) for each in rule.values if each != MISSING]
     numbers = [parse_number(each, f"The rule {rule}") for each in stated]
     if rule.relation == "=":
@@ -83,7 +88,15 @@ def meets(rule: Rule, column: Column) -> Flags:
     return RELATIONS[rule.relation](column, numbers[0])
 
 
-def among(rule: Rule, known: list[str]) -> Flags:
+def dates_meet(rule: Rule, periods: Floats, calendar: Calendar) -> Flags:
+    """As `meets`, for a rule on dates. A date is a span: 2006 is all of 2006."""
+    spans = [read_span(each, calendar, f"The rule {rule}") for each in rule.values]
+    if rule.relation == "=":
+        return np.any([(periods >= span[0]) & (periods <= span[-1]) for span in spans], axis=0)
+    return RELATIONS[rule.relation](periods, spans[0][0 if rule.relation in ("<", ">=") else -1])
+
+
+def among(rule: Rule, known: list[str], all_levels: bool = True) -> Flags:
     """A flag per level, and last that of the blanks."""
     if rule.relation != "=":
         raise RiskcoreError(f"'{rule.column}' holds text. Write {rule.column}=A,B.")
@@ -91,7 +104,7 @@ def among(rule: Rule, known: list[str]) -> Flags:
     wanted = np.zeros(len(names), bool)
     for value in rule.values:
         alike = [name.strip().casefold() == value.casefold() for name in names]
-        if not any(alike):
+        if all_levels and not any(alike):
             raise unknown(f"level of '{rule.column}'", value, known)
         wanted |= [name == value for name in names] if value in names else alike
     return wanted

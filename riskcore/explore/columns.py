@@ -9,13 +9,12 @@ import pandas as pd
 from riskcore.compute import Flags, Ints
 from riskcore.data import columns as c
 from riskcore.data.book import ARREARS_BUCKETS, STATES, arrears_of, state_of
-from riskcore.data.dates import read_span
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.data.rules import MISSING as MISSING
-from riskcore.data.rules import RELATIONS, among
 from riskcore.data.rules import Column as Column
+from riskcore.data.rules import among, dates_meet
 from riskcore.data.rules import meets as meets
 from riskcore.explore.view import Rule
 from riskcore.forecast.capital import GRADES
@@ -96,11 +95,7 @@ def rows_meeting(rule: Rule, rows: Rows) -> Flags:
     portfolio = rows.portfolio
     if rule.column != portfolio.roles.get("origination") or not portfolio.timed:
         return meets(rule, values(rows, column_name(portfolio, rule.column)))
-    made = rows.origin - rows.own(c.AGE)
-    spans = [read_span(each, portfolio.calendar, f"The rule {rule}") for each in rule.values]
-    if rule.relation == "=":
-        return np.any([(made >= span[0]) & (made <= span[-1]) for span in spans], axis=0)
-    return RELATIONS[rule.relation](made, spans[0][0 if rule.relation in ("<", ">=") else -1])
+    return dates_meet(rule, rows.origin - rows.own(c.AGE), portfolio.calendar)
 
 
 def checked(portfolio: Portfolio, rules: Sequence[Rule]) -> tuple[Rule, ...]:

@@ -14,8 +14,8 @@ from riskcore.models.families import family_titles as family_titles
 from riskcore.models.families.transition import state_count
 from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Binned, Categorical
-from riskcore.models.typed import coefficients_from as coefficients_from
-from riskcore.models.typed import parse_coefficients as parse_coefficients
+from riskcore.readers.coefficients import coefficients_from as coefficients_from
+from riskcore.readers.coefficients import parse_coefficients as parse_coefficients
 from riskcore.screening.bins import OTHER
 from riskcore.screening.segments import ALL_LOANS, segment_choices
 from riskcore.validation.losses import COLUMNS

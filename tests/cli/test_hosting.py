@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pages.parts.shell import PAGES
-from riskcore.cli.hosting import Access
+from riskcore.hosting import Access
 from tests.dashboard import (
     CHROMIUM,
     PATIENCE,

@@ -9,7 +9,7 @@ from streamlit.testing.v1 import AppTest
 
 from pages.parts import session
 from pages.parts.shell import PAGES
-from riskcore.cli.launcher import START_VARIABLE
+from riskcore.opening import START_VARIABLE
 from riskcore.resources import APP
 
 TAB_KEYS = {

@@ -4,12 +4,11 @@ import numpy as np
 import polars as pl
 
 from riskcore.data import columns as c
+from riskcore.data.macro_names import in_loan_file, macro_role
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Caution, Note, listing
 from riskcore.models.spec import Scope, Term
-from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
-from riskcore.readers.macro.observed import in_loan_file
 
 _LEAST_LOANS_PER_VALUE = 5  # of a column named as a series; a house's own price has more values
 _MOST_LOANS_JUDGED = 200_000
@@ -65,8 +64,5 @@ def _external_columns(portfolio: Portfolio) -> list[str]:
         name
         for name in names
         if name in by_date
-        or (
-            match_roles(MACRO_ROLES, [name], {})
-            and loans[name].n_unique() * _LEAST_LOANS_PER_VALUE <= loans.height
-        )
+        or (macro_role(name) and loans[name].n_unique() * _LEAST_LOANS_PER_VALUE <= loans.height)
     ]

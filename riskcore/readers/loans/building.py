@@ -12,6 +12,7 @@ from riskcore.data.amortisation import principal_share
 from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.covariates import derived_names, unmet_needs
 from riskcore.data.definitions import Definitions, Use
+from riskcore.data.macro_names import in_loan_file
 from riskcore.data.partition import Partition, split
 from riskcore.data.quality import Quality
 from riskcore.data.reading import Line
@@ -21,7 +22,7 @@ from riskcore.readers.formats.cells import SAMPLE_CELLS, as_text
 from riskcore.readers.formats.missing import blanked, coded_cells
 from riskcore.readers.loans import checks, shapes, spells, standing
 from riskcore.readers.loans.batches import LoanFiles, Memo
-from riskcore.readers.loans.filters import apply_filters, passes
+from riskcore.readers.loans.filters import apply_filters, is_on_period, passes
 from riskcore.readers.loans.interim import RateSoFar
 from riskcore.readers.loans.lines import column_lines, dates_line
 from riskcore.readers.loans.losses import net_losses, note_missing_losses, with_final_losses
@@ -32,7 +33,7 @@ from riskcore.readers.loans.roles.detection import unused_recoveries, unused_ter
 from riskcore.readers.loans.roles.uses import restates_arrears
 from riskcore.readers.loans.totals import record_totals
 from riskcore.readers.loans.units import PERCENT_IN
-from riskcore.readers.macro.observed import Observed, from_column, in_loan_file
+from riskcore.readers.macro.observed import Observed, from_column
 
 _MOST_LEVELS = 5000  # a column with more classes cannot be the regions of a macro series
 _TERMS = ("first_reset", "reset_every", "margin", "rate_cap", "reset_cap", "interest_only")
@@ -215,7 +216,7 @@ class Builder:
         at_risk = with_final_losses(at_risk, workouts, roles, last)
         if self.shape == "cross-section":
             return [self._with_segments(at_risk, fine)]
-        workouts = apply_filters(workouts, self.definitions.filters, roles, fine, Quality())
+        workouts = apply_filters(workouts, self.definitions.rules, roles, fine, Quality())
         self.calendar = self._chosen_calendar()
         size = self.calendar.months // fine.months
         record_totals(frame, [at_risk, workouts], roles, fine, last, size, self.memo.quality)
@@ -243,19 +244,18 @@ class Builder:
         if not self.files.layout:
             quality.suspects |= self.memo.once("placeholders", lambda: checks.placeholders(frame))
         checks.check_values(frame, roles, self.memo)
-        frame = apply_filters(frame, self.definitions.filters, roles, self.calendar, quality)
+        frame = apply_filters(frame, self.definitions.rules, roles, self.calendar, quality)
         if self._is_own_panel:
             checks.check_units(frame, roles, self.calendar, quality)
         return frame
 
     def _until_end_date(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Apply an end date first: who is active, in default or resolved is judged at that date."""
-        period = self.roles.get("period", "").casefold()
-        ends = tuple(
-            replace(rule, low=None)
-            for rule in self.definitions.filters
-            if rule.high is not None and rule.column.casefold() == period
-        )
+        ends = [
+            rule
+            for rule in self.definitions.rules
+            if "<" in rule.relation and is_on_period(rule, self.roles)
+        ]
         return apply_filters(frame, ends, self.roles, self.calendar, self.memo.quality)
 
     def _take_macro_columns(self, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
@@ -278,7 +278,9 @@ class Builder:
         """Flag the loans that each intervention covers, where it does not cover all."""
         for intervention in self.definitions.interventions:
             if intervention.segment:
-                inside = passes(intervention.segment, frame, self.roles, calendar)
+                inside = pl.all_horizontal(
+                    passes(rule, frame, self.roles, calendar) for rule in intervention.segment.rules
+                )
                 flag = inside.cast(pl.Float64).alias(c.PREFIX + intervention.name)
                 frame = frame.with_columns(flag)
         return frame

@@ -1,7 +1,7 @@
 """Macro series as files hold them: wide or long, national or regional."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -48,34 +48,6 @@ class Observed:
     def examples(self) -> tuple[str, ...]:
         """Its last few values, as the reading shows them."""
         return tuple(f"{value:g}" for value in self.values.iloc[:, 0].dropna().tail(3))
-
-
-def in_loan_file(
-    frame: pl.DataFrame, names: Iterable[str], region: str | None
-) -> dict[str, str | None]:
-    """Columns that move over time but are equal for all loans in a period, or in a region's.
-
-    Each is given with the column of regions that it depends on, if any.
-    """
-    found: dict[str, str | None] = {}
-    for by in dict.fromkeys([None, region]):
-        keys = [PERIOD, by] if by else [PERIOD]
-        rest = [name for name in names if name not in found and _mostly_numbers(frame[name])]
-        if not rest or frame.height < 2 * frame.n_unique(keys):
-            continue
-        groups = frame.select(*keys, *rest).drop_nulls(keys).group_by(keys)
-        low = groups.min().sort(keys)
-        high = groups.max().sort(keys)
-        for name in rest:
-            distinct = pl.col(name).drop_nulls().n_unique().over(by or pl.lit(0))
-            moves = (low.select(distinct.max()).item() or 0) > 1
-            if moves and (low[name] == high[name]).all():
-                found[name] = by
-    return found
-
-
-def _mostly_numbers(column: pl.Series) -> bool:
-    return column.dtype.is_float() and column.count() > len(column) / 2
 
 
 def from_column(frame: pl.DataFrame, name: str, by: str | None) -> Observed:

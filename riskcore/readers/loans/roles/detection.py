@@ -7,6 +7,7 @@ import polars as pl
 
 from riskcore.data.columns import is_measure, plain_name
 from riskcore.data.definitions import Definitions
+from riskcore.data.macro_names import is_named
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, match_name, unknown
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.dates import read_dates
@@ -15,7 +16,6 @@ from riskcore.readers.loans.roles.table import (
     BALANCE_NAME,
     LOAN_ROLES,
     LTV_NAME,
-    NAME_SUFFIX,
     ROLES,
     ROWS_JUDGED,
     STATUS_NAME,
@@ -79,17 +79,15 @@ def match_roles(
     """
     roles = {role: name for role, name in chosen.items() if role in known and name}
     _check_one_role_each(roles)
-    plain = {name: plain_name(name) for name in names}
+    names = list(names)
     for role in known:
         if role in chosen:
             continue
         matches = (
             name
             for pattern in known[role].names
-            for name in plain
-            if name not in roles.values()
-            and re.fullmatch(f"({pattern}){NAME_SUFFIX}", plain[name])
-            and fits(role, name)
+            for name in names
+            if name not in roles.values() and is_named(pattern, name) and fits(role, name)
         )
         if match := next(matches, None):
             roles[role] = match
@@ -197,7 +195,7 @@ def _status_column(
 
 def is_sure(role: str, name: str) -> bool:
     """Whether a column's name is among those that say most clearly that it has the role."""
-    return bool(re.fullmatch(f"({LOAN_ROLES[role].names[0]}){NAME_SUFFIX}", plain_name(name)))
+    return is_named(LOAN_ROLES[role].names[0], name)
 
 
 def _settle_bare_names(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from riskcore.data.macro_names import MACRO_NAMES
 from riskcore.readers.formats.cells import holds_numbers
 from riskcore.readers.loans.outcomes import ZERO_BALANCE_NAME, is_event_column, is_flag, is_status
 from riskcore.readers.loans.outcomes.recognition import is_repayment_method
@@ -46,7 +47,6 @@ _SO_FAR = r"((cum|cumulative)_)?"
 WRITE_OFF_NAME = (
     rf"{_SO_FAR}(gross_)?(write_?offs?|written_off|charge_?offs?)(_(amount|amt|to_date))?"
 )
-NAME_SUFFIX = r"(_(time|t|pct|percent|usd|eur|gbp))?"
 
 
 def _either_order(first: str, second: str) -> str:
@@ -271,22 +271,12 @@ LOAN_ROLES: dict[str, Role] = {
     "resolved": Role("Resolution date", (rf"(res|resolution|resolved|disposition)_?{_WHEN}",)),
 }
 
-MACRO_ROLES: dict[str, Role] = {
-    "house_prices": Role(
-        "House price index",
-        (
-            r"(?!.*commercial).*(hpi|(house|home|property|housing)_?price|case_shiller).*",
-            r".*(residential.*(price|estate|property)|(^|_)(rre|rppi)(_|$)).*",
-        ),
-    ),
-    "unemployment": Role("Unemployment", (r".*(unemp|unrate|jobless).*|uer?|ur",)),
-    "gdp": Role("GDP", (r"(.*_)?real_gdp.*", r".*(gdp|gross_domestic).*")),
-    "inflation": Role(
-        "Consumer prices or inflation", (r".*(inflation|cpi|hicp|consumer_price).*",)
-    ),
-    "market_rate": Role(
-        "Market mortgage rate", (r".*(mortgage_?(interest_)?rate|mortgage\d+|market_?rate|pmms).*",)
-    ),
+_MACRO_LABELS = {
+    "house_prices": "House price index",
+    "unemployment": "Unemployment",
+    "gdp": "GDP",
+    "inflation": "Consumer prices or inflation",
+    "market_rate": "Market mortgage rate",
 }
-
+MACRO_ROLES = {role: Role(label, MACRO_NAMES[role]) for role, label in _MACRO_LABELS.items()}
 ROLES = LOAN_ROLES | MACRO_ROLES

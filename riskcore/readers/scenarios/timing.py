@@ -15,7 +15,7 @@ from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.formats.dates import read_dates, unit_in_name
 from riskcore.readers.macro.observed import Observed, period_column
 from riskcore.readers.macro.sections import Sections
-from riskcore.scenarios.files.paths import Column, Target
+from riskcore.readers.scenarios.paths import Column, Target
 from riskcore.scenarios.presets import History
 
 _MOST_YEARS_PAST = 6  # supervisors' scenarios, however old, run for five at most

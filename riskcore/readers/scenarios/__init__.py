@@ -11,8 +11,8 @@ from riskcore.data.reading import Line, Reading
 from riskcore.messages import Caution, Note, Remedy, match_name
 from riskcore.readers.formats import Source, read_tables
 from riskcore.readers.macro.observed import Observed, from_table
-from riskcore.scenarios.files import feeds, guessing, layouts, timing
-from riskcore.scenarios.files.paths import Target, path_of
+from riskcore.readers.scenarios import feeds, guessing, layouts, timing
+from riskcore.readers.scenarios.paths import Target, path_of
 from riskcore.scenarios.presets import History
 from riskcore.scenarios.scenario import Scenario
 

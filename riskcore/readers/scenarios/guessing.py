@@ -16,7 +16,7 @@ from riskcore.data.reading import Basis, Line
 from riskcore.messages import Question, Remedy
 from riskcore.readers.loans.units import PERCENT_IN, names_basis_points, names_percent
 from riskcore.readers.macro.observed import Observed
-from riskcore.scenarios.files.paths import FORMS, Column, Target, Unit, rate_start
+from riskcore.readers.scenarios.paths import FORMS, Column, Target, Unit, rate_start
 
 _FORM_IN_NAME = {
     "yearly growth": r"yoy|y_o_y|y_y|year_(on|over)_year|annual_(growth|change|pct|percent)|12_?m",

@@ -18,7 +18,7 @@ from riskcore.readers.formats.workbooks import sheet_line
 from riskcore.readers.macro.dimensions import COUNTRY
 from riskcore.readers.macro.observed import prepared
 from riskcore.readers.macro.sections import Sections
-from riskcore.scenarios.files.feeds import may_feed
+from riskcore.readers.scenarios.feeds import may_feed
 
 # The EBA's headers, once a block's name is joined to each year under it.
 _BLOCK = re.compile(

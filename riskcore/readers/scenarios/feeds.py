@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
+from riskcore.data.macro_names import MACRO_NAMES, best_named
 from riskcore.data.reading import Line
 from riskcore.messages import Question, Remedy, RiskcoreError, listing, match_name, unknown
-from riskcore.readers.loans.roles import MACRO_ROLES
-from riskcore.readers.loans.roles.table import NAME_SUFFIX
 from riskcore.scenarios.scenario import series_name
 
 # What leads a name such as "Euro area unemployment rate".
@@ -23,7 +22,7 @@ def may_feed(column: str, economy: Economy, definitions: Definitions) -> bool:
     """Whether a column is stated to be, or is named like, one of the data's series."""
     stated = column.casefold() in map(str.casefold, definitions.roles.values())
     own = plain_name(column) in map(plain_name, economy.series)
-    return stated or own or any(_named_for(role, [column]) for role in economy.roles)
+    return stated or own or any(best_named(MACRO_NAMES[role], [column]) for role in economy.roles)
 
 
 def match(
@@ -53,7 +52,7 @@ def match(
     for role, series in economy.roles.items():
         if series in stated or series in fed.values():
             continue
-        candidates = _named_for(role, [name for name in free if name not in fed])
+        candidates = best_named(MACRO_NAMES[role], [name for name in free if name not in fed])
         if len(candidates) > 1:
             text = f"{file}: {listing(candidates, 10)} could each be '{series}'. Choose one."
             raise Question(text, role, candidates, "role")
@@ -67,15 +66,6 @@ def match(
             Remedy("role", f"{next(iter(economy.series), 'SERIES')}=COLUMN"),
         )
     return fed
-
-
-def _named_for(role: str, columns: Sequence[str]) -> list[str]:
-    """Those whose names fit a role's best pattern that any fits."""
-    for pattern in MACRO_ROLES[role].names:
-        fitting = [n for n in columns if re.fullmatch(f"({pattern}){NAME_SUFFIX}", plain_name(n))]
-        if fitting:
-            return fitting
-    return []
 
 
 def _of_one_country(
