@@ -3,12 +3,14 @@
 import base64
 import json
 import re
+from dataclasses import asdict
 
 import numpy as np
 from streamlit.testing.v1 import AppTest
 
 from pages.parts import session
 from pages.parts.shell import PAGES
+from riskcore.cli.data_options import DataOptions
 from riskcore.opening import START_VARIABLE
 from riskcore.resources import APP
 
@@ -33,7 +35,9 @@ class Dashboard:
     """One visitor of `riskcore app`, started with these options."""
 
     def __init__(self, monkeypatch, **options):
-        monkeypatch.setenv(START_VARIABLE, json.dumps(options, default=str))
+        monkeypatch.setenv(
+            START_VARIABLE, json.dumps(asdict(DataOptions(**options).opening), default=str)
+        )
         session._start.cache_clear()
         self.app = AppTest.from_file(str(APP), default_timeout=300)
         self.title = "Overview"
