@@ -30,7 +30,7 @@ def warm_up() -> None:
             from pages.parts.session import starting_point
             from riskcore.analysis.ahead import compile_in_background, likely_next
             from riskcore.background import BACKGROUND
-            from riskcore.cli.launcher import AHEAD_VARIABLE
+            from riskcore.opening import AHEAD_VARIABLE
 
         compile_in_background()
         if os.environ.get(AHEAD_VARIABLE):
