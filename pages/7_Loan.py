@@ -1,6 +1,7 @@
 """Loan: one loan's PD, its drivers, and its loss period by period."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import pandas as pd
 import streamlit as st
@@ -14,6 +15,7 @@ from riskcore.report import choices, words
 from riskcore.report.figures import forecast as figures
 from riskcore.report.figures import stress
 from riskcore.report.formats import money, percent
+from riskcore.report.loan_workbook import loan_workbook
 
 Values = Mapping[str, float | str | None]
 _LISTED = 500
@@ -65,12 +67,17 @@ def edit(session: Session, loan: str | None, expanded: bool = False) -> Values:
     return {name: value for name, value in typed.items() if value != values[name]}
 
 
-def drivers(table: pd.DataFrame) -> None:
+def drivers(session: Session, table: pd.DataFrame) -> None:
     """What each of the loan's values adds to the typical loan's PD."""
     if table.empty:
         st.caption("Pick a loan or change a value to see what sets it apart from the typical loan.")
     else:
-        widgets.chart(stress.drivers(table), "What sets this loan apart")
+        widgets.chart(stress.drivers(table, session.portfolio), "What sets this loan apart")
+
+
+def workbook(content: Callable[[], bytes]) -> None:
+    """The button for the loan's workbook."""
+    widgets.download(content, "This loan's workbook, with live formulas", "loan.xlsx", "secondary")
 
 
 def fitted(session: Session) -> None:
@@ -80,7 +87,7 @@ def fitted(session: Session) -> None:
     loan, scenario = choose_loan(session)
     result = analysis.loan(loan, scenario, edit(session, loan))
     with headline:
-        widgets.answer(words.loan_summary(result))
+        widgets.answer(words.loan_answer(result))
         widgets.metrics(
             {
                 "12-month PD": percent(result.pd),
@@ -94,9 +101,11 @@ def fitted(session: Session) -> None:
         figure = figures.loan_curves(result.schedule, session.portfolio.calendar)
         widgets.chart(figure, "The loan's PD curve")
     with right:
-        drivers(result.drivers)
+        drivers(session, result.drivers)
     widgets.warnings(result.notes)
-    widgets.table(result.schedule, "Loan schedule")
+    workbook(partial(loan_workbook, result))
+    widgets.titled_tables({"From the equations to the 12-month PD": result.bridge})
+    widgets.titled_tables({"Period by period": result.schedule})
 
 
 def scored(session: Session) -> None:
@@ -115,10 +124,11 @@ def scored(session: Session) -> None:
     loan = typed.strip() or None
     result = analysis.loan_score(loan, edit(session, loan, expanded=True))
     with headline:
-        widgets.answer(words.score_summary(result))
+        widgets.answer(words.loan_answer(result))
         st.caption("The file has no history, so this PD covers whatever time its outcome does.")
-    drivers(result.drivers)
+    drivers(session, result.drivers)
     widgets.warnings(result.notes)
+    workbook(partial(loan_workbook, result))
 
 
 def draw(session: Session) -> None:

@@ -28,7 +28,7 @@ from riskcore.models.fitting import fit
 from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.readers.formats import STUDY_FORMAT
-from riskcore.resources import version
+from riskcore.resources import version, write_file
 from riskcore.results import Results
 from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.scenarios.presets import preset
@@ -187,7 +187,7 @@ class Study:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the study file, which `load` opens in this and every later release."""
-        Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
+        write_file(Path(path), f"{self.to_json()}\n".encode())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Study":

@@ -17,8 +17,9 @@ from riskcore.explore import columns, migration, movement, strata, trends
 from riskcore.explore.bands import Bands, bands_of
 from riskcore.explore.migration import Migration
 from riskcore.explore.movement import Movement, Side
-from riskcore.explore.reasons import reasons
+from riskcore.explore.reasons import main_reasons
 from riskcore.explore.strata import Strata
+from riskcore.forecast.engine import Start
 from riskcore.forecast.provisions import in_default
 from riskcore.messages import (
     Caution,
@@ -229,8 +230,11 @@ class Exploring(Forecasting):
 
     def _reasons(self) -> np.ndarray:
         whole = self._all_loans
-        active = whole.projector().book if self.portfolio.timed else self.portfolio
-        work = partial(reasons, self._model(), active, self.snapshot())
+        start, active = None, self.portfolio
+        if self.portfolio.timed:
+            projector = whole.projector()
+            start, active = Start(projector.baseline, projector.adjustments), projector.book
+        work = partial(main_reasons, self._model(), start, active, self.snapshot())
         return self._remember("Finding the reasons", whole._projector_key, work)
 
     def _figures(

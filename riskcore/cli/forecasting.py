@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -20,6 +21,7 @@ from riskcore.cli.study_options import (
     ViewOptions,
 )
 from riskcore.messages import Caution, RiskcoreError, Unsupported, carried, parse_number
+from riskcore.resources import write_file
 
 if TYPE_CHECKING:
     from riskcore import Analysis, Scenario
@@ -61,6 +63,7 @@ def forecast(
             **fields(result, "lgd", "collateral_cover", "term_structure"),
             **fields(spread, "pd_low", "pd_high", "expected_loss_low", "expected_loss_high"),
             "uncertainty": spread.sources,
+            "bridge": analysis.bridge(scenario, horizon),
             "scenario": scenario.name,
             "description": scenario_words.description(analysis, scenario),
             "baseline": fields(baseline, *_FIGURES),
@@ -69,6 +72,7 @@ def forecast(
         }
         compared = [baseline] if scenario == baseline.scenario else [baseline, result]
         shown = {"Scenarios": tables.projections(compared)}
+        shown["From the equations to the PD"] = output["bridge"]
         shown["How the scenario was read"] = tables.reading(scenario.reading, brief=True)
         if families:
             others = analysis.opinions(scenario, horizon)
@@ -269,30 +273,41 @@ def loan(
     values: Annotated[
         list[str] | None, Option("--set", metavar="COLUMN=VALUE", help="Repeatable.")
     ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.xlsx", help="Write its workbook of formulas.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """One loan's PD, drivers and loss, period by period."""
     with progress_bar() as progress:
+        from riskcore.forecast.loan import LoanOutlook, LoanScore
         from riskcore.report import words
+        from riskcore.report.loan_workbook import loan_workbook
 
+        data.check_out(out, economy.baseline_scenario, future.scenario)
+        if out and out.suffix.lower() != ".xlsx":
+            raise RiskcoreError(f"Cannot write a loan's workbook as {out}. Name an .xlsx file.")
         data, files = share_out(data, [economy.baseline_scenario, future.scenario])
         analysis = loss.applied(
             terms.applied(economy.applied(view.applied(data.open(progress)), files), family)
         )
         changes = dict(pairs_of(values, "COLUMN=VALUE"))
+        result: LoanOutlook | LoanScore
+        scenario = riskcore.Scenario()
         if not analysis.portfolio.timed and future == ScenarioOptions():
-            score = analysis.loan_score(loan_id, changes)
+            result = analysis.loan_score(loan_id, changes)
         else:
             scenario = future.chosen(analysis.study, analysis.portfolio, files)
             result = analysis.loan(loan_id, scenario, changes)
-    if not analysis.portfolio.timed:
-        output = fields(score, "pd", "drivers")
-        headline = words.score_summary(score)
-        show(as_json, output, headline, {"Drivers": score.drivers}, score.notes, analysis.reading())
-        return
-    output = fields(result, "pd", "lifetime_expected_loss", "schedule", "drivers")
-    first_periods = result.schedule.head(12).drop(columns=["step", "cumulative_prepayment"])
-    shown = {"Drivers": result.drivers, "The first periods": first_periods}
+    if out:
+        write_file(out, loan_workbook(result))
+    output = fields(result, "pd", "drivers")
+    shown = {"Reasons": result.drivers}
+    if isinstance(result, LoanOutlook):
+        output |= fields(result, "lifetime_expected_loss", "schedule", "bridge")
+        shown["From the equations to the PD"] = result.bridge
+        first_periods = result.schedule.head(12).drop(columns=["step", "cumulative_prepayment"])
+        shown["The first periods"] = first_periods
     show(
-        as_json, output, words.loan_summary(result), shown, result.notes, analysis.reading(scenario)
+        as_json, output, words.loan_answer(result), shown, result.notes, analysis.reading(scenario)
     )

@@ -10,6 +10,14 @@ from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.rules import Rule
 
+# By role: the name of a rate, and that of an index.
+SERIES_TITLES = {
+    "unemployment": ("Unemployment", "Unemployment"),
+    "house_prices": ("House price growth", "House prices"),
+    "market_rate": ("Mortgage rates", "Mortgage rates"),
+    "gdp": ("GDP growth", "GDP"),
+    "inflation": ("Inflation", "Consumer prices"),
+}
 # A rate that never reaches this size is written in fractions.
 _LARGEST_FRACTION = {"unemployment": 1.0, "market_rate": 0.3, "gdp": 0.5, "inflation": 0.3}
 
@@ -123,6 +131,11 @@ class Economy:
     def role_of(self, name: str) -> str:
         """A series' role, or "" if it has none."""
         return next((role for role, series in self.roles.items() if series == name), "")
+
+    def title(self, name: str) -> str:
+        """A series' plain name, where its role gives it one."""
+        titles = SERIES_TITLES.get(self.role_of(name))
+        return titles[self.series[name].compounding] if titles else name
 
     @cached_property
     def memory(self) -> dict[Hashable, "Economy"]:

@@ -29,6 +29,14 @@ _MOST_ROWS_GATHERED = 2_000_000
 _ROWS_TO_REFIT = 400_000
 _DEFAULTS_TO_REFIT = 1000
 _CHANGING_PERCENT = 1
+_TITLES = {
+    "ltv": "Current LTV",
+    "original_ltv": "Original LTV",
+    "rate": "Interest rate",
+    "balance": "Balance",
+    "original_balance": "Original balance",
+    "remaining": "Remaining term",
+}
 _RESHUFFLE = 104_729  # a large prime: each repeat of a split reads other digits of the draw
 
 
@@ -119,6 +127,15 @@ class Portfolio:
             self.economy,
             self.definitions,
             self.timed,
+        )
+
+    def title(self, name: str) -> str:
+        """A covariate's name in a sentence: that of its role, or else the column's own."""
+        covariate = self.covariates.get(name)
+        if covariate and covariate.is_macro:
+            return self.economy.title(covariate.source) + name.removeprefix(covariate.source)
+        return next(
+            (title for role, title in _TITLES.items() if self.roles.get(role) == name), name
         )
 
     @cached_property

@@ -3,17 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from riskcore.compute import Floats
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.data.single_loans import Values, what_if
-from riskcore.forecast.engine import Run
+from riskcore.forecast.engine import Run, Start
 from riskcore.forecast.loss import balance, discount, exposure
 from riskcore.forecast.projection import Projection, Projector, loan_ids
+from riskcore.forecast.reasons import one_loans_reasons
 from riskcore.scenarios.scenario import Scenario
 from riskcore.screening.segments import segmenter
-
-_LEAST_PD_ADDED = 1e-7  # anything smaller is rounding
 
 
 def by_segment(projector: Projector, result: Projection, by: str) -> pd.DataFrame:
@@ -77,20 +75,7 @@ def schedule(
 def drivers(
     projector: Projector, scenario: Scenario, loan: str | None, changes: Values, typical: Values
 ) -> pd.DataFrame:
-    """How far the loan's 12-month PD would fall if each value in turn were the typical loan's."""
-    result = projector.of(what_if(projector.book, one_by_one(changes, typical), loan)).project(
-        scenario
-    )
-    return pd_added(result.by_loan["pd"].to_numpy(), typical)
-
-
-def one_by_one(changes: Values, typical: Values) -> list[Values]:
-    """A loan as it is, and then with each value in turn the typical loan's."""
-    return [changes, *({**changes, name: value} for name, value in typical.items())]
-
-
-def pd_added(pds: Floats, typical: Values) -> pd.DataFrame:
-    """From the PDs of `one_by_one`, what each value adds, the largest first."""
-    table = pd.DataFrame({"name": list(typical), "pd_added": pds[0] - pds[1:]})
-    table = table[table["pd_added"].abs() > _LEAST_PD_ADDED]
-    return table.sort_values("pd_added", key=abs, ascending=False, ignore_index=True)
+    """What each of the model's terms adds to the loan's 12-month PD, against a `typical` loan."""
+    loans = what_if(projector.book, [changes], loan), what_if(projector.book, [typical])
+    start = Start(projector.path(scenario), projector.adjustments)
+    return one_loans_reasons(projector.model, start, *(projector.of(each).book for each in loans))

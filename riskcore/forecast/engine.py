@@ -105,8 +105,9 @@ class Start:
 class Loans:
     """Some loans of one partition as they are `today`, to be projected for up to `steps`."""
 
-    def __init__(self, model: Model, today: Rows, steps: int) -> None:
+    def __init__(self, model: Model, today: Rows, steps: int, tabled: bool = True) -> None:
         self.model = model
+        self.tabled = tabled
         self.today = today
         self.left = today.periods_left - (0 if today.elapsed is None else today.elapsed)
         self.steps = int(min(steps, self.left.max(initial=1)))
@@ -147,7 +148,7 @@ class Loans:
         """None where the general path is taken."""
         if self._tables is None:
             states = self.model.as_chain()
-            many = len(self.left) * self.steps >= _LEAST_CELLS_TABLED
+            many = self.tabled and len(self.left) * self.steps >= _LEAST_CELLS_TABLED
             if not (0 < len(states) <= MOST_STATES and many and (loop := compiled_loop())):
                 return None
             self._tables = Tables(loop, states, self.today, self.steps)

@@ -8,6 +8,7 @@ import numpy as np
 from riskcore.compute import Flags, Ints, map_parts
 from riskcore.data import columns as c
 from riskcore.data.book import beyond_risk
+from riskcore.data.definitions import Definitions
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
@@ -15,7 +16,7 @@ from riskcore.forecast.adjustments import Adjustment, CommonFactor, CuredLoans, 
 from riskcore.forecast.engine import chain, general_hazards
 from riskcore.messages import Caution, Note, count
 from riskcore.models.cycle import Factor, Level, learn_factors
-from riskcore.models.families.transition import move_counts, state_count
+from riskcore.models.families.transition import move_counts, state_count, states_under
 from riskcore.models.model import Model
 
 _ASSUMED_CURED_FACTOR = 3.0  # with the weight of one expected default
@@ -37,15 +38,19 @@ class Experience:
     factors: tuple[Factor, ...] = ()
 
     def adjustments(
-        self, model: Model, portfolio: Portfolio, levels: Sequence[Level] = ()
+        self,
+        model: Model,
+        definitions: Definitions,
+        levels: Sequence[Level] = (),
+        has_arrears: bool = True,
     ) -> tuple[Adjustment, ...]:
         """The ordered list: the common factors at these `levels`, cured loans, and arrears."""
         found: list[Adjustment] = []
         if model.spec.follows_cycle:
             found += map(CommonFactor, range(len(levels)), model.steps_to_default, levels)
         if self.cured_factor != 1:
-            found.append(CuredLoans(self.cured_factor, state_count(portfolio)))
-        if self.roll_rates and portfolio.has_arrears:
+            found.append(CuredLoans(self.cured_factor, states_under(definitions)))
+        if self.roll_rates and has_arrears:
             found.append(RollRates(self.roll_rates))
         return tuple(found)
 

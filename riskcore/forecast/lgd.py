@@ -312,18 +312,19 @@ def _also_depends(lgd: Lgd) -> str:
     return f" It depends on {listing(others)} too." if others else ""
 
 
-def unused_assumptions(assumptions: LossAssumptions, lgd: Lgd) -> list[Note]:
-    """A warning if settings were changed that the LGD in use does not read."""
-    usual = LossAssumptions()
+def unread_settings(assumptions: LossAssumptions, lgd: Lgd) -> list[str]:
+    """The fields of the assumptions that the LGD in use does not read."""
     settings = {"constant": ("lgd",), "collateral": COLLATERAL_FIELDS}
     starts_from_collateral = assumptions.lgd_method == "auto" and lgd.method == "fitted"
     read = "collateral" if starts_from_collateral else lgd.method
-    unused = [
-        name
-        for method, names in settings.items()
-        for name in names
-        if method != read and getattr(assumptions, name) != getattr(usual, name)
-    ]
+    return [name for method, names in settings.items() for name in names if method != read]
+
+
+def unused_assumptions(assumptions: LossAssumptions, lgd: Lgd) -> list[Note]:
+    """A warning if any of those were changed."""
+    usual = LossAssumptions()
+    unread = unread_settings(assumptions, lgd)
+    unused = [name for name in unread if getattr(assumptions, name) != getattr(usual, name)]
     if not unused:
         return []
     text = (

@@ -180,7 +180,9 @@ class Projector:
         self.series = forecast_series(model, portfolio)
         self.experience = experience or experience_of(model, portfolio)
         levels = self.cycle if model.spec.follows_cycle else ()
-        self.adjustments = self.experience.adjustments(model, portfolio, levels)
+        self.adjustments = self.experience.adjustments(
+            model, portfolio.definitions, levels, portfolio.has_arrears
+        )
         unrepaid = replace(portfolio, interest_only=self.loss.exposure == "interest-only")
         self.whole_book = book_of(unrepaid, model.memory(portfolio))
         model.forget()

@@ -39,6 +39,14 @@ class Factor:
         place[(place < 0) | (place >= known.shape[1])] = -1
         return np.column_stack([known, np.zeros(3)])[:, place]
 
+    def level(self, record: Floats | None = None) -> "Level":
+        """At the end of a record, which is its own unless given."""
+        record = np.array([self.rows, self.events, self.expected]) if record is None else record
+        mode = mode_of(Evidence.of_counts(record), self.sizes)
+        rows, _, expected = record.sum(axis=1)
+        elasticity = 1 - expected / max(rows, 1)
+        return Level(float(mode.level[-1]), mode.variance, float(elasticity), self.sizes)
+
 
 @dataclass(frozen=True)
 class Level:
@@ -112,13 +120,9 @@ def levels_at(
             near = portfolio.around(since - model.memory(portfolio) - 1, origins[-1])
         records[..., since - first :] = _records(model, near, spans)
 
-    def level(factor: Factor, record: Floats) -> Level:
-        mode = mode_of(Evidence.of_counts(record), factor.sizes)
-        rows, _, expected = record.sum(axis=1)
-        elasticity = 1 - expected / max(rows, 1)
-        return Level(float(mode.level[-1]), mode.variance, float(elasticity), factor.sizes)
-
-    return [tuple(map(level, factors, records[..., : origin - first + 1])) for origin in origins]
+    return [
+        tuple(map(Factor.level, factors, records[..., : origin - first + 1])) for origin in origins
+    ]
 
 
 def factor_paths(factors: Sequence[Factor], model: Model, calendar: Calendar) -> pd.DataFrame:

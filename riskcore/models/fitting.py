@@ -22,7 +22,7 @@ from riskcore.models.model import Model
 from riskcore.models.spec import Spec
 from riskcore.models.terms.encoding import Binned, Categorical, Numeric, Simple
 from riskcore.models.terms.learning import bin_named, is_behaviour, references_of
-from riskcore.models.terms.signs import expected_sign
+from riskcore.models.terms.signs import sign_to_show
 from riskcore.screening.bins import short
 from riskcore.screening.leaks import unusable_columns
 
@@ -78,7 +78,7 @@ def resolved_family(portfolio: Portfolio, spec: Spec) -> str:
     """The family that is fitted: the one named, or what "auto" becomes on this portfolio."""
     if spec.family != AUTOMATIC:
         return spec.family
-    return "transition" if spec.covariates is None and transition.suits(portfolio) else "logit"
+    return "transition" if spec.is_automatic and transition.suits(portfolio) else "logit"
 
 
 def _training_data(portfolio: Portfolio, spec: Spec) -> Portfolio:
@@ -137,7 +137,7 @@ def _with_expected_signs(model: Model, portfolio: Portfolio) -> pd.DataFrame:
     """The model's table with `expected_sign`: 1, -1, or 0 where theory does not say."""
     blanks = missing_terms(model.encodings)
     on_risk = {
-        name: expected_sign(portfolio, encoding.term.name)
+        name: sign_to_show(portfolio, encoding.term.name)
         for encoding in model.encodings
         if isinstance(encoding, Numeric) and encoding.term.shape in _SHAPES_WITH_SLOPES
         for name in encoding.names
@@ -192,7 +192,7 @@ def _notes_on_caps(model: Model) -> list[Note]:
 def _notes_if_empty(model: Model, portfolio: Portfolio, spec: Spec) -> list[Note]:
     """An automatic model with no covariate gives every loan of an age the same PD."""
     informative = [name for name in model.covariates if name != LOAN_AGE]
-    if informative or spec.covariates is not None:
+    if informative or not spec.is_automatic:
         return []
     kept_out = unusable_columns(portfolio)
     why = (
@@ -247,7 +247,7 @@ def _notes_on_terms(model: Model, portfolio: Portfolio) -> list[Note]:
         return []
     estimated = set(table["term"])
     opposite = table["estimate"] * table["expected_sign"] < 0
-    if model.spec.covariates is None:
+    if model.spec.is_automatic:
         # Selection saw the right sign in its sample, so an estimate this close to zero is zero.
         opposite &= table["estimate"].abs() > _NEXT_TO_ZERO * table["std_error"]
     wrong_sign = set(table["term"][opposite])

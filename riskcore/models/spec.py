@@ -169,9 +169,14 @@ class Spec:
             object.__setattr__(self, "covariates", tuple(dict.fromkeys(several)))
 
     @property
+    def is_automatic(self) -> bool:
+        """Whether the covariates are to be chosen from the data."""
+        return self.covariates is None
+
+    @property
     def follows_cycle(self) -> bool:
         """Whether forecasts start from the common factor's last level."""
-        usual = self.covariates is None and self.family not in STATED
+        usual = self.is_automatic and self.family not in STATED
         return usual if self.recalibrate is None else self.recalibrate
 
 

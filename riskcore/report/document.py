@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 
+import pandas as pd
+
 from riskcore.analysis import Analysis
 from riskcore.data.digest import digest
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
@@ -19,6 +21,7 @@ from riskcore.report.formats import money
 from riskcore.report.scenario_words import description
 from riskcore.report.script import script
 from riskcore.report.sections import Section, assumptions, settings, write_model
+from riskcore.report.statement import STATEMENT, statement
 from riskcore.resources import version
 from riskcore.scenarios.scenario import Scenario
 
@@ -136,6 +139,12 @@ def _screening(analysis: Analysis, out: Section) -> None:
 
 def _model(analysis: Analysis, out: Section) -> None:
     write_model(analysis.model(), out)
+    if analysis.portfolio.timed:
+        used = analysis.projector()
+        out.tables[STATEMENT] = statement(
+            used.model, used.adjustments, used.lgd, used.loss, used.calendar
+        )
+        out.tables["From the equations to the baseline's 12-month PD"] = analysis.bridge()
 
 
 def _hold_out(analysis: Analysis, out: Section) -> None:
@@ -178,11 +187,16 @@ def _scenarios(analysis: Analysis, out: Section) -> None:
     out.figures.append(forecast_figures.pd_and_loss(results, portfolio))
     for series in baseline.macro.columns:
         out.figures.append(forecast_figures.macro_path(results, series, portfolio))
+    last = portfolio.periods[-1]
+    history = portfolio.economy.table(last - 2 * portfolio.calendar.per_year, last)  # for lags
+    history = history[baseline.macro.columns].rename(index=portfolio.calendar.label)
     for result in results:
         out.notes += result.notes
-        path = result.macro.rename(columns="Series {}".format).reset_index()
+        path = pd.concat([history, result.macro]).rename(columns="Series {}".format)
         out.workbook_tables[f"Term structure: {result.scenario.name}"] = result.term_structure
-        out.workbook_tables[f"Macro path: {result.scenario.name}"] = path
+        out.workbook_tables[f"Macro path: {result.scenario.name}"] = path.reset_index(
+            names="period"
+        )
 
 
 def _descriptions(analysis: Analysis, scenarios: list[Scenario]) -> list[Note]:
@@ -262,7 +276,7 @@ def _summary(analysis: Analysis, out: Section) -> None:
 
 def _assumptions(analysis: Analysis, out: Section) -> None:
     out.answer = "The settings behind these results. Those not listed were left automatic."
-    out.tables = assumptions(analysis.study, analysis.portfolio.calendar)
+    out.tables = assumptions(analysis.fitted_study(), analysis.portfolio.calendar)
     for scenario in analysis.study.compared_scenarios:
         if scenario.reading:
             out.tables[f"File of {scenario.name}"] = tables.reading(scenario.reading, brief=True)

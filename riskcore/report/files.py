@@ -12,6 +12,7 @@ from riskcore.readers.formats import is_study
 from riskcore.readers.store import is_store
 from riskcore.report.formats import as_csv
 from riskcore.report.workbook import table_as_workbook
+from riskcore.resources import write_file
 from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
 
 
@@ -75,4 +76,4 @@ def check_study_target(target: Path, inputs: Iterable[str | PathLike[str]]) -> N
 
 def write_table(table: pd.DataFrame, target: Path) -> None:
     """As CSV, Excel or Parquet, by the file's ending."""
-    target.write_bytes(_TABLE_WRITERS[target.suffix.lower()](table))
+    write_file(target, _TABLE_WRITERS[target.suffix.lower()](table))

@@ -213,7 +213,9 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
     if name in _COLUMNS:
         label, style = _COLUMNS[name]
         # A column of the file may have one of our names, and hold its segments.
-        return label, None if pd.api.types.infer_dtype(values) == "string" else style
+        if pd.api.types.infer_dtype(values) == "string":
+            return "Step" if name == "step" else label, None
+        return label, style
     if name.startswith("PD at "):
         return name, PERCENT
     label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")

@@ -10,11 +10,13 @@ import pandas as pd
 
 from riskcore.analysis import Analysis
 from riskcore.data.calendar import Calendar
+from riskcore.forecast.experience import Experience
 from riskcore.messages import Caution, Note, RiskcoreError, count
 from riskcore.report import model_words, scenario_words, tables, words
 from riskcore.report.figures.forecast import bare_path
 from riskcore.report.formats import BLANK, describe, money, percent
 from riskcore.report.sections import Section, assumptions, settings, write_model
+from riskcore.report.statement import STATEMENT, statement
 from riskcore.results import Figures, Paths, Results
 from riskcore.study import Study
 
@@ -71,9 +73,7 @@ def _add_scenarios(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
 
     def paths(table: pd.DataFrame) -> Paths:
         return {
-            scenario_words.series_title(economy, name): tuple(
-                float(f"{value:.6g}") for value in table[name].dropna()
-            )
+            economy.title(name): tuple(float(f"{value:.6g}") for value in table[name].dropna())
             for name in results[0].macro
         }
 
@@ -194,10 +194,16 @@ def _scenarios(study: Study) -> Section:
 
 def _model(study: Study) -> Section:
     out = Section("Model", "The study holds no fitted model.")
-    if study.fitted:
-        write_model(study.fitted.model, out)
-        if study.fitted.lgd:
-            out.notes.append(Note(study.fitted.lgd.note, "method"))
+    if fitted := study.fitted:
+        model, experience = fitted.model, fitted.experience or Experience()
+        write_model(model, out)
+        if fitted.lgd:
+            out.notes.append(Note(fitted.lgd.note, "method"))
+        if study.results is None or study.results.date:
+            levels = [each.level() for each in experience.factors]
+            adjustments = experience.adjustments(model, study.definitions, levels)
+            parts = (model, adjustments, fitted.lgd, study.loss, fitted.data.calendar)
+            out.tables[STATEMENT] = statement(*parts)
     return out
 
 

@@ -5,27 +5,12 @@ from collections.abc import Iterator
 
 from riskcore.analysis import Analysis, Peak
 from riskcore.data.calendar import Calendar
-from riskcore.data.economy import Economy
+from riskcore.data.economy import SERIES_TITLES, Economy
 from riskcore.forecast.limits import RATIO_NAMES, Limits
 from riskcore.forecast.years import YEARS, Years
 from riskcore.messages import count, listing
 from riskcore.report.formats import money, percent
 from riskcore.scenarios.scenario import Scenario, Shock, series_name
-
-# By role: the name of a rate, and that of an index.
-_TITLES = {
-    "unemployment": ("Unemployment", "Unemployment"),
-    "house_prices": ("House price growth", "House prices"),
-    "market_rate": ("Mortgage rates", "Mortgage rates"),
-    "gdp": ("GDP growth", "GDP"),
-    "inflation": ("Inflation", "Consumer prices"),
-}
-
-
-def series_title(economy: Economy, name: str) -> str:
-    """A series' plain name, where its role gives it one."""
-    role = economy.role_of(name)
-    return _TITLES[role][economy.series[name].compounding] if role in _TITLES else name
 
 
 def unit_of(economy: Economy, peak: Peak) -> str:
@@ -35,7 +20,7 @@ def unit_of(economy: Economy, peak: Peak) -> str:
 
 def lever(economy: Economy, calendar: Calendar, peak: Peak) -> str:
     """The words before a peak's value, as in "Unemployment peaks at"."""
-    title = series_title(economy, peak.series)
+    title = economy.title(peak.series)
     if not peak.shaped:
         change = ", change" if peak.is_index else ""
         return f"{title}{change} in {_months(calendar, peak.step)}"
@@ -82,7 +67,7 @@ def shock_words(shock: Shock, calendar: Calendar | None, economy: Economy | None
     size = f"{abs(shock.change):g}"
     if economy:
         name = series_name(economy, shock.series)
-        title = series_title(economy, name)
+        title = economy.title(name)
         size = f"{abs(shock.change) / economy.point(name):g} points"
     if shock.relative:
         size = f"{100 * abs(shock.change):.3g}%"
@@ -99,7 +84,7 @@ def shock_words(shock: Shock, calendar: Calendar | None, economy: Economy | None
 
 
 def _move(economy: Economy, calendar: Calendar, peak: Peak) -> str:
-    title = series_title(economy, peak.series)
+    title = economy.title(peak.series)
     verb = ("fall" if peak.value < peak.today else "rise") + _ending(title)
     when = _months(calendar, peak.step)
     if peak.is_index:
@@ -117,7 +102,7 @@ def _ending(title: str) -> str:
 
 def _lowered(text: str) -> str:
     """For the middle of a sentence. GDP, and a file's own names, keep their letters."""
-    ours = text.startswith(tuple(title for pair in _TITLES.values() for title in pair))
+    ours = text.startswith(tuple(title for pair in SERIES_TITLES.values() for title in pair))
     return text[0].lower() + text[1:] if ours and text[1].islower() else text
 
 

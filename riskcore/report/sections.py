@@ -8,7 +8,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from riskcore.data.calendar import Calendar
+from riskcore.forecast.lgd import unread_settings
 from riskcore.messages import Note
+from riskcore.models.families import FAMILIES, STATED, traits_of
 from riskcore.models.model import Model
 from riskcore.report import model_words, scenario_words, tables
 from riskcore.study import Study
@@ -66,9 +68,20 @@ def assumptions(study: Study, calendar: Calendar | None) -> dict[str, pd.DataFra
     """By title, the settings of each part of a study. Those left automatic are not listed."""
     baseline = study.baseline
     own_view = baseline.scenario.name if baseline.scenario else None
-    more = {"overlays": [*map(str, study.overlays)], "balance_sheet": study.balance_sheet}
+    more: dict[str, Any] = {
+        "overlays": [*map(str, study.overlays)],
+        "balance_sheet": study.balance_sheet,
+    }
+    if fitted := study.saved_for(study.spec):
+        # A setting with no value is not listed.
+        more |= dict.fromkeys(unread_settings(study.loss, fitted.lgd) if fitted.lgd else ())
+    family = traits_of(fitted.model.family) if fitted else None
+    others = (each.settings for each in (FAMILIES | STATED).values())
+    unread = {
+        name: None for names in others for name in names if family and name not in family.settings
+    }
     found = {
-        "Model": settings(asdict(study.spec)),
+        "Model": settings(asdict(study.spec) | unread),
         "Backtest": settings({"horizon": study.backtest_horizon} | asdict(study.plan)),
         "Baseline": settings(vars(baseline) | {"scenario": own_view}),
         "Losses": settings(asdict(study.loss) | more),

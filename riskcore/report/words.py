@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskcore.cohorts.forecasting import CohortOutlook, mean_miss
 from riskcore.data.portfolio import Portfolio
+from riskcore.explore.reasons import MOST_REASONS, reason_words
 from riskcore.forecast.capital import Capital
 from riskcore.forecast.loan import LoanOutlook, LoanScore
 from riskcore.forecast.option import OptionResult
@@ -204,6 +205,26 @@ def score_summary(result: LoanScore) -> str:
     return (
         f"{who}{', as changed,' if result.changed else ''} has a PD of {percent(result.pd)}, "
         f"where {percent(result.default_rate)} of the file's loans defaulted."
+    )
+
+
+def loan_answer(result: LoanOutlook | LoanScore) -> str:
+    """A loan's figures, and then why its PD is not the typical loan's."""
+    text = loan_summary(result) if isinstance(result, LoanOutlook) else score_summary(result)
+    added = result.drivers["pd_added"]
+    if added.empty:
+        return text
+    higher = added.sum() > 0
+    main = result.drivers[(added > 0) == higher].head(MOST_REASONS)
+    main = main[main["pd_added"].abs() >= main["pd_added"].abs().max() / 10]
+    causes = (
+        reason_words(result.today.portfolio, row.name, row.value) for row in main.itertuples()
+    )
+    horizon = "12-month " if isinstance(result, LoanOutlook) else ""
+    return (
+        f"{text} Its {horizon}PD is {percent(result.pd)}, {'above' if higher else 'below'} the "
+        f"{percent(result.pd - added.sum())} of a loan with typical values. The main reasons: "
+        f"{'; '.join(causes)}."
     )
 
 

@@ -27,6 +27,14 @@ def as_workbook(report: Report) -> bytes:
     return content.getvalue()
 
 
+def section_as_workbook(section: Section) -> bytes:
+    """One section on a sheet."""
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        _Sheet(book, section.title).write(section)
+    return content.getvalue()
+
+
 def table_as_workbook(table: pd.DataFrame) -> bytes:
     """One table from cell A1, under the same headings as in a CSV file."""
     if len(table) >= _MOST_ROWS:

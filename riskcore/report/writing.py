@@ -11,6 +11,7 @@ from riskcore.report.document import Report, build_report
 from riskcore.report.files import check_target
 from riskcore.report.html import as_html
 from riskcore.report.workbook import as_workbook
+from riskcore.resources import write_file
 from riskcore.study import Study
 
 _WRITERS = {".html": as_html, ".xlsx": as_workbook}
@@ -36,5 +37,5 @@ def write_analysis(analysis: Analysis, files: Sequence[Path]) -> Report:
         check_target(file, inputs)
     report = build_report(analysis)
     for file in files:
-        file.write_bytes(_WRITERS[file.suffix.lower()](report))
+        write_file(file, _WRITERS[file.suffix.lower()](report))
     return report

@@ -150,7 +150,7 @@ def run_off(portfolio: Portfolio, result: Backtest, origin: int) -> pd.DataFrame
     experience = experience_at_risk(model, portfolio.until(origin, result.plan.window))
     factors = experience.factors
     levels = levels_at(factors, model, portfolio, [origin])[0] if factors else ()
-    start = Start(path, experience.adjustments(model, portfolio, levels))
+    start = Start(path, experience.adjustments(model, portfolio.definitions, levels))
     book = active_loans(model, portfolio, origin, steps, result.chosen)
     if not (blocks := roll(book, start, steps, totals)):
         raise Unsupported("No loan in view was active then. Choose another origin.")

@@ -132,7 +132,12 @@ def forecast_origins(
     starts = {
         (origin, path): Start(
             macro_for(model, portfolio, origin, until_sold, path, baseline),
-            experience.adjustments(model, portfolio, levels[origin] if levels else ()),
+            experience.adjustments(
+                model,
+                portfolio.definitions,
+                levels[origin] if levels else (),
+                portfolio.has_arrears,
+            ),
         )
         for origin in origins
         for path in macro_paths

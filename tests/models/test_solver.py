@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 import riskcore
 from riskcore.compute import Lazy
 from riskcore.models.estimation import equation, solver
-from riskcore.models.estimation.packing import PackedChunk
 from riskcore.models.estimation.solver import Chunk, solve
 
 ROWS = 200_000
@@ -54,17 +53,9 @@ def test_few_passes_still_name_separation_and_twins(as_if_many):
     assert -10 < found.estimates[3] < 0
 
 
-def test_packing_keeps_every_value():
-    late = [0, 1, -1, 300, 70_000, 0.5, 0.1, 2.0**31, 1e300]
-    x = np.ones((len(late), 5001))
-    x[:, -1] = late
-    x = np.vstack([x, np.random.default_rng(0).random(5001), np.arange(5001) % 300 / 7])
-    assert (PackedChunk.of(Chunk(x, np.zeros(5001, bool))).unpacked().x == x).all()
-
-
 @pytest.mark.parametrize("family", ["logit", "multinomial", "cox", "weibull"])
-def test_a_packed_design_gives_the_same_model(panel, monkeypatch, family):
+def test_a_design_in_single_precision_gives_the_same_model(panel, monkeypatch, family):
     choices = {"family": family, "covariates": ["score", "ltv", "kind"]}
     expected = riskcore.fit(panel, **choices).table
-    monkeypatch.setattr(equation, "_MOST_CELLS_UNPACKED", 0)
-    pd.testing.assert_frame_equal(riskcore.fit(panel, **choices).table, expected, rtol=1e-9)
+    monkeypatch.setattr(equation, "_MOST_CELLS_IN_DOUBLE", 0)
+    pd.testing.assert_frame_equal(riskcore.fit(panel, **choices).table, expected, rtol=1e-4)

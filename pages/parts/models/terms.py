@@ -13,7 +13,7 @@ from riskcore.report import choices
 def automatic_terms(session: Session, model: Model) -> None:
     """The covariates that were chosen automatically, where one can be added or removed."""
     spec = session.study.spec
-    if spec.covariates is not None or model.is_stated:
+    if not spec.is_automatic or model.is_stated:
         return
     shown = choices.model_terms(session.portfolio, model)
     key = session.key(f"terms {shown} {spec.added} {spec.removed}")

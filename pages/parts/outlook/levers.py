@@ -126,7 +126,7 @@ def _segment_shocks(session: Session, scenario: Scenario, drivers: list[str]) ->
     if not (fold := widgets.fold("Shock one segment")).open:
         return scenario
     with fold, widgets.guarded():
-        titles = {name: scenario_words.series_title(economy, name) for name in drivers}
+        titles = {name: economy.title(name) for name in drivers}
         name = widgets.pick("Series", titles, None, key("segment series"))
         relative = economy.series[name].compounding
         label = "Further change (%)" if relative else "Further change (points)"

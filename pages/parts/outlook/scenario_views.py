@@ -98,7 +98,9 @@ def segments(session: Session, scenario: Scenario) -> None:
 
 
 def drivers(session: Session, scenario: Scenario) -> None:
-    """Which macro series the loss depends on."""
+    """What adjusts the PD, and which macro series the loss depends on."""
+    bridge = session.analysis.bridge(scenario)
+    widgets.titled_tables({"From the model's equations to the 12-month PD": bridge})
     steps = session.analysis.waterfall(scenario)
     st.subheader("From baseline to scenario", anchor=False)
     widgets.chart(stress.waterfall(steps), "Loss added by each driver")

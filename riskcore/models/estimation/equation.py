@@ -16,7 +16,6 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
 from riskcore.messages import Caution, Note, listing
 from riskcore.models.estimation.newton import Solution
-from riskcore.models.estimation.packing import PackedChunk
 from riskcore.models.estimation.solver import Chunk
 from riskcore.models.terms.encoding import (
     Categorical,
@@ -28,7 +27,7 @@ from riskcore.models.terms.encoding import (
 )
 
 Z_95 = float(ndtri(0.975))
-_MOST_CELLS_UNPACKED = 20_000_000
+_MOST_CELLS_IN_DOUBLE = 20_000_000
 _MOST_CELLS_HELD = 250_000_000
 _MOST_TERMS_NAMED = 10
 _SMALL_EFFECT = 1  # on the scale of the linear predictor
@@ -93,17 +92,22 @@ class Outcome:
         chunk = partial(self.chunk, portfolio, encodings, more=more)
         width = len(column_names(encodings))
         cells = portfolio.rows * width
-        if cells > _MOST_CELLS_UNPACKED:
+        if cells > _MOST_CELLS_IN_DOUBLE:
             exposed, _ = self.size(portfolio)
             cells = exposed * width
         # On a cluster the rows stay with the workers.
         remote = cluster.connected() and isinstance(portfolio.partitions, Lazy)
         if remote or cells > _MOST_CELLS_HELD:
             return Lazy(chunk, portfolio.partitions)
-        if cells > _MOST_CELLS_UNPACKED:
-            packed = portfolio.map(lambda part: PackedChunk.of(chunk(part)))
-            return OnDemand(PackedChunk.unpacked, packed)
+        if cells > _MOST_CELLS_IN_DOUBLE:
+            held = portfolio.map(lambda part: _as_type(chunk(part), np.float32))
+            return OnDemand(partial(_as_type, kind=np.float64), held)
         return portfolio.map(chunk)
+
+
+def _as_type(chunk: Chunk, kind: type) -> Chunk:
+    """A large design is held in single precision, and summed in double."""
+    return replace(chunk, x=chunk.x.astype(kind))
 
 
 def count_outcomes(portfolio: Portfolio, outcomes: Sequence[Outcome]) -> None:

@@ -138,7 +138,7 @@ def estimate_binary(
         # Selection saw no factor. No automatic term may make a recession look good.
         perverse = priors.against_priors(encodings, fit.estimates)
         perverse = [each for each in perverse if each.term.name not in spec.added]
-        if spec.covariates is None and perverse:
+        if spec.is_automatic and perverse:
             others = [each for each in encodings if each is not perverse[-1]]
             return estimate_binary(link, portfolio, outcome, others, full, spec)
     if link == "linear":

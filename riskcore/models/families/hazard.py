@@ -22,6 +22,7 @@ from riskcore.models.estimation.equation import (
 )
 from riskcore.models.model import Model, shared_fields
 from riskcore.models.spec import Spec
+from riskcore.models.terms.automatic import chooser_for
 from riskcore.models.terms.choosing import TermChooser, has_kind
 from riskcore.models.terms.encoding import Encoding, factors
 
@@ -105,7 +106,7 @@ class HazardModel(Model):
         default, prepayment = cls.exits(portfolio, spec)
         rows, events = default.size(portfolio)
         progress(0.0, "Choosing the terms")
-        chooser = TermChooser(portfolio, spec)
+        chooser = chooser_for(portfolio, spec)
         notes = chooser.notes
         outcomes = [default]
         if fits_prepayment(portfolio, spec, prepayment):

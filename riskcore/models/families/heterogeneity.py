@@ -29,7 +29,7 @@ from riskcore.models.families.mixture import (
 )
 from riskcore.models.model import shared_fields
 from riskcore.models.spec import Spec
-from riskcore.models.terms.choosing import TermChooser
+from riskcore.models.terms.automatic import chooser_for
 from riskcore.models.terms.encoding import INTERCEPT, Encoding, column_names
 
 INCOME = "ln income"
@@ -61,7 +61,7 @@ class HeterogeneityModel(MixtureModel):
             raise Unsupported(
                 "Scaling the borrower effect needs a column with the role 'original_ltv'."
             )
-        chooser = TermChooser(portfolio, spec)
+        chooser = chooser_for(portfolio, spec)
         encodings = chooser.choose(DEFAULT, arrears=False)
         with_income = portfolio.survey is not None if spec.income is None else spec.income
         incomes = match_incomes(portfolio) if with_income else None

@@ -28,7 +28,7 @@ from riskcore.models.families.mixture import (
 )
 from riskcore.models.model import shared_fields
 from riskcore.models.spec import Spec
-from riskcore.models.terms.choosing import TermChooser
+from riskcore.models.terms.automatic import chooser_for
 from riskcore.models.terms.encoding import Encoding, column_names, design
 
 _MOST_CLASSES = 4  # that BIC may choose
@@ -51,7 +51,7 @@ class LatentClassModel(MixtureModel):
     def fit(cls, portfolio: Portfolio, spec: Spec, full: bool, progress: Progress) -> Self:
         """Maximise `_log_likelihood`, adding classes up to `spec.classes` or while BIC falls."""
         portfolio.require_history("Models of hidden differences")
-        chooser = TermChooser(portfolio, spec)
+        chooser = chooser_for(portfolio, spec)
         prepays = fits_prepayment(portfolio, spec)
         default_terms = chooser.choose(DEFAULT, arrears=False)
         prepayment_terms = chooser.choose(PREPAYMENT, arrears=False) if prepays else []

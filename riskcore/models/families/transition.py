@@ -10,6 +10,7 @@ import numpy as np
 from riskcore.compute import Flags, Floats, Ints, sum_parts
 from riskcore.data import columns as c
 from riskcore.data.columns import state_name
+from riskcore.data.definitions import Definitions
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
@@ -25,6 +26,7 @@ from riskcore.models.families import FAMILIES
 from riskcore.models.families.binary import Binary, State, estimate_binary
 from riskcore.models.model import Model, shared_fields, shift_odds
 from riskcore.models.spec import Spec
+from riskcore.models.terms.automatic import chooser_for
 from riskcore.models.terms.choosing import TermChooser
 from riskcore.models.terms.encoding import factors
 
@@ -35,7 +37,12 @@ _UNKNOWN = -1  # as a state
 
 def state_count(portfolio: Portfolio) -> int:
     """The number of states short of default: current, one month late, and so on."""
-    return min(portfolio.definitions.default_after_months, _MOST_STATES)
+    return states_under(portfolio.definitions)
+
+
+def states_under(definitions: Definitions) -> int:
+    """As `state_count`, where there are no loans."""
+    return min(definitions.default_after_months, _MOST_STATES)
 
 
 def moves(part: Partition, states: int) -> tuple[Ints, Ints]:
@@ -134,7 +141,7 @@ class TransitionModel(Model):
         counts = _checked_counts(portfolio)
         size = state_count(portfolio)
         progress(0.0, "Choosing the terms")
-        chooser = TermChooser(portfolio, spec)
+        chooser = chooser_for(portfolio, spec)
         outcomes = _all_outcomes(size)
         count_outcomes(portfolio, outcomes)
         fits: list[Estimate] = []

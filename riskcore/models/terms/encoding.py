@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +93,11 @@ class Numeric:
         effect = np.dot(estimates, columns.reshape(len(columns), -1))
         return spread(effect.reshape(columns.shape[1:]))
 
+    def spline_powers(self) -> Floats:
+        """By column of a spline: the first level and slope, then each knot k's (x - k)³."""
+        cubes, _, slopes, levels = _natural_spline(self.knots).c
+        return np.vstack([levels[0], slopes[0], np.diff(cubes, axis=0, prepend=0)])
+
     def _distinct(self, rows: Rows) -> tuple[Floats, Spread]:
         """Ages are few, so each is expanded only once."""
         covariate = rows.portfolio.covariates[self.term.name]
@@ -131,7 +137,7 @@ class Numeric:
 
 
 @lru_cache(maxsize=256)
-def _natural_spline(knots: tuple[float, ...]) -> Callable[[Floats], Floats]:
+def _natural_spline(knots: tuple[float, ...]) -> Any:
     """A basis whose estimates are the curve's height at each knot, against the first knot."""
     from scipy.interpolate import CubicSpline
 

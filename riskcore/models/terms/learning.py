@@ -51,8 +51,9 @@ def baseline_terms(portfolio: Portfolio, spec: Spec) -> list[Term]:
 
 def is_behaviour(portfolio: Portfolio, name: str) -> bool:
     """Whether a column records what the borrower did, so that its future cannot be derived."""
-    contractual = name in (portfolio.roles.get("rate"), c.PREVIOUSLY_DEFAULTED, c.INSTALMENT)
-    moving = name in portfolio.changing and not contractual and "orig" not in name.lower()
+    of_contract = map(portfolio.roles.get, ("rate", "original_balance", "original_ltv"))
+    contractual = name in (*of_contract, c.PREVIOUSLY_DEFAULTED, c.INSTALMENT)
+    moving = name in portfolio.changing and not contractual
     return moving or portfolio.covariates[name].kind == "arrears"
 
 
@@ -235,7 +236,7 @@ def _only_lag_is_missing(portfolio: Portfolio, spec: Spec, term: Term) -> bool:
     A term for such rows would be a dummy for the first year. They get the average effect instead.
     """
     covariate = portfolio.covariates[term.name]
-    if spec.covariates is not None or not (term.lag or covariate.is_macro):
+    if not spec.is_automatic or not (term.lag or covariate.is_macro):
         return False
     if covariate.is_macro:
         return portfolio.economy.series[covariate.source].start <= portfolio.periods[0]

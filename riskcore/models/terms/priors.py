@@ -33,7 +33,7 @@ TERM_SPREAD = 1.0
 
 def uses_priors(spec: Spec) -> bool:
     """Whether they are asked for, and the family can take them. `spec.family` must be settled."""
-    usual = spec.covariates is None or bool(spec.prior_means)
+    usual = spec.is_automatic or bool(spec.prior_means)
     wanted = usual if spec.priors is None else spec.priors
     return wanted and "priors" in FAMILIES[spec.family].settings
 

@@ -47,7 +47,7 @@ class Selector:
         self.portfolio = portfolio
         self.outcome = outcome
         self.offered = offered
-        self.automatic = spec.covariates is None
+        self.automatic = spec.is_automatic
         self.level = spec.significance
         self.added = added
         self.first_step = first_step

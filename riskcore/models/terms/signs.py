@@ -29,5 +29,11 @@ def expected_sign(portfolio: Portfolio, name: str) -> int:
         or name == c.PREVIOUSLY_DEFAULTED
     ):
         return 1
+    return _BY_ROLE.get(roles.get(name, ""), 0)
+
+
+def sign_to_show(portfolio: Portfolio, name: str) -> int:
+    """As `expected_sign`, with a guess from the column's name. It moves no estimate."""
     by_name = (sign for pattern, sign in _BY_NAME.items() if re.search(pattern, plain_name(name)))
-    return _BY_ROLE.get(roles.get(name, ""), 0) or next(by_name, 0)
+    is_own = not portfolio.covariates[name].is_macro
+    return expected_sign(portfolio, name) or (next(by_name, 0) if is_own else 0)

@@ -12,7 +12,6 @@ from riskcore.forecast.projection import Projection
 from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import band, chart, line
-from riskcore.report.scenario_words import series_title
 
 _YEARS_SHOWN = 10
 
@@ -71,7 +70,7 @@ def macro_path(
     known = portfolio.economy.series
     title = f"{series} (% a {calendar.frequency})"
     if series in known:
-        title = series_title(portfolio.economy, series)
+        title = portfolio.economy.title(series)
     figure = chart(time_title(calendar), title, height=260, zero=False)
     ahead = [calendar.position(past[-1] + step) for step in range(5 * calendar.per_year + 1)]
     if fan is not None:

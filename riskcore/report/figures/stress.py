@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from riskcore.data.calendar import Calendar
+from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.limits import Limits
 from riskcore.forecast.tails import LossDistribution
 from riskcore.forecast.years import Years
@@ -87,13 +88,16 @@ def distribution(result: LossDistribution) -> go.Figure:
     return figure
 
 
-def drivers(table: pd.DataFrame) -> go.Figure:
+def drivers(table: pd.DataFrame, portfolio: Portfolio) -> go.Figure:
     """How much each of a loan's values adds to its PD."""
-    figure = chart("PD added, against the typical loan's value", "", height=300)
+    figure = chart("Added to the PD of a loan with typical values", "", height=300)
     shades = [style.RED if added > 0 else style.BLUE for added in table["pd_added"]]
     figure.add_bar(
         x=list(table["pd_added"]),
-        y=list(map(text, table["name"])),
+        y=[
+            text(f"{portfolio.title(row.name)}: {row.value} (typical {row.typical})")
+            for row in table.itertuples()
+        ],
         orientation="h",
         marker_color=shades,
         name="",
