@@ -1,6 +1,7 @@
 """Carrying a study's choices over to other files, such as next month's."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from riskcore.models.spec import Spec
 from riskcore.readers.formats.tables import Table
 from riskcore.readers.loans.roles import LOAN_ROLES
 from riskcore.readers.portfolios import Files, preview
-from riskcore.scenarios.presets import PRESETS, preset
+from riskcore.scenarios.presets import PRESETS, from_today, preset
 from riskcore.scenarios.scenario import Scenario
 from riskcore.study import Study
 
@@ -120,9 +121,8 @@ def for_portfolio(study: Study, earlier: Portfolio, later: Portfolio) -> tuple[S
         covariates=sieve.items(study.cohorts.covariates, "the cohorts' term"),
     )
     by = study.plan.by if study.plan.by and sieve.has(study.plan.by, "the backtest by") else None
-    notes: list[Note] = []
     own_view, current, *saved = (
-        each and _from_today(each, earlier, later, sieve, notes)
+        each and _from_today(each, earlier, later, sieve)
         for each in (study.baseline.scenario, study.scenario, *study.scenarios)
     )
     series = _Sieve([*later.economy.series, *later.economy.roles])
@@ -141,14 +141,13 @@ def for_portfolio(study: Study, earlier: Portfolio, later: Portfolio) -> tuple[S
         baseline=replace(study.baseline, long_run=long_run, scenario=own_view),
         view=_view_within(study.view, earlier, later, sieve),
         bands=sieve.keys(study.bands, "the bands of"),
-        results=None,
         limit=study.limit
         if earlier.calendar == later.calendar
         else replace(study.limit, since=None),
         scenario=current,
         scenarios=tuple(filter(None, saved)),
     )
-    return carried, [*sieve.notes(later.name), *notes]
+    return carried, sieve.notes(later.name)
 
 
 def _view_within(view: View, earlier: Portfolio, later: Portfolio, sieve: _Sieve) -> View:
@@ -184,27 +183,20 @@ def _spec_within(spec: Spec, sieve: _Sieve) -> Spec:
 
 
 def _from_today(
-    scenario: Scenario, earlier: Portfolio, later: Portfolio, sieve: _Sieve, notes: list[Note]
+    scenario: Scenario, earlier: Portfolio, later: Portfolio, sieve: _Sieve
 ) -> Scenario | None:
-    """A preset starts again from the new last values. None if the data lacks its series."""
-    is_preset = False
-    try:
-        is_preset = (
-            scenario.name in PRESETS and scenario.paths == preset(scenario.name, earlier).paths
-        )
-        if is_preset:
-            scenario = replace(scenario, paths=preset(scenario.name, later).paths)
-        moved = scenario.series(later.economy)
-        if not scenario.policies.keys() <= later.economy.policies.keys():
-            raise RiskcoreError("An intervention is gone.")
-    except RiskcoreError:
-        if not is_preset or scenario.canonical.shocks:
-            sieve.lost.append(f"the scenario '{scenario.name}'")
-        return None
-    if moved and scenario.paths and not is_preset and earlier.periods[-1] != later.periods[-1]:
-        text = (
-            f"The scenario '{scenario.name}' keeps the values that it had from "
-            f"{earlier.calendar.name(earlier.periods[-1])}. To start it from now, remake it."
-        )
-        notes.append(Caution(text, "assumption", scenario.name))
-    return scenario
+    """The same changes from the new last values. None if the data lacks its series."""
+    with suppress(RiskcoreError):
+        footed = scenario if scenario.footing else from_today(scenario, earlier)
+        if scenario.policies.keys() <= later.economy.policies.keys():
+            if scenario.name in PRESETS and not scenario.changed_from and scenario.source:
+                return replace(preset(scenario.name, later), weight=scenario.weight)
+            placed = from_today(footed, later)
+            sieve.lost += [f"part of the scenario '{scenario.name}'"] * len(
+                footed.left_out(later.economy)
+            )
+            unknown_start = any(each.today is None for each in footed.footing.values())
+            return footed if unknown_start else placed
+    if scenario.name not in PRESETS:
+        sieve.lost.append(f"the scenario '{scenario.name}'")
+    return None

@@ -38,6 +38,7 @@ Kind = Literal[
     "changed",  # values that were filled in, converted or replaced
     "suspect data",  # values that look wrong, and are used as they are
     "other data",  # a saved model meets data that it was not fitted to
+    "approved",  # who approved the model, as the subject
     "view",  # the date and the loans that a result covers, if not the whole book today
     "method",  # how a result was worked out
     "assumption",  # what stands in for something that the data does not say
@@ -47,6 +48,7 @@ Kind = Literal[
     "unavailable",  # a result that the data cannot give
     "unclassified",  # stored as text alone
 ]
+_LASTING = ("simulated", "other data", "approved")
 
 
 @dataclass(frozen=True)
@@ -102,8 +104,8 @@ class Caution(Note):
 
 
 def carried(notes: Iterable[Note]) -> tuple[Note, ...]:
-    """The notes that travel on to later results: warnings, and that the data is simulated."""
-    lasting = (note for note in notes if isinstance(note, Caution) or note.kind == "simulated")
+    """The notes that travel on to later results: warnings, and whose data and model they are."""
+    lasting = (note for note in notes if isinstance(note, Caution) or note.kind in _LASTING)
     return tuple(dict.fromkeys(lasting))
 
 

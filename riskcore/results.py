@@ -1,6 +1,8 @@
 """The results that a study keeps, so that it can be reviewed without its loans."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+
+from riskcore.fitted import checksum
 
 Figures = dict[str, float | None]
 Paths = dict[str, tuple[float, ...]]
@@ -16,6 +18,7 @@ class Results:
     scenarios, descriptions: each one's key figures, and its economy in a sentence.
     history, paths: the last five years of each series, and by scenario the next five.
     years: by scenario, the rows of the table by year.
+    checksum: of all the rest, from version 6. It finds accidents, and not fraud.
     """
 
     choices: str
@@ -29,3 +32,8 @@ class Results:
     history: Paths = field(default_factory=dict)
     paths: dict[str, Paths] = field(default_factory=dict)
     years: dict[str, tuple[Figures, ...]] = field(default_factory=dict)
+    checksum: str = ""
+
+    def sealed(self) -> "Results":
+        """With the checksum of what it now holds."""
+        return replace(self, checksum=checksum(asdict(replace(self, checksum=""))))

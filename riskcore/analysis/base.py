@@ -57,9 +57,7 @@ class Base:
     @property
     def notes(self) -> tuple[Note, ...]:
         """How the data was read, and whether a saved model was fitted to other data."""
-        fitted = self.study.fitted
-        differences = fitted.differences(self.portfolio) if fitted else ()
-        return (*differences, *self.portfolio.notes)
+        return (*self.study.notes_on(self.portfolio), *self.portfolio.notes)
 
     def reading(self, *scenarios: Scenario) -> Reading:
         """How the loan and macro files were understood, and the files of these scenarios."""
@@ -79,7 +77,8 @@ class Base:
 
         inputs = (self._model_key, study.loss, study.definitions)
         found = self._remember("Packing the model", inputs, fit, quiet=True)
-        return replace(study, definitions=found.definitions, spec=found.spec, fitted=found.fitted)
+        footed = study.footed_on(self.portfolio)
+        return replace(footed, definitions=found.definitions, spec=found.spec, fitted=found.fitted)
 
     # The view
 
@@ -182,8 +181,9 @@ class Base:
     @property
     def _model_key(self) -> object:
         """What tells one model from another: its spec, and for a saved one its checksum."""
-        saved = self.study.saved_for(self.study.spec)
-        return self.study.spec, saved.saved["checksum"] if saved else None
+        fitted = self.study.fitted
+        kept = fitted and (fitted.approved or self.study.saved_for(self.study.spec))
+        return self.study.spec, fitted.saved["checksum"] if fitted and kept else None
 
     def _model(self) -> Model:
         work = partial(self.study.model_for, self.portfolio, self.progress)

@@ -168,10 +168,18 @@ class Exploring(Forecasting):
     def movement(
         self, start: str | int | None = None, earlier: "Exploring | None" = None
     ) -> Movement:
-        """From the allowance at `start`, a year before unless given, to that on the view's date.
+        """From the allowance at `start` to that on the view's date.
 
+        Unless given, that is the date of the study's saved results, or else a year before.
         With `earlier`, the analysis of an earlier file, it starts from that one's last period.
         """
+        saved = self.study.period_of_results(self.portfolio.calendar)
+        if (
+            start is None
+            and earlier is None
+            and saved in range(self.portfolio.periods[0], self._as_of)
+        ):
+            start = self.portfolio.calendar.label(saved or 0)
         opening = self._opening(start) if earlier is None else self._other_opening(earlier, start)
         sides = [each._side() for each in (opening, self)]
         if not self.snapshot().loans["exposure"].notna().any():
@@ -188,7 +196,11 @@ class Exploring(Forecasting):
         # Within one history, the opening date's warnings would repeat those of the closing date.
         warned = sides[1:] if earlier is None else sides
         inherited = [note for side in warned for note in carried(side.provisions.notes)]
-        if sides[1].overlays and not opening._is_today:
+        results = opening.study.results
+        as_saved = opening.study.period_of_results(self.portfolio.calendar) == opening._as_of
+        if results and as_saved and not self._rules:
+            found = found.opening_at(results.totals)
+        elif sides[1].overlays and not opening._is_today:
             text = "The study has no earlier overlays, so all of today's count as a change."
             inherited.append(Caution(text, "method"))
         notes = (*opening.view_notes(), *found.notes, *inherited)
@@ -357,7 +369,7 @@ class Exploring(Forecasting):
         return Side(
             snapshot=self.snapshot(),
             projector=whole.projector(),
-            scenarios=tuple(map(self._from_date, self.study.weighted_scenarios)),
+            scenarios=tuple(map(self.from_date, self.study.weighted_scenarios)),
             provisions=held,
             in_view=self._in_view(may_be_empty=True),
             overlays=0.0 if self._rules else float(held.overlays["allowance"].sum()),

@@ -12,9 +12,9 @@ from riskcore.cohorts.panel import Cohorts, from_loans
 from riskcore.compute import Flags
 from riskcore.data import single_loans
 from riskcore.data.book import book_of, reconciliation
-from riskcore.data.history import long_run_default_rate
 from riskcore.data.single_loans import Values
 from riskcore.explore import columns
+from riskcore.fitted import long_run_of
 from riskcore.forecast import breakdown, option, sensitivity, tails
 from riskcore.forecast.capital import Capital, capital, grade_of
 from riskcore.forecast.loan import LoanOutlook, LoanScore, loan_outlook, loan_score
@@ -26,6 +26,8 @@ from riskcore.messages import Caution, Unsupported, listing, silent
 from riskcore.models.cycle import factor_paths
 from riskcore.models.spec import Spec
 from riskcore.scenarios.baseline import BaselineRecord, baseline_record
+from riskcore.scenarios.older import check_start
+from riskcore.scenarios.presets import from_today
 from riskcore.scenarios.scenario import Scenario
 from riskcore.validation.opinions import Opinions, opinions
 
@@ -40,6 +42,7 @@ class Forecasting(Base):
         model = self._model()
 
         def build() -> Projector:
+            self.from_date(self.study.baseline.scenario)  # for its question
             if self._rules:
                 whole = self._all_loans.projector()
                 return whole.but(whole.whole_book.only(self._draws()))
@@ -53,26 +56,31 @@ class Forecasting(Base):
             "Forecasting the economy", self._projector_key, build, bool(self._rules)
         )
 
+    def from_date(self, scenario: Scenario | None) -> Scenario:
+        """The scenario from the view's date. Levels with no footing are from the last period."""
+        portfolio = self.portfolio
+        scenario = scenario or Scenario()
+        if not self._is_the_studys_data:
+            check_start(scenario, portfolio.economy.until(portfolio.periods[-1]))
+        scenario = from_today(scenario, portfolio)
+        return scenario.on(portfolio.economy.until(self._as_of), portfolio.calendar)
+
     def from_today(self, scenario: Scenario) -> Scenario:
-        """A scenario whose paths set out from the view's date, as a study must keep it."""
-        return self._moved(scenario, self._as_of, self.portfolio.periods[-1])
+        """A scenario that was made on the view's date, as it sets out from the last period."""
+        then = scenario.on(self.portfolio.economy.until(self._as_of), self.portfolio.calendar)
+        return from_today(then, self.portfolio)
 
-    def _from_date(self, scenario: Scenario | None) -> Scenario:
-        """The inverse of `from_today`."""
-        return self._moved(scenario or Scenario(), self.portfolio.periods[-1], self._as_of)
-
-    def _moved(self, scenario: Scenario, source: int, target: int) -> Scenario:
-        if source == target:
-            return scenario
-        known = self.portfolio.economy.until
-        return scenario.moved(known(source), known(target), self.portfolio.calendar)
+    @property
+    def _is_the_studys_data(self) -> bool:
+        return bool(self.study.fitted and not self.study.fitted.differences(self.portfolio))
 
     def projection(
         self, scenario: Scenario | None = None, horizon: int | None = None
     ) -> Projection:
         """PD and expected loss of the active loans in view, by default under the baseline."""
         projector = self.projector()
-        scenario = self._from_date(scenario)
+        lacking = scenario.left_out(self.portfolio.economy) if scenario else []
+        scenario = self.from_date(scenario)
         columns.checked(self.portfolio, [each.where for each in scenario.shocks if each.where])
         result = self._remember(
             "Projecting the loans",
@@ -80,12 +88,14 @@ class Forecasting(Base):
             partial(projector.project, scenario.canonical, horizon),
             quiet=projector.book.loans < _QUICK_LOANS,
         )
-        result = replace(result, scenario=scenario, notes=(*result.notes, *scenario.notes))
+        result = replace(
+            result, scenario=scenario, notes=(*result.notes, *scenario.notes, *lacking)
+        )
         return self._carrying(result, with_model=True, in_view=True)
 
     def bridge(self, scenario: Scenario | None = None, horizon: int | None = None) -> pd.DataFrame:
         """From the PD of the model's equations to that projection's, an adjustment at a time."""
-        inputs = (self.projector(), self._from_date(scenario).canonical, horizon)
+        inputs = (self.projector(), self.from_date(scenario).canonical, horizon)
         return self._ask("Tracing the PD", Projector.bridge, *inputs)
 
     def uncertainty(
@@ -95,7 +105,7 @@ class Forecasting(Base):
         periods = check_horizon(self.portfolio, horizon)
         inputs = (
             self.projector(),
-            self._from_date(scenario).canonical,
+            self.from_date(scenario).canonical,
             periods,
             self._model_error(),
         )
@@ -105,7 +115,9 @@ class Forecasting(Base):
         """That projection by each of the main families, fitted with the study's other settings."""
 
         def project(spec: Spec) -> Projection:
-            other = self.with_study(replace(self.study, spec=spec), silent)
+            other = self.with_study(
+                replace(self.study, spec=spec, fitted=self.study.saved_for(spec)), silent
+            )
             return other.projection(scenario, horizon)
 
         return opinions(self._model(), self.portfolio, project, self.progress)
@@ -170,11 +182,13 @@ class Forecasting(Base):
         whole = self._all_loans
         projector = whole.projector()
         baseline = whole.projection()
-        needed = self._remember(
-            "Working out capital",
-            whole._projector_key,
-            lambda: capital(projector, baseline, long_run_default_rate(self.portfolio)),
-        )
+        saved = self.study.saved_for(self.study.spec)
+
+        def work() -> Capital:
+            long_run = (saved and saved.long_run) or long_run_of(self.portfolio)
+            return capital(projector, baseline, *long_run)
+
+        needed = self._remember("Working out capital", whole._projector_key, work)
         if self._rules:
             needed = replace(needed, by_loan=self._those_in_view(needed.by_loan))
         return self._carrying(needed, with_model=True, in_view=True)
@@ -189,7 +203,7 @@ class Forecasting(Base):
         """From the baseline's lifetime loss to the scenario's, a driver at a time."""
         work = partial(sensitivity.waterfall, progress=self.progress)
         return self._ask(
-            "Splitting the loss", work, self.projector(), self._from_date(scenario).canonical
+            "Splitting the loss", work, self.projector(), self.from_date(scenario).canonical
         )
 
     def tornado(self) -> pd.DataFrame:
@@ -220,7 +234,7 @@ class Forecasting(Base):
         """The study's cohort regression, on the whole book or on a file of `rates`."""
         spec = self.study.cohorts
         baseline = self.study.baseline
-        scenario = scenario or Scenario()
+        scenario = self.with_view().from_date(scenario)
         if rates is not None:
             return cohort_forecasting.translated_outlook(
                 rates, spec, scenario, self.portfolio, horizon, baseline

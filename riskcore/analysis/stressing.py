@@ -25,7 +25,7 @@ class Stressing(Forecasting):
         """
         whole = self._all_loans
         projector = whole.projector()
-        scenario = self._from_date(scenario).canonical
+        scenario = self.from_date(scenario).canonical
         changed = scenario.series(projector.baseline)
         names = list(dict.fromkeys([*projector.macro_drivers, *changed, *also]))
         steps = ramp or projector.calendar.per_year
@@ -41,12 +41,14 @@ class Stressing(Forecasting):
         """The scenario that takes a series from today to `value`. A new shock has that `timing`."""
         projector = self.with_view().projector()
         path_of = partial(projector.path, also=[name])
-        return with_peak(scenario, path_of, name, value, projector.origin, timing)
+        placed = self.with_view().from_date(scenario)
+        moved = with_peak(placed, path_of, name, value, projector.origin, timing)
+        return self.with_view().from_date(moved)
 
     def years(self, scenario: Scenario | None = None) -> Years:
         """Stages, allowances, impairment and capital, today and for three years of a scenario."""
         warnings = carried(self.projection(scenario).notes)
-        scenario = self._from_date(scenario)
+        scenario = self.from_date(scenario)
         today = self.provisions()
         needed = None
         with suppress(Unsupported):
@@ -58,7 +60,7 @@ class Stressing(Forecasting):
             (self._projector_key, scenario.canonical, choices),
             partial(by_year, self.projector(), scenario, today, needed, study.balance_sheet),
         )
-        charged = already_provided(scenario, [*map(self._from_date, study.weighted_scenarios)])
+        charged = already_provided(scenario, [*map(self.from_date, study.weighted_scenarios)])
         notes = (*charged, *carried(today.notes), *warnings, *result.notes)
         result = replace(result, scenario=scenario, notes=notes)
         return self._carrying(result, with_model=True, in_view=True)

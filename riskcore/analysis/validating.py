@@ -10,11 +10,12 @@ import pandas as pd
 from riskcore.analysis.base import Base, Result, cache_key
 from riskcore.data.portfolio import Portfolio
 from riskcore.forecast.projection import check_horizon
-from riskcore.messages import Note, Unsupported
+from riskcore.messages import Note, Remedy, Unsupported
 from riskcore.models.spec import Spec
 from riskcore.validation import curves, lifetimes, rivals, stability, typical
 from riskcore.validation.backtests import Backtest, backtest_horizons
-from riskcore.validation.plan import BacktestPlan
+from riskcore.validation.monitoring import Monitoring, monitor
+from riskcore.validation.plan import BacktestPlan, first_origin
 from riskcore.validation.review import Review
 
 FIRST_ROW = "to each loan as it was first seen"
@@ -126,6 +127,50 @@ class Validating(Base):
         return self._remember(
             "Reviewing the backtest", (inputs, self._view_key), review, quiet=True
         )
+
+    def monitoring(self, horizon: int | None = None) -> Monitoring:
+        """The study's saved model, never refitted, from its last period on.
+
+        The horizon is a year unless given, or as much of one as has passed.
+        """
+        study, portfolio, selection = self.study, self.portfolio, self._selection()
+        portfolio.require_history("Backtests")
+        if not (saved := study.saved_for(study.spec)):
+            raise Unsupported(
+                "There is no saved model. Give a study, and leave its model's settings as they are."
+            )
+        last = saved.data.last_period or study.period_of_results(portfolio.calendar)
+        if last is None and study.plan.first_origin is None:
+            text = (
+                "The study does not say where its data ended. Give that period as the first origin."
+            )
+            raise Unsupported(text, Remedy("first-origin"))
+        start = max(last or first_origin(portfolio, study.plan), portfolio.periods[0])
+        if (passed := self._as_of - start) < 1:
+            raise Unsupported(
+                f"The saved model is tested on what followed {portfolio.calendar.name(start)}, and "
+                f"{portfolio.name} has nothing later. Load a later history."
+            )
+        periods = min(check_horizon(portfolio, horizon or study.backtest_horizon), passed)
+        plan = replace(study.plan, first_origin=portfolio.calendar.label(start))
+
+        def work() -> Monitoring:
+            (result,) = backtest_horizons(
+                selection.portfolio,
+                study.spec,
+                [periods],
+                plan,
+                progress=self.progress,
+                loss=study.loss,
+                baseline=study.baseline,
+                chosen=selection if selection.rules else None,
+                saved=(self._model(), saved.experience, saved.lgd),
+            )
+            notes = (*self.view_notes("at each origin"), *self.carried_notes(), *result.notes)
+            return monitor(Review(self.dated(), result, {}, notes))
+
+        inputs = (self._model_key, plan, periods, study.loss, study.baseline.method, self._view_key)
+        return self._remember("Testing the saved model", inputs, work)
 
     def structural_break(self, horizon: int | None = None) -> stability.Break:
         """A test for a change in the coefficients, on the terms of the backtest's last refit."""

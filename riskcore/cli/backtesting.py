@@ -41,6 +41,10 @@ def backtest(
     tests: Annotated[
         bool, Option(help="Add validation tests, drift, a break test and a run-off.")
     ] = False,
+    as_saved: Annotated[
+        bool,
+        Option("--as-saved", help="Test the study's model, never refitted, since it was saved."),
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Forecast from each past origin with what was known then, and compare with what happened."""
@@ -54,7 +58,8 @@ def backtest(
         analysis = terms.applied(analysis, family, horizon).with_choices(
             plan=override(study.plan, **vars(plan)), variants=study.variants | rivals
         )
-        review = analysis.backtest(horizon)
+        monitoring = analysis.monitoring(horizon) if as_saved else None
+        review = monitoring.review if monitoring else analysis.backtest(horizon)
         result = review.result
         verdict = model_words.backtest_verdict(review)
         output: dict[str, Any] = {
@@ -66,6 +71,11 @@ def backtest(
         }
         brief = ["origin", "complete", "loans", "observed", "predicted", "light", "auc", "brier"]
         shown = {"Windows": review.windows[brief], "Side by side": review.side_by_side}
+        output["as_saved"] = as_saved
+        if monitoring:
+            verdict.insert(0, model_words.monitoring_summary(monitoring))
+            output |= fields(monitoring, "checks", "should_refit")
+            shown = {"Checks": monitoring.checks} | shown
         if len(result.with_losses):
             shown["Losses"] = result.with_losses[["origin", *LOSS_COLUMNS]]
         if not result.segments.empty:
@@ -83,5 +93,6 @@ def backtest(
                 shown |= {f"{name}: {title.lower()}": table for title, table in found.items()}
             with suppress(Unsupported):
                 output["run_off"] = review.run_off(min(result.models))
-                output["break"] = asdict(analysis.structural_break(horizon))
+                if not as_saved:
+                    output["break"] = asdict(analysis.structural_break(horizon))
     show(as_json, output, " ".join(verdict), shown, review.notes, analysis.reading())

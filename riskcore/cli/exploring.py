@@ -12,6 +12,7 @@ from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
 from riskcore.cli.scenario_files import share_out
 from riskcore.cli.study_options import (
+    AllowanceOptions,
     BaselineOptions,
     Family,
     LoansInView,
@@ -23,7 +24,8 @@ from riskcore.cli.study_options import (
 from riskcore.messages import RiskcoreError
 
 Start = Annotated[
-    str | None, Option("--from", metavar="PERIOD", help="A year before the end unless given.")
+    str | None,
+    Option("--from", metavar="PERIOD", help="A year before the end, or the study's date."),
 ]
 _BRIEF = ["loans", "exposure", "share", "default_rate", "pd", "expected_loss", "stressed_loss"]
 _LOANS_LISTED = 10
@@ -115,6 +117,7 @@ def movement(
     economy: BaselineOptions,
     loss: LossOptions,
     view: LoansInView,
+    allowance: AllowanceOptions,
     family: Family = None,
     start: Start = None,
     end: Annotated[
@@ -129,15 +132,15 @@ def movement(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Why the allowance changed between two dates: the roll-forward of IFRS 7."""
+    """Why the allowance changed between two dates, step by step."""
     with progress_bar() as progress:
         from riskcore.report import book_words as words
 
         if earlier_study and not earlier:
             raise RiskcoreError("--earlier-study goes with an --earlier file. Add one.")
-        data, files = share_out(data, [economy.baseline_scenario])
+        data, files = share_out(data, [economy.baseline_scenario, *allowance.scenarios])
         analysis = economy.applied(view.of(data.open(progress), end), files)
-        analysis = loss.applied(terms.applied(analysis, family))
+        analysis = allowance.applied(loss.applied(terms.applied(analysis, family)), files)
         opening = None
         if earlier:
             opening = replace(data, files=earlier, study=earlier_study or data.study).open(progress)

@@ -3,28 +3,27 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import riskcore
-from riskcore.cli.arguments import AsJson, Fraction, Horizon, PerLoan, override, pairs_of
+from riskcore.cli.arguments import AsJson, Horizon, PerLoan, override, pairs_of
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
-from riskcore.cli.scenario_files import ScenarioFiles, share_out
+from riskcore.cli.scenario_files import share_out
 from riskcore.cli.study_options import (
+    AllowanceOptions,
     BaselineOptions,
     Family,
     LossOptions,
+    SaveOptions,
     ScenarioOptions,
     TermOptions,
     ViewOptions,
 )
-from riskcore.messages import Caution, RiskcoreError, Unsupported, carried, parse_number
+from riskcore.messages import Caution, RiskcoreError, Unsupported, carried
 from riskcore.resources import write_file
-
-if TYPE_CHECKING:
-    from riskcore import Analysis, Scenario
 
 _FIGURES = ("pd", "expected_loss", "lifetime_pd", "lifetime_expected_loss", "stress_loss_rate")
 
@@ -100,31 +99,9 @@ def provisions(
     economy: BaselineOptions,
     loss: LossOptions,
     view: ViewOptions,
+    allowance: AllowanceOptions,
+    saving: SaveOptions,
     family: Family = None,
-    weight: Annotated[
-        list[str] | None,
-        Option(metavar="SCENARIO=WEIGHT", help="Such as baseline=0.7 or severe=0.3; repeatable."),
-    ] = None,
-    overlay: Annotated[
-        list[str] | None,
-        Option(
-            metavar="REASON=AMOUNT", help="Added to the allowances; money, or with %; repeatable."
-        ),
-    ] = None,
-    stage_rule: Annotated[
-        str | None, Option(metavar="lifetime|12-month", help="The PD that stage 2 compares.")
-    ] = None,
-    probation_months: Annotated[
-        int | None, Option(help="For which a cured loan stays in stage 2; 12 unless given.")
-    ] = None,
-    stage_3_months: Annotated[
-        int | None, Option(help="For which it first stays in stage 3; none unless given.")
-    ] = None,
-    stage_ratio: Annotated[
-        float | None, Option(help="The PD multiple that triggers stage 2.")
-    ] = None,
-    stage_rise: Fraction = None,
-    downturn_fall: Fraction = None,
     balance_sheet: Annotated[
         str | None, Option(metavar="run-off|constant", help="Of the table by year.")
     ] = None,
@@ -137,29 +114,22 @@ def provisions(
         from riskcore.report import tables, words
         from riskcore.report.files import write_table
 
-        weighted = [name for name, _ in pairs_of(weight, "SCENARIO=WEIGHT")]
-        data.check_out(out, economy.baseline_scenario, future.scenario, *weighted)
-        data, files = share_out(data, [economy.baseline_scenario, future.scenario, *weighted])
-        analysis = loss.applied(
-            terms.applied(economy.applied(view.applied(data.open(progress)), files), family),
-            stage_rule=stage_rule,
-            probation_months=probation_months,
-            stage_3_months=stage_3_months,
-            stage_ratio=stage_ratio,
-            stage_rise=stage_rise,
-            downturn_fall=downturn_fall,
-        )
-        scenarios = tuple(_weighted(analysis, weight, files)) if weight else ()
+        named = [economy.baseline_scenario, future.scenario, *allowance.scenarios]
+        data.check_out(out, *named)
+        saving.check(data.inputs)
+        data, files = share_out(data, named)
+        analysis = terms.applied(economy.applied(view.applied(data.open(progress)), files), family)
+        analysis = allowance.applied(loss.applied(analysis), files)
         if future != ScenarioOptions():
             chosen = future.chosen(analysis.study, analysis.portfolio, files)
-            if chosen.name in [each.name for each in scenarios]:
+            weighted = analysis.study.scenarios if allowance.weight else ()
+            if chosen.name in [each.name for each in weighted]:
                 raise RiskcoreError(f"'{chosen.name}' has a --weight already. Drop --scenario.")
-            scenarios += (replace(chosen, weight=0.0 if weight else 1.0),)
-        if scenarios:
-            analysis = analysis.with_choices(scenarios=scenarios)
-        overlays = (*analysis.study.overlays, *map(riskcore.Overlay.parse, overlay or ()))
-        study = override(analysis.study, overlays=overlays, balance_sheet=balance_sheet)
-        analysis = analysis.with_study(study)
+            chosen = replace(chosen, weight=0.0 if weighted else 1.0)
+            analysis = analysis.with_choices(scenarios=(*weighted, chosen))
+        study = override(analysis.study, balance_sheet=balance_sheet)
+        analysis = saving.applied(analysis.with_study(study))
+        saving.write(analysis)
         held = analysis.provisions()
         output = fields(held, "ifrs9", "cecl", "modelled", "overlays", "stages", "triggers")
         output["reconciliation"] = held.reconciliation
@@ -195,21 +165,6 @@ def provisions(
         notes,
         analysis.reading(*analysis.study.scenarios),
     )
-
-
-def _weighted(
-    analysis: "Analysis", weights: list[str], files: ScenarioFiles
-) -> tuple["Scenario", ...]:
-    """Unless it is named, the baseline takes whatever weight is left."""
-    scenarios = []
-    for name, share in pairs_of(weights, "SCENARIO=WEIGHT"):
-        scenario = files.find(name, analysis.study, analysis.portfolio)
-        scenarios.append(replace(scenario, weight=parse_number(share, f"The weight of {name}")))
-    baseline = riskcore.Scenario()
-    rest = 1 - sum(each.weight for each in scenarios)
-    if rest > 1e-9 and all(each.name != baseline.name for each in scenarios):
-        scenarios.insert(0, replace(baseline, weight=rest))
-    return tuple(scenarios)
 
 
 def stress(

@@ -1,11 +1,9 @@
 """The commands that screen covariates and fit models."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Option
 
-import riskcore
 from riskcore.cli.arguments import AsJson, Edges, Exact, Horizon, override, parse_edges
 from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import fields, progress_bar, show
@@ -14,6 +12,7 @@ from riskcore.cli.study_options import (
     BaselineOptions,
     Family,
     MethodOptions,
+    SaveOptions,
     TermOptions,
     ViewOptions,
 )
@@ -73,27 +72,23 @@ def fit(
     data: DataOptions,
     terms: TermOptions,
     economy: BaselineOptions,
+    saving: SaveOptions,
     family: Family = None,
     horizon: Horizon = None,
     variants: Annotated[bool, Option(help="The heterogeneity model's four variants.")] = False,
     truth: Annotated[bool, Option(help="For simulated loans, estimates beside the truth.")] = False,
-    save: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the study, with its model and results.")
-    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a model of default and prepayment. --horizon is for the fixed-horizon logit."""
     with progress_bar() as progress:
         from riskcore.report import model_words, tables
-        from riskcore.report.files import check_study_target
 
-        if save:
-            check_study_target(save, data.inputs)
+        saving.check(data.inputs)
         data, files = share_out(data, [economy.baseline_scenario])
         analysis = terms.applied(economy.applied(data.open(progress), files), family, horizon)
+        analysis = saving.applied(analysis)
         model = analysis.model()
-        if save:
-            riskcore.with_results(analysis).save(save)
+        saving.write(analysis)
         more = tables.model_tables(analysis)
         if variants:
             more["Variants"] = analysis.four_variants()

@@ -78,6 +78,9 @@ def show(
     if as_json:
         texts = [with_flag(note, note.remedy) for note in ordered]
         output = {**result, "notes": texts, "findings": [note.as_dict() for note in ordered]}
+        output["approved"] = next(
+            (each.subject for each in ordered if each.kind == "approved"), None
+        )
         if reading is not None:
             output["reading"] = [asdict(line) for line in reading]
         print(json.dumps(_plain(output), indent=2, allow_nan=False))

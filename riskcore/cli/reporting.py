@@ -12,9 +12,11 @@ from riskcore.cli.data_options import DataOptions
 from riskcore.cli.output import progress_bar, show
 from riskcore.cli.scenario_files import share_out
 from riskcore.cli.study_options import (
+    AllowanceOptions,
     BaselineOptions,
     Family,
     LossOptions,
+    SaveOptions,
     ScenarioOptions,
     TermOptions,
     ViewOptions,
@@ -28,6 +30,8 @@ def report(
     economy: BaselineOptions,
     loss: LossOptions,
     view: ViewOptions,
+    allowance: AllowanceOptions,
+    saving: SaveOptions,
     family: Family = None,
     out: Annotated[
         list[Path] | None,
@@ -36,38 +40,30 @@ def report(
             help="An .html or .xlsx file; repeatable. Both, as 'report', if omitted.",
         ),
     ] = None,
-    save: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the study too, for 'riskcore review'.")
-    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the whole study as an HTML file and an Excel workbook."""
     files = out or [Path("report.html"), Path("report.xlsx")]
     with progress_bar() as progress:
-        from riskcore.report.files import check_study_target, check_target
+        from riskcore.report.files import check_target
         from riskcore.report.writing import write_analysis
 
+        named = [economy.baseline_scenario, future.scenario, *allowance.scenarios]
         for file in files:
-            check_target(
-                file, [*data.inputs, *filter(None, [future.scenario, economy.baseline_scenario])]
-            )
-        if save:
-            check_study_target(save, data.inputs)
-        data, scenario_files = share_out(data, [economy.baseline_scenario, future.scenario])
-        analysis = loss.applied(
-            terms.applied(
-                economy.applied(view.applied(data.open(progress)), scenario_files), family
-            )
-        )
+            check_target(file, [*data.inputs, *filter(None, named)])
+        saving.check(data.inputs)
+        data, scenario_files = share_out(data, named)
+        analysis = economy.applied(view.applied(data.open(progress)), scenario_files)
+        analysis = loss.applied(terms.applied(analysis, family))
+        analysis = saving.applied(allowance.applied(analysis, scenario_files))
         study = analysis.study
         if future != ScenarioOptions():
             study = replace(
                 study, scenario=future.chosen(study, analysis.portfolio, scenario_files)
             )
         written = write_analysis(analysis.with_study(study.with_stress(analysis.portfolio)), files)
-        if save:
-            riskcore.with_results(analysis.with_study(study), backtest=True).save(save)
-    names = [str(file) for file in [*files, save] if file]
+        saving.write(analysis.with_study(study), backtest=True)
+    names = [str(file) for file in [*files, saving.save] if file]
     answers = {section.title: section.answer for section in written.sections}
     output = {"files": names, "sections": answers}
     show(
@@ -75,7 +71,7 @@ def report(
         output,
         f"Wrote {' and '.join(names)}.",
         {},
-        written.warnings,
+        [*written.warnings, *analysis.carried_notes()],
         analysis.reading(*study.compared_scenarios),
     )
 

@@ -1,6 +1,8 @@
 """The groups of options that change a study: its model, backtest, scenario and losses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -193,6 +195,7 @@ class ScenarioOptions:
 
     def chosen(self, study: "Study", portfolio: "History", files: ScenarioFiles) -> "Scenario":
         """The scenario that these options describe; with none, the study's."""
+        from riskcore.scenarios.presets import from_today
         from riskcore.scenarios.scenario import marked
 
         if not self.shock and (self.ramp, self.hold, self.fade) != (1, None, 1):
@@ -203,6 +206,8 @@ class ScenarioOptions:
             )
         start = files.find(self.scenario, study, portfolio) if self.scenario else study.scenario
         start = start or riskcore.Scenario("Shocked" if self.shock or self.policy else "Baseline")
+        if self.shock and start.footing:
+            start = from_today(start, portfolio)  # the shocks are in this data's units and periods
         shocks = (
             replace(riskcore.Shock.parse(text), ramp=self.ramp, hold=self.hold, fade=self.fade)
             for text in self.shock or ()
@@ -247,9 +252,19 @@ class BaselineOptions(MethodOptions):
     baseline_scenario: Annotated[
         str | None, Option(metavar="FILE|NAME", help="A scenario to serve as the baseline.")
     ] = None
+    older_paths: Annotated[
+        str | None,
+        Option(metavar="changes|levels", help="What an older study's paths are."),
+    ] = None
 
     def applied(self, analysis: "Analysis", files: ScenarioFiles) -> "Analysis":
         """The analysis with that baseline."""
+        from riskcore.scenarios.older import answered
+
+        if paths := self.older_paths:
+            analysis = analysis.with_study(
+                analysis.study.with_scenarios(lambda s: answered(s, paths))
+            )
         study = self.with_method(analysis).study
         levels = {
             name: parse_number(level.strip().removesuffix("%"), f"The long-run level of {name}")
@@ -283,9 +298,106 @@ class LossOptions:
         float | None, Option(metavar="FRACTION", help="Each loan's own rate if omitted.")
     ] = None
 
-    def applied(self, analysis: "Analysis", **more: Any) -> "Analysis":
-        """The analysis with these loss assumptions, and any `more` that a command adds."""
-        return analysis.with_choices(loss=override(analysis.study.loss, **vars(self), **more))
+    def applied(self, analysis: "Analysis") -> "Analysis":
+        """The analysis with these loss assumptions."""
+        return analysis.with_choices(loss=override(analysis.study.loss, **vars(self)))
+
+
+@dataclass(frozen=True)
+class AllowanceOptions:
+    """The scenarios' weights, overlays, and the rules of staging."""
+
+    heading = "The allowance"
+
+    weight: Annotated[
+        list[str] | None,
+        Option(metavar="SCENARIO=WEIGHT", help="Such as baseline=0.7 or severe=0.3; repeatable."),
+    ] = None
+    overlay: Annotated[
+        list[str] | None,
+        Option(
+            metavar="REASON=AMOUNT",
+            help="Money, or with %; it replaces one of that reason; repeatable.",
+        ),
+    ] = None
+    stage_rule: Annotated[
+        str | None, Option(metavar="lifetime|12-month", help="The PD that stage 2 compares.")
+    ] = None
+    probation_months: Annotated[
+        int | None, Option(help="For which a cured loan stays in stage 2; 12 unless given.")
+    ] = None
+    stage_3_months: Annotated[
+        int | None, Option(help="For which it first stays in stage 3; none unless given.")
+    ] = None
+    stage_ratio: Annotated[float | None, Option(help="The PD multiple that triggers stage 2.")] = (
+        None
+    )
+    stage_rise: Fraction = None
+    downturn_fall: Fraction = None
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The names or files that are given a weight."""
+        return [name for name, _ in pairs_of(self.weight, "SCENARIO=WEIGHT")]
+
+    def applied(self, analysis: "Analysis", files: ScenarioFiles) -> "Analysis":
+        """The analysis with these. Unless it is named, the baseline takes the weight that is left."""
+        study = analysis.study
+        scenarios = [
+            replace(
+                files.find(name, study, analysis.portfolio),
+                weight=parse_number(share, f"The weight of {name}"),
+            )
+            for name, share in pairs_of(self.weight, "SCENARIO=WEIGHT")
+        ]
+        baseline = riskcore.Scenario()
+        rest = 1 - sum(each.weight for each in scenarios)
+        if scenarios and rest > 1e-9 and all(each.name != baseline.name for each in scenarios):
+            scenarios.insert(0, replace(baseline, weight=rest))
+        given = [*map(riskcore.Overlay.parse, self.overlay or ())]
+        standing = (each for each in study.overlays if each.reason not in [o.reason for o in given])
+        staging = {
+            name: value for name, value in vars(self).items() if name not in ("weight", "overlay")
+        }
+        return analysis.with_choices(
+            scenarios=tuple(scenarios) or study.scenarios,
+            overlays=(*standing, *given),
+            loss=override(study.loss, **staging),
+        )
+
+
+@dataclass(frozen=True)
+class SaveOptions:
+    """Saving the study."""
+
+    heading = "The study"
+
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the study, with its model and results.")
+    ] = None
+    approve: Annotated[
+        str | None, Option(metavar="TEXT", help="Who approved the model, and when; with --save.")
+    ] = None
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        """Refuse, before any work is done, a study that could not or must not be written."""
+        from riskcore.report.files import check_study_target
+
+        if self.save:
+            check_study_target(self.save, inputs)
+        elif self.approve is not None:
+            raise RiskcoreError("An approval is kept in a study. Add --save FILE.")
+
+    def applied(self, analysis: "Analysis") -> "Analysis":
+        """The analysis with any approval."""
+        if self.approve is None:
+            return analysis
+        return analysis.with_study(analysis.fitted_study().with_approval(self.approve))
+
+    def write(self, analysis: "Analysis", backtest: bool = False) -> None:
+        """Save the study, if that was asked for."""
+        if self.save:
+            riskcore.with_results(analysis, backtest).save(self.save)
 
 
 @dataclass(frozen=True)

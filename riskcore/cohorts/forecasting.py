@@ -1,6 +1,5 @@
 """Cohort models under a scenario, and their backtest."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +11,8 @@ from riskcore.data import columns as c
 from riskcore.forecast.engine import chain
 from riskcore.messages import Caution, Note, RiskcoreError
 from riskcore.scenarios.baseline import MacroBaseline
-from riskcore.scenarios.presets import PRESETS, History, preset
-from riskcore.scenarios.scenario import Scenario, Shock, series_name
+from riskcore.scenarios.presets import History, from_today
+from riskcore.scenarios.scenario import Scenario
 
 _MOST_YEARS = 50
 _FORECAST_YEARS = 5
@@ -176,57 +175,8 @@ def mean_miss(windows: pd.DataFrame) -> float:
 
 
 def translated(scenario: Scenario, source: History, data: Cohorts) -> Scenario:
-    """A loan portfolio's scenario for other data, with series matched by role.
-
-    A path keeps its changes from today, and everything keeps its timing in months.
-    """
-    theirs = source.economy
-    ours = data.economy
-    matches = {
-        name: ours.roles[role]
-        for role, name in theirs.roles.items()
-        if role in ours.roles
-        and theirs.series[name].compounding == ours.series[ours.roles[role]].compounding
-    }
-    source_months = source.calendar.months
-    own_months = data.calendar.months
-
-    def in_own_unit(name: str) -> float:
-        return ours.point(matches[name]) / theirs.point(name)
-
-    def in_own_periods(periods: int) -> int:
-        return max(round(periods * source_months / own_months), 1)
-
-    def moved_path(name: str, path: Sequence[float]) -> tuple[float, ...]:
-        their_today = float(theirs.series[name].at(np.array(source.periods[-1])))
-        our_today = float(ours.series[matches[name]].at(np.array(data.periods[-1])))
-        months_given = np.arange(len(path) + 1) * source_months
-        months_wanted = np.arange(own_months, max(months_given[-1], own_months) + 1, own_months)
-        values = np.interp(months_wanted, months_given, [their_today, *path])
-        if theirs.series[name].compounding:
-            return tuple((values * our_today / their_today).tolist())
-        return tuple((our_today + (values - their_today) * in_own_unit(name)).tolist())
-
-    def moved_shock(name: str, shock: Shock) -> Shock:
-        return replace(
-            shock,
-            series=matches[name],
-            change=shock.change if shock.relative else shock.change * in_own_unit(name),
-            ramp=in_own_periods(shock.ramp),
-            hold=in_own_periods(shock.hold) if shock.hold else shock.hold,
-            fade=in_own_periods(shock.fade),
-        )
-
-    shocks = tuple(
-        moved_shock(name, shock)
-        for shock in scenario.shocks
-        if (name := series_name(theirs, shock.series)) in matches
-    )
-    if scenario.name in PRESETS:
-        return replace(preset(scenario.name, data), shocks=shocks)
-    paths = {
-        matches[name]: moved_path(name, path)
-        for given, path in scenario.paths.items()
-        if (name := series_name(theirs, given)) in matches
-    }
-    return Scenario(scenario.name, shocks, paths)
+    """A loan portfolio's scenario for other data. The baseline, if that has none of its series."""
+    placed = from_today(scenario, source)
+    if not any(each.series_in(data.economy, name) for name, each in placed.footing.items()):
+        return Scenario(scenario.name)
+    return replace(from_today(placed, data), policies={}, follow=False)

@@ -1,5 +1,6 @@
-"""Why the allowance changed between two dates: the roll-forward of IFRS 7, loan by loan."""
+"""Why the allowance changed between two dates: its roll-forward, loan by loan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,8 @@ from riskcore.messages import Caution, Note, count
 from riskcore.scenarios.scenario import Scenario
 
 STAGES = ["stage_1", "stage_2", "stage_3"]
+_RESTATED = "Revised data or assumptions"
+_ROUNDING = 1e-7
 _OUTSIDE = "Into or out of the view"
 _OF_EXITS = {
     migration.REPAID: "Repaid loans",
@@ -32,8 +35,8 @@ _DEFAULTED_AND_LEFT = "Defaulted and left"
 _ONLY_IF_ANY = (_OUTSIDE, _DEFAULTED_AND_LEFT, _OF_EXITS[migration.UNKNOWN])
 _METHOD = Note(
     "A loan that stays on the book is first moved to its new stage. It then gets its new balance, "
-    "age and arrears, in the economy that was expected; then the economy as it is; and last the "
-    "model as it is, with its common factor. Joint effects go to the later step. "
+    "age and arrears, in the economy that was expected; then the economy as it is, with the "
+    "common factor; and last the model as it is. Joint effects go to the later step. "
     "Write-offs release the allowance of loans that left in default, whatever they finally lost.",
     "method",
 )
@@ -73,6 +76,24 @@ class Movement:
         whole = pd.concat([first, self.steps, last], ignore_index=True)
         return whole.rename(columns={"step": "line", "change": "total"})
 
+    def opening_at(self, saved: Mapping[str, float | None]) -> "Movement":
+        """From the totals that a study saved. What now differs from them is a step of its own."""
+        if saved.get("ifrs9") is None:
+            return self
+        total = float(saved["ifrs9"] or 0)
+        steps = self.steps.set_index("step")
+        closing_overlays = self.closing - self.closing_stages.sum()
+        stages = np.array([saved.get(name) or 0 for name in STAGES], float)
+        if STAGES[0] not in saved:  # an older study, whose overlays are taken to have stood
+            stages = self.opening_stages * (total - closing_overlays) / self.opening_stages.sum()
+        steps.loc["Overlays", "change"] = round(closing_overlays - (total - stages.sum()), 6) + 0.0
+        restated = self.opening_stages - stages
+        steps = steps.reset_index()
+        if np.abs(restated).max() > _ROUNDING * total:
+            first = pd.DataFrame([[_RESTATED, *restated, restated.sum(), 0]], columns=steps.columns)
+            steps = pd.concat([first, steps], ignore_index=True)
+        return replace(self, steps=steps, opening=total, opening_stages=stages)
+
 
 @dataclass(frozen=True, eq=False)
 class Side:
@@ -94,12 +115,9 @@ def between(opening: Side, closing: Side) -> tuple[pd.DataFrame, pd.DataFrame]:
     if (earlier.model, earlier.lgd, earlier.loss) != (later.model, later.lgd, later.loss):
         pieces = (earlier.loss, earlier.lgd, earlier.experience, later.macro_baseline)
         old_model = Projector(earlier.model, later.portfolio, *pieces)
-    old_model = old_model.but(adjustments=earlier.adjustments)
-    expected = _as_expected(earlier, old_model)
-    starts = (earlier.baseline.until(earlier.origin), expected.baseline.until(later.origin))
-    rolled = [each.moved(*starts, later.calendar) for each in opening.scenarios]
+    expected = _as_expected(earlier, old_model.but(adjustments=earlier.adjustments))
     return (
-        closing.snapshot.aligned(weighted_losses(expected, rolled)),
+        closing.snapshot.aligned(weighted_losses(expected, opening.scenarios)),
         closing.snapshot.aligned(weighted_losses(old_model, closing.scenarios)),
     )
 

@@ -90,8 +90,13 @@ class Capital:
         ).reset_index()
 
 
-def capital(projector: Projector, baseline: Projection, long_run_rate: float) -> Capital:
-    """From the baseline's 12-month PDs, moved so that their mean is the long-run default rate."""
+def capital(
+    projector: Projector, baseline: Projection, long_run_rate: float, periods: int | None = None
+) -> Capital:
+    """From the baseline's 12-month PDs, moved so that their mean is the long-run default rate.
+
+    That rests on a history of so many `periods`, which is the portfolio's unless given.
+    """
     downturn = pd.concat(projector.book.map(lambda part: _downturn_lgd(projector, part)))
     loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(downturn, on="loan")
     shift = _shift_to(long_run_rate, loans["pd"].to_numpy())
@@ -114,7 +119,7 @@ def capital(projector: Projector, baseline: Projection, long_run_rate: float) ->
     if floor > LGD_FLOOR:
         text += f", which keeps the book's LGD at its long-run mean of {projector.lgd.mean:.1%}"
     notes = [Note(f"{text}; no output floor is applied.", "method")]
-    periods = len(projector.portfolio.periods)
+    periods = periods or len(projector.portfolio.periods)
     if periods < _LEAST_YEARS * projector.calendar.per_year:
         text = (
             f"The long-run PD and LGD behind capital rest on {projector.calendar.span(periods)}, "

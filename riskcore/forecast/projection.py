@@ -263,6 +263,7 @@ class Projector:
         are named `also`.
         """
         start = self.baseline
+        scenario = self._placed(scenario)
         wanted = dict.fromkeys([*also, *(scenario.series(start) if scenario.follow else ())])
         if extra := [name for name in wanted if name not in self.series]:
             wider = self._forecast(self.series + extra)[0]
@@ -271,13 +272,21 @@ class Projector:
             )
         return scenario.apply(start, self.calendar, self.origin, self.macro_baseline.method)
 
+    def _placed(self, scenario: Scenario) -> Scenario:
+        return (
+            scenario.on(self.baseline.until(self.origin), self.calendar)
+            if scenario.footing
+            else scenario
+        )
+
     def roll(self, path: Economy, steps: int, summarise: Callable[[Run], Result]) -> list[Result]:
         """Roll the book along a macro path, and return a summary of each block of loans."""
         return roll(self.loans, Start(path, self.adjustments), steps, summarise)
 
     def project(self, scenario: Scenario | None = None, horizon: int | None = None) -> Projection:
         """The book's PDs and losses: by default under the baseline, with a horizon of a year."""
-        scenario = scenario or Scenario()
+        lacking = scenario.left_out(self.baseline) if scenario else []
+        scenario = self._placed(scenario or Scenario())
         periods = check_horizon(self.portfolio, horizon)
         path = self.path(scenario)
         by_loan, totals = self._summed(path, self.steps, periods)
@@ -294,7 +303,7 @@ class Projector:
             by_loan=by_loan,
             term_structure=term_structure,
             macro=macro.set_axis(pd.Index(term_structure["period"])),
-            notes=self._notes(scenario, path, priced),
+            notes=(*self._notes(scenario, path, priced), *lacking),
         )
 
     def scores(self) -> Table:

@@ -8,8 +8,10 @@ from riskcore.report.formats import percent
 from riskcore.screening.ranking import Ranking
 from riskcore.validation.backtests import Backtest
 from riskcore.validation.comparison import Comparison
+from riskcore.validation.monitoring import Monitoring
 from riskcore.validation.moves import HELD_OUT, NextMoves
 from riskcore.validation.review import Review
+from riskcore.validation.rivals import LAST_YEAR
 from riskcore.validation.stability import Break
 
 TRUTH_CAPTION = (
@@ -109,43 +111,70 @@ def loss_backtest_summary(result: Backtest) -> str:
     )
 
 
+def monitoring_summary(found: Monitoring) -> str:
+    """Whether to refit, in a sentence."""
+    checks = found.checks
+    since = found.review.windows["origin"].iloc[0]
+    red, amber = (
+        listing(each[0].lower() + each[1:] for each in checks["check"][checks["light"] == colour])
+        for colour in ("red", "amber")
+    )
+    if found.should_refit:
+        return f"Refit: since {since}, the saved model has a red light for {red}."
+    if red or amber:
+        watched = ", ".join(filter(None, (red, amber)))
+        return f"Keep the saved model, but watch these since {since}: {watched}."
+    return f"Keep the saved model: since {since}, all its lights are green."
+
+
 def backtest_verdict(review: Review) -> list[str]:
-    """A few plain sentences on where the model held and where it failed."""
+    """The verdict against last year's rate, and then where the model held and where it failed."""
     result = review.result
     calendar = review.portfolio.calendar
     name = calendar.horizon_name(result.horizon)
     if math.isnan(result.error):
         return [f"No complete {name} window has a default. Choose an earlier first origin."]
     done = result.complete
-    margin = "" if math.isnan(result.ratio_margin) else f" (give or take {result.ratio_margin:.2f})"
+    whose = (
+        "The saved model, never refitted,"
+        if result.as_saved
+        else "Refitted as time went on, the model"
+    )
     with_hindsight = result.plan.macro_path == "actual"
     hindsight = " with the macro path that really followed" if with_hindsight else ""
+    verdict = f"{whose} missed the {name} default rate by {result.error:.0%}{hindsight}"
+    errors = review.side_by_side.set_index("model")["error"].dropna()
+    if LAST_YEAR in errors:
+        ours, naive = round(100 * errors.iloc[0]), round(100 * errors[LAST_YEAR])
+        side = "better than" if ours < naive else "worse than" if ours > naive else "the same as"
+        same = (
+            ""
+            if ours == round(100 * result.error)
+            else f", to the model's {ours}% on the same windows"
+        )
+        verdict += f", which is {side} last year's rate ({naive}%{same})"
+    margin = "" if math.isnan(result.ratio_margin) else f" (give or take {result.ratio_margin:.2f})"
     worst = done.loc[(done["predicted"] - done["observed"]).abs().idxmax()]
     origin = worst["origin"] if calendar.dated else calendar.name(worst["origin"])
     macro_missed_more = abs(worst["miss_from_macro"]) > abs(worst["miss_from_model"])
     cause = "the macro forecast" if macro_missed_more and not with_hindsight else "the credit model"
-    lights = done["light"].value_counts()
+    green, amber, red = ((done["light"] == each).sum() for each in ("green", "amber", "red"))
     low = (done["predicted_low"] / done["predicted"]).median()
     high = (done["predicted_high"] / done["predicted"]).median()
     sentences = [
-        f"Over {count(len(done), 'complete window')}, {name} forecasts{hindsight} averaged "
-        f"{result.ratio:.2f} times the observed default rate{margin} and missed it by "
-        f"{result.error:.0%}; mean AUC {result.mean_auc:.3f}.",
-        f"The light was green in {lights.get('green', 0)} windows and red in "
-        f"{lights.get('red', 0)}. The largest miss was from {origin}, with "
-        f"{percent(worst['predicted'])} predicted and {percent(worst['observed'])} observed, "
-        f"mostly due to {cause}.",
-        f"Green typically takes in {low:.1f} to {high:.1f} times the forecast.",
+        f"{verdict}.",
+        f"Over {count(len(done), 'complete window')}, forecasts averaged {result.ratio:.2f} times "
+        f"the observed default rate{margin}, with a mean AUC of {result.mean_auc:.3f}.",
+        f"The light was green in {green} windows, amber in {amber} and red in {red}. A window is "
+        f"green if defaults are about {low:.1f} to {high:.1f} times the forecast.",
+        f"The largest miss was from {origin}, with {percent(worst['predicted'])} predicted and "
+        f"{percent(worst['observed'])} observed, mostly due to {cause}.",
     ]
-    errors = review.side_by_side.set_index("model")["error"].dropna()
-    if len(errors) > 1:
-        misses = "; ".join(f"{model} {error:.0%}" for model, error in errors.items())
-        sentences.append(f"On the same windows, the misses were: {misses}.")
     for row in review.worst_segments.head(1).itertuples():
         if abs(row.z) > _TELLING_Z:
             sentences.append(
-                f"It did worst for {row.name} {row.segment}: {row.defaults:,.0f} defaults "
-                f"against {row.expected:,.0f} expected."
+                f"It did worst for {review.portfolio.title(row.name)} {row.segment}: "
+                f"{row.defaults:,.0f} defaults against {row.expected:,.0f} expected."
             )
     if losses := loss_backtest_summary(result):
         sentences.append(losses)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskcore.analysis import Analysis
 from riskcore.data.calendar import Calendar
+from riskcore.explore.movement import STAGES
 from riskcore.forecast.experience import Experience
 from riskcore.messages import Caution, Note, RiskcoreError, count
 from riskcore.report import model_words, scenario_words, tables, words
@@ -25,6 +26,7 @@ _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "loans": ("Loans on the book", "{:,.0f}".format),
     "exposure": ("Exposure", money),
     "ifrs9": ("IFRS 9 allowance", money),
+    **{name: (f"of which stage {name[-1]}", money) for name in STAGES},
     "cecl": ("CECL allowance", money),
     "capital": ("IRB capital", money),
 }
@@ -61,7 +63,7 @@ def with_results(analysis: Analysis, backtest: bool = False) -> Study:
         warnings=tuple(dict.fromkeys(map(str, warnings))),
         **found,
     )
-    return replace(study, results=results)
+    return replace(study, results=results.sealed())
 
 
 def _add_scenarios(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
@@ -91,6 +93,7 @@ def _add_scenarios(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
 def _add_allowances(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
     held = analysis.provisions()
     totals = {"loans": len(held.by_loan), "exposure": held.by_loan["exposure"].sum(min_count=1)}
+    totals |= dict(zip(STAGES, held.stages["allowance"], strict=True))
     found["totals"] = _figures(totals | {"ifrs9": held.ifrs9, "cecl": held.cecl})
     found["years"] = {
         each.name: tuple(map(_figures, analysis.years(each).table.to_dict("records")))
@@ -135,6 +138,11 @@ def _doubts(study: Study) -> list[Note]:
     """Why the results that a study holds may not be taken as they stand."""
     if study.results is None:
         text = "The study was saved without results. Open it with its loans, and save it again."
+    elif study.results.checksum and study.results != study.results.sealed():
+        text = (
+            "The study's results or warnings were edited after it was saved. Open it with its "
+            "loans, and save it again. This check finds accidents, and not fraud."
+        )
     elif study.results.choices != study.checksum:
         text = (
             "The study's choices were changed after its results were worked out, so the two may "
@@ -150,6 +158,7 @@ def _results(study: Study) -> Section:
     if (results := study.results) is None:
         return out
     out.answer = results.data
+    out.notes += study.fitted.label if study.fitted else []
     out.notes += [Caution(text, "unclassified") for text in results.warnings]
     totals = [
         (label, write(value))
@@ -160,7 +169,8 @@ def _results(study: Study) -> Section:
     by_scenario = pd.DataFrame(results.scenarios, dtype=float).T.rename_axis("scenario")
     out.tables["Key figures by scenario"] = by_scenario.reset_index()
     for name, rows in results.years.items():
-        out.tables[f"By year: {name}"] = tables.by_year(pd.DataFrame(rows, dtype=float))
+        if "year" in (years := pd.DataFrame(rows, dtype=float)):
+            out.tables[f"By year: {name}"] = tables.by_year(years)
     if results.date:
         unknown = "No backtest was saved with it. A study that is saved with a report has one."
         out.notes.append(

@@ -34,6 +34,7 @@ def description(analysis: Analysis, scenario: Scenario) -> str:
     """What the economy does in a scenario."""
     economy = analysis.portfolio.economy
     calendar = analysis.portfolio.calendar
+    scenario = analysis.from_date(scenario)
     national = [each.series for each in scenario.shocks if each.change and not each.where]
     changed = {series_name(economy, name) for name in (*scenario.paths, *national)}
     peaks = analysis.peaks(scenario).values()
@@ -111,6 +112,8 @@ def _months(calendar: Calendar, periods: int) -> str:
 
 
 def _switches(scenario: Scenario) -> Iterator[str]:
+    if scenario.changed_from:
+        yield f"It is changed from '{scenario.changed_from}'."
     if scenario.follow:
         yield "Other series follow, as they have in the past."
     if scenario.policies:

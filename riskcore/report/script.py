@@ -11,7 +11,7 @@ _WIDTH = 88
 
 def script(portfolio: Portfolio, study: Study) -> str:
     """The fitted model is spelt out only if it came from other data."""
-    if not (study.fitted and study.fitted.differences(portfolio)):
+    if not (study.fitted and (study.fitted.approved or study.fitted.differences(portfolio))):
         study = replace(study, fitted=None)
     study = replace(study, results=None)
     text = json.dumps(json.loads(study.to_json()), separators=(",", ":"))

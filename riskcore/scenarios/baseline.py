@@ -83,11 +83,12 @@ class MacroBaseline:
             }
             result = replace(known, series={**known.series, **ahead})
             notes = self._notes(known, names, calendar, stated)
-        if self.scenario:
-            result = self.scenario.apply(result, calendar, origin, self.method)
+        own_view = self.scenario and self.scenario.on(known, calendar)
+        if self.scenario and own_view:
+            result = own_view.apply(result, calendar, origin, self.method)
             text = f"The baseline follows the scenario '{self.scenario.name}' while that lasts."
             notes = [Note(text, "assumption"), *self.scenario.notes, *notes]
-        viewed = [*stated, *(self.scenario.series(known) if self.scenario else ())]
+        viewed = [*stated, *(own_view.series(known) if own_view else ())]
         if idle := list(dict.fromkeys(name for name in viewed if name not in names)):
             text = f"The model does not use {listing(idle)}, so your view of it has no effect."
             notes.append(Note(text, "no effect", ", ".join(idle)))

@@ -52,7 +52,13 @@ def preset(name: str, portfolio: History) -> Scenario:
             f"The scenario '{name}' needs a history of unemployment or house prices. "
             "Load a macro file, or give a series one of those roles."
         )
-    return Scenario(name, paths={series: tuple(path.tolist()) for series, path in paths.items()})
+    levels = {series: tuple(path.tolist()) for series, path in paths.items()}
+    return from_today(Scenario(name, paths=levels), portfolio).as_source()
+
+
+def from_today(scenario: Scenario, portfolio: History) -> Scenario:
+    """The scenario as it sets out from a portfolio's last period."""
+    return scenario.on(portfolio.economy.until(portfolio.periods[-1]), portfolio.calendar)
 
 
 def _recession(portfolio: History, size: float) -> dict[str, Floats]:

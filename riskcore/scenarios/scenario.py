@@ -2,6 +2,7 @@
 
 import math
 import re
+import zlib
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +13,8 @@ from riskcore.data.economy import Confined, Economy, Series
 from riskcore.data.reading import Reading
 from riskcore.data.rules import Rule
 from riskcore.messages import Caution, Note, RiskcoreError, listing, match_name
-from riskcore.scenarios.trends import Method, standing_still, surprises
+from riskcore.scenarios.footing import Footing
+from riskcore.scenarios.trends import Method, surprises
 from riskcore.scenarios.var import levels, stationary
 
 CHANGED = ", changed"  # ends the name of a scenario that is no longer as it came
@@ -81,6 +83,9 @@ class Scenario:
     policies: interventions switched on or off from the first projected period.
     weight: its share when scenarios are averaged, relative to the others'.
     reading: how its file was understood, if it came from one.
+    footing: by series, what it sets out from. With one, it makes the same changes on any data;
+        with none, its paths are levels.
+    source: the name of the preset or file that it came from, and a digest of it as it came.
     """
 
     name: str = "Baseline"
@@ -90,17 +95,38 @@ class Scenario:
     policies: dict[str, bool] = field(default_factory=dict)
     weight: float = 1.0
     reading: Reading = field(default=Reading(), compare=False, repr=False)
+    footing: dict[str, Footing] = field(default_factory=dict, compare=False)
+    source: tuple[str, int] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shocks", tuple(self.shocks))
         if not 0 <= self.weight < math.inf:
             raise RiskcoreError(f"The weight of '{self.name}' must be zero or more.")
+        if self.source and self.name.removesuffix(CHANGED) == self.source[0]:
+            object.__setattr__(self, "name", self.source[0] + CHANGED * bool(self.changed_from))
+
+    @property
+    def changed_from(self) -> str | None:
+        """The preset or file that it came from, if it is no longer as it came."""
+        return self.source[0] if self.source and self.source[1] != self._digest else None
+
+    @property
+    def _digest(self) -> int:
+        paths = {name: [f"{value:.9g}" for value in path] for name, path in self.paths.items()}
+        shocks = [shock for shock in self.shocks if shock.change]
+        return zlib.crc32(
+            repr((sorted(paths.items()), shocks, self.follow, self.policies)).encode()
+        )
+
+    def as_source(self) -> "Scenario":
+        """From now on, any change to it shows, under whatever name it is saved."""
+        return replace(self, source=(self.name, self._digest))
 
     @property
     def canonical(self) -> "Scenario":
         """Without what leaves the numbers alone: its name, its weight and sliders at rest."""
         shocks = tuple(shock for shock in self.shocks if shock.change)
-        return replace(self, name="", weight=1.0, shocks=shocks, reading=Reading())
+        return replace(self, name="", weight=1.0, shocks=shocks, reading=Reading(), source=None)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -133,24 +159,50 @@ class Scenario:
 
         return [replace(self, shocks=felt_under(shock.where)) for shock in confined]
 
-    def moved(self, source: Economy, target: Economy, calendar: Calendar) -> "Scenario":
-        """With paths that make the same changes from the end of another economy."""
-        paths = {}
-        for given, path in self.paths.items():
-            name = series_name(source, given)
-            if not target.series[name].values.size:
-                continue  # it starts later, and so is in no model of that date
-            now, then = (
-                standing_still(each, name, calendar, len(path)) for each in (source, target)
+    def on(self, known: Economy, calendar: Calendar) -> "Scenario":
+        """Making the same changes from the end of an economy, in its names, units and periods.
+
+        A series that the economy lacks is left out.
+        """
+        paths: dict[str, tuple[float, ...]] = {}
+        shocks: list[tuple[int, Shock]] = []
+        footing = {}
+        for given in dict.fromkeys([*self.paths, *(shock.series for shock in self.shocks)]):
+            path = self.paths.get(given, ())
+            own = [shock for shock in self.shocks if shock.series == given]
+            was = self.footing.get(given)
+            if not (was or path or any(shock.change for shock in own)):
+                continue
+            name = was.series_in(known, given) if was else series_name(known, given)
+            if name is None or not known.series[name].values.size:
+                continue
+            steps = was.periods(len(path), calendar) if was and path else len(path)
+            unmoved = was is None or was.is_that_of(known, name, calendar)
+            now = was if was and was.point and unmoved else Footing.of(known, name, calendar, steps)
+            if was and not unmoved:
+                path = (was if was.today is not None else now).moved(path, now) if path else ()
+                own = [_shock_on(shock, was, now, calendar) for shock in own]
+            key = given if given in (name, known.role_of(name)) or not was else name
+            footing[key] = now
+            paths |= {key: path} if path else {}
+            places = (place for place, shock in enumerate(self.shocks) if shock.series == given)
+            shocks += zip(places, (replace(shock, series=key) for shock in own), strict=True)
+        if self.footing and not footing:
+            raise RiskcoreError(
+                f"The scenario '{self.name}' changes {listing(self.footing)}, and the data has no "
+                "such series. Load a macro file, or give its series their roles."
             )
-            values = path * then / now if source.series[name].compounding else path + then - now
-            if min(path, default=0) >= 0 and source.role_of(name) in (
-                "unemployment",
-                "market_rate",
-            ):
-                values = np.maximum(values, 0)
-            paths[given] = tuple(values.tolist())
-        return replace(self, paths=paths)
+        ordered = tuple(shock for _, shock in sorted(shocks, key=lambda each: each[0]))
+        placed = replace(self, paths=paths, shocks=ordered, footing=footing, source=None)
+        if not self.source:
+            return placed
+        return replace(placed, source=(self.source[0], 0 if self.changed_from else placed._digest))
+
+    def left_out(self, economy: Economy) -> list[Note]:
+        """A warning of the series that `on` would leave out."""
+        lacking = [name for name, each in self.footing.items() if not each.series_in(economy, name)]
+        text = f"'{self.name}' changes {listing(lacking)} too, for which the data has no series."
+        return [Caution(text, "left out", self.name)] if lacking else []
 
     def apply(
         self, baseline: Economy, calendar: Calendar, origin: int, method: Method = "robust"
@@ -202,6 +254,16 @@ class Scenario:
                 spans.append(range(origin + 1, _FOR_GOOD))
             policies[name] = tuple(spans)
         return policies
+
+
+def _shock_on(shock: Shock, was: Footing, now: Footing, calendar: Calendar) -> Shock:
+    return replace(
+        shock,
+        change=shock.change * (1 if shock.relative else was.in_unit_of(now)),
+        ramp=was.periods(shock.ramp, calendar),
+        hold=shock.hold and was.periods(shock.hold, calendar),
+        fade=was.periods(shock.fade, calendar),
+    )
 
 
 def marked(scenario: Scenario, start: Scenario) -> Scenario:

@@ -13,7 +13,7 @@ from riskcore.data import columns as c
 from riskcore.data.history import Chosen
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import FEW_PARTITIONS, Portfolio
-from riskcore.forecast.experience import experience_at_risk
+from riskcore.forecast.experience import Experience, experience_at_risk
 from riskcore.forecast.lgd import Lgd, fit_lgd
 from riskcore.forecast.loss import LossAssumptions
 from riskcore.forecast.projection import check_horizon
@@ -42,6 +42,7 @@ from riskcore.validation.scoring import Scores
 from riskcore.validation.windows import Window, WindowKey, forecast_origins, thinning_notes
 
 Levels = dict[int, tuple[Level, ...]]
+Saved = tuple[Model, Experience | None, Lgd | None]
 
 _SEGMENTATIONS = 25  # covariates by which misses are broken down
 _LOANS_TO_BAND = 3000
@@ -66,6 +67,8 @@ class Backtest:
     labels: Mapping[str, list[str]] = field(repr=False)
     chosen: Chosen | None = field(default=None, repr=False)
     step: int = 1  # periods from one origin to the next
+    as_saved: bool = False  # or else refitted as time went on
+    ends: tuple[Window, ...] = field(default=(), repr=False)  # from the first and last origins
 
     @property
     def complete(self) -> pd.DataFrame:
@@ -168,10 +171,12 @@ def backtest_horizons(
     baseline: MacroBaseline | None = None,
     fitted: Mapping[int, Model] | None = None,
     chosen: Chosen | None = None,
+    saved: Saved | None = None,
 ) -> list[Backtest]:
     """A backtest per horizon, all from the same fits. A rival's needs no `detail`.
 
     A view takes the whole book's refits as `fitted`, and scores the loans `chosen` at each origin.
+    What is `saved` serves every origin, and is never refitted.
     """
     portfolio.require_history("Backtests")
     if plan.weighting == "balance" and not portfolio.roles.keys() & {"balance", "original_balance"}:
@@ -194,7 +199,7 @@ def backtest_horizons(
     paths = [plan.macro_path]
     segmenters: dict[str, Segmenter] = {}
     thinnings = {
-        start: 1 if plan.exact else portfolio.thinning(start, plan.window)
+        start: 1 if plan.exact or saved else portfolio.thinning(start, plan.window)
         for start in origins[::every]
     }
     step = _origin_step(portfolio, horizons) if max(thinnings.values()) > 1 else 1
@@ -208,14 +213,19 @@ def backtest_horizons(
     segmented = {
         origin: list(segmenters.values())
         for origin in origins
-        if plan.by in segmenters or any(origin in each for each in disjoint.values())
+        if plan.by in segmenters
+        or any(origin in each for each in disjoint.values())
+        or origin in (origins[0], last)
     }
 
     def refit(batch: range) -> tuple[Model, Levels, dict[WindowKey, Window]]:
         known = portfolio.one_in(thinnings[batch[0]]).until(batch[0], plan.window)
-        model = fitted[batch[0]] if fitted else fit_model(known, spec)
-        experience = experience_at_risk(model, known)
-        lgd = _lgd(known, assumptions) if detail else None
+        if saved:
+            model, experience, lgd = saved
+        else:
+            model = fitted[batch[0]] if fitted else fit_model(known, spec)
+            experience, lgd = None, _lgd(known, assumptions) if detail else None
+        experience = experience or experience_at_risk(model, known)
         scored = [origin for origin in batch if (origin + 1) % step == 0] or batch[:1]
         factors = experience.factors or learn_factors(model, known)
         levels = dict(zip(scored, levels_at(factors, model, portfolio, scored), strict=True))
@@ -251,7 +261,7 @@ def backtest_horizons(
             if (origin + 1) % step == 0 and (origin, scores.horizon, plan.macro_path) in windows:
                 by_path = {path: windows[origin, scores.horizon, path] for path in paths}
                 keep = origin in disjoint[scores.horizon]
-                scores.add(origin, batch[0], by_path, levels[origin], keep)
+                scores.add(origin, origins[0] if saved else batch[0], by_path, levels[origin], keep)
         share = (batch.stop - origins[0]) / len(origins)
         doing = f"Forecast from {calendar.name(batch[-1])}"
         progress(share, _so_far(doing, all_scores[0], portfolio) if detail else doing)
@@ -259,7 +269,7 @@ def backtest_horizons(
         raise RiskcoreError(
             "No loan is active at any origin. Choose an earlier first origin, or widen the view."
         )
-    notes = _notes(portfolio, spec, plan, baseline, every, models)
+    notes = _notes(portfolio, spec, plan, baseline, None if saved else every, models)
     notes += thinning_notes(max(thinnings.values()), step)
     return [
         Backtest(
@@ -274,6 +284,8 @@ def backtest_horizons(
             labels=labels,
             chosen=chosen,
             step=step,
+            as_saved=saved is not None,
+            ends=tuple(scores.ends),
         )
         for scores in all_scores
     ]
@@ -324,7 +336,7 @@ def _notes(
     spec: Spec,
     plan: BacktestPlan,
     baseline: MacroBaseline,
-    every: int,
+    every: int | None,
     models: Mapping[int, Model],
 ) -> tuple[Note, ...]:
     span = portfolio.calendar.span
@@ -337,9 +349,11 @@ def _notes(
     correlation = "from the common factor's variance at each origin"
     if plan.correlation is not None:
         correlation = f"of {plan.correlation:g}"
+    whose = "The saved model and its LGD are never refitted; only the common factor is updated."
+    if every:
+        whose = f"The model is chosen and fitted again every {span(every)}, on {data}."
     methods = [
-        f"The model is refitted every {span(every)} on {data}, with any automatic choice made "
-        f"again. Macro paths come from {macro}.",
+        f"{whose} Macro paths come from {macro}.",
         "A loan that leaves with no exit is censored: observed rates take it to fare as the rest.",
         "Windows that run past the data are marked incomplete and left out of every summary.",
         f"The light is a two-sided binomial test with a default correlation {correlation}: red "
@@ -347,15 +361,15 @@ def _notes(
     ]
     if portfolio.roles.keys() & {"loss", "lgd"}:
         methods.append(
-            "Losses are by date of default, with LGD refitted on the cases settled by then. A case "
-            "still open counts at the LGD of its window's resolved ones; a window with under "
+            "Losses are by date of default, with any refit's LGD from the cases settled by then. A "
+            "case still open counts at the LGD of its window's resolved ones; a window with under "
             f"{LEAST_SHARE_RESOLVED:.0%} of its defaulted balance resolved has no observed loss."
         )
     notes = [Note(text, "method") for text in methods]
     troubled = sum(
         any(isinstance(note, Caution) for note in model.notes) for model in models.values()
     )
-    if troubled:
+    if troubled and every:
         text = (
             f"{count(troubled, 'refit')} came with a warning, such as few defaults or separation."
         )

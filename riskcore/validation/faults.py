@@ -37,12 +37,7 @@ def window_tests(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
     The PSI is against the first window, over that window's deciles.
     """
     first = _kept(result)[0]
-    edges = np.unique(np.quantile(first.predicted, np.arange(1, 10) / 10))
     initial_auc = _initial_auc(portfolio, result)
-
-    def by_decile(window: Window) -> Ints:
-        return np.bincount(np.searchsorted(edges, window.predicted), minlength=10)
-
     rows = []
     for origin, window in result.kept.items():
         label = portfolio.calendar.label(origin)
@@ -59,7 +54,7 @@ def window_tests(portfolio: Portfolio, result: Backtest) -> pd.DataFrame:
                 "auc": window.auc,
                 "initial_auc": initial_auc,
                 "auc_decline_p": significance.auc_decline(bad[known], pds[known], initial_auc),
-                "psi": stability(by_decile(first), by_decile(window)),
+                "psi": score_drift(first, window),
             }
         )
     return pd.DataFrame(rows)
@@ -87,16 +82,30 @@ def _initial_auc(portfolio: Portfolio, result: Backtest) -> float:
     return float(np.average(aucs, weights=[window.defaulted.sum() for window in mixed]))
 
 
+def score_drift(first: Window, later: Window) -> float:
+    """The PSI of the PDs, over the first window's deciles."""
+    edges = np.unique(np.quantile(first.predicted, np.arange(1, 10) / 10))
+    places = (np.searchsorted(edges, each.predicted) for each in (first, later))
+    return stability(*(np.bincount(each, minlength=10) for each in places))
+
+
+def covariate_drift(result: Backtest, first: Window, later: Window) -> dict[str, float]:
+    """The PSI of each covariate."""
+    return {
+        name: stability(
+            *(np.bincount(w.segments[place], minlength=len(labels)) for w in (first, later))
+        )
+        for place, (name, labels) in enumerate(result.labels.items())
+        if name != c.VINTAGE
+    }
+
+
 def covariate_stability(result: Backtest) -> pd.DataFrame:
     """PSI of each covariate, the latest complete window against the first."""
     windows = _kept(result)
-    rows = []
-    for place, (name, labels) in enumerate(result.labels.items()):
-        if name != c.VINTAGE:
-            first = np.bincount(windows[0].segments[place], minlength=len(labels))
-            latest = np.bincount(windows[-1].segments[place], minlength=len(labels))
-            rows.append((name, stability(first, latest)))
-    table = pd.DataFrame(rows, columns=["name", "psi"])
+    table = pd.DataFrame(
+        covariate_drift(result, windows[0], windows[-1]).items(), columns=["name", "psi"]
+    )
     return table.sort_values("psi", ascending=False, ignore_index=True)
 
 

@@ -35,6 +35,7 @@ class Scores:
         self.windows: list[dict[str, Any]] = []
         self.segments: list[dict[str, Any]] = []
         self.kept: dict[int, Window] = {}
+        self.ends: list[Window] = []
 
     def add(
         self,
@@ -59,6 +60,7 @@ class Scores:
         if len(by_path) > 1:
             row |= self._split_miss(by_path, row["observed"], complete)
         self.windows.append(row)
+        self.ends = [*self.ends[:1], window]
         if keep:
             self.kept[origin] = window
         codes, names = self._segments(window)

@@ -13,7 +13,7 @@ from riskcore.readers.formats import Source, read_tables
 from riskcore.readers.macro.observed import Observed, from_table
 from riskcore.readers.scenarios import feeds, guessing, layouts, timing
 from riskcore.readers.scenarios.paths import Target, path_of
-from riskcore.scenarios.presets import History
+from riskcore.scenarios.presets import History, from_today
 from riskcore.scenarios.scenario import Scenario
 
 _KEY_ROLES = {"unemployment": "unemployment", "house_prices": "house prices"}
@@ -59,7 +59,7 @@ def read_scenario(source: Source, portfolio: History, **choices: Any) -> Scenari
     lines += _warnings(table.name, notes)
     reading = Reading.of(replace(line, source="scenario") for line in lines)
     title = chosen.sections.title or Path(table.workbook or table.name).stem
-    return Scenario(title, paths=paths, reading=reading)
+    return from_today(Scenario(title, paths=paths, reading=reading), portfolio).as_source()
 
 
 def _definitions(portfolio: History, choices: dict[str, Any]) -> Definitions:
