@@ -22,7 +22,11 @@ def standing_out(session: Session, result: Overview) -> None:
         with column, st.container(gap="xxsmall"):
             st.subheader(titles[kind], anchor=False)
             for index, row in rows.iterrows():
-                text = widgets.plain(book_words.segment_summary(row, "expected_loss" in result.now))
+                text = widgets.plain(
+                    book_words.segment_summary(
+                        row, "expected_loss" in result.now, session.portfolio
+                    )
+                )
                 if st.button(
                     text, f"segment {index}", type="tertiary", icon=":material/arrow_forward:"
                 ):
@@ -80,7 +84,11 @@ def draw(session: Session) -> None:
         standing_out(session, result)
         widgets.warnings([*result.notes, *analysis.view_notes("period by period")])
         notes = list(result.notes)
-        said = [] if result.before is None else ["Changes are on a year before."]
+        said = (
+            []
+            if result.before is None
+            else ["Changes are on a year before; Explore says why the allowance changed."]
+        )
         if in_full and "pd" in result.now:
             uncertainty = analysis.uncertainty()
             said.append(words.range_summary(uncertainty))

@@ -91,6 +91,7 @@ def draw(session: Session) -> None:
     session.choose(loss=staging_assumptions(session))
     with headline:
         held = session.analysis.provisions()
+        session.under = held.weights
         widgets.answer(f"The IFRS 9 allowance is {money(held.ifrs9)}. It weighs {held.weights}.")
     with figures:
         shown = {"IFRS 9 allowance": money(held.ifrs9)}

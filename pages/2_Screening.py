@@ -7,8 +7,6 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.session import Session
 from pages.parts.shell import page
-from pages.parts.widgets import guarded
-from riskcore.messages import parse_numbers
 from riskcore.report import choices, model_words, tables
 from riskcore.report.figures import portfolio as figures
 
@@ -64,28 +62,30 @@ def evidence(session: Session) -> None:
     ranking = session.analysis.ranking()
     name = widgets.pick(
         "Covariate",
-        sorted(ranking.bins, key=list(ranking.table["name"]).index),
+        {name: session.portfolio.title(name) for name in ranking.table["name"]},
         None,
         session.key("woe"),
     )
     widgets.chart(figures.weight_of_evidence(name, ranking.bins[name]), "Weight of evidence")
     spec = session.study.spec
     if not session.portfolio.covariates[name].categorical:
-        typed = st.text_input(
+        edges = widgets.numbers(
             "Your own bin edges",
-            " ".join(map("{:g}".format, spec.bins.get(name, ()))),
-            key=session.key(f"edges {name}"),
+            spec.bins.get(name, ()),
+            session.key(f"edges {name}"),
             placeholder="Such as 620 680 740",
             help="Where the model has this covariate, it then enters in these bins.",
         )
-        with guarded():
-            edges = parse_numbers(typed, "The bin edges")
-            if edges != spec.bins.get(name, ()):
-                bins = {n: e for n, e in (spec.bins | {name: edges}).items() if e}
-                shapes = {n: shape for n, shape in spec.shapes.items() if n != name}
-                shapes |= {name: "bins"} if edges else {}
-                session.choose(spec=replace(spec, bins=bins, shapes=shapes))
-                st.rerun()
+        if edges != spec.bins.get(name, ()):
+            bins = {n: e for n, e in (spec.bins | {name: edges}).items() if e}
+            shapes = {n: shape for n, shape in spec.shapes.items() if n != name}
+            shapes |= {name: "bins"} if edges else {}
+            session.choose(spec=replace(spec, bins=bins, shapes=shapes))
+            st.rerun()
+        if edges:
+            how = "in these bins" if spec.shapes.get(name) == "bins" else "in another shape"
+            used = name in session.analysis.model().covariates
+            st.caption(f"The model takes it {how}." if used else "The model does not use it.")
     widgets.table(ranking.bins[name], "Bins")
 
 
@@ -96,7 +96,7 @@ def draw(session: Session) -> None:
     analysis = session.analysis
     ranking = analysis.ranking()
     with headline:
-        widgets.answer(model_words.ranking_summary(ranking))
+        widgets.answer(model_words.ranking_summary(ranking, session.portfolio))
         widgets.warnings(ranking.notes)
     if not ranking.table.empty:
         left, right = st.columns([2, 3])
@@ -106,7 +106,15 @@ def draw(session: Session) -> None:
         with right:
             evidence(session)
     for tab in widgets.open_tab(["Ranking", "Correlation", "Macro series", "Kept out"], "iv_tab"):
-        if tab == "Ranking":
+        if tab == "Kept out" and not ranking.excluded and not ranking.leaks:
+            st.info("No column is kept out.")
+        elif tab == "Macro series" and not (
+            session.portfolio.timed and session.portfolio.economy.series
+        ):
+            st.info("Macro series are tested against a history of defaults, and need a macro file.")
+        elif ranking.table.empty and tab in ("Ranking", "Correlation"):
+            st.info("The file has no covariates.")
+        elif tab == "Ranking":
             widgets.table(ranking.table, "Information Value")
         elif tab == "Correlation":
             widgets.chart(

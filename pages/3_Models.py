@@ -8,6 +8,7 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.models.cohort_view import cohort_view
 from pages.parts.models.comparison import comparison
+from pages.parts.models.families import families
 from pages.parts.models.form import model_form
 from pages.parts.models.next_move import next_move
 from pages.parts.models.terms import automatic_terms, reference_classes
@@ -107,8 +108,11 @@ def draw(session: Session) -> None:
         reference_classes(session, model)
     with headline:
         widgets.answer(f"{model_words.model_summary(model)} It drives every other page.")
+        if any(note.kind == "other data" for note in model.notes) and session.study.fitted:
+            st.button("Refit to this data", on_click=session.choose, kwargs={"fitted": None})
         automatic_terms(session, model)
     views = {
+        "Families": partial(families, session),
         "Comparison": partial(comparison, session),
         "Estimates": partial(estimates, session, model),
         "Next move": partial(next_move, session),

@@ -11,6 +11,7 @@ from pages.parts.shell import page
 from pages.parts.widgets import guarded
 from riskcore.report import choices, curve_words, tables
 from riskcore.report.figures import curves as figures
+from riskcore.report.formats import value_name
 
 _MEANINGS = {
     "cumulative_default": "The share of loans that have defaulted, with prepayment competing.",
@@ -31,10 +32,8 @@ def life_table(session: Session, headline: Any, by: str | None) -> None:
         others = with_families(session, "Overlay families", "overlay")
     table = analysis.curves(by, axis)
     with headline:
-        widgets.answer(curve_words.curves_summary(table, analysis.portfolio))
-    overlays = {
-        name: analysis.with_choices(spec=spec).curves(by, axis) for name, spec in others.items()
-    }
+        widgets.answer(curve_words.curves_summary(table, analysis.portfolio, measure))
+    overlays = {name: analysis.with_spec(spec).curves(by, axis) for name, spec in others.items()}
     figure = figures.curves(table, measure, analysis.portfolio.calendar, overlays=overlays)
     widgets.chart(figure, "Observed and fitted")
     st.caption(
@@ -115,16 +114,25 @@ def borrowers(session: Session, headline: Any) -> None:
     analysis = session.analysis
     calendar = analysis.portfolio.calendar
     names = choices.editable(analysis.portfolio, analysis.model())
-    name = widgets.pick("Covariate", names, None, session.key("what if"), width=300)
+    title = analysis.portfolio.title
+    name = widgets.pick(
+        "Covariate", {each: title(each) for each in names}, None, session.key("what if"), width=300
+    )
     table = analysis.what_if_curves(name)
     widgets.chart(figures.what_if(table, name, calendar), "Cumulative PD by quintile")
     st.caption(
         "Today's typical active loan, whatever the view, under the baseline, with this covariate "
         "at the middle of each fifth of the book."
     )
+    values = analysis.with_view().loan_values()
+    used = choices.worth_editing(analysis.portfolio, analysis.model())
+    said = (
+        f"{title(each)} {value_name(value)}" for each in used if (value := values[each]) is not None
+    )
+    st.caption(widgets.plain(f"That loan: {'; '.join(said)}."))
     after_a_year = table[table["step"] == calendar.per_year]
     with headline:
-        widgets.answer(curve_words.what_if_summary(after_a_year, name))
+        widgets.answer(curve_words.what_if_summary(after_a_year, title(name)))
     st.subheader("PD over the next 12 months", anchor=False)
     widgets.table(after_a_year.drop(columns="step"), "12-month PD by quintile")
     past = analysis.what_if_by_period(name)

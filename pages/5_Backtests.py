@@ -14,9 +14,11 @@ from pages.parts.widgets import guarded
 from riskcore import Spec
 from riskcore.analysis import Review
 from riskcore.analysis.ahead import usual_horizons
+from riskcore.messages import Unsupported
 from riskcore.report import model_words, words
 from riskcore.report.choices import LOSS_COLUMNS, backtest_segments
 from riskcore.report.figures import backtests as figures
+from riskcore.report.formats import LIGHTS
 
 _CHOICES: dict[str, tuple[str, dict]] = {
     "macro_path": (
@@ -80,7 +82,10 @@ def settings(session: Session) -> dict[str, Spec]:
                 choices[field] = widgets.pick(label, options, getattr(plan, field), key(field))
             cuts = backtest_segments(portfolio)
             choices["by"] = widgets.pick(
-                "Also by", {None: "Nothing"} | {name: name for name in cuts}, plan.by, key("by")
+                "Also by",
+                {None: "Nothing"} | {name: portfolio.title(name) for name in cuts},
+                plan.by,
+                key("by"),
             )
             choices["correlation"] = widgets.optional_number(
                 "Default correlation",
@@ -100,6 +105,7 @@ def settings(session: Session) -> dict[str, Spec]:
 def forecasts(session: Session, review: Review) -> None:
     """Predicted against observed default, beside the rivals."""
     widgets.chart(figures.defaults(review), "Observed and predicted default rates")
+    st.markdown(widgets.plain(" ".join(model_words.backtest_verdict(review)[1:])))
     widgets.table(review.side_by_side, "Models side by side")
     widgets.table(review.windows, "Backtest", _SHOWN)
     if not review.result.segments.empty:
@@ -215,10 +221,27 @@ _VIEWS = {
 }
 
 
+def _saved_model(session: Session) -> bool:
+    """Whether the saved model is still right, if the data runs past it."""
+    try:
+        found = session.analysis.monitoring()
+    except Unsupported:
+        return False
+    widgets.answer(model_words.monitoring_summary(found))
+    widgets.table(found.checks, "Checks of the saved model")
+    st.markdown(widgets.plain(" ".join(model_words.backtest_verdict(found.review))))
+    widgets.chart(figures.defaults(found.review), "The saved model's forecasts")
+    widgets.warnings(found.review.notes)
+    return True
+
+
 def draw(session: Session) -> None:
     """The verdict, then one view of the backtest."""
     session.portfolio.require_history("Backtests")
     calendar = session.portfolio.calendar
+    anew = "Also backtest a model that is refitted as time goes on"
+    if _saved_model(session) and not st.toggle(anew, key=session.key("anew")):
+        return
     headline = st.container()
     rivals = settings(session)
     horizons = usual_horizons(session.analysis)
@@ -232,11 +255,13 @@ def draw(session: Session) -> None:
         persist_state="session",
     )
     review = session.analysis.with_choices(variants=rivals).backtest(horizon, also=horizons)
-    answer, *details = model_words.backtest_verdict(review)
+    answer = model_words.backtest_verdict(review)[0]
     with headline:
         widgets.answer(answer)
         exact_switch(session, review.notes)
-        st.markdown(widgets.plain(" ".join(details)))
+        lights = review.result.complete["light"]
+        counts = (f"{label} {(lights == name).sum()}" for name, label in LIGHTS.items())
+        st.markdown(f"Complete windows: {' · '.join(counts)}")
         widgets.warnings(review.notes)
     for name in widgets.open_tab(list(_VIEWS), "backtest_tab"):
         with guarded():

@@ -15,6 +15,7 @@ from riskcore.messages import silent
 from riskcore.report import model_words, words
 from riskcore.report.formats import money, percent
 from riskcore.report.scenario_words import description
+from riskcore.scenarios.links import scenario_link
 
 _HEADLINES = (
     ("12-month PD", "pd", percent),
@@ -50,19 +51,29 @@ def draw(session: Session) -> None:
     with st.container():
         scenario = scenario_form.current_scenario(session)
     controls, main = st.columns([1, 3.4], gap="medium")
-    with controls, st.container(key="controls"):
-        levers = st.container(key="levers")
+    with controls, st.container(key="controls", gap="xsmall"):
         scenario_file.upload_box(session)
+        levers, saving, more = (
+            st.container(key="levers", gap="xsmall"),
+            st.container(),
+            st.container(),
+        )
         session.choose(baseline=baseline_form(session))
         session.choose(loss=loss_assumptions(session))
         with levers:
             if session.portfolio.economy.series or session.portfolio.economy.policies:
-                scenario = scenario_form.edited(session, scenario)
+                scenario = scenario_form.edited(session, scenario, more)
                 session.choose(scenario=scenario)
             else:
                 st.info("There is no macro series to change. Load a macro file on the Data page.")
-        scenario_form.saving(session, scenario)
+        with saving:
+            scenario_form.saving(session, scenario)
         st.button("Back to baseline", on_click=scenario_form.use, args=(session, Scenario()))
+    session.under = scenario.name
+    if not session.linked:
+        widgets.to_address(
+            "scenario", scenario_link(session.analysis.with_view().from_date(scenario))
+        )
     with main:
         with st.container():
             scenario_file.trouble(session)

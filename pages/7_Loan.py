@@ -14,18 +14,19 @@ from riskcore import Scenario
 from riskcore.report import choices, words
 from riskcore.report.figures import forecast as figures
 from riskcore.report.figures import stress
-from riskcore.report.formats import money, percent
+from riskcore.report.formats import money, percent, value_name
 from riskcore.report.loan_workbook import loan_workbook
 
 Values = Mapping[str, float | str | None]
 _LISTED = 500
+_SMALL = 20  # a larger number, or a whole one, steps by 1
 
 
 def choose_loan(session: Session) -> tuple[str | None, Scenario]:
     """A loan's id, or None for the typical loan, and a scenario."""
     every = session.analysis.with_view(session.study.view.all_loans).projection().by_loan
     largest = list(every.nlargest(_LISTED, "lifetime_expected_loss")["loan"])
-    if linked := st.query_params.pop("loan", None):
+    if linked := widgets.from_address("loan"):
         st.session_state[session.key("loan")] = linked
     scenarios = {
         each.name: each for each in session.study.with_stress(session.portfolio).compared_scenarios
@@ -40,9 +41,11 @@ def choose_loan(session: Session) -> tuple[str | None, Scenario]:
             placeholder="The typical loan. Pick another, or type its id",
             persist_state="session",
         )
-        return loan, scenarios[
-            widgets.pick("Scenario", list(scenarios), None, session.key("loan scenario"))
-        ]
+        session.under = widgets.pick(
+            "Scenario", list(scenarios), None, session.key("loan scenario")
+        )
+    widgets.to_address("loan", loan)
+    return loan, scenarios[session.under]
 
 
 def edit(session: Session, loan: str | None, expanded: bool = False) -> Values:
@@ -51,19 +54,30 @@ def edit(session: Session, loan: str | None, expanded: bool = False) -> Values:
     used = choices.worth_editing(session.portfolio, analysis.model())
     values = {name: value for name, value in analysis.loan_values(loan).items() if name in used}
     typed: dict[str, float | str | None] = {}
-    with st.expander("Change its values", expanded), st.container(horizontal=True):
+    title = session.portfolio.title
+    said = (
+        f"{title(name)} {value_name(value)}" for name, value in values.items() if value is not None
+    )
+    st.caption(widgets.plain(f"In the file: {'; '.join(said)}."))
+    resets = st.session_state.setdefault("loan resets", 0)
+    with (
+        st.expander("Change its values", expanded),
+        st.container(horizontal=True, vertical_alignment="bottom"),
+    ):
         for name, value in values.items():
-            label = widgets.plain(name)
-            key = session.key(f"value {loan} {name}")
+            label = widgets.plain(title(name))
+            key = session.key(f"value {loan} {name} {resets}")
             covariate = session.portfolio.covariates.get(name)
             if covariate and covariate.categorical:
                 levels = list(dict.fromkeys([value, *choices.levels(session.portfolio, name)]))
                 typed[name] = widgets.pick(label, levels, value, key, width=190)
             else:
                 start = None if value is None else float(value)
+                step = 0.01 if start and abs(start) < _SMALL and start % 1 else 1.0
                 typed[name] = st.number_input(
-                    label, value=start, format="%g", key=key, width=190, persist_state="session"
+                    label, None, None, start, step, "%g", key, width=190, persist_state="session"
                 )
+        st.button("Reset", on_click=st.session_state.update, args=({"loan resets": resets + 1},))
     return {name: value for name, value in typed.items() if value != values[name]}
 
 
@@ -112,7 +126,7 @@ def scored(session: Session) -> None:
     """A loan of a cross-section, which has a PD and no time in which to spread it."""
     analysis = session.analysis
     headline = st.container()
-    if linked := st.query_params.pop("loan", None):
+    if linked := widgets.from_address("loan"):
         st.session_state[session.key("loan id")] = linked
     typed = st.text_input(
         "Loan id" if "id" in session.portfolio.roles else "Row of the file",
@@ -122,6 +136,7 @@ def scored(session: Session) -> None:
         width=300,
     )
     loan = typed.strip() or None
+    widgets.to_address("loan", loan)
     result = analysis.loan_score(loan, edit(session, loan, expanded=True))
     with headline:
         widgets.answer(words.loan_answer(result))

@@ -18,10 +18,12 @@ def loans(session: Session) -> None:
     """The loans in view. Picking one opens it on the Loan page."""
     table = session.analysis.watchlist()
     orders = {name: describe(name, table[name])[0] for name in _ORDERS if name in table}
-    widgets.answer(words.watchlist_summary(table))
+    headline = st.container()
     if orders:
         order = widgets.pick("Highest first", orders, None, session.key("order"), width=260)
         table = table.sort_values(order, ascending=False, ignore_index=True)
+    with headline:
+        widgets.answer(words.watchlist_summary(table))
     if not session.portfolio.timed or "pd" not in table:
         widgets.table(table, "Loans in view")
         return

@@ -15,6 +15,7 @@ from riskcore.models.spec import Spec
 from riskcore.readers.formats.tables import Table
 from riskcore.readers.loans.roles import LOAN_ROLES
 from riskcore.readers.portfolios import Files, preview
+from riskcore.scenarios.older import check_start
 from riskcore.scenarios.presets import PRESETS, from_today, preset
 from riskcore.scenarios.scenario import Scenario
 from riskcore.study import Study
@@ -200,3 +201,19 @@ def _from_today(
     if scenario.name not in PRESETS:
         sieve.lost.append(f"the scenario '{scenario.name}'")
     return None
+
+
+def from_its_date(study: Study, portfolio: Portfolio) -> Study:
+    """With its scenarios in a portfolio's terms, for controls to change. Doubtful ones wait."""
+
+    def placed(scenario: Scenario) -> Scenario:
+        with suppress(RiskcoreError):  # whatever uses it will ask, or say why
+            check_start(scenario, portfolio.economy.until(portfolio.periods[-1]))
+            return (
+                scenario
+                if scenario.left_out(portfolio.economy)
+                else from_today(scenario, portfolio)
+            )
+        return scenario
+
+    return study.with_scenarios(placed)

@@ -1,6 +1,7 @@
 """What the library tells its users: errors, notes and progress."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
@@ -27,6 +28,8 @@ class Interim(str):
         return interim
 
 
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_SUFFIXES = {"k": 1e3, "M": 1e6, "B": 1e9, "T": 1e12}
 _MOST_SPELT_OUT = 6  # of a question's options, in its remedy
 
 Kind = Literal[
@@ -201,25 +204,26 @@ class Question(RiskcoreError):
 
 
 def parse_numbers(text: str, what: str) -> tuple[float, ...]:
-    """Numbers separated by commas or spaces."""
-    try:
-        numbers = tuple(map(float, text.replace(",", " ").split()))
-    except ValueError:
-        numbers = (math.nan,)
-    if not all(map(math.isfinite, numbers)):
-        raise RiskcoreError(f"{what}: '{text}' is not a list of numbers. Write, say, 620,680.")
-    return numbers
+    """Numbers with spaces between them, or with only commas, as in 620,680."""
+    items = [each.strip(",") for each in text.replace(";", " ").split()]
+    if len(items) == 1 and not re.search(r",0\d", items[0]):  # 50,000 is no list
+        items = items[0].split(",")
+    return tuple(parse_number(each, what, percent=1) for each in items if each)
 
 
-def parse_number(text: str, what: str) -> float:
-    """One number. A comma could mark decimals or thousands, so it is refused."""
+def parse_number(text: str, what: str, percent: float | None = None) -> float:
+    """One number as pages print it, such as 1,200.5 or 3.2M. A % sign multiplies by `percent`."""
+    bare = text.strip().replace("\N{MINUS SIGN}", "-")
+    sizes = _SUFFIXES | ({} if percent is None else {"%": percent})
+    size = sizes.get(bare[-1:])
+    bare = bare[:-1] if size else bare
     try:
-        number = float(text.replace("\N{MINUS SIGN}", "-"))
+        number = float(bare.replace(",", "") if _THOUSANDS.fullmatch(bare) else bare) * (size or 1)
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
         raise RiskcoreError(
-            f"{what} is '{text}', which is not one number. Write it with a decimal point and no "
-            "comma, such as 0.3 or 1200."
+            f"{what}: '{text}' is not one number. Write decimals with a point, as in 0.3 or "
+            "1,200.5, and put spaces between several numbers."
         )
     return number

@@ -59,6 +59,7 @@ def as_released(monkeypatch):
     monkeypatch.setattr(CompetingRisksModel, "hazards", hazards)
     monkeypatch.setattr("riskcore.forecast.lgd.ltv_at_default", ltv_of)
     monkeypatch.setattr(riskcore.Spec, "follows_cycle", False)
+    monkeypatch.setattr("riskcore.forecast.engine.compiled_loop", lambda: None)
 
 
 @pytest.fixture(scope="module")

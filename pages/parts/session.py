@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from pages.parts.progress import ProgressBar, working
 from riskcore import Analysis, Definitions, Portfolio, RiskcoreError, Scenario, Study
-from riskcore.carrying import for_files, for_portfolio
+from riskcore.carrying import for_files, for_portfolio, from_its_date
 from riskcore.data.reading import Reading
 from riskcore.messages import Note, Progress, Question, silent
 from riskcore.opening import Opening, StudyAlone
@@ -83,7 +84,7 @@ def _read(progress: Progress) -> tuple[Dataset, Study]:
         alone[file.name] = Study.load(file)
         files, portfolio, study = replace(options, study=None).open_files(progress)
     analysis = Analysis(portfolio, most_results=_SHARED_RESULTS)
-    return Dataset(files, analysis, shared=True, studies=alone), study
+    return Dataset(files, analysis, shared=True, studies=alone), from_its_date(study, portfolio)
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,16 @@ class ScenarioFile:
     name: str | None = None  # of the scenario that it last gave
 
 
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The work as it stood after a `change`, which is in words."""
+
+    data: Dataset
+    study: Study
+    macro_files: dict[str, Any]
+    change: str = ""
+
+
 @dataclass(eq=False)
 class Session:
     """One visitor's work. The study is the only record of choices; widgets start from it."""
@@ -124,6 +135,9 @@ class Session:
     to_review: bool = False  # whether one has just come, and the Review page is next
     unsaved: tuple[Scenario, ...] = ()  # that were being worked on when another was loaded
     earlier: Analysis | None = None  # of an earlier file, from which the allowance has moved
+    steps: tuple[Step, ...] = ()  # that can be undone; the last is the work in hand
+    picked: dict[str, Any] = field(default_factory=dict)  # in boxes, by their keys
+    under: str = ""  # the scenario of the page's figures, in words
     page: str = ""
     revision: int = 0
     starts: int = 0  # emptying an upload box takes a new key
@@ -154,8 +168,11 @@ class Session:
 
     def review(self, studies: Mapping[str, Study]) -> None:
         """Show these on the Review page, and leave the work in hand as it is."""
-        kept = {name: each for name, each in self.reviewed.items() if name not in studies}
-        self.reviewed = kept | dict(studies)
+        for name, study in studies.items():
+            names = (name + (f" ({n})" if n > 1 else "") for n in count(1))
+            self.reviewed = self.reviewed | {
+                next(n for n in names if n not in self.reviewed): study
+            }
         self.to_review = True
         self.starts += 1
         self.revision += 1
@@ -168,6 +185,11 @@ class Session:
         self.earlier = None
         self.pending = None
         self.replace_study(study)
+
+    def adopt(self, files: Files, study: Study) -> None:
+        """Open a study on these files, with its scenarios setting out from their last period."""
+        self.load(files, study)
+        self.study = from_its_date(study, self.portfolio)
 
     def take(self, files: Files, study: Study, as_it_is: bool = False) -> None:
         """Read files with the choices made so far. New ones that fail wait for a correction.
@@ -187,6 +209,8 @@ class Session:
             if not as_it_is:
                 self.study, notes = for_portfolio(study, earlier, self.portfolio)
                 self.carried += notes
+            else:
+                self.study = from_its_date(study, self.portfolio)
 
     def take_new(self, files: Files) -> None:
         """Other loans, which keep the choices that they have columns for."""

@@ -9,13 +9,14 @@ from pages.parts.access import admit
 from pages.parts.data.remedies import control
 from pages.parts.explanations import explain
 from pages.parts.session import VIEWED_PAGES, Session
+from pages.parts.undo import remember, undo_button
 from pages.parts.view_bar import follow_address, view_bar
 from pages.parts.visits import current_session
 from pages.parts.widgets import guarded, plain, start_page, warnings
 from riskcore.analysis.ahead import likely_next
 from riskcore.background import BACKGROUND
 from riskcore.messages import Caution, count
-from riskcore.report.book_words import training_filters
+from riskcore.report.book_words import context
 
 MENU = {
     "Book": {
@@ -55,6 +56,7 @@ _NARROW = """<style>@media (max-width: 1000px) {
     flex-basis: 100% !important
   }
 }
+[data-testid=stMainBlockContainer] { padding-top: 2.6rem }
 [data-testid=stBaseButton-tertiary] p { text-align: left }
 div:has(> [class*=st-key-tiny-chart]) { flex: 1 1 170px !important; min-width: 170px }
 div:has(> [class*=st-key-small-chart]) { flex: 1 1 300px !important; min-width: 300px }
@@ -81,37 +83,47 @@ def page(title: str, draw: Callable[[Session], None]) -> None:
         )
         if user:
             st.button("Log out", on_click=st.logout, type="tertiary")
-    st.title(title, anchor=False)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.title(title, anchor=False)
+        undo = st.container(width="content")
     source = st.empty()
     with st.container():
         if explained:
             explain(title)
+    session = None
     with guarded(), BACKGROUND.giving_way():
         with st.container():
             session = current_session(user)
-        session.page = title
+        session.page, session.under = title, ""
+        if not session.steps:
+            remember(session)
         if session.to_review:
             session.to_review = False
             st.switch_page(PAGES["Review"])
-        if title == "Review":  # of studies, whatever loans are loaded
-            start_page(lambda *_: None)
-            draw(session)
-            return
-        source.caption(
-            plain(f"Data: {session.portfolio.name}. {training_filters(session.portfolio)}")
-        )
-        start_page(partial(control, session))
-        with st.container():
-            follow_address(session)
-            if title in VIEWED_PAGES:
-                view_bar(session, date_only=title == "Loan")
-        with st.container():
-            if title not in _SHOWS_DATA_WARNINGS:
-                _data_warnings(session)
+        start_page(partial(control, session) if title != "Review" else lambda *_: None)
+        if title != "Review":  # which is of studies, whatever loans are loaded
+            source.caption(_context(session))
+            with st.container():
+                follow_address(session)
+                if title in VIEWED_PAGES:
+                    view_bar(session, date_only=title == "Loan")
+            with st.container():
+                if title not in _SHOWS_DATA_WARNINGS:
+                    _data_warnings(session)
         draw(session)
-        # Not the session's own analysis, whose progress bar belongs to this page.
-        analysis = session.data.analysis.with_study(session.study)
-        BACKGROUND.plan(id(session), likely_next(analysis))
+        if title != "Review":
+            source.caption(_context(session))  # again, since the controls may have moved
+            # Not the session's own analysis, whose progress bar belongs to this page.
+            analysis = session.data.analysis.with_study(session.study)
+            BACKGROUND.plan(id(session), likely_next(analysis))
+    if session:
+        undo_button(session, undo)
+
+
+def _context(session: Session) -> str:
+    """Whose figures a page shows: the data and its date, the view, the model and the scenario."""
+    applies = session.page in VIEWED_PAGES and session.page != "Loan"
+    return plain(context(session.portfolio, session.study, applies, session.under))
 
 
 def _data_warnings(session: Session) -> None:

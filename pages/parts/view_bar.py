@@ -55,8 +55,6 @@ def view_bar(session: Session, date_only: bool = False) -> None:
     view = session.study.view
     _write_address(view)
     if date_only:
-        if view.as_of is not None:
-            st.caption(widgets.plain(f"View: as of {view.as_of}. Change it on Explore."))
         return
     row = st.container(horizontal=True, vertical_alignment="center", gap="small")
     controls = row.popover("Change the view", icon=":material/tune:", key="view", on_change="rerun")

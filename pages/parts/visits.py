@@ -73,7 +73,9 @@ def _expire() -> None:
     """The session used last stays, however large."""
     while _kept:
         used, _ = next(iter(_kept.values()))
-        uploads = {session.data for _, session in _kept.values() if not session.data.shared}
+        books = {session.data for _, session in _kept.values()}
+        books |= {step.data for _, session in _kept.values() for step in session.steps}
+        uploads = [each for each in books if not each.shared]
         rows = sum(each.analysis.portfolio.rows for each in uploads)
         crowded = len(_kept) > _MOST_SESSIONS or (rows > _MOST_ROWS and len(_kept) > 1)
         if not crowded and time.monotonic() - used < 3600 * _HOURS_KEPT:

@@ -12,8 +12,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported
-from riskcore.report.formats import as_csv, describe
+from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported, parse_numbers
+from riskcore.report.formats import LIGHTS, as_csv, describe
 
 Option = TypeVar("Option")
 Look = Literal["primary", "secondary", "tertiary"]
@@ -25,6 +25,7 @@ _WARNED = "warnings shown"
 _CONTROL = "remedy control"
 _MOST_ROWS_SHOWN = 2000
 _MOST_ROWS_UNSCROLLED = 15
+_MOST_COLUMNS_UNSCROLLED = 5
 
 
 def plain(text: object) -> str:
@@ -72,6 +73,10 @@ def guarded() -> Iterator[None]:
         st.info(plain(lack), icon=":material/info:")
     except RiskcoreError as error:
         st.error(plain(error), icon=":material/error:")
+        key = f"mend {zlib.crc32(str(error).encode())}"
+        if error.remedy and key not in (shown := st.session_state.get(_WARNED, {key})):
+            shown.add(key)
+            st.session_state[_CONTROL](error.remedy, key)
     except Exception:
         logging.getLogger("riskcore").exception("A page failed")
         st.error(
@@ -137,10 +142,16 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None, **m
     config = {}
     for column in view.columns:
         label, style = describe(column, view[column])
-        config[column] = st.column_config.Column(label)
+        # The first column says what a row is, so it stays in sight when the others are scrolled.
+        pinned = column == view.columns[0] and len(view.columns) > _MOST_COLUMNS_UNSCROLLED
+        config[column] = st.column_config.Column(label, pinned=pinned)
+        if column == "light":
+            view[column] = view[column].map(LIGHTS)
         if style:
             view[column] = view[column] * style.scale
-            config[column] = st.column_config.NumberColumn(label, format=style.printf)
+            config[column] = st.column_config.NumberColumn(
+                label, format=style.printf, pinned=pinned, alignment="right"
+            )
     selection = st.dataframe(
         view,
         height="content" if len(view) <= _MOST_ROWS_UNSCROLLED else "auto",
@@ -205,8 +216,11 @@ def pick(
     shown: dict[Any, str] = {
         _NONE if value is None else value: name for value, name in names.items()
     }
+    # A box that no choice of the study stands behind starts from where it was before a reload.
+    kept = st.session_state["session"].picked
+    current = kept.get(key) if current is None else current
     index = list(names).index(current) if current in list(names) else 0
-    chosen = st.selectbox(
+    chosen = kept[key] = st.selectbox(
         label, list(shown), index, shown.__getitem__, key, persist_state="session", **more
     )
     return cast(Option, None if chosen == _NONE else chosen)
@@ -216,6 +230,34 @@ def optional_number(label: str, low: Any, high: Any, current: Any, key: str, **m
     """A number box that starts from `current`. Only one declared as empty can be emptied again."""
     st.session_state.setdefault(key, current)
     return st.number_input(label, low, high, None, key=key, **more)
+
+
+def numbers(label: str, current: Sequence[float], key: str, **more: Any) -> tuple[float, ...]:
+    """A box for several numbers, which shows what it understood. A mistake leaves `current`."""
+    text = st.text_input(
+        plain(label), " ".join(f"{each:.12g}" for each in current), key=key, **more
+    )
+    with guarded():
+        found = parse_numbers(text, label)
+        if found:
+            st.caption(f"Read as {' | '.join(f'{each:,.12g}' for each in found)}", width="content")
+        return found
+    return tuple(current)
+
+
+def from_address(name: str) -> str | None:
+    """A value in the address that the page did not put there: from a link, or from going back."""
+    given = st.query_params.get(name)
+    return given if given != st.session_state.get(f"{name} in the address") else None
+
+
+def to_address(name: str, value: str | None) -> None:
+    """Keep a value in the address, so that a reload or a link comes back to it."""
+    st.session_state[f"{name} in the address"] = value
+    if value is None:
+        st.query_params.pop(name, None)
+    elif st.query_params.get(name) != value:
+        st.query_params[name] = value
 
 
 def open_tab(names: list[str], key: str) -> Iterator[str]:

@@ -18,6 +18,7 @@ from riskcore.explore.snapshot import Snapshot
 from riskcore.explore.view import Rule, View
 from riskcore.messages import Caution, Note, Progress, RiskcoreError, carried, listing, silent
 from riskcore.models.model import Model
+from riskcore.models.spec import Spec
 from riskcore.scenarios.scenario import Scenario
 from riskcore.study import Study
 
@@ -49,6 +50,10 @@ class Base:
         other.study = study
         other.progress = progress or self.progress
         return other
+
+    def with_spec(self, spec: Spec) -> Self:
+        """Another model to look at beside the study's, which leaves any saved one alone."""
+        return self.with_choices(spec=spec, fitted=self.study.saved_for(spec))
 
     def with_choices(self, **choices: Any) -> Self:
         """As `with_study`, with some fields of the study replaced."""

@@ -17,6 +17,7 @@ from riskcore.explore import columns
 from riskcore.fitted import long_run_of
 from riskcore.forecast import breakdown, option, sensitivity, tails
 from riskcore.forecast.capital import Capital, capital, grade_of
+from riskcore.forecast.caveats import OF_SCENARIO
 from riskcore.forecast.loan import LoanOutlook, LoanScore, loan_outlook, loan_score
 from riskcore.forecast.outlook import Outlook, outlook
 from riskcore.forecast.projection import Projection, Projector, check_horizon
@@ -88,9 +89,13 @@ class Forecasting(Base):
             partial(projector.project, scenario.canonical, horizon),
             quiet=projector.book.loans < _QUICK_LOANS,
         )
-        result = replace(
-            result, scenario=scenario, notes=(*result.notes, *scenario.notes, *lacking)
+        named = (
+            Caution(f"{scenario.name}: {note}", note.kind, note.subject)
+            if note.subject == OF_SCENARIO
+            else note
+            for note in result.notes
         )
+        result = replace(result, scenario=scenario, notes=(*named, *scenario.notes, *lacking))
         return self._carrying(result, with_model=True, in_view=True)
 
     def bridge(self, scenario: Scenario | None = None, horizon: int | None = None) -> pd.DataFrame:
@@ -115,10 +120,7 @@ class Forecasting(Base):
         """That projection by each of the main families, fitted with the study's other settings."""
 
         def project(spec: Spec) -> Projection:
-            other = self.with_study(
-                replace(self.study, spec=spec, fitted=self.study.saved_for(spec)), silent
-            )
-            return other.projection(scenario, horizon)
+            return self.with_study(self.study, silent).with_spec(spec).projection(scenario, horizon)
 
         return opinions(self._model(), self.portfolio, project, self.progress)
 

@@ -112,7 +112,7 @@ class Modelling(Base):
     def estimates(self, specs: Mapping[str, Spec] | None = None) -> pd.DataFrame:
         """The estimates of `compared_specs`, or of others, each fitted to all loans."""
         specs = specs or self.compared_specs()
-        models = {name: self.with_choices(spec=spec)._model() for name, spec in specs.items()}
+        models = {name: self.with_spec(spec)._model() for name, spec in specs.items()}
         return estimates_side_by_side(models)
 
     def next_moves(self, *, split: Split = "loan", repeats: int = 1) -> NextMoves:

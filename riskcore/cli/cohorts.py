@@ -76,7 +76,14 @@ def cohorts(
     }
     year = result.data.calendar.per_year
     shown = {"Estimates": result.model.table, "Forecast": result.forecast[year - 1 :: year]}
-    show(as_json, output, words.cohort_summary(result, loan_level), shown, notes, reading)
+    show(
+        as_json,
+        output,
+        words.cohort_summary(result, loan_level, scenario.name),
+        shown,
+        notes,
+        reading,
+    )
 
 
 def _loans(data: DataOptions, progress: Progress) -> "riskcore.Analysis | None":

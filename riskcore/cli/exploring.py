@@ -90,7 +90,10 @@ def explore(
         }
         shown = {"Strata": result.with_total.filter([*result.columns, *_BRIEF])}
         shown["Whom to call first"] = output["loans"]
-        lines = [f"In view: {words.view_summary(analysis)}.", words.strata_summary(result)]
+        lines = [
+            f"In view: {words.view_summary(analysis)}.",
+            words.strata_summary(result, portfolio),
+        ]
         notes = list(result.notes)
         if over_time:
             output["over_time"] = trends = analysis.over_time(by[0] if by else None)

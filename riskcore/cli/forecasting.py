@@ -81,11 +81,12 @@ def forecast(
             output["segments"] = shown["Segments"] = analysis.segments(by, scenario, horizon)
     if out:
         write_table(result.by_loan, out)
+    span = analysis.portfolio.calendar.span(result.horizon)
     show(
         as_json,
         output,
-        f"{words.projection_summary(result, analysis.portfolio)} {words.range_summary(spread)}\n"
-        f"{scenario.name}: {output['description']}",
+        f"{words.projection_summary(result, analysis.portfolio)} "
+        f"{words.range_summary(spread, span)}\n{scenario.name}: {output['description']}",
         shown,
         notes,
         analysis.reading(scenario),

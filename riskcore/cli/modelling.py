@@ -61,7 +61,7 @@ def screen(
     show(
         as_json,
         output,
-        model_words.ranking_summary(ranking),
+        model_words.ranking_summary(ranking, analysis.portfolio),
         shown,
         ranking.notes,
         analysis.reading(),

@@ -267,7 +267,7 @@ class BaselineOptions(MethodOptions):
             )
         study = self.with_method(analysis).study
         levels = {
-            name: parse_number(level.strip().removesuffix("%"), f"The long-run level of {name}")
+            name: parse_number(level, f"The long-run level of {name}", percent=1)
             for name, level in pairs_of(self.long_run, "SERIES=LEVEL")
         }
         own = self.baseline_scenario
@@ -341,12 +341,12 @@ class AllowanceOptions:
         return [name for name, _ in pairs_of(self.weight, "SCENARIO=WEIGHT")]
 
     def applied(self, analysis: "Analysis", files: ScenarioFiles) -> "Analysis":
-        """The analysis with these. Unless it is named, the baseline takes the weight that is left."""
+        """The analysis with these. Unless named, the baseline takes the weight that is left."""
         study = analysis.study
         scenarios = [
             replace(
                 files.find(name, study, analysis.portfolio),
-                weight=parse_number(share, f"The weight of {name}"),
+                weight=parse_number(share, f"The weight of {name}", percent=0.01),
             )
             for name, share in pairs_of(self.weight, "SCENARIO=WEIGHT")
         ]

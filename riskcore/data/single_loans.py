@@ -106,7 +106,10 @@ def _own_history(portfolio: Portfolio, loan: str) -> pl.DataFrame:
     where = (
         f"active in {portfolio.calendar.name(last)}" if portfolio.timed else f"in {portfolio.name}"
     )
-    raise RiskcoreError(f"No loan '{loan}' is {where}. Check the id.")
+    raise RiskcoreError(
+        f"No loan '{loan}' is {where}. Check the id. A loan in default has no PD to project; its "
+        "allowance is among the provisions by loan."
+    )
 
 
 def quintiles(portfolio: Portfolio, name: str) -> list[float | str]:
@@ -148,6 +151,8 @@ def _changed(
         number = np.nan if value is None else float(value)
     except ValueError:
         raise RiskcoreError(f"'{name}' needs a number in place of '{value}'.") from None
+    if name == c.MONTHS_LATE and number % 1 > 0:
+        raise RiskcoreError(f"Months late are whole, so they cannot be {number:g}.")
     if name == c.LOAN_AGE:
         if not 0 <= number <= _MOST_AGE:
             raise RiskcoreError(f"A loan's age must be from 0 to {_MOST_AGE:,} periods.")

@@ -21,9 +21,11 @@ from riskcore.models.model import Model
 from riskcore.models.terms.encoding import Categorical, Numeric
 from riskcore.scenarios.scenario import Scenario, series_name
 
+OF_SCENARIO = "scenario"  # the subject of a note that is to be led by its scenario's name
 _RANGE_MARGIN = 0.02  # the share of its training range by which a term may leave it
 _FALL_MARGIN = 0.02  # how much further than in the data house prices may fall
 _DOWNTURN_FALL = 0.05
+_SLIGHT_SHOCK = 0.1  # points; less is likely to be a fraction
 
 
 def way_forward(portfolio: Portfolio, name: str) -> str:
@@ -128,17 +130,23 @@ def _covariate_gaps(model: Model, rows: Rows) -> Iterator[tuple[_Gap, Flags]]:
 def path_caveats(
     model: Model, portfolio: Portfolio, part: Partition, paths: list[Economy], steps: int
 ) -> list[Note]:
-    """Macro terms that leave the range on which the model was trained. `part` is any partition."""
+    """One warning of all that leaves the range seen in training. `part` is any partition."""
     ahead = portfolio.periods[-1] - part.period[0] + np.arange(1, steps + 1)[:, None]
-    warnings: list[Note] = []
-    for path in paths:
+    beyond: dict[str, str] = {}
+    for path in paths:  # the last is the harshest
         rows = Rows(portfolio, part, path.national(), np.zeros(1, int), ahead)
-        warnings += [*_beyond_training(model, rows), *_fall_beyond_history(portfolio, path, steps)]
-    # One warning a series: the later one, where there are two.
-    return list({warning.subject: warning for warning in warnings}.values())
+        beyond |= _fall_beyond_history(model, portfolio, path, steps) | _beyond_training(
+            model, rows
+        )
+    text = (
+        f"The economy goes beyond what the model has seen, so the result is an extrapolation. "
+        f"{' '.join(beyond.values())} Set it beside other models' answers."
+    )
+    return [Caution(text, "extrapolation", OF_SCENARIO)] if beyond else []
 
 
-def _beyond_training(model: Model, rows: Rows) -> Iterator[Note]:
+def _beyond_training(model: Model, rows: Rows) -> dict[str, str]:
+    found = {}
     for encoding in model.encodings:
         name = encoding.term.name
         if isinstance(encoding, Numeric) and rows.portfolio.covariates[name].is_macro:
@@ -147,32 +155,29 @@ def _beyond_training(model: Model, rows: Rows) -> Iterator[Note]:
             beyond = np.nan_to_num(np.maximum(low - values, values - high))
             if beyond.max() > _RANGE_MARGIN * (high - low):
                 extreme = values.ravel()[beyond.argmax()]
-                text = (
-                    f"'{name}' reaches {extreme:.4g}, outside the range seen in training "
-                    f"({low:.4g} to {high:.4g}). The result is an extrapolation."
-                )
                 held = float(np.clip(extreme, *encoding.limits or (-np.inf, np.inf)))
-                if held != extreme:
-                    text += f" Its effect stops growing at {held:.4g}."
-                yield Caution(text, "extrapolation", subject=name)
+                stops = f"; its effect stops growing at {held:.3g}" if held != extreme else ""
+                found[name] = (
+                    f"{rows.portfolio.title(name)} reaches {extreme:.3g}, outside the range seen "
+                    f"in training ({low:.3g} to {high:.3g}){stops}."
+                )
+    return found
 
 
-def _fall_beyond_history(portfolio: Portfolio, path: Economy, steps: int) -> Iterator[Note]:
+def _fall_beyond_history(
+    model: Model, portfolio: Portfolio, path: Economy, steps: int
+) -> dict[str, str]:
     prices = path.roles.get("house_prices", "")
     origin = portfolio.periods[-1]
     if prices not in path.series or path.series[prices].end <= origin:
-        return
+        return {}
     # A saved model may be scoring a file too short to show what it was trained on.
-    short = len(portfolio.periods) <= portfolio.calendar.per_year
-    first = path.series[prices].start if short else portfolio.periods[0]
+    saved = any(note.kind == "other data" for note in model.notes)
+    first = path.series[prices].start if saved else portfolio.periods[0]
     seen = _deepest_fall(path, prices, first, origin)
     coming = _deepest_fall(path, prices, origin, origin + steps)
-    if coming > seen + _FALL_MARGIN:
-        text = (
-            f"House prices fall by {coming:.0%}, outside the range seen in the data (at most "
-            f"{seen:.0%}). The result is an extrapolation."
-        )
-        yield Caution(text, "extrapolation", subject=prices)
+    text = f"House prices fall by {coming:.0%}, where the data has a fall of {seen:.0%} at most."
+    return {prices: text} if coming > seen + _FALL_MARGIN else {}
 
 
 def baseline_caveats(baseline: Economy, portfolio: Portfolio, own_view: bool) -> Iterator[Note]:
@@ -228,13 +233,22 @@ def scenario_caveats(
         )
         notes.append(Caution(text, "no effect"))
     for shock in scenario.shocks:
-        small = not shock.relative and 0 < abs(shock.change) < 1
-        if small and path.series[series_name(path, shock.series)].compounding:
+        name = series_name(path, shock.series)
+        series = path.series[name]
+        text = ""
+        if not shock.relative and 0 < abs(shock.change) < 1 and series.compounding:
             text = (
                 f"The shock moves '{shock.series}' by {shock.change:g} of an index point. For a "
                 f"share of its level, write {100 * shock.change:g}%."
             )
-            notes.append(Caution(text, "assumption", shock.series))
+        elif path.role_of(name) in ("unemployment", "market_rate") and not shock.relative:
+            if 0 < abs(shock.change) < _SLIGHT_SHOCK * series.point:
+                text = (
+                    f"The shock moves '{name}' by only {shock.change:g} of a point. Check its unit."
+                )
+            elif series.values[0, portfolio.periods[-1] - series.start :].min() < 0:
+                text = f"The shock takes '{name}' below zero. Check its size."
+        notes += [Caution(text, "assumption", shock.series)] if text else []
     unused = [] if scenario.follow else [name for name in changed if name not in drivers]
     felt = {each for name in model.default_covariates for each in portfolio.covariates[name].series}
     # A recession that defaults do not feel must not pass for a stress test.

@@ -232,9 +232,11 @@ class Projector:
             return rows.periods_left.max(initial=0)
 
         if not (left := max(self.book.map(longest), default=0)):
+            in_default = self.whole_book.defaulted.partitions
+            why = "Every loan in view is in default" if in_default else "No loan is still active"
             raise Unsupported(
-                f"No loan is still active in {self.calendar.name(self.origin)}, so there is "
-                "nothing to project. Load a file that includes today's loans, or widen the view."
+                f"{why} in {self.calendar.name(self.origin)}, so there is no PD to project. Load a "
+                "file with performing loans in that period, or widen the view."
             )
         return int(min(left, LONGEST_LIFE_YEARS * self.calendar.per_year))
 

@@ -1,6 +1,7 @@
 """The answers to everyday questions about the book, in a sentence or two."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,7 +12,10 @@ from riskcore.data.portfolio import Portfolio
 from riskcore.explore.migration import EXITS, NEW, Migration
 from riskcore.explore.movement import Movement
 from riskcore.messages import count, listing
+from riskcore.models.families import traits_of
+from riskcore.models.fitting import resolved_family
 from riskcore.report.formats import money, percent
+from riskcore.study import Study
 
 _HEADLINES: dict[str, tuple[str, Callable[[float], str]]] = {
     "exposure": ("Exposure", money),
@@ -37,6 +41,23 @@ def view_summary(analysis: Analysis) -> str:
     return f"{rules} ({chosen:,} of {count(whole, 'loan')}{when})"
 
 
+def context(portfolio: Portfolio, study: Study, rules_apply: bool, scenario: str) -> str:
+    """The data and its date, the view, the model and the scenario, in a line."""
+    date = f", to {portfolio.calendar.name(portfolio.periods[-1])}" if portfolio.timed else ""
+    view = str(study.view) or "all loans"
+    if study.view.where and not rules_apply:
+        view += " (its rules do not apply on this page)"
+    saved = study.saved_for(study.spec)
+    model = traits_of(saved.model.family if saved else resolved_family(portfolio, study.spec)).title
+    if saved:
+        approval = f", approved: {saved.approved}" if saved.approved else ""
+        model += f", as saved with {saved.data.name}{approval}"
+    parts = [f"Data: {portfolio.name}{date}", f"View: {view}", f"Model: {model}"]
+    if portfolio.timed:
+        parts.append(f"Scenario: {scenario or 'Baseline'}")
+    return f"{' · '.join(parts)}. {training_filters(portfolio)}".rstrip()
+
+
 def training_filters(portfolio: Portfolio) -> str:
     """Which loans were left out on reading; "" if none."""
     rules = [line for each in portfolio.definitions.filters for line in str(each).splitlines()]
@@ -55,10 +76,14 @@ def overview_summary(result: Overview, portfolio: Portfolio) -> str:
     if "pd" not in now:
         return f"There {'is' if loans == 1 else 'are'} {count(loans, 'loan')}{owing}."
     have = "has" if result.active == 1 else "have"
-    text = f"The {count(result.active, 'active loan')} {have} a 12-month PD of {percent(now['pd'])}"
+    in_default = (
+        f", apart from {loans - result.active:,} in default," if loans > result.active else ""
+    )
+    text = f"The {count(result.active, 'active loan')}{in_default} {have} a 12-month PD of "
+    text += percent(now["pd"])
     if "expected_loss" not in now:
         return f"{text}."
-    return f"{text} and an expected loss of {money(now['expected_loss'])}."
+    return f"{text} and a 12-month expected loss of {money(now['expected_loss'])}."
 
 
 def headlines(result: Overview, portfolio: Portfolio) -> dict[str, tuple[str, str]]:
@@ -82,17 +107,28 @@ def headlines(result: Overview, portfolio: Portfolio) -> dict[str, tuple[str, st
     return found
 
 
-def segment_summary(row: pd.Series, priced: bool) -> str:
+def segment_name(portfolio: Portfolio, column: str, label: str) -> str:
+    """As in "Current LTV 70% to 80%"."""
+    title = portfolio.title(column)
+    if title.endswith("LTV"):
+        in_percent = 100 / (
+            portfolio.ltv_unit if title == "Current LTV" else portfolio.original_ltv_unit
+        )
+        label = re.sub(r"\d[\d.]*", lambda number: f"{float(number[0]) * in_percent:g}%", label)
+    return f"{title} {label.removeprefix('over ') if ' to ' in label else label}"
+
+
+def segment_summary(row: pd.Series, priced: bool, portfolio: Portfolio) -> str:
     """Why one of `Overview.segments` stands out."""
-    name = f"{row['column']} {row['segment']}"
+    name = segment_name(portfolio, row["column"], row["segment"])
     if row["kind"] == "worsened":
-        return f"{name}: PD up from {percent(row['pd_before'])} to {percent(row['pd'])}"
+        return f"{name}: 12-month PD up from {percent(row['pd_before'])} to {percent(row['pd'])}"
     size, risk = ("exposure", "the loss") if priced else ("the book", "the defaults")
     share, of_risk = (percent(row[each], 0) for each in ("share", "share_of_risk"))
     return f"{name}: {share} of {size}, {of_risk} of {risk}"
 
 
-def strata_summary(result: Strata) -> str:
+def strata_summary(result: Strata, portfolio: Portfolio) -> str:
     """The segment that holds the most risk for its size."""
     table = result.table
     size = "the loans" if table["exposure"].isna().all() else "the exposure"
@@ -110,7 +146,7 @@ def strata_summary(result: Strata) -> str:
     place = (risk - table["share"]).fillna(0).idxmax()
     row = table.loc[place]
     name = ", ".join(
-        f"{bands.column} {row[each]}"
+        segment_name(portfolio, bands.column, row[each])
         for bands, each in zip(result.bands, result.columns, strict=True)
     )
     if len(table) == 1:
@@ -196,11 +232,10 @@ def movement_summary(result: Movement) -> str:
 
 
 def watchlist_summary(table: pd.DataFrame) -> str:
-    """How much of the loss the first loans hold."""
+    """How much of the loss the first loans hold, in whatever order they are."""
     first = min(20, len(table))
     if "expected_loss" not in table or not table["expected_loss"].any():
-        order = "the highest PD" if "pd" in table else "the largest"
-        return f"{count(len(table), 'loan')} in view, {order} first."
+        return f"{count(len(table), 'loan')} in view."
     share = table["expected_loss"].head(first).sum() / table["expected_loss"].sum()
     return (
         f"The first {first} of {count(len(table), 'loan')} hold {percent(share, 0)} of the "

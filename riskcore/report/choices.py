@@ -20,6 +20,7 @@ from riskcore.screening.bins import OTHER
 from riskcore.screening.segments import ALL_LOANS, segment_choices
 from riskcore.validation.losses import COLUMNS
 from riskcore.validation.moves import HELD_OUT, TRAINING
+from riskcore.validation.opinions import suitable as suitable
 from riskcore.validation.plan import GRADE, STATE
 
 LOSS_COLUMNS = COLUMNS
@@ -45,7 +46,7 @@ def segments(portfolio: Portfolio) -> list[str]:
 
 def segments_or_all(portfolio: Portfolio) -> dict[str | None, str]:
     """As `segments`, after None for no breakdown."""
-    return {None: ALL_LOANS} | {name: name for name in segments(portfolio)}
+    return {None: ALL_LOANS} | {name: portfolio.title(name) for name in segments(portfolio)}
 
 
 def backtest_segments(portfolio: Portfolio) -> list[str]:
@@ -117,7 +118,8 @@ def cappable(portfolio: Portfolio) -> dict[str, str]:
 def model_titles(portfolio: Portfolio) -> dict[str, str]:
     """The families, and the models that a user can state for this data."""
     usable = (name for name in STATED if name != OWN_PD or "pd" in portfolio.roles)
-    return family_titles() | {name: STATED[name].title for name in usable}
+    known = {name: family_titles()[name] for name in (AUTOMATIC, *suitable(portfolio))}
+    return known | {name: STATED[name].title for name in usable}
 
 
 def trend_columns(analysis: Analysis) -> list[str]:

@@ -1,6 +1,7 @@
 """The answers of the curves by age, in a sentence or two."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
@@ -14,37 +15,52 @@ CURVES_CAPTION = (
     f"Segments are set at a loan's first row. Points with under {LEAST_AT_RISK} loans are in the "
     "table only."
 )
+_CURVES = {
+    "hazard": "default hazard",
+    "prepayment_hazard": "prepayment hazard",
+    "cumulative_default": "cumulative default",
+    "survival": "survival",
+    "kaplan_meier": "Kaplan-Meier survival",
+}
 _TELLING_AIC = 2
 
 
-def curves_summary(table: pd.DataFrame, portfolio: Portfolio) -> str:
-    """At five years of age, or the oldest age that every segment's line reaches."""
-    if "age" not in table:
-        totals = table.groupby("period", sort=False)[["defaults", "at_risk"]].sum()
-        rates = (totals["defaults"] / totals["at_risk"])[
-            totals["at_risk"] >= totals["at_risk"].median() / 4
-        ]
-        return (
-            f"The default hazard peaked at {percent(rates.max())} a "
-            f"{portfolio.calendar.frequency}, in period {rates.idxmax()}."
-        )
+def curves_summary(
+    table: pd.DataFrame, portfolio: Portfolio, measure: str = "cumulative_default"
+) -> str:
+    """Of one curve: a hazard's mean and peak, or else its value at five years of age or its end."""
+    calendar, name = portfolio.calendar, _CURVES[measure]
+    axis = "age" if "age" in table else "period"
     table = well_observed(table)
-    age = min(5 * portfolio.calendar.per_year, int(table.groupby("segment")["age"].max().min()))
-    reached = (
-        table[table["age"] <= age].groupby("segment").tail(1).sort_values("cumulative_default")
-    )
-    low = reached.iloc[0]
-    high = reached.iloc[-1]
-    start = f"By an age of {portfolio.calendar.span(age)}"
+
+    def place(value: Any) -> str:
+        if axis == "age":
+            return f"an age of {calendar.span(int(value))}"
+        return value if calendar.dated else calendar.name(value)
+
+    if measure.endswith("hazard"):
+        rates = table[[measure, f"fitted_{measure}"]].mul(table["at_risk"], axis=0)
+        totals = rates.assign(at_risk=table["at_risk"]).groupby(table[axis], sort=False).sum()
+        observed, fitted, at_risk = totals.sum()
+        busy = totals[totals["at_risk"] >= totals["at_risk"].max() / 4]
+        peak = busy[measure] / busy["at_risk"]
+        return (
+            f"The {name} averages {percent(observed / at_risk, 3)} a {calendar.frequency}, and the "
+            f"model's {percent(fitted / at_risk, 3)}. Where loans are many, it peaks at "
+            f"{percent(peak.max(), 3)}, {'at' if axis == 'age' else 'in'} {place(peak.idxmax())}."
+        )
+    end = table.groupby("segment")[axis].max().min()
+    end = min(5 * calendar.per_year, int(end)) if axis == "age" else end
+    reached = table[table[axis] <= end].groupby("segment").tail(1).sort_values(measure)
+    low, high = reached.iloc[0], reached.iloc[-1]
     if len(reached) > 1:
         return (
-            f"{start}, cumulative default runs from {percent(low['cumulative_default'], 1)} "
-            f"({low['segment']}) to {percent(high['cumulative_default'], 1)} ({high['segment']})."
+            f"By {place(end)}, {name} runs from {percent(low[measure], 1)} ({low['segment']}) to "
+            f"{percent(high[measure], 1)} ({high['segment']})."
         )
     return (
-        f"{start}, {percent(low['cumulative_default'], 1)} of loans had defaulted and "
-        f"{percent(low['cumulative_prepayment'], 1)} had prepaid. The model gives "
-        f"{percent(low['fitted_cumulative_default'], 1)} for default."
+        f"By {place(end)}, {name} is {percent(low[measure], 1)}, and the model gives "
+        f"{percent(low[f'fitted_{measure}'], 1)}."
     )
 
 

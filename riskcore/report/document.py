@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskcore.analysis import Analysis
 from riskcore.data.digest import digest
+from riskcore.forecast.limits import LendingLimit
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
 from riskcore.report import book_words, choices, model_words, scenario_words, tables, words
 from riskcore.report.figures import backtests as backtest_figures
@@ -20,7 +21,7 @@ from riskcore.report.figures import stress as stress_figures
 from riskcore.report.formats import money
 from riskcore.report.scenario_words import description
 from riskcore.report.script import script
-from riskcore.report.sections import Section, assumptions, settings, write_model
+from riskcore.report.sections import Section, assumptions, settings, validation, write_model
 from riskcore.report.statement import STATEMENT, statement
 from riskcore.resources import version
 from riskcore.scenarios.scenario import Scenario
@@ -34,7 +35,7 @@ _WINDOWS = ["origin", "complete", "loans", "defaults", "observed", "predicted", 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The `summary` is its first page. The `results` follow, and then two appendices."""
+    """The `summary` is its first page. The `results` follow; from the model on, as appendices."""
 
     title: str
     subtitle: str
@@ -86,22 +87,24 @@ def build_report(analysis: Analysis) -> Report:
     portfolio = analysis.portfolio
     today = date.today().isoformat()
     scope = f" {book_words.training_filters(portfolio)}".rstrip()
+    scope += "".join(f" {note}" for note in analysis.notes if note.kind == "approved")
     if view := str(analysis.study.view):
         scope += f" View: {view}."
     return Report(
         title=f"Default risk: {portfolio.name}",
         subtitle=f"riskcore {version()}, {today}. Data digest {digest(portfolio)}.{scope}",
         results=[
+            section("Losses", _losses),
+            section("Movement", _movement),
+            section("Scenarios", _scenarios),
+            section("By year", _by_year),
+            section("Validation", _backtest if portfolio.timed else _hold_out),
+            section("Book", _book),
+            *([section("Lending limit", _limit)] if analysis.study.limit != LendingLimit() else []),
+            section("Model", _model),
             section("Data", _data),
             section("Default definition", _definition),
             section("Screening", _screening),
-            section("Model", _model),
-            section("Validation", _backtest if portfolio.timed else _hold_out),
-            section("Book", _book),
-            section("Scenarios", _scenarios),
-            section("Losses", _losses),
-            section("Movement", _movement),
-            section("By year", _by_year),
         ],
         summary=section("Summary", _summary),
         assumptions=section("Assumptions", _assumptions),
@@ -131,7 +134,7 @@ def _definition(analysis: Analysis, out: Section) -> None:
 
 def _screening(analysis: Analysis, out: Section) -> None:
     ranking = analysis.ranking()
-    out.answer = model_words.ranking_summary(ranking)
+    out.answer = model_words.ranking_summary(ranking, analysis.portfolio)
     out.notes += ranking.notes
     out.tables = {"Information Value": ranking.table, "Kept out": tables.excluded(ranking)}
     out.workbook_tables = {f"Bins of {name}": bins for name, bins in ranking.bins.items()}
@@ -156,14 +159,15 @@ def _hold_out(analysis: Analysis, out: Section) -> None:
 
 
 def _backtest(analysis: Analysis, out: Section) -> None:
-    review = analysis.backtest()
-    verdict = model_words.backtest_verdict(review)
+    review, verdict = validation(analysis)
     out.answer = " ".join(verdict)
-    out.lead = " ".join([*verdict[:2], model_words.loss_backtest_summary(review.result)]).strip()
+    out.lead = " ".join(verdict[:2])
     out.notes += review.notes
     out.figures.append(backtest_figures.defaults(review))
     yearly = review.windows[_WINDOWS][:: analysis.portfolio.calendar.per_year // review.result.step]
     out.tables = {"Side by side": review.side_by_side, "One window a year": yearly}
+    if review.result.as_saved:
+        out.tables = {"Checks of the saved model": analysis.monitoring().checks} | out.tables
     if len(review.result.with_losses):
         out.figures.append(backtest_figures.losses(review))
     with suppress(Unsupported):
@@ -222,10 +226,12 @@ def _book(analysis: Analysis, out: Section) -> None:
     for name in choices.usual_strata(analysis):
         result = analysis.strata(name, stress=stress[-1] if stress else None)
         if not any(title.startswith("By ") for title in out.tables):
-            out.answer = f"{out.answer} {book_words.strata_summary(result)}".strip()
-            out.figures.append(book_figures.shares(result))
+            out.answer = (
+                f"{out.answer} {book_words.strata_summary(result, analysis.portfolio)}".strip()
+            )
+            out.figures.append(book_figures.shares(result, analysis.portfolio))
         table = result.with_total.filter([*result.columns, *_STRATA])
-        out.tables[f"By {name}"] = table.dropna(axis=1, how="all")
+        out.tables[f"By {analysis.portfolio.title(name)}"] = table.dropna(axis=1, how="all")
         out.notes += result.notes
     if stress:
         out.notes.append(Note(f"The stressed loss is under '{stress[-1].name}'.", "method"))
@@ -249,11 +255,23 @@ def _by_year(analysis: Analysis, out: Section) -> None:
         out.notes += result.notes
 
 
+def _limit(analysis: Analysis, out: Section) -> None:
+    result = analysis.lending_limits(analysis.study.compared_scenarios[-1])
+    out.answer = scenario_words.limits_summary(result)
+    out.tables["Caps"] = tables.limits(result)
+    out.notes += result.notes
+
+
 def book_answer(analysis: Analysis) -> str:
     """The report's opening: the book's PD, loss and allowance."""
     if not analysis.portfolio.timed:
         return words.portfolio_summary(analysis.portfolio)
-    answer = words.projection_summary(analysis.projection(), analysis.dated())
+    portfolio = analysis.dated()
+    answer = (
+        f"As of {portfolio.calendar.name(portfolio.periods[-1])}. "
+        f"{words.book_summary(analysis.reconciliation())} "
+        f"{words.projection_summary(analysis.projection(), portfolio)}"
+    )
     with suppress(Unsupported):
         if not math.isnan(allowance := analysis.provisions().ifrs9):
             answer += f" The IFRS 9 allowance is {money(allowance)}."
@@ -261,17 +279,16 @@ def book_answer(analysis: Analysis) -> str:
 
 
 def _summary(analysis: Analysis, out: Section) -> None:
-    """The first page: key figures, the backtest's verdict, and a chart of each."""
-    portfolio = analysis.portfolio
+    """The first page: the allowance by stage and how it is made up, and each scenario's figures."""
     out.answer = book_answer(analysis)
-    if not portfolio.timed:
+    if not analysis.portfolio.timed:
         return
-    scenarios = analysis.study.compared_scenarios
-    results = [analysis.projection(each) for each in scenarios]
-    out.figures.append(forecast_figures.pd_and_loss(results, portfolio))
+    with suppress(Unsupported):
+        if not math.isnan(analysis.provisions().ifrs9):
+            out.tables["The allowance by stage"] = tables.stages_with_change(analysis)
+            out.tables["From the baseline's loss to the allowance"] = tables.to_allowance(analysis)
     out.tables["Key figures by scenario"] = tables.key_figures(analysis)
-    out.notes += _descriptions(analysis, scenarios[1:])
-    out.figures.append(backtest_figures.defaults(analysis.backtest()))
+    out.notes += _descriptions(analysis, analysis.study.compared_scenarios[1:])
 
 
 def _assumptions(analysis: Analysis, out: Section) -> None:

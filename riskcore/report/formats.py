@@ -11,6 +11,11 @@ import pandas as pd
 from riskcore.screening.bins import short
 
 BLANK = "n/a"
+LIGHTS = {
+    "green": "\N{LARGE GREEN CIRCLE} green",
+    "amber": "\N{LARGE ORANGE CIRCLE} amber",
+    "red": "\N{LARGE RED CIRCLE} red",
+}
 _SHORTENED_FROM = 10_000
 _SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
@@ -216,8 +221,8 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
         if pd.api.types.infer_dtype(values) == "string":
             return "Step" if name == "step" else label, None
         return label, style
-    if name.startswith("PD at "):
-        return name, PERCENT
+    if name.startswith(("PD at ", "Change since ")):
+        return name, PERCENT if name.startswith("PD") else COUNT
     label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")
     label = (label[:1].upper() + label[1:]).replace("kaplan meier", "Kaplan-Meier")
     if values.dtype.kind not in "iuf" or name in ("period", "origin", "trained_until"):

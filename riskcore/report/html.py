@@ -12,6 +12,7 @@ from riskcore.report.formats import as_text
 
 _TEMPLATE = Path(__file__).with_name("template.html")
 _CHART_WIDTH = 680  # fits A4 and US Letter
+_CHART_HEIGHT = 250
 
 
 def as_html(report: Report) -> bytes:
@@ -24,9 +25,11 @@ def as_html(report: Report) -> bytes:
     return template.render(report=report, plotly=get_plotlyjs()).encode()
 
 
-def _chart_json(figure: go.Figure, height: int | None = None) -> str:
-    size = {"height": height, "font_size": 10} if height else {}
-    return go.Figure(figure).update_layout(width=_CHART_WIDTH, **size).to_json()
+def _chart_json(figure: go.Figure) -> str:
+    height = min(figure.layout.height or _CHART_HEIGHT, _CHART_HEIGHT)
+    return (
+        go.Figure(figure).update_layout(width=_CHART_WIDTH, height=height, font_size=10).to_json()
+    )
 
 
 def _numeric_columns(table: pd.DataFrame) -> list[bool]:

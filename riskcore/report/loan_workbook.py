@@ -43,7 +43,9 @@ def loan_workbook(result: LoanOutlook | LoanScore) -> bytes:
         tables = {"Reasons": result.drivers}
         if isinstance(result, LoanOutlook):
             tables |= {"From the equations to the PD": result.bridge, "By period": result.schedule}
-        return section_as_workbook(Section("Loan", summary, [Note(_VALUES_ONLY)], tables=tables))
+        return section_as_workbook(
+            Section("Loan", summary, [Note(_VALUES_ONLY, "method")], tables=tables)
+        )
     calendar = today.portfolio.calendar
     steps = single.steps if single else 1
     longest_lag = max((each.term.lag or 0 for each in model.encodings), default=0)

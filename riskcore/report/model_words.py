@@ -2,6 +2,7 @@
 
 import math
 
+from riskcore.data.portfolio import Portfolio
 from riskcore.messages import count, listing
 from riskcore.models.model import Model
 from riskcore.report.formats import percent
@@ -26,12 +27,14 @@ ESTIMATES_CAPTION = (
 _TELLING_Z = 3
 
 
-def ranking_summary(ranking: Ranking) -> str:
+def ranking_summary(ranking: Ranking, portfolio: Portfolio) -> str:
     """How many covariates pass, and the strongest."""
     if ranking.table.empty:
         return "The file has no covariates to screen."
     outcome = " for the next move" if ranking.of_next_move else ""
-    best = (f"{row.name} ({row.iv:.2f})" for row in ranking.table.head(3).itertuples())
+    best = (
+        f"{portfolio.title(row.name)} ({row.iv:.2f})" for row in ranking.table.head(3).itertuples()
+    )
     return (
         f"{len(ranking.selected)} of {count(len(ranking.table), 'covariate')} reach an Information "
         f"Value of {ranking.threshold:g}{outcome}. The strongest: {listing(best)}."
@@ -69,13 +72,17 @@ def comparison_summary(result: Comparison) -> str:
         return f"{best['model']} has an AUC of {best['auc']:.3f} on held-out loans."
     second = table.iloc[1]
     p_value = table.iloc[1]["p_against_best"]
-    gap = "more than noise" if p_value < 0.05 else "within noise"
     test = ""
     if not math.isnan(p_value):
         test = f" (p = {p_value:.2g})" if p_value >= 0.001 else " (p < 0.001)"
+    if not p_value < 0.05:
+        return (
+            f"No model ranks loans clearly best: {best['model']} has an AUC of {best['auc']:.3f}, "
+            f"and {second['model']} {second['auc']:.3f}, which is within noise{test}."
+        )
     return (
         f"{best['model']} ranks loans best, with an AUC of {best['auc']:.3f}; its lead over "
-        f"{second['model']} ({second['auc']:.3f}) is {gap}{test}."
+        f"{second['model']} ({second['auc']:.3f}) is more than noise{test}."
     )
 
 

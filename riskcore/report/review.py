@@ -13,10 +13,10 @@ from riskcore.data.calendar import Calendar
 from riskcore.explore.movement import STAGES
 from riskcore.forecast.experience import Experience
 from riskcore.messages import Caution, Note, RiskcoreError, count
-from riskcore.report import model_words, scenario_words, tables, words
+from riskcore.report import scenario_words, tables, words
 from riskcore.report.figures.forecast import bare_path
 from riskcore.report.formats import BLANK, describe, money, percent
-from riskcore.report.sections import Section, assumptions, settings, write_model
+from riskcore.report.sections import Section, assumptions, settings, validation, write_model
 from riskcore.report.statement import STATEMENT, statement
 from riskcore.results import Figures, Paths, Results
 from riskcore.study import Study
@@ -104,8 +104,8 @@ def _add_allowances(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
 
 
 def _add_backtest(analysis: Analysis, found: dict[str, Any]) -> list[Note]:
-    result = analysis.backtest()
-    found["backtest"] = " ".join(model_words.backtest_verdict(result))
+    result, verdict = validation(analysis)
+    found["backtest"] = " ".join(verdict)
     return list(result.notes)
 
 
@@ -169,7 +169,7 @@ def _results(study: Study) -> Section:
     by_scenario = pd.DataFrame(results.scenarios, dtype=float).T.rename_axis("scenario")
     out.tables["Key figures by scenario"] = by_scenario.reset_index()
     for name, rows in results.years.items():
-        if "year" in (years := pd.DataFrame(rows, dtype=float)):
+        if {"year", "allowance"} <= set(years := pd.DataFrame(rows, dtype=float)):
             out.tables[f"By year: {name}"] = tables.by_year(years)
     if results.date:
         unknown = "No backtest was saved with it. A study that is saved with a report has one."

@@ -148,6 +148,9 @@ def limits_summary(result: Limits) -> str:
     none = result.table.iloc[0]
     since = "" if limit.since is None else f" since {limit.since}"
     cap = f"A cap of {limit.cap:g}% on {RATIO_NAMES[limit.on]}{since}"
+    if not row["lending_lost"] and row["loans_over"]:
+        over = count(int(row["loans_over"]), "loan")
+        return f"{cap} would have cost nothing: the {over} over it fit within the exempt share."
     if not row["lending_lost"]:
         return f"{cap} would have bound none of today's active loans."
     return (

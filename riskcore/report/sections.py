@@ -1,4 +1,4 @@
-"""The sections that need no loans, and so serve both a report and the review of a study."""
+"""The sections that serve both a report and the review of a study."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from riskcore.analysis import Analysis, Review
 from riskcore.data.calendar import Calendar
 from riskcore.forecast.lgd import unread_settings
-from riskcore.messages import Note
+from riskcore.messages import Note, Unsupported
 from riskcore.models.families import FAMILIES, STATED, traits_of
 from riskcore.models.model import Model
 from riskcore.report import model_words, scenario_words, tables
@@ -116,3 +117,13 @@ def _spelt(value: Any) -> Iterator[str]:
         yield "yes" if value else "no"
     elif value is not None:
         yield str(value)
+
+
+def validation(analysis: Analysis) -> tuple[Review, list[str]]:
+    """The test of the saved model if the data runs past it, or else a backtest; and its verdict."""
+    try:
+        found = analysis.monitoring()
+    except Unsupported:
+        return (review := analysis.backtest()), model_words.backtest_verdict(review)
+    verdict = model_words.backtest_verdict(found.review)
+    return found.review, [model_words.monitoring_summary(found), *verdict]

@@ -67,6 +67,36 @@ def provision_tables(held: Provisions) -> dict[str, pd.DataFrame]:
     return {title: table for title, table in found.items() if len(table)}
 
 
+def stages_with_change(analysis: Analysis) -> pd.DataFrame:
+    """Each stage, any overlays and the total, with the allowance's change where it is known."""
+    held = analysis.provisions()
+    stages = held.stages.set_index(held.stages["stage"].map("Stage {}".format))
+    table = stages[["loans", "exposure", "allowance"]].astype(float)
+    table.loc["Overlays"] = [0, 0, held.ifrs9 - held.modelled]
+    table.loc["Total"] = table.sum()
+    table["coverage"] = table["allowance"] / table["exposure"].replace(0, np.nan)
+    with suppress(Unsupported):
+        moved = analysis.movement()
+        then = [*moved.opening_stages, moved.opening - moved.opening_stages.sum(), moved.opening]
+        table[f"Change since {moved.calendar.name(moved.start)}"] = table["allowance"] - then
+    return table.reset_index(names="line")
+
+
+def to_allowance(analysis: Analysis) -> pd.DataFrame:
+    """Steps that add up, from the baseline's 12-month loss to the IFRS 9 allowance."""
+    held = analysis.provisions()
+    loans = held.by_loan[held.by_loan["state"] != "defaulted"]
+    totals = {
+        "The baseline's 12-month expected loss": analysis.projection().expected_loss,
+        "Weighing the scenarios": loans["expected_loss"].sum(),
+        "Lifetime loss where credit risk has risen": loans["allowance"].sum(),
+        "Loans in default": held.modelled,
+        "Overlays": held.ifrs9,
+    }
+    amounts = [*np.diff([0, *totals.values()]), held.ifrs9]
+    return pd.DataFrame({"line": [*totals, "IFRS 9 allowance"], "allowance": amounts})
+
+
 def covariates(portfolio: Portfolio) -> pd.DataFrame:
     """Each covariate with its way forward in a projection."""
     rows = [(name, way_forward(portfolio, name)) for name in portfolio.covariates]
@@ -92,7 +122,8 @@ def macro(economy: Economy, calendar: Calendar) -> pd.DataFrame:
 
 def excluded(ranking: Ranking) -> pd.DataFrame:
     """The columns that screening kept out, and why."""
-    return pd.DataFrame(ranking.excluded.items(), columns=["column", "reason"])
+    reasons = {**ranking.excluded, **dict.fromkeys(ranking.leaks, "too good to be true")}
+    return pd.DataFrame(reasons.items(), columns=["column", "reason"])
 
 
 def equations(model: Model) -> dict[str, pd.DataFrame]:
@@ -216,6 +247,10 @@ def key_figures(analysis: Analysis) -> pd.DataFrame:
 
 def by_year(table: pd.DataFrame) -> pd.DataFrame:
     """The table by year as supervisors lay it out: a line per item, and a column per year."""
+    overlays = table["allowance"] - table.filter(regex="^stage_._allowance").sum(axis=1)
+    if overlays.abs().max() >= 1:
+        table = table.copy()
+        table.insert(list(table).index("allowance"), "overlays", overlays)
     lines = table.set_index("year").T.dropna(how="all")
     lines.columns = [f"year_{year:.0f}" for year in lines.columns]
     labels = [describe(name, table[name])[0] for name in lines.index]

@@ -57,16 +57,16 @@ def projection_summary(result: Projection, portfolio: Portfolio) -> str:
     if math.isnan(result.exposure):
         return f"{text}."
     return (
-        f"{text} and an expected loss of {money(result.expected_loss)} on an exposure of "
+        f"{text} and a {name} expected loss of {money(result.expected_loss)} on an exposure of "
         f"{money(result.exposure)}."
     )
 
 
-def range_summary(spread: Uncertainty) -> str:
+def range_summary(spread: Uncertainty, span: str = "12 months") -> str:
     """Where the defaults and the loss are likely to fall."""
     text = (
         f"With {CONFIDENCE:.0%} confidence, {percent(spread.pd_low)} to {percent(spread.pd_high)} "
-        "of the loans will default"
+        f"of the loans will default within {span}"
     )
     if math.isnan(spread.expected_loss_high):
         return f"{text}."
@@ -81,9 +81,8 @@ def opinions_summary(result: Opinions) -> str:
     if len(table) < 2:
         return "No other family of model can be fitted to this data."
     pds = table["pd"]
-    text = (
-        f"{len(table)} families of model give PDs from {percent(pds.min())} to {percent(pds.max())}"
-    )
+    text = f"{len(table)} families of model give 12-month PDs from {percent(pds.min())}"
+    text += f" to {percent(pds.max())}"
     losses = table["lifetime_expected_loss"]
     if losses.isna().all():
         return f"{text}."
@@ -135,7 +134,12 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
     moved = baseline > 0 and value != baseline
     if moved and value > 100 * baseline:
         return write(value), f"up from {write(baseline)}"
-    return write(value), f"{value / baseline - 1:+.0%} on {write(baseline)}" if moved else ""
+    change = (
+        f"{100 * (value - baseline):+.2f} points"
+        if write is percent
+        else f"{value / (baseline or 1) - 1:+.0%}"
+    )
+    return write(value), f"{change} on {write(baseline)}" if moved else ""
 
 
 def provisions_summary(held: Provisions, needed: Capital | None) -> str:
@@ -193,7 +197,7 @@ def loan_summary(result: LoanOutlook) -> str:
     whole = result.book.lifetime_expected_loss
     if not whole > 0:
         return f"{text}."
-    text += f" and an expected loss of {money(loss)}"
+    text += f" and a lifetime expected loss of {money(loss)}"
     if result.loan and not result.changed:
         text += f", {loss / whole:.3%} of the portfolio's"
     return f"{text}."
@@ -241,10 +245,11 @@ def option_summary(result: OptionResult) -> str:
     )
 
 
-def cohort_summary(result: CohortOutlook, loans: Projection | None) -> str:
+def cohort_summary(result: CohortOutlook, loans: Projection | None, scenario: str) -> str:
     """The cohort model's PD beside the loan-level model's, and its record."""
     beside = f", against {percent(loans.pd)} from the loan-level model" if loans else ""
     return (
-        f"The cohort model gives a 12-month PD of {percent(result.pd)}{beside}. "
-        f"In its backtest it missed the default rate by {percent(mean_miss(result.windows), 0)}."
+        f"Under '{scenario}', the cohort model gives a 12-month PD of "
+        f"{percent(result.pd)}{beside}. In its backtest it missed the default rate by "
+        f"{percent(mean_miss(result.windows), 0)}."
     )

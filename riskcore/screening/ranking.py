@@ -12,7 +12,7 @@ from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import (
+from riskcore.messages import Remedy, (
     Caution,
     Note,
     RiskcoreError,
@@ -52,11 +52,13 @@ class Ranking:
     threshold: float
     notes: tuple[Note, ...]
     of_next_move: bool = False  # whether a "default" in the tables is any roll further behind
+    leaks: tuple[str, ...] = ()  # too good to be true, and not yet stated to be covariates
 
     @property
     def selected(self) -> list[str]:
-        """The covariates whose Information Value reaches the threshold."""
-        return list(self.table.loc[self.table["iv"] >= self.threshold, "name"])
+        """The covariates whose Information Value reaches the threshold, but for the `leaks`."""
+        strong = self.table.loc[self.table["iv"] >= self.threshold, "name"]
+        return [name for name in strong if name not in self.leaks]
 
 
 def screen(
@@ -114,7 +116,26 @@ def _screen(
     if state is not None:
         late = c.state_name(state)
         notes += (Note(f"Only loans that are {late} when observed are counted.", "method"),)
-    return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move)
+    leaks = _leaks(portfolio, table)
+    notes += tuple(map(leak_warning, leaks))
+    return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move, leaks)
+
+
+def _leaks(portfolio: Portfolio, table: pd.DataFrame) -> tuple[str, ...]:
+    trusted = {*portfolio.roles.values(), *portfolio.definitions.uses}
+    strong = table["name"][(table["iv"] >= _TOO_GOOD) & (table["p_value"] <= _NOISE)]
+    recorded = (name for name in strong if portfolio.covariates[name].kind == "recorded")
+    return tuple(name for name in recorded if name not in trusted)
+
+
+def leak_warning(name: str) -> Note:
+    """That a column is kept out, and how to admit it."""
+    text = (
+        f"The Information Value of {name} is {_TOO_GOOD:g} or more, which is rarely true of "
+        "anything but arrears. It may have been filled in later, so the automatic model leaves it "
+        "out. If it was known beforehand, mark it as a covariate."
+    )
+    return Caution(text, "suspect data", name, Remedy("role", f"covariate={name}"))
 
 
 def _is_next_move(horizon: int, state: int | None) -> bool:
@@ -285,13 +306,4 @@ def _notes(
     if len(doubtful):
         text = f"With so few defaults, chance could explain the value of {listing(doubtful)}."
         notes.append(Caution(text, "weak estimate", listing(doubtful)))
-    recorded = [name for name, each in portfolio.covariates.items() if each.kind == "recorded"]
-    leaks = table["name"][table["name"].isin(recorded) & (table["iv"] >= _TOO_GOOD)]
-    if len(leaks):
-        text = (
-            f"The Information Value of {listing(leaks)} is {_TOO_GOOD:g} or more, which is rarely "
-            "true of anything but arrears. If a column was filled in later, mark it as known only "
-            "after the outcome."
-        )
-        notes.append(Caution(text, "suspect data", listing(leaks)))
     return tuple(notes)

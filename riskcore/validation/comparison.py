@@ -1,7 +1,7 @@
 """Models side by side, on the same loans, periods and horizon, none of them seen in training."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -46,6 +46,7 @@ class Comparison:
     by_state: pd.DataFrame
     windows: Mapping[str, Window]
     notes: tuple[Note, ...]
+    errors: Mapping[str, float] = field(default_factory=dict)  # as a backtest's, in the first split
 
     def confusion(self, model: str, cut_off: float) -> pd.DataFrame:
         """Loans by whether a model's PD reached the cut-off, and whether they defaulted."""
@@ -81,6 +82,7 @@ def compare(
     # Held-out loans live through the training periods, so their macro path is known.
     path: MacroPath = "actual" if split == "loan" else "forecast"
     first_fits: dict[str, Model] = {}
+    errors: dict[str, float] = {}
     splits = []
     for repeat in range(repeats):
         training, held_out, origins = divide(portfolio, horizon, split, repeat)
@@ -93,17 +95,18 @@ def compare(
         scored = each_part(score, list(specs.values())) if small else map(score, specs.values())
         progress(repeat / repeats, "Fitting and scoring the models")
         windows = {}
-        for done, (name, (model, window)) in enumerate(zip(specs, scored, strict=True), 1):
+        for done, (name, (model, window, error)) in enumerate(zip(specs, scored, strict=True), 1):
             progress((repeat + done / (len(specs) + 1)) / repeats, f"Scored: {name}")
             windows[name] = window
             first_fits.setdefault(name, model)
+            errors.setdefault(name, error)
         splits.append(windows)
     table = _scores(splits)
     table.insert(1, "terms", [model.parameters for model in first_fits.values()])
     table.insert(2, "aic", _comparable_aics(list(first_fits.values())))
     notes += _notes(portfolio, horizon, split, repeats, next(iter(splits[0].values())))
     notes += thinning_notes(thinning)
-    return Comparison(horizon, table, _by_state(splits[0]), splits[0], tuple(notes))
+    return Comparison(horizon, table, _by_state(splits[0]), splits[0], tuple(notes), errors)
 
 
 def checked_repeats(specs: Mapping[str, Spec], split: Split, repeats: int) -> int:
@@ -123,10 +126,10 @@ def _fit_and_score(
     path: MacroPath,
     baseline: MacroBaseline | None,
     spec: Spec,
-) -> tuple[Model, Window]:
+) -> tuple[Model, Window, float]:
     model = fit_model(training, spec)
     if not training.timed:
-        return model, cross_section_window(model, held_out)
+        return model, cross_section_window(model, held_out), np.nan
     experience = experience_at_risk(model, training)
     levels = None
     if factors := experience.factors:
@@ -145,7 +148,11 @@ def _fit_and_score(
     if not found:
         raise _too_little(held_out, horizon)
     window = Window.join([found[key] for key in sorted(found)])
-    return model, window.where(~window.censored)
+    observed, expected = np.array(
+        [(w.defaulted.mean(), w.expected.mean()) for w in found.values()]
+    ).T
+    error = np.abs(expected - observed).sum() / (observed.sum() or np.nan)
+    return model, window.where(~window.censored), float(error)
 
 
 def _comparable_aics(models: list[Model]) -> list[float]:

@@ -25,16 +25,31 @@ class Opinions:
     notes: tuple[Note, ...]
 
 
+def suitable(portfolio: Portfolio) -> list[str]:
+    """The families that this kind of data can support."""
+    return [
+        name
+        for name, family in FAMILIES.items()
+        if (portfolio.timed or not family.timed) and (portfolio.has_arrears or not family.by_state)
+    ]
+
+
+def family_specs(model: Model, portfolio: Portfolio) -> dict[str, Spec]:
+    """By title, the model in use and then its settings in each other kind of family."""
+    specs = {f"{model.traits.title} (in use)": model.spec}
+    for name in _ASKED:
+        if name != model.family and name in suitable(portfolio):
+            specs[FAMILIES[name].title] = replace(
+                Spec() if model.is_stated else model.spec, family=name
+            )
+    return specs
+
+
 def opinions(
     model: Model, portfolio: Portfolio, project: Callable[[Spec], Projection], progress: Progress
 ) -> Opinions:
     """A family that the data cannot support is left out, with a note."""
-    specs = {f"{model.traits.title} (in use)": model.spec}
-    for name in _ASKED:
-        if name != model.family and (portfolio.has_arrears or not FAMILIES[name].by_state):
-            specs[FAMILIES[name].title] = replace(
-                Spec() if model.is_stated else model.spec, family=name
-            )
+    specs = family_specs(model, portfolio)
     rows = []
     notes = []
     for done, (title, spec) in enumerate(specs.items()):

@@ -134,7 +134,9 @@ def test_chances_sum_to_one_and_segments_to_the_total(projector, changes, follow
     def worst(run):
         flows = run.flows
         assert min(flows.default.min(), flows.prepayment.min(), flows.survival.min()) >= 0
-        return np.abs((flows.default + flows.prepayment).cumsum(axis=0) + flows.survival - 1).max()
+        return np.abs(
+            (flows.default + flows.prepayment).cumsum(axis=0, dtype=float) + flows.survival - 1
+        ).max()
 
     assert max(projector.roll(projector.path(scenario), 360, worst)) < 1e-6  # single precision
     result = projector.project(scenario)

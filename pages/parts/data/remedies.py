@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -9,8 +10,10 @@ import streamlit as st
 from pages.parts.session import Session
 from pages.parts.widgets import guarded, pick, plain
 from riskcore import Definitions
+from riskcore.carrying import from_its_date
 from riskcore.data.calendar import MONTHS
 from riskcore.messages import Question, Remedy
+from riskcore.scenarios.older import answered
 
 FREQUENCIES: dict[Any, str] = {name: name.capitalize() for name in MONTHS}
 DATE_ORDERS: dict[Any, str] = {True: "Day first", False: "Month first"}
@@ -68,6 +71,12 @@ def control(session: Session, remedy: Remedy, key: str) -> None:
     key = session.key(key)
     if setting == "refit":
         st.button("Refit to this data", key, on_click=session.choose, kwargs={"fitted": None})
+    elif setting == "older-paths":
+        for answer in remedy.value.split("|"):
+            study = session.study.with_scenarios(partial(answered, paths_are=answer))
+            placed = (from_its_date(study, session.portfolio),)
+            label = f"Take its paths as {answer}"
+            st.button(label, f"{key} {answer}", on_click=session.replace_study, args=placed)
     elif setting in _BUTTONS and (remedy.value or setting not in _ASKING) and not files.stored:
         with st.popover(_BUTTONS[setting], key=f"{key} open"), st.form(key, border=False):
             change = _inputs(session, remedy, key)

@@ -49,7 +49,7 @@ def open_study(session: Session) -> None:
             if for_other_data and not files.sources.get("loans") and session.data.shared:
                 session.review({saved.name: study})
             else:
-                session.load(files, study)
+                session.adopt(files, study)
             st.rerun()
 
 

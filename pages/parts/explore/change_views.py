@@ -25,7 +25,9 @@ def over_time(session: Session) -> None:
     calendar = session.portfolio.calendar
     whole = analysis.over_time()
     widgets.answer(words.trend_summary(whole, session.portfolio))
-    segments = {None: "All loans"} | {name: name for name in choices.trend_columns(analysis)}
+    segments = {None: "All loans"} | {
+        name: session.portfolio.title(name) for name in choices.trend_columns(analysis)
+    }
     by = widgets.pick("Segment by", segments, None, session.key("trend"), width=260)
     table = analysis.over_time(by)
     charts = {
@@ -74,8 +76,8 @@ def _start(session: Session) -> str | None:
     """The earlier of two dates; None is a year before the view's."""
     portfolio = session.analysis.dated()
     labels = [str(portfolio.calendar.label(period)) for period in reversed(portfolio.periods[:-1])]
-    dates = {None: "A year before"} | {label: label for label in labels}
-    return widgets.pick("From", dates, None, session.key(f"from {labels[:1]}"), width=200)
+    dates = {None: "A year before, or the study's date"} | {label: label for label in labels}
+    return widgets.pick("From", dates, None, session.key(f"from {labels[:1]}"), width=280)
 
 
 def migration(session: Session) -> None:
@@ -112,6 +114,11 @@ def movement(session: Session) -> None:
     result = analysis.movement(start, earlier)
     with headline:
         widgets.answer(words.movement_summary(result))
+    st.caption(
+        "The allowance is 12 months' loss in stage 1, lifetime loss in stages 2 and 3, and any "
+        "overlays, so it moves otherwise than Overview's 12-month loss. It ends at the view's date."
+    )
+    session.under = "as weighted on Provisions"
     widgets.chart(figures.movement(result), "From the opening to the closing allowance")
     widgets.table(result.table, "Roll-forward")
     widgets.warnings(result.notes)

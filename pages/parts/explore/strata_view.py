@@ -7,7 +7,6 @@ from pages.parts.session import Session
 from pages.parts.view_bar import show
 from riskcore import Scenario
 from riskcore.analysis import Bands, Strata
-from riskcore.messages import parse_numbers
 from riskcore.report import book_words as words
 from riskcore.report import choices
 from riskcore.report.figures import book as figures
@@ -31,10 +30,12 @@ _HEAT_MEASURES = (
 def strata_view(session: Session) -> None:
     """The answer, a chart to click on, and the table."""
     headline = st.container()
-    names = choices.strata_columns(session.analysis)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    names = {
+        name: session.portfolio.title(name) for name in choices.strata_columns(session.analysis)
+    }
+    with st.container(horizontal=True):
         by = [widgets.pick("By", names, None, session.key("by"), width=180)]
-        others = {None: "Nothing else"} | {name: name for name in names}
+        others = {None: "Nothing else"} | names
         second = widgets.pick("And by", others, None, session.key("and by"), width=180)
         by += [second] if second not in (None, by[0]) else []
         measure = st.container(width=180) if len(by) == 2 else None
@@ -47,7 +48,7 @@ def strata_view(session: Session) -> None:
         stress = None
     result = session.analysis.strata(*by, stress=stress)
     with headline:
-        widgets.answer(words.strata_summary(result))
+        widgets.answer(words.strata_summary(result, session.portfolio))
     if measure:
         known = {
             name: describe(name, result.table[name])[0]
@@ -56,9 +57,9 @@ def strata_view(session: Session) -> None:
         }
         with measure:
             shown = widgets.pick("Colour by", known, None, session.key(f"heat {list(known)}"))
-        figure = figures.heat_map(result, shown)
+        figure = figures.heat_map(result, shown, session.portfolio)
     else:
-        figure = figures.shares(result)
+        figure = figures.shares(result, session.portfolio)
     key = session.key(f"strata {by} {session.study.view!r}")
     widgets.clickable_chart(
         figure, "The book by segment", key, lambda row: _narrow(session, result, row)
@@ -101,15 +102,13 @@ def _edit_bands(session: Session, bands: Bands) -> None:
     if covariate is None or covariate.categorical:
         return
     own = session.study.bands.get(name, ())
-    text = st.text_input(
-        widgets.plain(f"Bands of {name}"),
-        ", ".join(f"{edge:.12g}" for edge in own),
-        key=session.key(f"bands {name}"),
-        placeholder=", ".join(f"{edge:.12g}" for edge in bands.edges) or "Each value",
-        help="The upper ends of the bands, with commas between them.",
-        width=200,
-    )
-    with widgets.guarded():
-        edges = parse_numbers(text, f"The bands of {name}")
-        others = {key: each for key, each in session.study.bands.items() if key != name}
-        session.choose(bands=others | ({name: edges} if edges else {}))
+    with st.container(width=220):
+        edges = widgets.numbers(
+            f"Bands of {session.portfolio.title(name)}",
+            own,
+            session.key(f"bands {name}"),
+            placeholder=" ".join(f"{edge:,.12g}" for edge in bands.edges) or "Each value",
+            help="The upper ends of the bands, with spaces between them.",
+        )
+    others = {key: each for key, each in session.study.bands.items() if key != name}
+    session.choose(bands=others | ({name: edges} if edges else {}))

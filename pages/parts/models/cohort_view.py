@@ -8,7 +8,7 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.data.study_file import divert_studies
 from pages.parts.session import Session
-from riskcore import Scenario, read_cohorts
+from riskcore import read_cohorts
 from riskcore.report import words
 from riskcore.report.choices import segments
 from riskcore.report.figures import cohorts as figures
@@ -43,7 +43,7 @@ def _settings(session: Session) -> None:
             choices["lag"] = st.number_input(
                 "Macro lag (periods)", 0, 60, spec.lag, key=key("cohort lag")
             )
-            if not session.cohort_file:
+            if portfolio.timed and not session.cohort_file:
                 own = segments(portfolio)
                 numeric = [name for name in own if not portfolio.covariates[name].categorical]
                 choices["grid"] = tuple(
@@ -66,8 +66,15 @@ def cohort_view(session: Session) -> None:
         "defaults for a model of loans, or want a second opinion on a stress. It cannot tell one "
         "loan from another, and needs a history with a downturn in it."
     )
-    scenario = session.study.with_stress(session.portfolio).scenario or Scenario()
+    stressed = (
+        session.study.with_stress(session.portfolio) if session.portfolio.timed else session.study
+    )
+    scenarios = {each.name: each for each in stressed.compared_scenarios}
+    session.under = widgets.pick("Scenario", list(scenarios), None, session.key("under"), width=280)
+    scenario = scenarios[session.under]
     _settings(session)
+    if not session.cohort_file:
+        session.portfolio.require_history("Cohorts of the loans")
     analysis = session.analysis
     result = analysis.cohorts(scenario, rates=session.cohort_file)
     calendar = result.data.calendar
@@ -78,7 +85,7 @@ def cohort_view(session: Session) -> None:
         curves["Loans, baseline"] = analysis.projection().term_structure.head(steps)
         curves[f"Loans, {scenario.name}"] = loans.term_structure.head(steps)
     with headline:
-        widgets.answer(f"{result.data.name}. {words.cohort_summary(result, loans)}")
+        widgets.answer(f"{result.data.name}. {words.cohort_summary(result, loans, scenario.name)}")
         widgets.warnings(result.notes)
     left, right = st.columns(2)
     with left:

@@ -11,7 +11,7 @@ from riskcore import Spec
 from riskcore.analysis import Comparison, Split
 from riskcore.messages import Note, Remedy
 from riskcore.report import model_words
-from riskcore.report.choices import family_titles
+from riskcore.report.choices import family_titles, suitable
 from riskcore.report.figures import models as figures
 
 _SPLITS: dict[Split, str] = {"loan": "By loan, 70/30", "date": "By date, 70/30"}
@@ -19,7 +19,7 @@ _SPLITS: dict[Split, str] = {"loan": "By loan, 70/30", "date": "By date, 70/30"}
 
 def with_families(session: Session, label: str, key: str) -> dict[str, Spec]:
     """The current model's settings in the other families that the visitor picks."""
-    families = [family for family in family_titles() if family != "auto"]
+    families = suitable(session.portfolio)
     chosen = st.multiselect(
         label,
         families,
@@ -47,7 +47,10 @@ def exact_switch(session: Session, notes: Sequence[Note]) -> None:
 
 def hold_out(session: Session, of: str) -> dict:
     """What is held out, and how often."""
-    split = widgets.pick("Hold out", _SPLITS, None, session.key(f"split{of}"), width=170)
+    splits = {
+        each: title for each, title in _SPLITS.items() if each == "loan" or session.portfolio.timed
+    }
+    split = widgets.pick("Hold out", splits, None, session.key(f"split{of}"), width=170)
     key = session.key(f"repeats{of}")
     repeats = st.number_input("Splits", 1, 20, 1, key=key, width=120, persist_state="session")
     return {"split": split, "repeats": repeats}
@@ -62,7 +65,7 @@ def _settings(session: Session) -> tuple[dict[str, Spec], dict]:
             st.button("Keep this model for comparison")
             and study.spec not in study.variants.values()
         ):
-            name = f"Kept {len(study.variants) + 1} ({study.spec.family})"
+            name = f"{session.analysis.model().traits.title}, kept {len(study.variants) + 1}"
             session.choose(variants=study.variants | {name: study.spec})
         if session.study.variants:
             st.button("Forget kept models", on_click=lambda: session.choose(variants={}))

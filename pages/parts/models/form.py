@@ -44,6 +44,7 @@ _SWITCHES = {
     "vintage_effects": "Vintage classes",
     "period_effects": "Period effects",
 }
+_OF_HISTORIES = ("recalibrate", "baseline", "choose_lags", "vintage_effects", "period_effects")
 _LEVELS = (0.001, 0.01, 0.05, 0.1, 0.15, 0.2)
 _SHAPES = {"spline": "As splines", "bins": "In bins"}
 
@@ -66,9 +67,11 @@ def model_form(session: Session) -> Spec:
     if family not in family_titles():
         return replace(spec, family=family)
     choices: dict[str, Any] = {"family": family}
+    st.markdown("**Which covariates, and in what shape**")
     with st.container(horizontal=True):
         for field, (label, options) in _CHOICES.items():
-            choices[field] = pick(label, options, getattr(spec, field), key(field))
+            if portfolio.timed or field not in _OF_HISTORIES:
+                choices[field] = pick(label, options, getattr(spec, field), key(field))
         levels = {level: f"{100 * level:g}%" for level in sorted({*_LEVELS, spec.significance})}
         choices["significance"] = pick(
             "Significance level", levels, spec.significance, key("level")
@@ -102,12 +105,13 @@ def model_form(session: Session) -> Spec:
             "Interactions", pairs, list(spec.interactions), " \u00d7 ".join, key("pairs")
         )
         choices["interactions"] = tuple(chosen_pairs)
+    st.markdown("**Time, priors and the family's own settings**")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         own = family_settings(choices["family"])
         periods = {"macro_lag": "Macro lag", "behaviour_lag": "Behaviour lag"}
         if "horizon" in own:
             periods["horizon"] = "Horizon"
-        for field, label in periods.items():
+        for field, label in periods.items() if portfolio.timed else ():
             choices[field] = optional_number(
                 f"{label} ({portfolio.calendar.frequency}s)",
                 1 if field == "horizon" else 0,
@@ -123,7 +127,7 @@ def model_form(session: Session) -> Spec:
             until = None if spec.train_until is None else str(spec.train_until)
             if (end := pick("Train until", ends, until, key("train until"), width=170)) != until:
                 choices["train_until"] = end
-        if "priors" in own or choices["family"] == "auto":
+        if portfolio.timed and ("priors" in own or choices["family"] == "auto"):
             choices["priors"] = pick(
                 "Priors", _WHEN, spec.priors, key("priors"), width=220, help=_PRIORS_HELP
             )
@@ -178,7 +182,8 @@ def model_form(session: Session) -> Spec:
                 help="The transition model and the stated ones always let them.",
             )
         for field, label in _SWITCHES.items():
-            choices[field] = st.toggle(label, getattr(spec, field), key(field))
+            if portfolio.timed or field not in _OF_HISTORIES:
+                choices[field] = st.toggle(label, getattr(spec, field), key(field))
     return replace(spec, **choices)
 
 

@@ -34,6 +34,7 @@ def automatic_terms(session: Session, model: Model) -> None:
         "Its covariates",
         list(dict.fromkeys([*shown, *choices.addable(session.portfolio)])),
         shown,
+        session.portfolio.title,
         key=key,
         on_change=changed,
         help="One that you add is always kept, and one that you remove stays out. The rest are "
@@ -41,7 +42,13 @@ def automatic_terms(session: Session, model: Model) -> None:
     )
     if spec.added or spec.removed:
         with st.container(horizontal=True, vertical_alignment="center"):
-            changes = {"Added": spec.added, "Removed": spec.removed}
+            used = model.covariates
+            changes = {
+                "Added": [name for name in spec.added if name in used],
+                "Not possible in this family": [name for name in spec.added if name not in used],
+                "Removed": [name for name in spec.removed if name not in used],
+                "Still in an interaction": [name for name in spec.removed if name in used],
+            }
             said = (f"{word}: {', '.join(names)}." for word, names in changes.items() if names)
             st.caption(widgets.plain(" ".join(said)), width="content")
             st.button("Undo these changes", on_click=forget, type="tertiary")

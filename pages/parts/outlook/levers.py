@@ -17,9 +17,11 @@ _RATE_REACH = 12.0  # points, either way
 _USUAL_MONTHS = {"ramp": 12, "hold": 12, "fade": 36}
 
 
-def levers(session: Session, scenario: Scenario, start: Scenario) -> Scenario:
-    """The scenario as these controls describe it. A slider put back restores that of `start`."""
-    economy = session.portfolio.economy
+def levers(session: Session, scenario: Scenario, start: Scenario, more: Any) -> Scenario:
+    """The scenario as these controls describe it. A slider put back restores that of `start`.
+
+    All but the main sliders go into the container `more`.
+    """
     today = session.analysis.with_view()
     timing = _timing_of(session, scenario)
     drivers = today.projector().macro_drivers
@@ -28,6 +30,16 @@ def levers(session: Session, scenario: Scenario, start: Scenario) -> Scenario:
         _slider(session, start, peaks[name])
     if session.study.view.as_of is not None:
         st.caption("Sliders read from the last period. The view's date gets the same changes.")
+    with more:
+        return _finer_controls(session, scenario, start, drivers)
+
+
+def _finer_controls(
+    session: Session, scenario: Scenario, start: Scenario, drivers: list[str]
+) -> Scenario:
+    economy = session.portfolio.economy
+    today = session.analysis.with_view()
+    timing = _timing_of(session, scenario)
     unused = [name for name in economy.series if name not in drivers]
     if unused and (fold := widgets.fold("Series the model does not use")).open:
         with fold:
@@ -39,7 +51,9 @@ def levers(session: Session, scenario: Scenario, start: Scenario) -> Scenario:
         "Other series follow",
         scenario.follow,
         session.key("follow"),
-        "Those with no path or change move with the others, as they have in the past.",
+        "Those with no path or change move with the others, as they have in the past. They "
+        "cannot follow a shock to one segment.",
+        disabled=not scenario.follow and any(each.where for each in scenario.shocks),
     )
     scenario = replace(scenario, follow=follow, policies=_policies(session, scenario))
     if drivers:

@@ -9,36 +9,41 @@ from pages.parts.session import Session
 from riskcore import Overlay, Scenario, preset
 from riskcore.report.choices import PRESET_TITLES
 
+_ROUNDING = 0.11  # thirds may be typed as 33.3
 _UNITS = {False: "Money", True: "% of the modelled allowance"}
 
 
 def weights(session: Session) -> None:
-    """A box per scenario, in percent. Giving the one being worked on a weight saves it."""
+    """The weights, typed together in percent. Giving the one being worked on a weight saves it."""
     study = session.study
     saved = {each.name: each.weight for each in study.weighted_scenarios}
-    scale = 100 if sum(saved.values()) <= 2 else 1  # a study may hold fractions or percentages
+    total = sum(saved.values()) or 1
     scenarios = study.compared_scenarios
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        given = {each.name: round(scale * float(saved.get(each.name, 0)), 8) for each in scenarios}
+        form = st.form(session.key("weights"), border=False, width="content")
+        _add_scenario(session, [each.name for each in scenarios])
+    with form, st.container(horizontal=True, vertical_alignment="bottom"):
         typed = {
-            name: st.number_input(
-                f"Weight of {widgets.plain(name)}",
+            each.name: st.number_input(
+                f"Weight of {widgets.plain(each.name)} (%)",
                 0.0,
-                None,
-                weight,
+                100.0,
+                round(100 * saved.get(each.name, 0) / total, 8),
                 5.0,
                 "%g",
-                session.key(f"weight {name}"),
+                session.key(f"weight {each.name}"),
                 width=190,
             )
-            for name, weight in given.items()
+            for each in scenarios
         }
-        if typed != given:
-            kept = (each for each in scenarios if each.name in saved or typed[each.name])
-            weighted = tuple(replace(each, weight=typed[each.name] / scale) for each in kept)
-            session.replace_study(replace(study, scenarios=weighted))
-            st.rerun()
-        _add_scenario(session, [each.name for each in scenarios])
+        applied = st.form_submit_button("Apply the weights")
+    if applied and abs(sum(typed.values()) - 100) > _ROUNDING:
+        st.error(f"The weights add up to {sum(typed.values()):g}%. Make their total 100%.")
+    elif applied:
+        kept = (each for each in scenarios if each.name in saved or typed[each.name])
+        weighted = tuple(replace(each, weight=typed[each.name] / 100) for each in kept)
+        session.replace_study(replace(study, scenarios=weighted))
+        st.rerun()
 
 
 def _add_scenario(session: Session, taken: list[str]) -> None:

@@ -34,7 +34,7 @@ def _read(session: Session, upload: ScenarioFile) -> None:
 
 def upload_box(session: Session) -> None:
     """A box for a file of future macro values."""
-    if not (fold := widgets.fold("Scenario file")).open:
+    if not (fold := widgets.fold("A supervisor's file")).open:
         return
     with fold:
         key = session.key("scenario file")

@@ -1,6 +1,7 @@
 """The Scenarios page's controls."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -14,7 +15,8 @@ from riskcore.report.choices import PRESET_TITLES
 from riskcore.report.figures.forecast import bare_path
 from riskcore.report.scenario_words import as_given
 from riskcore.scenarios.links import scenario_from_link
-from riskcore.scenarios.scenario import CHANGED, marked
+from riskcore.scenarios.older import answered, check_start
+from riskcore.scenarios.scenario import marked
 
 
 def use(session: Session, scenario: Scenario) -> None:
@@ -37,34 +39,45 @@ def is_reserved(name: str, scenario: Scenario) -> bool:
     if name == scenario.name and _is_preset(scenario):
         return name == Scenario().name
     reserved = [*PRESET_TITLES, *PRESET_TITLES.values()]
-    if scenario.reading and scenario.name.endswith(CHANGED):
-        reserved.append(scenario.name.removesuffix(CHANGED))
+    reserved += filter(None, [scenario.changed_from])
     return name.casefold() in map(str.casefold, reserved)
 
 
 def current_scenario(session: Session) -> Scenario:
     """That of a shared link, once; else the study's; else a severe recession, if data allows."""
-    if link := st.query_params.pop("scenario", None):
+    today = session.analysis.with_view()
+    session.study = session.study.with_stress(session.portfolio)
+    if link := widgets.from_address("scenario"):
+        widgets.to_address("scenario", None)
         with guarded():
             session.linked = scenario_from_link(link)
-    if session.linked:
+    if linked := session.linked:
         try:
-            session.analysis.projector().path(session.linked)
+            check_start(linked, session.portfolio.economy.until(session.portfolio.periods[-1]))
+            placed = today.from_date(linked)
+            today.projector().path(placed)
         except RiskcoreError as error:
-            st.info(
-                widgets.plain(
-                    "The link's scenario was made for other data, and waits until you load that "
-                    f"on the Data page. {error}"
-                )
-            )
-            _as_it_came(session.linked)
-            st.button("Discard the link", on_click=setattr, args=(session, "linked", None))
+            _waiting(session, linked, error)
         else:
-            use(session, session.linked)
-            session.came_by_link = session.linked
+            widgets.warnings(linked.left_out(session.portfolio.economy))
+            own = (session.study.scenario or Scenario(), *session.study.scenarios)
+            if not (same := [each for each in own if each.canonical == placed.canonical]):
+                session.came_by_link = placed
+            if not same or same[0] is not own[0]:
+                use(session, same[0] if same else placed)
             session.linked = None
-    session.study = session.study.with_stress(session.portfolio)
     return session.study.scenario or Scenario()
+
+
+def _waiting(session: Session, linked: Scenario, error: RiskcoreError) -> None:
+    """Why a link is not in use, with the answers to its question if it has one."""
+    st.info(widgets.plain(f"The link's scenario is not in use yet. {error}"))
+    _as_it_came(linked)
+    with st.container(horizontal=True):
+        for answer in ("changes", "levels") if error.remedy else ():
+            arguments = (session, "linked", answered(linked, answer))
+            st.button(f"Take its paths as {answer}", on_click=setattr, args=arguments)
+        st.button("Discard the link", on_click=setattr, args=(session, "linked", None))
 
 
 def _as_it_came(scenario: Scenario) -> None:
@@ -75,12 +88,12 @@ def _as_it_came(scenario: Scenario) -> None:
     widgets.small_charts(paths, "The link's path")
 
 
-def edited(session: Session, scenario: Scenario) -> Scenario:
+def edited(session: Session, scenario: Scenario, more: Any) -> Scenario:
     """The scenario as the controls now describe it, marked as changed once they have moved."""
     key = session.key("starting scenario")
     start = st.session_state.setdefault(key, scenario)
     _starting_point(session, start)
-    return marked(levers(session, scenario, start), start)
+    return marked(levers(session, scenario, start, more), start)
 
 
 def _starting_point(session: Session, start: Scenario) -> None:
@@ -96,7 +109,7 @@ def _starting_point(session: Session, start: Scenario) -> None:
         with guarded():
             scenario = own.get(chosen) or preset(chosen, session.portfolio)
             session.analysis.projector().path(scenario)
-            use(session, scenario)
+            use(session, session.analysis.with_view().from_date(scenario))
             st.rerun()
 
 
@@ -107,7 +120,9 @@ def saving(session: Session, scenario: Scenario) -> None:
     ).strip()
     taken = is_reserved(name, scenario)
     hint = "Give it a name of its own first." if taken else None
-    if st.button("Save this scenario", help=hint, disabled=taken or not name):
+    others = [each.name for each in session.study.scenarios if each.canonical != scenario.canonical]
+    label = "Replace the saved one" if name in others else "Save this scenario"
+    if st.button(label, help=hint, disabled=taken or not name):
         saved = {each.name: each for each in session.study.weighted_scenarios}
         # Saving a scenario to look at it must not move the provisions.
         weight = saved[name].weight if name in saved else 0.0
@@ -118,7 +133,7 @@ def saving(session: Session, scenario: Scenario) -> None:
 
 
 def path_editor(session: Session, scenario: Scenario, path: pd.DataFrame) -> None:
-    """Edited values become the scenario's path, with the sliders' changes folded in."""
+    """Edited values become the scenario's path, with the sliders' national changes folded in."""
     shown = path.head(5 * session.portfolio.calendar.per_year)
     with st.form(session.key("path form"), border=False):
         required = {
@@ -129,7 +144,10 @@ def path_editor(session: Session, scenario: Scenario, path: pd.DataFrame) -> Non
         )
         if st.form_submit_button("Use the edited path"):
             paths = {name: tuple(edited[name].fillna(shown[name])) for name in edited}
-            changed = replace(scenario, name="Edited path", shocks=(), paths=paths)
+            confined = tuple(each for each in scenario.shocks if each.where)
+            changed = replace(
+                scenario, name="Edited path", shocks=confined, paths=paths, footing={}
+            )
             session.analysis.projector().path(changed)
             use(session, session.analysis.from_today(changed))
             st.rerun()

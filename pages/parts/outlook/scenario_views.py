@@ -72,14 +72,18 @@ def side_by_side(session: Session, scenario: Scenario) -> None:
     widgets.table(tables.projections(results), "Scenarios")
     with st.container(horizontal=True, vertical_alignment="center"):
         st.page_link("pages/10_Provisions.py", label="Weigh them, and see each by year")
-        st.button(
-            "Forget saved scenarios",
-            on_click=lambda: session.replace_study(replace(session.study, scenarios=())),
-            disabled=not session.study.scenarios,
-            type="tertiary",
-        )
-    st.caption("A link to this scenario. It holds no loans and no model.")
-    st.code(f"{st.context.url}?scenario={scenario_link(scenario)}", None)
+        saved = session.study.scenarios
+        for gone in (each for each in saved if each.name != Scenario().name):
+            kept = tuple(each for each in saved if each is not gone)
+            left = replace(session.study, scenarios=kept)
+            label = widgets.plain(f"Remove {gone.name}")
+            st.button(label, on_click=session.replace_study, args=(left,), type="tertiary")
+    st.caption(
+        "A link to this scenario. It holds no loans and no model, and makes the same changes on "
+        "any data. To rename a scenario, save it under the new name and remove the old one."
+    )
+    link = scenario_link(session.analysis.with_view().from_date(scenario))
+    st.code(f"{st.context.url}?scenario={link}", None)
 
 
 def segments(session: Session, scenario: Scenario) -> None:

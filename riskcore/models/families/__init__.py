@@ -25,6 +25,7 @@ class Family:
     settings: the fields of `Spec` that this family reads, and not every other.
     by_state: whether it has equations for each state of arrears, and so needs arrears.
     has_aic: whether it has a likelihood. If not, its lags are chosen by the logit's AIC.
+    timed: whether it needs a history, and so cannot be fitted to a cross-section.
     """
 
     title: str
@@ -34,6 +35,7 @@ class Family:
     settings: tuple[str, ...] = ()
     by_state: bool = False
     has_aic: bool = True
+    timed: bool = False
 
 
 _PRIORS = ("priors", "prior_means")
@@ -49,20 +51,29 @@ FAMILIES = {
     ),
     "multinomial": Family("Multinomial logit", "multinomial", "MultinomialModel"),
     "fixed-horizon": Family(
-        "Fixed-horizon logit", "fixed_horizon", "FixedHorizonModel", settings=("horizon",)
+        "Fixed-horizon logit",
+        "fixed_horizon",
+        "FixedHorizonModel",
+        settings=("horizon",),
+        timed=True,
     ),
     "linear": Family("Linear probability", "binary", "LinearModel"),
-    "cox": Family("Cox", "cox", "CoxModel", ratio="hazard", settings=_PRIORS),
-    "loglogistic": Family("Log-logistic lifetime", "lifetime", "LogLogisticModel", ratio="time"),
-    "weibull": Family("Weibull lifetime", "lifetime", "WeibullModel", ratio="time"),
+    "cox": Family("Cox", "cox", "CoxModel", ratio="hazard", settings=_PRIORS, timed=True),
+    "loglogistic": Family(
+        "Log-logistic lifetime", "lifetime", "LogLogisticModel", ratio="time", timed=True
+    ),
+    "weibull": Family("Weibull lifetime", "lifetime", "WeibullModel", ratio="time", timed=True),
     "boosted": Family("Boosted trees", "boosted", "BoostedModel", has_aic=False),
     "heterogeneity": Family(
         "Hidden borrower differences",
         "heterogeneity",
         "HeterogeneityModel",
         settings=("borrower_effect", "income"),
+        timed=True,
     ),
-    "latent-class": Family("Latent classes", "latent", "LatentClassModel", settings=("classes",)),
+    "latent-class": Family(
+        "Latent classes", "latent", "LatentClassModel", settings=("classes",), timed=True
+    ),
 }
 OWN_PD = "own-pd"
 TYPED = "typed"

@@ -135,6 +135,8 @@ def estimate_binary(
         if with_priors or sizes:
             prior = priors.prior_of(encodings, natural_units(chunks), with_priors, fit.separated)
             fit = posterior_mode(chunks, link, scaling, fit, prior, len(portfolio.periods), sizes)
+            # A term with an assumed effect has an estimate, whatever its rows lack.
+            fit = replace(fit, separated=fit.separated & (prior.mean == 0))
         # Selection saw no factor. No automatic term may make a recession look good.
         perverse = priors.against_priors(encodings, fit.estimates)
         perverse = [each for each in perverse if each.term.name not in spec.added]

@@ -14,7 +14,7 @@ from riskcore.models.terms.encoding import Encoding, factors
 from riskcore.models.terms.learning import covariate_name, is_behaviour, predicts_whole_horizon
 from riskcore.models.terms.scope import external_covariates
 from riskcore.screening.leaks import unusable_columns
-from riskcore.screening.ranking import screen
+from riskcore.screening.ranking import leak_warning, screen
 
 _MOST_CANDIDATES = 25
 _MOST_UNKNOWN_SERIES = 3
@@ -82,10 +82,11 @@ class Automatic(TermChooser):
             screen, portfolio, threshold=spec.min_iv, binning=spec.binning, bins=spec.bins
         )
         try:
-            ranked = rank().selected
+            ranking = rank()
         except RiskcoreError:
             # The complete windows may hold no default; each period's own outcome then serves.
-            ranked = rank(horizon=0).selected
+            ranking = rank(horizon=0)
+        self.notes += [leak_warning(name) for name in ranking.leaks if name not in self.added]
         # These carry house prices and rates into the forecast, so they are always offered, first.
         channels = [
             name
@@ -97,7 +98,7 @@ class Automatic(TermChooser):
         if c.PAYMENT_SHOCK in portfolio.covariates:
             channels.append(c.PAYMENT_SHOCK)
             terms.append(Term(c.PAYMENT_SHOCK, 0))
-        names = ranked[:_MOST_CANDIDATES]
+        names = ranking.selected[:_MOST_CANDIDATES]
         if not portfolio.timed:
             # As macro series are in a history, these are offered whatever their Information Value.
             external = [name for name in external_covariates(portfolio) if name in portfolio.uses]

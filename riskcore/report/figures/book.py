@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from riskcore.data.calendar import Calendar
 from riskcore.data.history import ARREARS_SHARES
+from riskcore.data.portfolio import Portfolio
 from riskcore.explore.migration import Migration
 from riskcore.explore.movement import Movement
 from riskcore.explore.strata import Strata
@@ -19,11 +20,16 @@ from riskcore.report.formats import describe, money, percent
 MOST_SEGMENTS = 30
 _MOST_CELLS_ACROSS = 25
 _LEAST_AT_RISK = 20  # for a rate to be drawn
-_HEAT = [[0, "rgba(213,94,0,0.06)"], [1, "rgba(213,94,0,0.8)"]]
+_HEAT = [[0, "#fdf5f0"], [1, "#e08640"]]  # opaque, so that dark figures show on any page
 _NEVER_FADED = {"marker": {"opacity": 1}}
 
 
-def shares(result: Strata) -> go.Figure:
+def _axis_title(portfolio: Portfolio, column: str, shown: int, segments: int) -> str:
+    some = f" (the {shown} largest of {segments}; the table has all)" if shown < segments else ""
+    return portfolio.title(column) + some
+
+
+def shares(result: Strata, portfolio: Portfolio) -> go.Figure:
     """Each segment's share of the exposure beside that of the loss, or else its default rate.
 
     A bar's `customdata` is its row of the table.
@@ -35,7 +41,11 @@ def shares(result: Strata) -> go.Figure:
         if name in table:
             bars[describe(name, table[name])[0]] = (name, style.RED)
             break
-    figure = chart(result.bands[0].column, "", style.PERCENT_AXIS)
+    figure = chart(
+        _axis_title(portfolio, result.bands[0].column, len(table), len(result.table)),
+        "",
+        style.PERCENT_AXIS,
+    )
     for label, (name, shade) in bars.items():
         figure.add_bar(
             x=[text(each) for each in table[result.columns[0]]],
@@ -49,13 +59,14 @@ def shares(result: Strata) -> go.Figure:
     return figure.update_xaxes(type="category")
 
 
-def heat_map(result: Strata, measure: str) -> go.Figure:
+def heat_map(result: Strata, measure: str, portfolio: Portfolio) -> go.Figure:
     """A cell per pair of segments. They are bars, since a heat map's cells cannot be clicked."""
     table = result.table
-    axes = []
+    axes, titles = [], []
     for bands, name in zip(result.bands, result.columns, strict=True):
         largest = table.groupby(name)["share"].sum().nlargest(_MOST_CELLS_ACROSS).index
         axes.append([label for label in dict.fromkeys(bands.labels) if label in largest])
+        titles.append(_axis_title(portfolio, bands.column, len(largest), table[name].nunique()))
     down, across = result.columns
     table = table[table[down].isin(axes[0]) & table[across].isin(axes[1])]
     label, number = describe(measure, table[measure])
@@ -67,7 +78,7 @@ def heat_map(result: Strata, measure: str) -> go.Figure:
     # A cell of a few loans must not set the scale for all.
     telling = table[measure][table["loans"] >= _LEAST_AT_RISK].dropna()
     highest = (telling if telling.any() else table[measure].fillna(0)).max()
-    figure = chart(result.bands[1].column, result.bands[0].column, height=130 + 34 * len(axes[0]))
+    figure = chart(titles[1], titles[0], height=130 + 34 * len(axes[0]))
     figure.add_bar(
         x=[text(each) for each in table[across]],
         y=[0.94] * len(table),
@@ -77,11 +88,16 @@ def heat_map(result: Strata, measure: str) -> go.Figure:
         textposition="inside",
         insidetextanchor="middle",
         textangle=0,
+        textfont={"color": "#1a1a1a"},
         marker={
             "color": table[measure].fillna(0).tolist(),
             "colorscale": _HEAT,
             "cmin": 0,
             "cmax": highest or 1,
+            "colorbar": {
+                "title": {"text": label, "side": "right"},
+                "tickformat": ".2~%" if is_rate else "~s",
+            },
         },
         unselected=_NEVER_FADED,
         hovertemplate=f"{label} %{{text}}<br>%{{customdata[1]:,}} loans<extra></extra>",

@@ -14,8 +14,8 @@ from riskcore.report.formats import value_name
 from riskcore.validation.curves import well_observed
 
 MEASURES = {
-    "cumulative_default": "Cumulative default",
     "hazard": "Default hazard",
+    "cumulative_default": "Cumulative default",
     "survival": "Survival",
     "kaplan_meier": "Kaplan-Meier",
     "prepayment_hazard": "Prepayment hazard",
@@ -70,6 +70,10 @@ def curves(
                 showlegend=not several,
                 **group,
             )
+    if per_period:
+        # The wide bands of the last few loans would flatten everything else.
+        drawn = well_observed(table).filter([measure, fitted])
+        figure.update_yaxes(range=[0, 1.08 * (drawn.max().max() or 0.01)])
     return figure
 
 

@@ -1,6 +1,6 @@
 """Figures of projections."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -40,10 +40,9 @@ def pd_and_loss(results: Sequence[Projection], portfolio: Portfolio) -> go.Figur
         yaxis2=up,
         margin={"l": 64, "b": 48, "autoexpand": len(results) > 2},
     )
-    for index, (name, result) in enumerate(_named(results)):
+    for shade, name, result in _named(results):
         table = result.term_structure.head(_YEARS_SHOWN * per_year)
         years = (table["step"] / per_year).round(2)
-        shade = style.colour(index)
         line(figure, years, table["cumulative_pd"], name, shade)
         line(
             figure,
@@ -82,13 +81,13 @@ def macro_path(
             return figure
     history = known[series].at(past)
     line(figure, map(calendar.position, past), history, "History", style.GREY)
-    for index, (name, result) in enumerate(_named(results)):
+    for shade, name, result in _named(results):
         line(
             figure,
             ahead,
             [history[-1], *result.macro[series]][: len(ahead)],
             name,
-            style.colour(index),
+            shade,
         )
     return figure
 
@@ -123,10 +122,13 @@ def bare_path(
     return figure
 
 
-def _named(results: Sequence[Projection]) -> list[tuple[str, Projection]]:
-    """A baseline with sliders moved needs another name than the baseline beside it."""
+def _named(results: Sequence[Projection]) -> Iterator[tuple[str, str, Projection]]:
+    """Each with its colour, and a name that a baseline with sliders moved does not share."""
     names = [result.scenario.name for result in results]
-    return [("Scenario" if name in names[:i] else name, results[i]) for i, name in enumerate(names)]
+    for place, (shade, result) in enumerate(
+        zip(style.of_scenarios([each.pd for each in results]), results, strict=True)
+    ):
+        yield shade, "Scenario" if names[place] in names[:place] else names[place], result
 
 
 def loan_curves(schedule: pd.DataFrame, calendar: Calendar) -> go.Figure:

@@ -110,13 +110,14 @@ def drivers(table: pd.DataFrame, portfolio: Portfolio) -> go.Figure:
 def impairment(results: Sequence[Years]) -> go.Figure:
     """Each year's impairment charge, by scenario."""
     figure = chart("", "Impairment charge", style.MONEY_AXIS, 300)
-    for index, result in enumerate(results):
+    shades = style.of_scenarios([each.table["impairment"].sum() for each in results])
+    for shade, result in zip(shades, results, strict=True):
         table = result.table[1:]
         figure.add_bar(
             x=[f"Year {year}" for year in table["year"]],
             y=list(table["impairment"]),
             name=text(result.scenario.name),
-            marker_color=style.colour(index),
+            marker_color=shade,
         )
     return figure.update_layout(showlegend=True)
 
