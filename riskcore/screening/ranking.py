@@ -12,9 +12,10 @@ from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.rows import Rows
-from riskcore.messages import Remedy, (
+from riskcore.messages import (
     Caution,
     Note,
+    Remedy,
     RiskcoreError,
     Unsupported,
     check_choice,
@@ -118,7 +119,9 @@ def _screen(
         notes += (Note(f"Only loans that are {late} when observed are counted.", "method"),)
     leaks = _leaks(portfolio, table)
     notes += tuple(map(leak_warning, leaks))
-    return Ranking(table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move, leaks)
+    return Ranking(
+        table, tables, correlation, excluded, horizon, THRESHOLD, notes, next_move, leaks
+    )
 
 
 def _leaks(portfolio: Portfolio, table: pd.DataFrame) -> tuple[str, ...]:
