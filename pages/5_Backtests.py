@@ -18,7 +18,6 @@ from riskcore.messages import Unsupported
 from riskcore.report import model_words, words
 from riskcore.report.choices import LOSS_COLUMNS, backtest_segments
 from riskcore.report.figures import backtests as figures
-from riskcore.report.formats import LIGHTS
 
 _CHOICES: dict[str, tuple[str, dict]] = {
     "macro_path": (
@@ -27,6 +26,7 @@ _CHOICES: dict[str, tuple[str, dict]] = {
     ),
     "weighting": ("Rates by", {"count": "Number of loans", "balance": "Balance"}),
 }
+_LIGHTS = {"green": "green", "amber": "orange", "red": "red"}
 _SHOWN = [
     "origin",
     "until",
@@ -260,8 +260,10 @@ def draw(session: Session) -> None:
         widgets.answer(answer)
         exact_switch(session, review.notes)
         lights = review.result.complete["light"]
-        counts = (f"{label} {(lights == name).sum()}" for name, label in LIGHTS.items())
-        st.markdown(f"Complete windows: {' · '.join(counts)}")
+        counts = (
+            f":{shade}-badge[{(lights == name).sum()} {name}]" for name, shade in _LIGHTS.items()
+        )
+        st.markdown(f"Complete windows: {' '.join(counts)}")
         widgets.warnings(review.notes)
     for name in widgets.open_tab(list(_VIEWS), "backtest_tab"):
         with guarded():

@@ -56,7 +56,7 @@ _NARROW = """<style>@media (max-width: 1000px) {
     flex-basis: 100% !important
   }
 }
-[data-testid=stMainBlockContainer] { padding-top: 2.6rem }
+[data-testid=stMainBlockContainer] { padding-top: 3.4rem }
 [data-testid=stBaseButton-tertiary] p { text-align: left }
 div:has(> [class*=st-key-tiny-chart]) { flex: 1 1 170px !important; min-width: 170px }
 div:has(> [class*=st-key-small-chart]) { flex: 1 1 300px !important; min-width: 300px }

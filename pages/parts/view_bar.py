@@ -60,11 +60,11 @@ def view_bar(session: Session, date_only: bool = False) -> None:
     controls = row.popover("Change the view", icon=":material/tune:", key="view", on_change="rerun")
     if view != View():
         row.button("Clear the view", on_click=show, args=(session, View()), type="tertiary")
-    try:
-        name = book_words.view_summary(session.analysis) if view != View() else "all loans"
-    except Unsupported:
-        name = str(view)
-    row.markdown(f"View: {widgets.plain(name)}", width="content")
+        try:
+            name = book_words.view_summary(session.analysis)
+        except Unsupported:
+            name = str(view)
+        row.markdown(f"View: {widgets.plain(name)}", width="content")
     if controls.open:
         with controls, st.container(width=420), widgets.guarded():
             _controls(session)

@@ -13,7 +13,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, Unsupported, parse_numbers
-from riskcore.report.formats import LIGHTS, as_csv, describe
+from riskcore.report.formats import as_csv, describe
 
 Option = TypeVar("Option")
 Look = Literal["primary", "secondary", "tertiary"]
@@ -145,15 +145,13 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None, **m
         # The first column says what a row is, so it stays in sight when the others are scrolled.
         pinned = column == view.columns[0] and len(view.columns) > _MOST_COLUMNS_UNSCROLLED
         config[column] = st.column_config.Column(label, pinned=pinned)
-        if column == "light":
-            view[column] = view[column].map(LIGHTS)
         if style:
             view[column] = view[column] * style.scale
             config[column] = st.column_config.NumberColumn(
                 label, format=style.printf, pinned=pinned, alignment="right"
             )
     selection = st.dataframe(
-        view,
+        view.style.map(_shade_of_light, subset="light") if "light" in view else view,
         height="content" if len(view) <= _MOST_ROWS_UNSCROLLED else "auto",
         hide_index=True,
         column_config=config,
@@ -165,6 +163,11 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None, **m
         st.caption(f"The first {len(view):,} of {len(data):,} rows; the download has all.")
     download(lambda: as_csv(data), "Download CSV", f"{name}.csv")
     return selection
+
+
+def _shade_of_light(light: object) -> str:
+    shade = {"green": "#009E7355", "amber": "#E69F0066", "red": "#D52B0077"}.get(str(light))
+    return f"background-color: {shade}" if shade else ""
 
 
 def titled_tables(tables: Mapping[str, pd.DataFrame]) -> None:

@@ -13,6 +13,7 @@ from riskcore.forecast.compiling import compile_in_background as compile_in_back
 from riskcore.messages import Progress, RiskcoreError
 from riskcore.study import Study
 
+MOST_ROWS_FOR_ALL_FAMILIES = 1_000_000  # beyond it they take minutes, and wait to be asked for
 _TASKS_REMEMBERED = 64
 
 
@@ -47,6 +48,11 @@ def likely_next(analysis: Analysis) -> dict[str, Task]:
             "backtest": (plain, lambda each: each.backtest(horizons[0], also=horizons).misses),
             "movement": (stressed, Analysis.movement),
         }
+    if portfolio.rows <= MOST_ROWS_FOR_ALL_FAMILIES:
+        wanted["families"] = (
+            plain,
+            lambda each: [each.family_figures(spec, None) for spec in each.family_specs().values()],
+        )
     # Every page plans afresh, and even a result that is kept takes some work to hand out.
     done = portfolio.memory.setdefault("worked ahead", Cache(_TASKS_REMEMBERED))
 

@@ -13,7 +13,7 @@ from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
 
 CURVES_CAPTION = (
     f"Segments are set at a loan's first row. Points with under {LEAST_AT_RISK} loans are in the "
-    "table only."
+    "table only, and a hazard among few loans may lie above the chart."
 )
 _CURVES = {
     "hazard": "default hazard",

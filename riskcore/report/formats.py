@@ -11,11 +11,6 @@ import pandas as pd
 from riskcore.screening.bins import short
 
 BLANK = "n/a"
-LIGHTS = {
-    "green": "\N{LARGE GREEN CIRCLE} green",
-    "amber": "\N{LARGE ORANGE CIRCLE} amber",
-    "red": "\N{LARGE RED CIRCLE} red",
-}
 _SHORTENED_FROM = 10_000
 _SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
@@ -225,6 +220,9 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
         return name, PERCENT if name.startswith("PD") else COUNT
     label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")
     label = (label[:1].upper() + label[1:]).replace("kaplan meier", "Kaplan-Meier")
+    label = re.sub(
+        r"\b(ltv|dti|pd|lgd)\b", lambda word: word[0].upper(), label, flags=re.IGNORECASE
+    )
     if values.dtype.kind not in "iuf" or name in ("period", "origin", "trained_until"):
         return label, None
     styles = (style for word, style in _STYLE_BY_WORD.items() if word in name.split("_"))

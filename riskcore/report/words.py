@@ -134,12 +134,9 @@ def against(value: float, baseline: float, write: Callable[[float], str]) -> tup
     moved = baseline > 0 and value != baseline
     if moved and value > 100 * baseline:
         return write(value), f"up from {write(baseline)}"
-    change = (
-        f"{100 * (value - baseline):+.2f} points"
-        if write is percent
-        else f"{value / (baseline or 1) - 1:+.0%}"
-    )
-    return write(value), f"{change} on {write(baseline)}" if moved else ""
+    if moved and write is percent:
+        return write(value), f"{100 * (value - baseline):+.2f} points"
+    return write(value), f"{value / baseline - 1:+.0%} on {write(baseline)}" if moved else ""
 
 
 def provisions_summary(held: Provisions, needed: Capital | None) -> str:

@@ -9,10 +9,9 @@ import streamlit as st
 from pages.parts import widgets
 from pages.parts.session import Session
 from riskcore import RiskcoreError
+from riskcore.analysis.ahead import MOST_ROWS_FOR_ALL_FAMILIES
 from riskcore.messages import silent
 from riskcore.report.formats import BLANK, money, percent
-
-_LARGE_ROWS = 1_000_000  # from which the other families take minutes
 
 
 def families(session: Session) -> None:
@@ -41,7 +40,7 @@ def families(session: Session) -> None:
     specs = list(analysis.family_specs().items())
     rows = [st.container(key=f"family {place}") for place in range(len(specs))]
     st.caption(how)
-    if portfolio.rows > _LARGE_ROWS and not st.toggle(
+    if portfolio.rows > MOST_ROWS_FOR_ALL_FAMILIES and not st.toggle(
         "Fit the other families", key=session.key("all")
     ):
         specs = specs[:1]

@@ -71,9 +71,10 @@ def curves(
                 **group,
             )
     if per_period:
-        # The wide bands of the last few loans would flatten everything else.
-        drawn = well_observed(table).filter([measure, fitted])
-        figure.update_yaxes(range=[0, 1.08 * (drawn.max().max() or 0.01)])
+        # The points and bands of the last few loans would flatten everything else.
+        most = table.groupby("segment")["at_risk"].transform("max")
+        busy = table[table["at_risk"] >= most / 10].filter([f"{measure}_high", fitted])
+        figure.update_yaxes(range=[0, busy.quantile(0.98).max() or 0.01])
     return figure
 
 
