@@ -15,7 +15,7 @@ from pages.parts.shell import page
 from riskcore.messages import Question
 from riskcore.report import tables, words
 from riskcore.report.figures.forecast import macro_path
-from riskcore.report.formats import as_csv
+from riskcore.report.formats import as_csv, as_text
 
 
 def quality(session: Session) -> None:
@@ -24,6 +24,7 @@ def quality(session: Session) -> None:
     st.write(words.quality_summary(session.portfolio))
     widgets.table(found.table(), "Data quality")
     widgets.download(lambda: as_csv(found.loans()), "The loans concerned", "findings_by_loan.csv")
+    widgets.download(lambda: as_csv(found.accounts_table()), "The accounts", "accounts.csv")
     widgets.open_folds(
         {"Covariates": partial(covariates, session), "Macro series": partial(macro, session)}
     )
@@ -95,9 +96,15 @@ def draw(session: Session) -> None:
         return
     portfolio = session.portfolio
     widgets.answer(words.portfolio_summary(portfolio))
-    widgets.warnings(session.carried)
+    widgets.warnings([*session.carried, *session.analysis.notes])
+    accounts = tables.accounts(portfolio)
+    for place, (title, table) in zip(st.columns(2), accounts.items(), strict=False):
+        place.table(
+            as_text(table).rename(columns={"Line": title}).map(widgets.plain),
+            hide_index=True,
+            border="horizontal",
+        )
     preview(session)
-    widgets.warnings(session.analysis.notes)
     if saved := session.study.saved_for(session.study.spec):
         st.success(widgets.plain(f"A study is open, with its model fitted to {saved.data.name}."))
     widgets.remarks([*session.carried, *portfolio.notes], "What was found")

@@ -102,6 +102,7 @@ def _sifted(definitions: Definitions, sieve: _Sieve) -> Definitions:
         uses=sieve.keys(definitions.uses, "the use of"),
         units=sieve.keys(definitions.units, "the unit of"),
         missing=sieve.keys(definitions.missing, "the missing values of"),
+        date_formats=sieve.keys(definitions.date_formats, "the date format of"),
         filters=sieve.items(definitions.filters, "the filter on", lambda rule: rule.column),
         interventions=sieve.items(
             definitions.interventions,

@@ -178,7 +178,8 @@ class Question(RiskcoreError):
     """A file can be read in several ways that give different numbers, so the user must say.
 
     Each of `keys` needs one of the `options`, as KEY=OPTION under `setting`: a dimension's value
-    under "select", a column's unit under "unit", or a word's meaning under "status".
+    under "select", a column's unit under "unit", or a word's meaning under "status". A setting
+    that takes one value has the key "". `parts` are all the questions that are open.
     """
 
     def __init__(
@@ -195,7 +196,10 @@ class Question(RiskcoreError):
         answers = "|".join(self.options) if len(self.options) <= _MOST_SPELT_OUT else "VALUE"
         if setting == "select":  # the message lists them, and one serves as an example
             answers = self.options[0]
-        super().__init__(message, Remedy(setting, f"{key}={answers}"))
+        if setting in ("day-first", "decimal-comma"):  # each answer has a flag of its own
+            answers = ""
+        super().__init__(message, Remedy(setting, f"{key}={answers}" if key else answers))
+        self.parts = [self]
 
 
 def parse_numbers(text: str, what: str) -> tuple[float, ...]:

@@ -20,7 +20,7 @@ from riskcore.cli import (
 )
 from riskcore.cli.arguments import Sectioned, with_option_groups
 from riskcore.cli.output import printable, tolerate_any_character, with_flag
-from riskcore.messages import RiskcoreError
+from riskcore.messages import Question, RiskcoreError
 
 cli = typer.Typer(
     help="Mortgage default risk: from a loan file to a backtested PD and a stressed loss. "
@@ -64,7 +64,8 @@ def main() -> None:
     try:
         cli(prog_name="riskcore")
     except RiskcoreError as error:
-        _stop(with_flag(str(error), error.remedy), 2)
+        parts = error.parts if isinstance(error, Question) else [error]
+        _stop("\n".join(with_flag(str(each), each.remedy) for each in parts), 2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         _stop(

@@ -15,10 +15,20 @@ from riskcore.resources import SAMPLE
 if TYPE_CHECKING:
     from riskcore import Analysis, Study
 
-_STATEMENTS = ("role", "status", "unit", "missing", "select", "filter", "intervention", "derive")
+_STATEMENTS = (
+    "role",
+    "status",
+    "unit",
+    "missing",
+    "select",
+    "filter",
+    "intervention",
+    "derive",
+    "date_format",
+)
 _SETTINGS = (
     "frequency", "starts", "default_after", "forbearance", "modification_defaults", "reentry",
-    "alignment", "day_first", "decimal_comma",
+    "alignment", "day_first", "decimal_comma", "gaps",
 )  # fmt: skip
 
 
@@ -103,6 +113,13 @@ class DataOptions:
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 01/02/2013.")
     ] = None
+    date_format: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=FORMAT", help="Such as date=%y%m%d or quarter=%Y.%q; repeatable."),
+    ] = None
+    gaps: Annotated[
+        str | None, Option(metavar="skip|hold", help="Whether a loan's row holds until its next.")
+    ] = None
     study: Annotated[
         Path | None, Option(metavar="FILE", help="A saved study; other options override it.")
     ] = None
@@ -146,7 +163,11 @@ class DataOptions:
             study=self.study,
             refit=self.refit,
             scheduler=self.scheduler,
-            statements=[(name, text) for name in _STATEMENTS for text in given.get(name, ())],
+            statements=[
+                (name.replace("_", "-"), text)
+                for name in _STATEMENTS
+                for text in given.get(name, ())
+            ],
             settings={name: given[name] for name in _SETTINGS if name in given},
         )
 

@@ -68,9 +68,11 @@ def inspect(
         "last_period": calendar.label(portfolio.periods[-1]),
         "covariates": list(portfolio.covariates),
         "macro": list(portfolio.economy.series),
+        "accounts": portfolio.quality.accounts_table(),
         "quality": portfolio.quality.table(),
     }
     shown = {
+        **tables.accounts(portfolio),
         "How the files were read": tables.reading(analysis.reading()),
         "Covariates": tables.covariates(portfolio),
     }

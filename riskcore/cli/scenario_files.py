@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from riskcore import Scenario, Study
     from riskcore.scenarios.presets import History
 
-_SETTINGS = ("unit", "select", "role", "missing")
+_SETTINGS = ("unit", "select", "role", "missing", "date_format")
 _OF_SCENARIO = "scenario:"
 _OF_DATA = "data:"
 _ONE_FILES = ("sheet", "start", "scenario")  # what is selected in one file only
@@ -44,7 +44,7 @@ class ScenarioFiles:
         stated = riskcore.Definitions()
         for each in (each for each in self.statements if each.file == text):
             _check_not_both(each, portfolio)
-            stated = stated.stating(each.setting, each.text)
+            stated = stated.stating(each.setting.replace("_", "-"), each.text)
         return riskcore.read_scenario(text, portfolio, **stated.statements)
 
 

@@ -24,6 +24,8 @@ RESOLVED = "__resolved"  # the period from which that LGD is known
 
 # These exist only if the file has a column for them.
 FORBORNE = "__forborne"
+OUTCOMES = ("default", "delinquency", "event", "default_date")  # the roles that mark a default
+MARKED = "__marked"  # whether the cells say default, whatever is made of the row later
 ORIGINATED = "__originated"  # a period; in a history it follows from the age
 ORIGINATION_PD = "__origination_pd"  # a chance of default per period
 OWN_PD = "__own_pd"  # the lender's own chance of default within a year

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 from riskcore.data.calendar import Calendar
-from riskcore.messages import Remedy, RiskcoreError
+from riskcore.messages import Question, RiskcoreError
 
 _MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR = r"(?P<y>(?:19|20|21)\d\d)"
@@ -75,7 +75,7 @@ _PLAIN = (
     rf"{_YEAR}(?P<m>\d\d)(?P<d>\d\d)",
     rf"{_YEAR}(?:[-/: ]|[-: ]?m)(?P<m>\d\d?)",
     rf"(?P<m>\d\d?)[-/]{_YEAR}",
-    rf"{_YEAR}[-/: ]?q(?P<q>[1-4])",
+    rf"y?{_ANY_YEAR}[-/: ]?q(?P<q>[1-4])",
     rf"q(?P<q>[1-4])[-/ ]?{_ANY_YEAR}",
     rf"(?P<q>[1-4])q[-/ ]?{_ANY_YEAR}",
     rf"(?P<d>\d\d?)\.?[-/ ]?(?P<m>[a-z]{{3,9}})\.?[-/ ,]*{_ANY_YEAR}",
@@ -95,6 +95,38 @@ COMPACT: tuple[Spelling, ...] = (
     _pattern(rf"{_YEAR}(?P<q>[1-4])"),
     _day_count,
 )
+
+
+_FIELDS = {
+    "%Y": r"(?P<y>\d{4})",
+    "%y": r"(?P<y>\d\d)",
+    "%q": r"(?P<q>[1-4])",
+    "%m": r"(?P<m>\d\d?)",
+    "%d": r"(?P<d>\d\d?)",
+    **dict.fromkeys(["%b", "%B"], r"(?P<m>[a-z]{3,9})"),
+    **dict.fromkeys(["%H", "%M", "%S"], r"\d\d?"),
+}
+_LETTERS = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MM": "%m", "DD": "%d"}
+
+
+def spelling_of(form: str) -> Spelling:
+    """From a format such as %y%m%d or YYMMDD. %q is the quarter."""
+    coded = form
+    for letters, code in _LETTERS.items() if "%" not in form else ():
+        coded = re.sub(letters, code, coded, flags=re.IGNORECASE)
+    parts = re.findall(r"%.|.", coded)
+    pattern = "".join(_FIELDS.get(part, re.escape(part.lower())) for part in parts)
+    groups = re.findall(r"P<(.)>", pattern)
+    strange = any(len(part) > 1 and part not in _FIELDS for part in parts)
+    if strange or "".join(sorted(groups)) not in ("y", "qy", "my", "dmy"):
+        raise RiskcoreError(
+            f"'{form}' is not a date format. Write the year as %Y or %y, and then any quarter as "
+            "%q, month as %m or %b, and day as %d, as in %y%m%d."
+        )
+    read = _pattern(pattern)
+    # A date that was saved as a number has lost its leading zeros.
+    width = len(coded) + 2 * coded.count("%Y") - coded.count("%q")
+    return lambda text: read(text.zfill(width) if text.isdecimal() else text) or read(text)
 
 
 def read_period(value: str | int, calendar: Calendar, where: str) -> int:
@@ -149,10 +181,12 @@ def read_days(texts: list[str], where: str, day_first: bool | None) -> list[Day]
         day_first = _is_day_first(european, american)
     if day_first is None:
         example = next(text for text in texts if DAY_FIRST(text) != MONTH_FIRST(text))
-        raise RiskcoreError(
+        raise Question(
             f"{where} has dates such as {example}, which could be day first or month first. "
             "Say which.",
-            Remedy("day-first"),
+            "",
+            ["day first", "month first"],
+            "day-first",
         )
     return european if day_first else american
 

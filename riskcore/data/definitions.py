@@ -7,7 +7,7 @@ from typing import Any, Literal, cast, get_args
 
 from riskcore.data.calendar import Frequency
 from riskcore.data.rules import Relation, Rule
-from riskcore.messages import RiskcoreError, check_choice, parse_numbers
+from riskcore.messages import RiskcoreError, check_choice, match_name, parse_numbers
 
 Use = Literal["covariate", "outcome", "ignore"]
 Forbearance = Literal["count", "excuse"]
@@ -19,7 +19,18 @@ _FORMS = {
     "unit": "COLUMN=UNIT",
     "missing": "COLUMN=A,B",
     "select": "KEY=VALUE",
+    "date-format": "COLUMN=FORMAT",
 }
+_BY_COLUMN = ("uses", "units", "missing", "date_formats")
+ANSWERS: dict[str, dict[str, Any]] = {
+    "frequency": {name: name for name in get_args(Frequency)},
+    "gaps": {"hold": "hold", "skip": "skip"},
+    "day-first": {"day first": True, "month first": False},
+    "decimal-comma": {"decimal point": False, "decimal comma": True},
+    "reentry": {"at risk again": True, "not at risk again": False},
+}
+"""For each setting that takes one of a few values, the words for them."""
+Gaps = Literal["skip", "hold"]
 Alignment = Literal["repeat", "interpolate"]
 
 _DAYS_PER_INSTALMENT = 30
@@ -111,6 +122,8 @@ class Definitions:
     select: the value to take of each dimension of a macro file, such as {"geo": "DE"}, and
         under "sheet" the sheet of a workbook.
     day_first, decimal_comma: how to read 01/02/2013 and 1,234 where a file does not tell.
+    date_formats: column to the way in which it writes dates, such as "%y%m%d".
+    gaps: whether a loan is not at risk in periods with no row, or each row holds until the next.
     """
 
     roles: dict[str, str] = field(default_factory=dict)
@@ -132,11 +145,14 @@ class Definitions:
     select: dict[str, str] = field(default_factory=dict)
     day_first: bool | None = None
     decimal_comma: bool | None = None
+    date_formats: dict[str, str] = field(default_factory=dict)
+    gaps: Gaps | None = None
 
     def __post_init__(self) -> None:
         check_choice("frequency", self.frequency or "month", Frequency)
         check_choice("treatment of forbearance", self.forbearance, Forbearance)
         check_choice("alignment", self.alignment, Alignment)
+        check_choice("treatment of gaps", self.gaps or "skip", Gaps)
         if self.default_after < 1:
             raise RiskcoreError("Default needs at least 1 day past due; 90 is usual.")
         if not 0 < self.price_volatility <= 1:
@@ -151,12 +167,13 @@ class Definitions:
         object.__setattr__(self, "statuses", statuses)
 
     def stating(self, setting: str, text: str) -> "Definitions":
-        """With one more choice, written as on the command line and in a `Remedy`.
-
-        `setting` is "role", "status", "unit", "missing", "select", "filter", "intervention" or
-        "derive".
-        """
+        """With one more choice, written as on the command line and in a `Remedy`."""
+        if setting in ANSWERS:
+            answer = ANSWERS[setting][match_name(f"value of {setting}", text, ANSWERS[setting])]
+            return replace(self, **{setting.replace("-", "_"): answer})
         match setting:
+            case "starts":
+                return replace(self, starts=text or None)
             case "filter":
                 return replace(self, filters=(*self.filters, Filter.parse(text)))
             case "intervention":
@@ -175,27 +192,31 @@ class Definitions:
                 return replace(self, statuses=self.statuses | {name: value})
             case "unit":
                 return replace(self, units=self.units | {name: value.strip()})
+            case "date-format":
+                return replace(self, date_formats=self.date_formats | {name: value.strip()})
             case "missing":
                 codes = dict.fromkeys([*self.missing.get(name, ()), *missing_codes(value)])
                 return replace(self, missing=self.missing | {name: tuple(codes)})
         return replace(self, select=self.select | {name: value})
 
+    def answering(self, setting: str, key: str, answer: str) -> "Definitions":
+        """With the answer to one key of a `Question`."""
+        return self.stating(setting, f"{key}={answer}" if key else answer)
+
     def without(self, column: str) -> "Definitions":
-        """With no role, use, unit or missing values stated for a column."""
-        return replace(
-            self,
-            roles={role: name for role, name in self.roles.items() if name != column},
-            uses={name: use for name, use in self.uses.items() if name != column},
-            units={name: unit for name, unit in self.units.items() if name != column},
-            missing={name: codes for name, codes in self.missing.items() if name != column},
-        )
+        """With nothing stated of a column."""
+        kept: dict[str, Any] = {
+            setting: {name: said for name, said in getattr(self, setting).items() if name != column}
+            for setting in _BY_COLUMN
+        }
+        roles = {role: name for role, name in self.roles.items() if name != column}
+        return replace(self, roles=roles, **kept)
 
     @property
     def statements(self) -> dict[str, Any]:
-        """The fields that `stating` adds to and a scenario file can use, as keyword arguments."""
-        return {
-            name: getattr(self, name) for name in ("roles", "uses", "units", "missing", "select")
-        }
+        """What is stated that a scenario file can use, as keyword arguments."""
+        names = ("roles", "select", "day_first", "decimal_comma", *_BY_COLUMN)
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def unit_of(self, column: str) -> str:
         """The unit stated for a column, whatever the letter case of either; "" if none is."""

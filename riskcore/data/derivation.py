@@ -41,7 +41,7 @@ def derive(rows: "Rows", name: str) -> Floats:
             since = np.minimum(rows.period, rows.origin)
             return _moved_ltv(rows, rows.recorded(source), rows.outstanding, since)
         case "indexed ltv":
-            return _moved_ltv(rows, rows.own(source), _share_of_original(rows), rows.originated)
+            return _moved_ltv(rows, rows.own(source), _share_of_original(rows), _indexed_from(rows))
         case "incentive":
             return rows.rate - rows.market_rate(source, rows.period)
         case "payment shock":
@@ -156,6 +156,15 @@ def _share_of_original(rows: "Rows") -> Floats:
     interest_only = np.fmin(np.nan_to_num(rows.optional(c.INTEREST_ONLY)), term - 1)
     paid = np.maximum(age + np.minimum(rows.aged, 0) - interest_only, 0)
     return share_outstanding(rows.periodic_rate, term - interest_only, paid) * rows.outstanding
+
+
+def _indexed_from(rows: "Rows") -> Ints:
+    """Origination, or the start of a house price index that is younger than the loan."""
+    prices = rows.economy.roles.get("house_prices")
+    start = rows.economy.series[prices].start if prices else None
+    if start is None or not (rows.originated < start).any():
+        return rows.originated
+    return np.maximum(rows.originated, np.minimum(start, np.minimum(rows.period, rows.origin)))
 
 
 def _moved_ltv(rows: "Rows", ltv: Floats, balance_share: Floats, since: Ints) -> Floats:

@@ -10,18 +10,6 @@ from riskcore.cache import cached_property
 from riskcore.compute import Flags, Floats, Ints
 from riskcore.data.rules import Rule
 
-# A rate that never reaches this size is written in fractions.
-_LARGEST_FRACTION = {"unemployment": 1.0, "market_rate": 0.3, "gdp": 0.5, "inflation": 0.3}
-
-
-def point_of(role: str, values: Floats) -> float:
-    """One percentage point of a series that is no index, judged by its role and all its values.
-
-    A rate in percent may stay near zero for years, but one in fractions never gets far from it.
-    """
-    largest = np.nanmax(np.abs(values), initial=0)
-    return 0.01 if 0 < largest < _LARGEST_FRACTION.get(role, 0) else 1.0
-
 
 @dataclass(frozen=True, eq=False)
 class Confined:

@@ -9,7 +9,7 @@ from riskcore.data.columns import PERIOD, plain_name
 
 MACRO_NAMES = {
     "house_prices": (
-        r"(?!.*commercial).*(hpi|(house|home|property|housing)_?price|case_shiller).*",
+        r"(?!.*commercial).*(hpi|(house|home|property|housing)_?price|case_shiller|housecost).*",
         r".*(residential.*(price|estate|property)|(^|_)(rre|rppi)(_|$)).*",
     ),
     "unemployment": (r".*(unemp|unrate|jobless).*|uer?|ur",),

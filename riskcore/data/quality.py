@@ -1,12 +1,12 @@
 """What was found in the rows, and what was done about it."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 import polars as pl
 
-from riskcore.data.columns import LOAN
+from riskcore.data.columns import LOAN, MARKED
 from riskcore.messages import Caution, Kind, Note, Remedy, count, listing
 
 Action = Literal["left out", "changed", "kept"]
@@ -82,6 +82,25 @@ class Totals:
         self.lines[line] = (before[0] + loans, before[1] + balance)
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A line of an account. Each account's last line is the sum of those above it."""
+
+    account: str
+    line: str
+    loans: int
+    defaults: int | None = None
+    balance: float | None = None
+
+
+class Dropped(NamedTuple):
+    """Rows that were left out. It is `intended` if a definition or a filter demands it."""
+
+    topic: str
+    intended: bool
+    rows: pl.DataFrame
+
+
 @dataclass
 class Quality:
     """The findings by topic, filled in batch by batch while a portfolio is read."""
@@ -90,6 +109,10 @@ class Quality:
     findings: dict[str, Finding] = field(default_factory=dict)
     suspects: dict[str, list[float]] = field(default_factory=dict)  # likely codes for missing
     totals: Totals | None = None
+    accounts: list[Entry] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.dropped: list[Dropped] = []  # of the batch being read, until its accounts are made
 
     def record(
         self,
@@ -124,18 +147,17 @@ class Quality:
         wording: str,
         serious: bool = False,
         action: Action = "kept",
-        *,
-        subject: str = "",
-        remedy: Remedy | None = None,
-        kind: Kind | None = None,
+        intended: bool = False,
+        **about: Any,
     ) -> pl.Series:
         """Record the rows that meet a condition, and return their flags."""
         flags = frame.select(where.fill_null(False)).to_series()
         if flags.any():
-            loans = frame[LOAN].filter(flags)
-            self.record(
-                topic, action, loans, wording, serious, subject=subject, remedy=remedy, kind=kind
-            )
+            self.record(topic, action, frame[LOAN].filter(flags), wording, serious, **about)
+            if action == "left out" and MARKED in frame.columns:
+                self.dropped.append(
+                    Dropped(topic, intended, frame.select(LOAN, MARKED).filter(flags))
+                )
         return flags
 
     def leave_out(
@@ -145,23 +167,10 @@ class Quality:
         topic: str,
         wording: str,
         serious: bool = False,
-        *,
-        subject: str = "",
-        remedy: Remedy | None = None,
-        kind: Kind | None = None,
+        **about: Any,
     ) -> pl.DataFrame:
         """Record the rows that meet a condition, and return the others."""
-        flags = self.note(
-            frame,
-            where,
-            topic,
-            wording,
-            serious,
-            "left out",
-            subject=subject,
-            remedy=remedy,
-            kind=kind,
-        )
+        flags = self.note(frame, where, topic, wording, serious, "left out", **about)
         return frame.filter(~flags) if flags.any() else frame
 
     def table(self) -> pd.DataFrame:
@@ -173,6 +182,11 @@ class Quality:
             ],
             columns=["finding", "action", "rows", "loans", "examples", "detail"],
         )
+
+    def accounts_table(self) -> pd.DataFrame:
+        """From the files' own counts to those used, and from one period's book to the last."""
+        table = pd.DataFrame(self.accounts, columns=[each.name for each in fields(Entry)])
+        return table.astype({"defaults": "Int64", "balance": float})
 
     def loans(self) -> pd.DataFrame:
         """A row per finding and loan."""

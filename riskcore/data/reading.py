@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
@@ -11,6 +11,14 @@ from riskcore.messages import Remedy
 Source = Literal["loans", "macro", "scenario", "rates"]
 Part = Literal["sheet", "choice", "column", "word", "dates", "series"]
 Basis = Literal["stated", "certain", "guessed"]
+
+
+class Decided(NamedTuple):
+    """A unit or a meaning, with the grounds for it."""
+
+    value: str
+    basis: Basis
+    reason: str = ""
 
 
 def weaker(one: Basis, other: Basis) -> Basis:

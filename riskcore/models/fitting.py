@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcore.data.columns import LOAN_AGE
+from riskcore.data.columns import LOAN_AGE, OUTCOMES
 from riskcore.data.dates import read_span
 from riskcore.data.portfolio import Portfolio
 from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, count, listing, silent
@@ -83,6 +83,12 @@ def resolved_family(portfolio: Portfolio, spec: Spec) -> str:
 
 def _training_data(portfolio: Portfolio, spec: Spec) -> Portfolio:
     """The rows up to `train_until`, which must hold both outcomes."""
+    if portfolio.roles.keys().isdisjoint(OUTCOMES):
+        raise RiskcoreError(
+            f"{portfolio.name} has no column of defaults, so no model can be fitted to it. Give "
+            "one the role 'default', or score these loans with a study saved on their history.",
+            Remedy("study", "FILE"),
+        )
     if spec.train_until is not None:
         last = read_span(spec.train_until, portfolio.calendar, "The end of training")[-1]
         if last < portfolio.periods[0]:

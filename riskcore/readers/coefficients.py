@@ -1,14 +1,21 @@
 """Reading a table of terms and coefficients."""
 
-from riskcore.messages import RiskcoreError, parse_number
+from riskcore.data.definitions import Definitions
+from riskcore.messages import Question, RiskcoreError, parse_number
 from riskcore.readers.formats import Sources, read_tables
+from riskcore.readers.formats.numbers import plain_numbers
 
 _ESTIMATE_NAMES = ("coefficient", "coefficients", "estimate", "coef", "beta", "value")
 
 
 def coefficients_from(source: Sources) -> dict[str, float]:
     """From a file with a column of terms, and one of coefficients: named so, or the only other."""
-    table = read_tables(source)[0]
+    try:
+        table = plain_numbers(read_tables(source)[0], Definitions())
+    except Question as doubt:
+        raise RiskcoreError(
+            f"{doubt}".removesuffix("Say which.") + "Write one coefficient with four decimals."
+        ) from None
     frame = table.frame
     columns = {name.casefold(): name for name in frame.columns}
     terms = columns.get("term", frame.columns[0])
@@ -20,14 +27,16 @@ def coefficients_from(source: Sources) -> dict[str, float]:
             "'coefficient'."
         )
     pairs = zip(frame[terms], frame[estimates or others[0]], strict=True)
-    return parse_coefficients([(str(term), str(value)) for term, value in pairs])
+    return parse_coefficients(
+        [(str(term), str("" if value is None else value)) for term, value in pairs]
+    )
 
 
 def parse_coefficients(pairs: list[tuple[str, str]]) -> dict[str, float]:
     """From terms and their coefficients as text. A term may come only once."""
     found: dict[str, float] = {}
     for term, value in pairs:
-        if term.strip() in found:
+        if " ".join(term.casefold().split()) in (" ".join(n.casefold().split()) for n in found):
             raise RiskcoreError(
                 f"The term '{term}' comes twice. Give the one equation for default, with each "
                 "term once."

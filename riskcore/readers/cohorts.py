@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,21 +13,24 @@ from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.data.reading import Line, Reading
+from riskcore.data.reading import Decided, Line, Reading
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, match_name
 from riskcore.readers.formats import Sources, Table, read_tables
 from riskcore.readers.formats.cells import as_numbers, as_text, examples_of, is_numeric
-from riskcore.readers.formats.dates import join_year_and_part, read_dates
+from riskcore.readers.formats.dates import read_dates, unit_in_name
 from riskcore.readers.formats.missing import without_missing
-from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.numbers import plain_cells
+from riskcore.readers.formats.ratios import (
+    PERCENT_IN,
+    SIZES,
+    unit_of_ratio,
+)
 from riskcore.readers.formats.workbooks import chosen_sheets
-from riskcore.readers.loans.batches import Decided
 from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
-from riskcore.readers.loans.units import PERCENT_IN, names_basis_points, names_percent
 from riskcore.readers.macro.alignment import aligned, build_economy
 from riskcore.readers.macro.observed import Observed, from_tables, period_column
 from riskcore.readers.macro.transposed import upright
-from riskcore.readers.statements import check_statements
+from riskcore.readers.statements import asking_at_once, check_statements
 from riskcore.screening.segments import ALL_LOANS
 
 _DEFAULTS = "defaults"
@@ -44,7 +48,6 @@ _STOCK = (
     "counts a loan in every period that it stays so, and overstates PDs many times."
 )
 _COHORT_NAME = re.compile(r"cohort|segment|band")
-_HIGHEST_USUAL_RATE = 0.25  # a median above this is a percentage, not a fraction
 
 
 def holds_rates(table: Table, definitions: Definitions | None = None) -> bool:
@@ -59,20 +62,23 @@ def read_cohorts(
     """Read a table with a period, and a default rate or counts of defaults and loans.
 
     Columns of text name the cohorts. Other numbers are covariates, or macro series if they are
-    named as such or are the same for all cohorts in each period. A column of another name is the
-    rate if it has the role "default_rate". Periods may also run across the columns.
+    named as such or are the same for all cohorts in each period. Columns of other names take the
+    roles "default_rate", "defaults", "loans" and "period". Periods may also run across the columns.
     """
-    definitions = definitions or Definitions()
-    tables, lines = chosen_sheets(read_tables(source), definitions.select, "rates")
+    read = partial(_cohorts, read_tables(source), read_tables(macro))
+    return asking_at_once(read, definitions or Definitions())
+
+
+def _cohorts(tables: list[Table], macro: list[Table], definitions: Definitions) -> Cohorts:
+    tables, lines = chosen_sheets(tables, definitions.select, "rates")
     table = without_missing(_as_long(tables[0]), definitions)
-    in_percent = {column.name for column in table.frame if as_text(column).str.ends_with("%").any()}
-    table = plain_numbers(table, number_styles(table, definitions.decimal_comma))
-    table = join_year_and_part(table)
+    table = plain_cells(table, definitions)
     if not holds_rates(table, definitions):
         numeric = [name for name in table.frame.columns[1:] if is_numeric(table.frame[name])]
         raise RiskcoreError(
             f"{table.name} has no column named 'default_rate', nor 'defaults' and 'loans'. "
-            f"{_STOCK} If one of {listing(numeric, 10)} is a default rate, give it the role.",
+            f"{_STOCK} If one of {listing(numeric, 10)} is a default rate, give it the role. "
+            "Columns of counts take the roles 'defaults' and 'loans'.",
             Remedy("role", f"{_RATE_ROLE}={numeric[0] if len(numeric) == 1 else 'COLUMN'}"),
         )
     frame = table.frame
@@ -80,7 +86,7 @@ def read_cohorts(
     named = _outcome_columns(table, definitions)
     if RATE in named and not re.fullmatch(_SURELY_A_FLOW, plain_name(named[RATE])):
         notes.append(Caution(f"'{named[RATE]}' is taken as a default rate. {_STOCK}", "reading"))
-    period = period_column(table)
+    period = period_column(table, definitions.roles.get("period"))
     others = [name for name in frame.columns if name not in (period, *named.values())]
     labels = [name for name in others if _names_cohorts(table, name)]
     numbers = [name for name in others if name not in labels]
@@ -93,9 +99,16 @@ def read_cohorts(
         rows[COHORT] = ALL_LOANS
     rows[LOANS] = as_numbers(frame[named[LOANS]]).to_numpy() if LOANS in named else np.nan
     if RATE in named:
-        rates = as_numbers(frame[named[RATE]])
-        unit = _unit_of_rates(rates, rates.name in in_percent, definitions, notes)
-        rows[RATE] = rates.to_numpy() / (100 / PERCENT_IN[unit.value])
+        name = named[RATE]
+        rates = as_numbers(frame[name]).to_numpy()
+        unit, doubts = unit_of_ratio(rates, SIZES[_RATE_ROLE], name, name in table.signed)
+        if stated := definitions.unit_of(name):
+            unit, doubts = (
+                Decided(match_name(f"unit of '{name}'", stated, PERCENT_IN), "stated"),
+                [],
+            )
+        notes += doubts
+        rows[RATE] = rates / (100 / PERCENT_IN[unit.value])
     else:
         unit = Decided("", "certain")
         rows[RATE] = as_numbers(frame[named[_DEFAULTS]]).to_numpy() / rows[LOANS]
@@ -112,14 +125,12 @@ def read_cohorts(
     meanings = {name: meaning for name, meaning in meanings.items() if name not in series}
     meanings |= {name: _MEANINGS[role] for role, name in named.items()}
     lines += _lines(table, meanings, unit)
-    observed = from_tables(
-        read_tables(macro), definitions, notes, lines, numbered=not calendar.dated
-    )
+    observed = from_tables(macro, definitions, notes, lines, numbered=not calendar.dated)
     found += [aligned(each, calendar, definitions.alignment, notes) for each in observed]
     periods = range(rows[c.PERIOD].min(), rows[c.PERIOD].max() + 1)
     economy = build_economy(found, calendar, periods, {}, definitions, notes, lines)
     reading = Reading.of(lines)
-    notes += check_statements(definitions, reading)
+    notes += check_statements(definitions, reading, macro)
 
     text = f"Each rate is taken as the share that defaulted in one {calendar.frequency}."
     notes.append(Note(text, "assumption", table.name))
@@ -153,8 +164,9 @@ def _outcome_columns(table: Table, definitions: Definitions) -> dict[str, str]:
     }
     if _ACROSS in columns:
         named[RATE] = _ACROSS
-    if stated := definitions.roles.get(_RATE_ROLE):
-        named[RATE] = match_name(f"column of {table.name}", stated, columns)
+    for meaning, role in _MEANINGS.items():
+        if stated := definitions.roles.get(role):
+            named[meaning] = match_name(f"column of {table.name}", stated, columns)
     # A flag's role, given to a column of decimals, can only mean that it is the rate.
     flag = definitions.roles.get("default", "")
     if flag in columns and (as_numbers(table.frame[flag]) % 1 != 0).any():
@@ -189,33 +201,14 @@ def _periods(
     table: Table, column: str, definitions: Definitions, notes: list[Note]
 ) -> tuple[Calendar, np.ndarray]:
     dates = read_dates(table, column, definitions.day_first)
-    calendar = Calendar(dates.frequency or definitions.frequency or "quarter", dates.dated)
+    frequency = dates.frequency or definitions.frequency or unit_in_name(column)
+    calendar = Calendar(frequency or "quarter", dates.dated)
     if not dates.dated and not definitions.frequency:
-        text = "Periods are numbered, and are taken as quarters. Confirm the frequency."
+        text = (
+            f"Periods are numbered, and are taken as {calendar.frequency}s. Confirm the frequency."
+        )
         notes.append(Caution(text, "assumption", column, Remedy("frequency")))
     return calendar, dates.periods(calendar, table.where(column)).to_numpy()
-
-
-def _unit_of_rates(
-    rates: pl.Series, percent_sign: bool, definitions: Definitions, notes: list[Note]
-) -> Decided:
-    name = rates.name
-    if stated := definitions.unit_of(name):
-        return Decided(match_name(f"unit of '{name}'", stated, PERCENT_IN), "stated")
-    if names_basis_points(name):
-        return Decided("basis points", "certain", "by its name")
-    percent_sign = percent_sign or names_percent(name)
-    values = pd.Series(rates.to_numpy())
-    if percent_sign or values.max() > 1 or values.median() > _HIGHEST_USUAL_RATE:
-        notes.append(Note("Default rates are read as percentages.", "reading", name))
-        return Decided("percent", "certain" if percent_sign or values.max() > 1 else "guessed")
-    text = (
-        f"Default rates are read as fractions, so the highest is {values.max():.2%}. "
-        "If they are percentages, state their unit."
-    )
-    severity = Caution if values.median() > _HIGHEST_USUAL_RATE / 5 else Note
-    notes.append(severity(text, "reading", name, Remedy("unit", f"{name}=percent|fraction")))
-    return Decided("fraction", "guessed")
 
 
 def _usable_rows(rows: pd.DataFrame, file: str, notes: list[Note]) -> pd.DataFrame:

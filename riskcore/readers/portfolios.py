@@ -1,39 +1,41 @@
 """From loan files and macro files to a Portfolio."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from riskcore.compute import Lazy
-from riskcore.data.calendar import Calendar
+from riskcore.data import columns as c
+from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.covariates import check_needs, derived_names
-from riskcore.data.dates import read_period, read_span
+from riskcore.data.dates import Day, read_period, read_span
 from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
-from riskcore.data.partition import Partition, period_range
+from riskcore.data.partition import period_range
 from riskcore.data.portfolio import Portfolio
 from riskcore.data.reading import Line, Reading
 from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, listing, silent
 from riskcore.readers import agency
 from riskcore.readers.formats import Sources, Table, open_sources, read_tables, several, tables_of
-from riskcore.readers.formats.dates import join_year_and_part
-from riskcore.readers.formats.missing import without_missing
-from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.numbers import plain_cells
+from riskcore.readers.formats.ratios import PERCENT_IN
 from riskcore.readers.formats.workbooks import chosen_sheets
 from riskcore.readers.loans.batches import LoanFiles
-from riskcore.readers.loans.building import Builder
+from riskcore.readers.loans.building import Keep, Loans, preview_loans, read_loans
 from riskcore.readers.loans.combining import combine
+from riskcore.readers.loans.plan import ONLY_LOANS_HAVE
 from riskcore.readers.loans.roles import named_column
 from riskcore.readers.loans.streaming import open_large
 from riskcore.readers.loans.timeline import finest, with_period_from_age
 from riskcore.readers.macro.alignment import aligned, build_economy
 from riskcore.readers.macro.observed import from_tables
-from riskcore.readers.statements import check_statements
+from riskcore.readers.statements import asking_at_once, check_statements
 from riskcore.readers.store import is_store, open_store, write_store
 from riskcore.readers.survey import read_survey
 from riskcore.resources import SAMPLE
@@ -41,15 +43,6 @@ from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
 
 SIMULATED = Note("These loans and their economy are simulated.", "simulated")
 
-_ONLY_LOANS_HAVE = (
-    "id",
-    "balance",
-    "original_balance",
-    "ltv",
-    "original_ltv",
-    "origination",
-    "term",
-)
 _NO_END = 2**30  # a period later than any in a history or a forecast
 
 
@@ -59,6 +52,7 @@ class Files:
 
     loans: LoanFiles
     macro: tuple[Table, ...] = ()
+    own_macro: tuple[Table, ...] = ()  # of simulated loans
     simulated: bool = False
     survey: Table | None = None
     stored: Portfolio | None = None  # if they are a store, which is read already
@@ -110,6 +104,12 @@ def open_files(loans: Sources, macro: Sources = None, survey: Sources = None) ->
     return replace(_open(loans, macro, survey), sources=sources)
 
 
+def with_macro(files: Files, macro: Sources) -> Files:
+    """With other macro files. With none, simulated loans get their own back."""
+    tables = tuple(read_tables(macro)) or files.own_macro
+    return replace(files, macro=tables, sources=files.sources | {"macro": names_of(macro)})
+
+
 def names_of(sources: Sources) -> list[str]:
     """Paths as they were given, and uploads by their names."""
     return [
@@ -139,13 +139,13 @@ def _open(loans: Sources, macro: Sources, survey: Sources) -> Files:
 
 def _open_simulated(folder: Path, macro: Sources, survey: Sources) -> Files:
     """The folder's own macro file and survey serve unless others are given."""
-    if not several(macro):
-        macro = folder / MACRO_FILE
+    own = () if several(macro) else tuple(read_tables(folder / MACRO_FILE))
     if not several(survey) and (folder / SURVEY_FILE).is_file():
         survey = folder / SURVEY_FILE
     files = _open(folder / LOANS_FILE, macro, survey)
     name = "Simulated sample" if folder == SAMPLE else f"Simulated loans ({folder.name})"
-    return replace(files, loans=replace(files.loans, name=name), simulated=True)
+    loans = replace(files.loans, name=name)
+    return replace(files, loans=loans, macro=files.macro or own, own_macro=own, simulated=True)
 
 
 def _open_loans(sources: Sources) -> LoanFiles:
@@ -166,10 +166,7 @@ def _open_loans(sources: Sources) -> LoanFiles:
     def batches(definitions: Definitions, progress: Progress) -> Iterator[Table]:
         progress(0.3, "Reading the columns")
         chosen, lines = chosen_sheets(tables, definitions.select, "loans")
-        plain = []
-        for table in chosen:
-            styles = number_styles(without_missing(table, definitions), definitions.decimal_comma)
-            plain.append(join_year_and_part(plain_numbers(table, styles)))
+        plain = [plain_cells(table, definitions) for table in chosen]
         whole = with_period_from_age(combine(plain, definitions), definitions)
         yield replace(whole, lines=tuple(lines))
 
@@ -180,7 +177,7 @@ def build_portfolio(
     files: Files,
     definitions: Definitions,
     progress: Progress = silent,
-    keep: Callable[[Iterable[Partition]], Sequence[Partition]] = tuple,
+    keep: Keep = tuple,
 ) -> Portfolio:
     """Apply the roles and definitions to opened files, and join the loans to their economy.
 
@@ -189,72 +186,100 @@ def build_portfolio(
     if files.stored:
         _check_as_imported(files.stored, files, definitions)
         return files.stored
-    builder = Builder(files.loans, definitions)
-    kept = keep(builder.partitions(progress))
-    partitions, workouts = (_chosen(kept, builder.is_workout, wanted) for wanted in (False, True))
-    quality = builder.memo.quality
-    notes = builder.memo.notes
-    if not partitions:
-        reasons = " ".join(f.note for f in quality.findings.values() if f.action == "left out")
-        raise RiskcoreError(
-            f"{files.loans.name} has no row left to use. {reasons} Check the roles and filters."
-        )
+
+    def build(stated: Definitions) -> Portfolio:
+        today = partial(_last_month, files, stated)
+        holder = keep if stated is definitions else tuple
+        return _portfolio(files, read_loans(files.loans, stated, progress, holder, today))
+
+    return build(definitions) if files.loans.large else asking_at_once(build, definitions)
+
+
+def _portfolio(files: Files, loans: Loans) -> Portfolio:
+    plan, partitions = loans.plan, loans.partitions
+    definitions = plan.definitions
+    quality = loans.memo.quality
     periods = period_range(partitions)
     columns = partitions[0].columns
-    lines = builder.lines()
-    economy = _economy(files, builder, periods, lines)
+    economy, notes, lines = asking_at_once(partial(_economy, files, loans, periods), definitions)
     reading = Reading.of(lines)
-    notes += check_statements(definitions, reading)
+    notes += check_statements(definitions, reading, files.macro)
     _check_names_differ(economy, columns, files.loans.name)
-    if not any(part.default.any() for part in partitions) and not (workouts and len(periods) == 1):
+    may_have_none = not plan.has_outcome or (loans.workouts and len(periods) == 1)
+    if not may_have_none and not any(part.default.any() for part in partitions):
         text = "No loan defaults. Check the roles and the default definition."
         notes.append(Caution(text, "suspect data", files.loans.name))
     survey = read_survey(files.survey, definitions, notes) if files.survey else None
-    roles = builder.roles | dict(economy.roles)
+    roles = {**plan.roles, **economy.roles}
     check_needs(derived_names(definitions.derived), roles)
     if files.simulated:
         notes.insert(0, SIMULATED)
     notes += [finding.note for finding in quality.findings.values()]
-    return Portfolio(
+
+    def whole(role: str) -> float:
+        """The value that stands for 100% in a rate's or an LTV's column."""
+        unit = loans.memo.units.get(roles.get(role, ""))
+        return 100 / PERCENT_IN[unit.value] if unit else 100
+
+    portfolio = Portfolio(
         partitions=partitions,
-        workouts=workouts,
-        calendar=builder.calendar,
+        workouts=loans.workouts,
+        calendar=loans.calendar,
         periods=periods,
         roles=roles,
-        uses=builder.uses,
+        uses=plan.uses,
         economy=economy,
         definitions=definitions,
         quality=quality,
         notes=tuple(dict.fromkeys(notes)),
         name=files.loans.name,
-        layout=files.loans.layout or builder.shape,
+        layout=files.loans.layout or plan.shape,
         simulated=files.simulated,
         survey=survey,
         sources=files.sources,
         reading=reading,
-        first_rows=builder.preview(),
-        rate_unit=builder.unit_size("rate"),
-        ltv_unit=builder.unit_size("ltv" if roles.get("ltv") in columns else "original_ltv"),
-        original_ltv_unit=builder.unit_size("original_ltv"),
+        first_rows=loans.first_rows,
+        rate_unit=whole("rate"),
+        ltv_unit=whole("ltv" if roles.get("ltv") in columns else "original_ltv"),
+        original_ltv_unit=whole("original_ltv"),
     )
+    return replace(portfolio, notes=(*portfolio.notes, *_older_than_prices(portfolio)))
 
 
-def _chosen(parts: Sequence[Partition], kinds: list[bool], wanted: bool) -> Sequence[Partition]:
-    places = [place for place, kind in enumerate(kinds) if kind == wanted]
-    if isinstance(parts, Lazy):
-        return Lazy(parts.__getitem__, places)
-    return tuple(parts[place] for place in places)
+def _older_than_prices(portfolio: Portfolio) -> Iterator[Note]:
+    """A warning on the loans whose LTV cannot be indexed all the way from their origination."""
+    name = portfolio.roles.get("house_prices")
+    if not name or c.INDEXED_LTV not in portfolio.covariates:
+        return
+    start = portfolio.economy.series[name].start
+    period = pl.col(c.PERIOD)
+    older = (period == portfolio.periods[-1]) & (period - pl.col(c.AGE) < start)
+    sums = portfolio.totals([older.alias("older")], loans=older, owed=pl.col(c.BALANCE))
+    for row in sums[sums["older"]].itertuples():
+        text = (
+            f"'{name}' starts in {portfolio.calendar.name(start)}, after {row.loans:,.0f} of "
+            f"today's loans, owing {row.owed:,.0f}, were made. Their LTV moves with prices only "
+            "from then. Load an index that starts earlier."
+        )
+        yield Caution(text, "assumption", name)
+
+
+def _last_month(files: Files, definitions: Definitions) -> int:
+    """That which all the macro files reach, or else this one."""
+    found = from_tables(files.macro, definitions, [], [])
+    ends = [
+        each.values.index.max() + MONTHS[each.frequency] - 1 for each in found if each.frequency
+    ]
+    return int(min(ends, default=Day.of(date.today()).month))
 
 
 def preview(files: Files, definitions: Definitions) -> tuple[pl.DataFrame | None, Reading]:
     """The first rows of files that cannot be read this way, and as much of the reading as holds."""
-    bare = replace(definitions, roles={}, uses={}, units={}, missing={})
-    for attempt in (definitions, bare, Definitions()):
-        builder = Builder(files.loans, attempt)
+    bare = replace(definitions, roles={}, uses={}, units={}, missing={}, date_formats={})
+    for attempt in (definitions, bare, Definitions()) if not files.stored else ():
         with suppress(RiskcoreError):
-            next(builder.partitions(silent), None)
-        if builder.uses or builder.roles:
-            return builder.preview(), Reading.of(builder.lines())
+            rows, lines = preview_loans(files.loans, attempt)
+            return rows, Reading.of(lines)
     return None, Reading()
 
 
@@ -268,25 +293,24 @@ def _check_as_imported(stored: Portfolio, files: Files, definitions: Definitions
         )
 
 
-def _economy(files: Files, builder: Builder, periods: range, lines: list[Line]) -> Economy:
-    """The series among the loans' columns and in the macro files. `lines` is added to."""
-    if files.macro and builder.shape == "cross-section":
+def _economy(
+    files: Files, loans: Loans, periods: range, definitions: Definitions
+) -> tuple[Economy, list[Note], list[Line]]:
+    """The series among the loans' columns and in the macro files, with all the notes and lines."""
+    if files.macro and loans.plan.shape == "cross-section":
+        text = f"{files.loans.name} has no periods to join macro data to. Load no macro file"
+        if loans.plan.has_outcome and not {"id", "period"} <= loans.plan.roles.keys():
+            raise RiskcoreError(f"{text}, or add a loan id and a period to it.")
         raise RiskcoreError(
-            f"{files.loans.name} has no periods to join macro data to. Load it without "
-            "macro files, or, if it holds one period's loans, give the length of a period.",
+            f"{text}, or, if it holds one period's loans, give the length of a period.",
             Remedy("frequency"),
         )
-    calendar = builder.calendar
-    definitions = builder.definitions
-    notes = builder.memo.notes
-    levels = {name: sorted(classes) for name, classes in builder.levels.items()}
-    found = [replace(each, source=builder.first_rows.name, in_loans=True) for each in builder.macro]
-    found += from_tables(
-        files.macro, definitions, notes, lines, levels, numbered=not calendar.dated
-    )
-    found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
+    calendar, levels = loans.calendar, loans.levels
+    notes, lines = list(loans.memo.notes), list(loans.lines)
+    found = from_tables(files.macro, definitions, notes, lines, levels, not calendar.dated)
+    found = [aligned(each, calendar, definitions.alignment, notes) for each in loans.macro + found]
     economy = build_economy(found, calendar, periods, levels, definitions, notes, lines)
-    return replace(economy, policies=_policies(definitions, calendar))
+    return replace(economy, policies=_policies(definitions, calendar)), notes, lines
 
 
 def _check_names_differ(economy: Economy, columns: Iterable[str], file: str) -> None:
@@ -315,12 +339,16 @@ def read_economy(
     files: Sources, definitions: Definitions | None = None
 ) -> tuple[Economy, Calendar, list[Note], Reading]:
     """Macro files on their own, on the calendar of the fastest series, with how they were read."""
-    definitions = definitions or Definitions()
+    return asking_at_once(partial(_alone, read_tables(files)), definitions or Definitions())
+
+
+def _alone(
+    tables: list[Table], definitions: Definitions
+) -> tuple[Economy, Calendar, list[Note], Reading]:
     notes: list[Note] = []
     lines: list[Line] = []
-    tables = read_tables(files)
     for table in tables:
-        if any(named_column(role, table.frame.columns) for role in _ONLY_LOANS_HAVE):
+        if any(named_column(role, table.frame.columns) for role in ONLY_LOANS_HAVE):
             raise RiskcoreError(f"{table.name} has columns of loans, so it is no macro file.")
     found = from_tables(tables, definitions, notes, lines)
     spacings = [series.frequency for series in found if series.frequency]
@@ -331,4 +359,4 @@ def read_economy(
     found = [aligned(series, calendar, definitions.alignment, notes) for series in found]
     economy = build_economy(found, calendar, None, {}, definitions, notes, lines)
     reading = Reading.of(lines)
-    return economy, calendar, notes + check_statements(definitions, reading), reading
+    return economy, calendar, notes + check_statements(definitions, reading, tables), reading

@@ -27,15 +27,17 @@ from riskcore.data.quality import Quality
 from riskcore.data.reading import Reading
 from riskcore.messages import Note, RiskcoreError, note_from
 from riskcore.readers import store_version_1 as version_1
-from riskcore.readers.loans.units import PERCENT_IN
-from riskcore.readers.loans.values import unit_of_ratio
+from riskcore.readers.formats.ratios import (
+    PERCENT_IN,
+    SIZES,
+    unit_of_ratio,
+)
+from riskcore.readers.loans.building import Keep
 from riskcore.readers.partition_files import as_parquet, from_parquet
 
 FORMAT = "riskcore store"
 FORMAT_VERSION = 2
 MANIFEST = "store.json"
-
-Keep = Callable[[Iterable[Partition]], Sequence[Partition]]
 
 _PARTS = "parts-"
 _HEX_DIGITS = 12  # of the random name that tells one import's folder of parts from another's
@@ -260,10 +262,7 @@ def _original_ltv_unit(manifest: _Manifest, first: Partition) -> float:
     name = manifest.roles.get("original_ltv", "")
     if "ltv" not in manifest.roles or name not in manifest.columns:
         return manifest.ltv_unit
-    values = first.numbers(name)
-    if not (values > 0).any():
-        return manifest.ltv_unit
-    return 100 / PERCENT_IN[unit_of_ratio("original_ltv", float(np.median(values[values > 0])))]
+    return 100 / PERCENT_IN[unit_of_ratio(first.numbers(name), SIZES["ltv"])[0].value]
 
 
 def open_store(folder: Path) -> Portfolio:

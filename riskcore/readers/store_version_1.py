@@ -8,9 +8,9 @@ import polars as pl
 
 from riskcore.compute import map_parts
 from riskcore.data import columns as c
-from riskcore.data.economy import point_of
 from riskcore.data.partition import Partition, from_text, to_text
 from riskcore.messages import Caution, Kind, Note
+from riskcore.readers.formats.ratios import PERCENT_IN, SIZES, unit_of_ratio
 
 IMPAIRED = "__impaired"  # on the row of a default: the balance still in default in the last period
 IMPORT_AGAIN = Caution(
@@ -39,7 +39,8 @@ def manifest(content: dict[str, Any]) -> dict[str, Any]:
     roles = {name: role for role, name in content["series_roles"].items()}
     series = {}
     for name, saved in content["series"].items():
-        point = point_of(roles.get(name, ""), np.array(saved["values"][0], float))
+        sizes = SIZES.get(roles.get(name, ""), SIZES[""])
+        point = 1 / PERCENT_IN[unit_of_ratio(np.array(saved["values"][0], float), sizes)[0].value]
         series[name] = saved | {"point": 1.0 if saved["compounding"] else point}
     return content | {"notes": notes, "series": series, "checksums": {}}
 

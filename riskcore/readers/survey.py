@@ -9,14 +9,14 @@ from riskcore.data.definitions import Definitions
 from riskcore.messages import Note, RiskcoreError, count, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers
-from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.numbers import plain_numbers
 
 _COLUMNS = {"year": r"year|yr|wave", "income": r"income|earnings", "payment": r"payment|instal"}
 
 
 def read_survey(table: Table, definitions: Definitions, notes: list[Note]) -> pl.DataFrame:
     """A row per household, with its year, income and payment, sorted by year and payment."""
-    frame = plain_numbers(table, number_styles(table, definitions.decimal_comma)).frame
+    frame = plain_numbers(table, definitions).frame
     names = {role: _first_match(pattern, frame.columns) for role, pattern in _COLUMNS.items()}
     if missing := [role for role, name in names.items() if not name]:
         raise RiskcoreError(

@@ -67,6 +67,16 @@ def provision_tables(held: Provisions) -> dict[str, pd.DataFrame]:
     return {title: table for title, table in found.items() if len(table)}
 
 
+def accounts(portfolio: Portfolio) -> dict[str, pd.DataFrame]:
+    """By title: from the files' loans to those used, and the book's last step."""
+    table = portfolio.quality.accounts_table()
+    titles = {"Loans": "From the files to the loans used", "Last period": "The last period"}
+    return {
+        titles[str(name)]: lines.drop(columns="account").dropna(axis=1, how="all")
+        for name, lines in table.groupby("account", sort=False)
+    }
+
+
 def covariates(portfolio: Portfolio) -> pd.DataFrame:
     """Each covariate with its way forward in a projection."""
     rows = [(name, way_forward(portfolio, name)) for name in portfolio.covariates]

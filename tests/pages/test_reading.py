@@ -95,3 +95,27 @@ def test_a_scenario_file_is_asked_about_shown_and_read_again(page, tmp_path):
     page.set("selectbox", "Feeds", "ignore").press("Read it again")
     assert "none of the data's macro series" in page.errors[0]
     assert session(page).study.scenario.name == "theirs"
+
+
+def test_the_page_opens_with_the_accounts_and_one_click_confirms_the_guesses(page, tmp_path):
+    rows = random_loans().rename(columns={"default": "y"}).assign(interest_rate=0.05)
+    page.upload("Loan files", saved(rows, tmp_path / "mine.csv"))
+    assert page.app.table[0].value["Loans"].tolist() == ["400", "400"]
+    page.press("Confirm all guesses")
+    assert not session(page).portfolio.reading.where(part="column", basis="guessed")
+    assert session(page).portfolio.defaults == rows["y"].sum()
+
+
+def test_one_macro_file_is_removed_alone_and_simulated_loans_get_their_own_back(page, tmp_path):
+    def series():
+        return list(session(page).portfolio.economy.series)
+
+    own = series()
+    for name in ("oil", "gold"):
+        table = pd.DataFrame({"year": range(2000, 2030), name: range(40, 70)})
+        page.go("Overview").go("Data")
+        page.upload("Macro files (optional)", saved(table, tmp_path / f"{name}.csv"))
+    page.press("Remove oil.csv")
+    assert series() == ["gold"]
+    page.press("Remove them")
+    assert series() == own

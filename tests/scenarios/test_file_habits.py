@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from riskcore import RiskcoreError, read_scenario
 from riskcore.messages import Question
+from tests.builders import says
 
 TODAY = 176.25  # the sample's house prices, in 2024-12
 ADVERSE = {"select": {"scenario": "Adverse"}}
@@ -86,3 +87,30 @@ def test_quarterly_growth_is_not_at_a_yearly_rate(scenario_of, name):
 def test_a_level_of_gdp_falls_from_its_base(scenario_of, name, units):
     growth = scenario_of(f"year,{name}\n2025,96\n2026,96", units=units).paths["gdp_growth"]
     assert growth[11::12] == pytest.approx([-4, 0])
+
+
+def test_a_difference_from_the_baseline_moves_growth_for_one_year(scenario_of):
+    text = (
+        "Variable,Unit,2025,2026,2027\nGDP,% difference,{0},{0},{0}\nHPI,% difference,{0},{0},{0}"
+    )
+    lower, same = (scenario_of(text.format(gap)).paths for gap in (-2, 0))
+    growth = [
+        (100 + a) / (100 + b) for a, b in zip(lower["gdp_growth"], same["gdp_growth"], strict=True)
+    ]
+    assert growth[11::12] == pytest.approx([0.98, 1, 1])
+    assert lower["house_price_index"][-1] == pytest.approx(0.98 * same["house_price_index"][-1])
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!", ""])
+@pytest.mark.parametrize("rows", ["2026,{},-20\n2027,9,0", "2026,9,-20\n2027,{},0"])
+def test_a_cell_with_no_number_is_a_warning(scenario_of, cell, rows):
+    scenario = scenario_of(HEADER + "2025,7,-10\n" + rows.format(cell))
+    assert says(scenario, "'unemployment' has no number for 202")
+
+
+def test_the_federal_reserves_files_are_read_on_one_footing(scenario_of):
+    header = "Scenario Name,Date,Real GDP growth,CPI inflation rate,Unemployment rate\n"
+    for rates, rise in (((4.5, 4.5), 0), ((5.5, 6.5), 2)):
+        rows = (f"S,2031 Q{n},2,2,{rate}\n" for n, rate in enumerate(rates, 1))
+        path = scenario_of(header + "".join(rows)).paths["unemployment_rate"]
+        assert path[-1] == pytest.approx(5.469 + rise)

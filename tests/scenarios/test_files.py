@@ -272,6 +272,18 @@ def test_the_ebas_layout(sample):
     assert every(12, calm, PRICES)[0] == pytest.approx(1.005 * TODAY)
 
 
+def test_the_ebas_long_term_rates_move_the_market_rate_from_today(sample):
+    rates = [
+        [None, "Starting point rates (%)", "Baseline rates (%)", None, "Adverse rates (%)", None],
+        [None, 2024, 2025, 2026, 2025, 2026],
+        ["Arland", 2.0, 2.1, 2.2, 3.25, 3.0],
+    ]
+    file = workbook(**{"Long-term rates": rates})
+    scenario = read_scenario(file, sample, select={"scenario": "Adverse"})
+    today = pd.read_csv(SAMPLE / "macro.csv")["mortgage_rate"].iloc[-1]
+    assert_allclose(every(12, scenario, "mortgage_rate"), [today + 1.25, today + 1])
+
+
 def test_the_reading_travels_with_results_and_studies_but_not_in_a_link(sample, sample_model):
     scenario = read_scenario(quarters("2024Q1", UNRATE=RISE, other=1), sample)
     assert says(riskcore.project(sample_model, sample, scenario), "shifted to start in 2025-01")

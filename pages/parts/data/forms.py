@@ -5,16 +5,18 @@ from typing import Any
 
 import streamlit as st
 
-from pages.parts.data.remedies import DATE_ORDERS, DECIMAL_MARKS, FREQUENCIES
+from pages.parts.data.remedies import GAPS
 from pages.parts.session import Session
 from pages.parts.widgets import guarded, pick
 from riskcore import Filter, Intervention
+from riskcore.data.calendar import MONTHS
 from riskcore.data.covariates import DERIVATIONS, derived_names, unmet_needs
 
 _WIDTH = 230
-_SPELLINGS = {
-    "day_first": ("Date order", DATE_ORDERS),
-    "decimal_comma": ("Decimal mark", DECIMAL_MARKS),
+_SPELLINGS: dict[str, tuple[str, dict[Any, str]]] = {
+    "day_first": ("Date order", {True: "Day first", False: "Month first"}),
+    "decimal_comma": ("Decimal mark", {False: "Point: 1,234.5", True: "Comma: 1.234,5"}),
+    "gaps": ("Periods with no row", GAPS),
 }
 
 
@@ -33,7 +35,7 @@ def periods_form(session: Session) -> None:
             choices: dict[str, Any] = {
                 "frequency": pick(
                     "Frequency",
-                    {None: "Detect"} | FREQUENCIES,
+                    {None: "Detect"} | {name: name.capitalize() for name in MONTHS},
                     frequency,
                     key("frequency"),
                     width=_WIDTH,

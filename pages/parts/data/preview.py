@@ -12,7 +12,7 @@ from pages.parts.session import Session
 from riskcore import Definitions
 from riskcore.data.reading import Line, Reading
 from riskcore.readers.loans.roles import LOAN_ROLES, MACRO_ROLES
-from riskcore.readers.loans.units import units_for
+from riskcore.readers.loans.units import DATE_ROLES, units_for
 
 _USES = {"covariate": "Covariate", "outcome": "Known only after the outcome", "ignore": "Ignored"}
 _LOAN_MEANINGS = {role: each.label for role, each in LOAN_ROLES.items()} | _USES
@@ -59,6 +59,25 @@ def preview(session: Session) -> None:
         return
     st.caption("Guesses are shaded amber and marked ?. Click a column, or choose it, to change it.")
     _column_editor(session, list(columns), clicked[0] if clicked else None)
+    _at_a_glance(session, list(columns))
+
+
+def _at_a_glance(session: Session, lines: list[Line]) -> None:
+    """Every column with its meaning, the guesses first, and a button that confirms them all."""
+    guesses = [line for line in lines if line.basis == "guessed" and line.source == "loans"]
+    with st.container(horizontal=True, gap="xsmall"):
+        for line in [*guesses, *(line for line in lines if line not in guesses)]:
+            meaning = ", ".join(filter(None, [_MEANINGS[line.meaning], line.unit]))
+            st.badge(
+                widgets.plain(f"{line.name}: {meaning}"),
+                color="orange" if line in guesses else "gray",
+            )
+    if guesses and st.button("Confirm all guesses"):
+        _, definitions = session.draft()
+        for line in guesses:
+            codes = ",".join(map(_written, definitions.missing.get(line.name, ())))
+            definitions = _restated(definitions, line, line.meaning, line.unit, codes)
+        _send(session, definitions)
 
 
 def _width(line: Line) -> int:
@@ -120,10 +139,16 @@ def _column_editor(session: Session, lines: list[Line], clicked: str | None) -> 
         missing = st.text_input(
             "Stands for missing", codes, key=f"{key} missing", placeholder="999,ND5", width=_WIDTH
         )
+        form = definitions.date_formats.get(name, "")
+        if meaning in DATE_ROLES:
+            form = st.text_input(
+                "Date format", form, key=f"{key} format", placeholder="%y%m%d", width=_WIDTH
+            )
         pressed = st.button("Apply to the column", type="primary")
     if line.reason:
         st.caption(widgets.plain(f"{line.basis.capitalize()}: {line.reason}."))
     if pressed:
+        definitions = replace(definitions, date_formats=definitions.date_formats | {name: form})
         _send(session, _restated(definitions, line, meaning, unit or "", missing))
 
 
@@ -136,7 +161,8 @@ def _restated(
 ) -> Definitions:
     """With what was said of this column replaced. Applying a guess unchanged confirms it."""
     name = line.name
-    definitions = definitions.without(name)
+    formats = {column: form for column, form in definitions.date_formats.items() if form}
+    definitions = replace(definitions.without(name), date_formats=formats)
     roles = dict(definitions.roles)
     if line.meaning in MACRO_ROLES and meaning != line.meaning:
         roles[line.meaning] = ""  # or its name would win the role back

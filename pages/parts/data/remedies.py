@@ -1,7 +1,6 @@
 """The control that stands beside a warning or an error, and puts it right."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
@@ -9,41 +8,28 @@ import streamlit as st
 from pages.parts.session import Session
 from pages.parts.widgets import guarded, pick, plain
 from riskcore import Definitions
-from riskcore.data.calendar import MONTHS
+from riskcore.data.definitions import ANSWERS
 from riskcore.messages import Question, Remedy
 
-FREQUENCIES: dict[Any, str] = {name: name.capitalize() for name in MONTHS}
-DATE_ORDERS: dict[Any, str] = {True: "Day first", False: "Month first"}
-DECIMAL_MARKS: dict[Any, str] = {False: "Point: 1,234.5", True: "Comma: 1.234,5"}
 STATUS_OPTIONS = ("current", "default", "prepaid", "removed", "unknown", "30", "60", "90", "120")
 
-_FIELDS: dict[str, tuple[str, str, dict[Any, str]]] = {
-    "frequency": ("frequency", "Length of a period", FREQUENCIES),
-    "day-first": ("day_first", "Date order", DATE_ORDERS),
-    "decimal-comma": ("decimal_comma", "Decimal mark", DECIMAL_MARKS),
-    "reentry": ("reentry", "After a cure, a loan", {True: "Is at risk again", False: "Stays out"}),
+_CONTROLS = {  # each setting's button, and the label of its box
+    "role": ("Set the role", "Column for the role {}"),
+    "status": ("Say what it means", "'{}' means"),
+    "unit": ("State the unit", "Unit of '{}'"),
+    "missing": ("Mark as missing", "Stands for missing in '{}'"),
+    "select": ("Choose", "{}"),
+    "date-format": ("State the format", "Date format of '{}'"),
+    "filter": ("Add the filter", "Keep only"),
+    "derive": ("Derive it", "Derived covariate"),
+    "reentry": ("Cured loans", "After a cure, a loan is"),
+    "gaps": ("Periods with no row", "Periods with no row"),
+    "starts": ("Date the periods", "Date of the first period"),
+    "frequency": ("Set the frequency", "Length of a period"),
+    "day-first": ("Set the date order", "Date order"),
+    "decimal-comma": ("Set the decimal mark", "Decimal mark"),
 }
-_ASKING = {
-    "role": "Column for the role {}",
-    "status": "'{}' means",
-    "unit": "Unit of '{}'",
-    "missing": "Stands for missing in '{}'",
-    "select": "{}",
-}
-_BUTTONS = {
-    "role": "Set the role",
-    "status": "Say what it means",
-    "unit": "State the unit",
-    "missing": "Mark as missing",
-    "select": "Choose",
-    "filter": "Add the filter",
-    "derive": "Derive it",
-    "reentry": "Cured loans",
-    "starts": "Date the periods",
-    "frequency": "Set the frequency",
-    "day-first": "Set the date order",
-    "decimal-comma": "Set the decimal mark",
-}
+GAPS: dict[Any, str] = {"hold": "A row holds until the next", "skip": "Not at risk"}
 _ELSEWHERE = {
     "role": ("pages/1_Data.py", "Columns' roles"),
     "covariates": ("pages/3_Models.py", "Model settings"),
@@ -68,81 +54,75 @@ def control(session: Session, remedy: Remedy, key: str) -> None:
     key = session.key(key)
     if setting == "refit":
         st.button("Refit to this data", key, on_click=session.choose, kwargs={"fitted": None})
-    elif setting in _BUTTONS and (remedy.value or setting not in _ASKING) and not files.stored:
-        with st.popover(_BUTTONS[setting], key=f"{key} open"), st.form(key, border=False):
-            change = _inputs(session, remedy, key)
+    elif (
+        setting in _CONTROLS
+        and (remedy.value or "{}" not in _CONTROLS[setting][1])
+        and not files.stored
+    ):
+        with st.popover(_CONTROLS[setting][0], key=f"{key} open"), st.form(key, border=False):
+            name, answer = _inputs(session, remedy, f"{key} value")
             if st.form_submit_button("Apply", type="primary"):
                 with guarded():
-                    session.redefine(change(definitions))
+                    session.redefine(definitions.answering(setting, name, answer))
                     st.rerun()
     elif setting in _ELSEWHERE and not _ELSEWHERE[setting][0].endswith(f"_{session.page}.py"):
         st.page_link(_ELSEWHERE[setting][0], label=_ELSEWHERE[setting][1])
 
 
-def _inputs(session: Session, remedy: Remedy, key: str) -> Callable[[Definitions], Definitions]:
-    """Draws the boxes, and gives the change that they describe."""
+def _inputs(session: Session, remedy: Remedy, key: str) -> tuple[str, str]:
+    """Draws the box, and gives what it is about, if anything, and the answer."""
     setting = remedy.setting
-    if setting in _FIELDS:
-        field, label, options = _FIELDS[setting]
-        now = remedy.value or (None if session.pending else session.portfolio.calendar.frequency)
-        chosen: Any = pick(label, options, now, f"{key} value")
-        return lambda definitions: replace(definitions, **{field: chosen})
-    if setting == "starts":
-        start = st.text_input("Date of the first period", key=f"{key} value", placeholder="2000Q1")
-        return lambda definitions: replace(definitions, starts=start or None)
-    if setting in ("filter", "derive"):
-        label = "Keep only" if setting == "filter" else "Derived covariate"
-        text = st.text_input(label, remedy.value, key=f"{key} value")
-        return lambda definitions: definitions.stating(setting, text)
-    name, _, value = remedy.value.rpartition("=")
-    reading = session.pending.reading if session.pending else session.portfolio.reading
-    label = plain(_ASKING[setting].format(name))
+    asking = _CONTROLS[setting][1]
+    name, _, value = remedy.value.rpartition("=") if "{}" in asking else ("", "", remedy.value)
+    label = plain(asking.format(name))
     if setting == "role":
+        reading = (session.pending or session.portfolio).reading
         columns = {line.name: line.name for line in reading.where(part="column")}
-        answer = pick(label, {"": "(none)"} | columns, value, f"{key} value")
-    elif "|" in value:
-        answer = _answer(label, setting, value.split("|"), f"{key} value", 0) or ""
-    else:
-        answer = st.text_input(
-            label, "" if value in ("UNIT", "VALUE") else value, key=f"{key} value"
-        )
-    return lambda definitions: definitions.stating(setting, f"{name}={answer}")
+        return name, pick(label, {"": "(none)"} | columns, value, key)
+    if setting in ANSWERS or "|" in value:
+        options = list(ANSWERS.get(setting) or value.split("|"))
+        now = value or (None if session.pending else session.portfolio.calendar.frequency)
+        return name, _answer(
+            label, setting, options, key, options.index(now) if now in options else 0
+        ) or ""
+    return name, st.text_input(
+        label, "" if value in ("UNIT", "VALUE", "FORMAT") else value, key=key
+    )
 
 
 def _answer(
     label: str, setting: str, options: Sequence[str], key: str, index: int | None
 ) -> str | None:
-    """Statuses and units can be typed as well: any number of days, or a unit that changes."""
+    """Statuses, units and formats can be typed as well."""
     status = setting == "status"
     return st.selectbox(
         label,
         STATUS_OPTIONS if status else options,
         index,
-        status_label if status else str,
+        (lambda each: GAPS.get(each) or status_label(each))
+        if status or setting in ANSWERS
+        else str,
         key,
-        accept_new_options=setting in ("status", "unit"),
+        accept_new_options=setting in ("status", "unit", "date-format"),
         width=260,
     )
 
 
 def question_form(question: Question, stated: Definitions, key: str) -> Definitions | None:
     """A box per thing asked. Once it is sent, `stated` with the answers."""
-    setting = question.setting
+    answers = {}
     with st.form(key, border=False):
         with st.container(horizontal=True):
-            answers = {
-                name: _answer(
-                    plain(_ASKING[setting].format(name)),
-                    setting,
-                    question.options,
-                    f"{key} {name}",
-                    None,
-                )
-                for name in question.keys
-            }
+            for part in question.parts:
+                for name in part.keys:
+                    label = plain(_CONTROLS[part.setting][1].format(name))
+                    box = f"{key} {part.setting} {name}"
+                    answers[part.setting, name] = _answer(
+                        label, part.setting, part.options, box, None
+                    )
         if not st.form_submit_button("Read it this way", type="primary"):
             return None
-    for name, answer in answers.items():
+    for (setting, name), answer in answers.items():
         if answer:
-            stated = stated.stating(setting, f"{name}={answer}")
+            stated = stated.answering(setting, name, answer)
     return stated

@@ -11,7 +11,7 @@ from pages.parts.session import Session
 from pages.parts.widgets import guarded
 from riskcore.carrying import for_macro
 from riskcore.readers.formats import read_tables
-from riskcore.readers.portfolios import names_of, open_files
+from riskcore.readers.portfolios import names_of, open_files, with_macro
 from riskcore.resources import TEMPLATES
 
 _TEMPLATES = {
@@ -61,14 +61,15 @@ def uploads(session: Session) -> None:
         chosen = {name: file for name, file in chosen.items() if name not in before} | in_box
     if session.macro_files:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(
-                widgets.plain(f"Macro files held: {', '.join(session.macro_files)}"),
-                width="content",
-            )
-            if st.button("Remove them", type="tertiary"):
-                chosen = {}
-                new_macro = True
-                session.starts = session.starts + 1
+            held = list(session.macro_files)
+            st.caption(widgets.plain(f"Macro files held: {', '.join(held)}"), width="content")
+            removals = {f"Remove {name}": [name] for name in held if len(held) > 1}
+            for label, names in (removals | {"Remove them": held}).items():
+                if st.button(widgets.plain(label), type="tertiary"):
+                    chosen = {name: file for name, file in chosen.items() if name not in names}
+                    new_macro = True
+                    session.starts += 1
+                    st.session_state["macro in box"] = []
     with guarded():
         if new_loans and loans:
             with working("Opening the files"):
@@ -83,10 +84,9 @@ def uploads(session: Session) -> None:
         elif new_macro:
             files, definitions = session.draft()
             with working("Opening the files"):
-                tables = tuple(read_tables(list(chosen.values())))
-            files = replace(files, macro=tables, sources=files.sources | {"macro": list(chosen)})
+                files = with_macro(files, list(chosen.values()))
             session.macro_files = chosen
-            session.redefine(for_macro(definitions, session.portfolio, tables), files)
+            session.redefine(for_macro(definitions, session.portfolio, files.macro), files)
             st.rerun()
 
 

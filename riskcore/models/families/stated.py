@@ -185,6 +185,8 @@ class TypedModel(_StatedModel):
         parts: dict[Term, dict[str | None, float]] = {}
         for text, value in given.items():
             term, part = _parsed(portfolio, text, notes)
+            if str(part).casefold() in (str(each).casefold() for each in parts.get(term, ())):
+                raise RiskcoreError(f"The term '{text}' comes twice. Give each term once.")
             parts.setdefault(term, {})[part] = value
         learned = learn_encodings(
             portfolio, Spec(covariates=tuple(parts), extraordinary=spec.extraordinary), list(parts)

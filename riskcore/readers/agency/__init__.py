@@ -1,7 +1,6 @@
 """Fannie Mae's and Freddie Mac's loan-level files, recognised by their content."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain
 
 import polars as pl
@@ -15,7 +14,7 @@ from riskcore.readers.agency.files import AgencyFile, first_record
 from riskcore.readers.agency.history import ROLES, to_panel
 from riskcore.readers.formats import Blob, Table
 from riskcore.readers.loans.batches import LoanFiles, by_whole_loans
-from riskcore.readers.loans.combining import unmatched_notes
+from riskcore.readers.loans.combining import with_unmatched
 
 
 def recognise(opened: Blob | Table) -> AgencyFile | None:
@@ -61,13 +60,10 @@ def open_agency(files: Sequence[AgencyFile]) -> LoanFiles:
             last = table
         assert last
         if loans is not None:
-            unmatched = unmatched_notes(
-                static[0].blob.name, loans[LOAN], monthly[0].blob.name, pl.concat(seen)
-            )
-            last = replace(last, notes=(*last.notes, *unmatched))
+            last = with_unmatched(last, static[0].blob.name, loans[LOAN], pl.concat(seen))
         yield last
 
-    return LoanFiles(names, batches, layout.name, ROLES)
+    return LoanFiles(names, batches, layout.name, ROLES, large=True)
 
 
 def _originations(files: Sequence[AgencyFile]) -> pl.DataFrame:

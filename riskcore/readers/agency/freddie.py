@@ -9,7 +9,7 @@ from riskcore.readers.agency import fields as f
 from riskcore.readers.agency.fields import LOAN, PERIOD, Layout
 from riskcore.readers.agency.history import NOTES, status
 
-_LOAN_ID = r"[FA]\d{2,3}Q[1-4]\d{6,7}"
+_LOAN_ID = r"[FA]\d{2,3}Q\d\d{6,7}"
 _RELEASE_47_WIDTH = 35
 _ROUNDING = 1  # dollars by which a stated loss may differ from its parts
 _NOTE = Note(

@@ -15,9 +15,12 @@ from riskcore.data.dates import (
     bare_date,
     is_whole_number,
     read_days,
+    spelling_of,
 )
-from riskcore.messages import RiskcoreError
+from riskcore.data.definitions import Definitions
+from riskcore.messages import Question, Remedy, RiskcoreError
 from riskcore.readers.formats.cells import as_text, distinct, looked_up
+from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.formats.tables import Table
 
 _NO_DATE = r"^(9999-?12-?31|1900-?01-?01|0000-00-00|\d\d[/.]\d\d[/.](9999|1900))\b"
@@ -25,6 +28,7 @@ _REAL_YEARS = (1901, 2199)  # dates outside them stand for no date
 _START_OF_MONTH = range(1, 6)
 _END_OF_MONTH = range(25, 32)
 _VALUES_TRIED = 2000
+_SIX_DIGITS = ("%y%m%d", "%d%m%y", "%m%d%y")
 
 
 @dataclass(frozen=True)
@@ -81,12 +85,9 @@ def read_dates(
     whole = all(map(is_whole_number, clean))
     days = None if whole and numbered else read_days(clean, table.where(name), day_first)
     if days is None and not whole:
-        bad = _odd_one_out(spellings, clean)
-        raise RiskcoreError(
-            f"{table.locate(name, as_text(column) == bad)}: '{bad[:40]}' is not a date or a "
-            "period number, or is not written like the others. Write periods one way "
-            "throughout, such as 2013-01-31, 2013Q1 or 1, 2, 3."
-        )
+        raise _unreadable(table, name, spellings, clean)
+    if days is None and not numbered:
+        days = _six_digits(table, name, clean)
     read = days or [Day(int(value)) for value in clean]
     shifts = _weekend_shifts(read) if reporting else [0] * len(read)
     months = [day.month + shift for day, shift in zip(read, shifts, strict=True)]
@@ -109,18 +110,62 @@ def _from_temporal(column: pl.Series, reporting: bool) -> Dates:
     return Dates(months, dated=True, step=1, rolled=len(shifts) - shifts.count(0))
 
 
-def _odd_one_out(written: list[str], clean: list[str]) -> str:
-    """The first value, as written, that the column's commonest spelling does not fit."""
+def _six_digits(table: Table, name: str, cells: list[str]) -> list[Day] | None:
+    """Days such as 930705, unless most cells are a year and a month, among which one is a slip."""
+    months = sum(COMPACT[0](cell) is not None for cell in cells[:_VALUES_TRIED])
+    if max(map(len, cells), default=0) != 6 or months > len(cells[:_VALUES_TRIED]) / 2:
+        return None
+    fitting = [form for form in _SIX_DIGITS if all(map(spelling_of(form), cells))]
+    if len(fitting) > 1:
+        text = f"{table.where(name)} has dates such as {cells[0]}. Say how they are written."
+        raise Question(text, name, fitting, "date-format")
+    return list(filter(None, map(spelling_of(fitting[0]), cells))) if fitting else None
 
-    def period_number(value: str) -> Day | None:
-        return Day(int(value)) if is_whole_number(value) else None
 
+def _unreadable(table: Table, name: str, written: list[str], clean: list[str]) -> RiskcoreError:
+    """Names the first cell that the column's commonest spelling does not fit."""
     commonest = max(
-        (period_number, DAY_FIRST, MONTH_FIRST, *COMPACT),
-        key=lambda spelling: sum(spelling(value) is not None for value in clean[:_VALUES_TRIED]),
+        (is_whole_number, DAY_FIRST, MONTH_FIRST, *COMPACT),
+        key=lambda spelling: sum(bool(spelling(cell)) for cell in clean[:_VALUES_TRIED]),
     )
-    odd = (value for value, bare in zip(written, clean, strict=True) if not commonest(bare))
-    return next(odd, written[0])
+    odd = [cell for cell, bare in zip(written, clean, strict=True) if not commonest(bare)]
+    bad = (odd or written)[0]
+    place = f"{table.locate(name, as_text(table.frame[name]) == bad)}: '{bad[:40]}'"
+    if 0 < len(odd) < len(written):
+        return RiskcoreError(
+            f"{place} is not a date or a period number like the others. Correct it, or say that it "
+            "stands for missing.",
+            Remedy("missing", f"{name}={bad}"),
+        )
+    return RiskcoreError(
+        f"{place} is not a date or a period number. If it is a date, state its format, with %Y or "
+        "%y for the year, %q for the quarter, %m or %b for the month and %d for the day.",
+        Remedy("date-format", f"{name}=FORMAT"),
+    )
+
+
+def with_stated_dates(table: Table, definitions: Definitions) -> Table:
+    """Each column whose format is stated, rewritten as in 2013-01-31, 2013Q1 or 2013."""
+    forms = {name.casefold(): form for name, form in definitions.date_formats.items()}
+    for column in table.frame:
+        if column.dtype.is_temporal() or not (form := forms.get(column.name.casefold())):
+            continue
+        spelling = spelling_of(form)
+        text = as_text(column)
+        known = without_missing(replace(table, frame=text.to_frame()), definitions).frame[:, 0]
+        rewritten = {}
+        for cell in known.filter(~known.str.contains(_NO_DATE)).unique(maintain_order=True):
+            if not (day := spelling(cell.lower()) or spelling(bare_date(cell))):
+                raise RiskcoreError(
+                    f"{table.locate(column.name, text == cell)}: '{cell[:40]}' is no date in the "
+                    f"format {form}. Correct either, or say that it stands for missing.",
+                    Remedy("missing", f"{column.name}={cell}"),
+                )
+            year, month = divmod(day.month, 12)
+            coarse = {12: f"{year}", 3: f"{year}Q{month // 3 + 1}"}
+            rewritten[cell] = coarse.get(day.step, f"{year}-{month + 1:02}-{day.day:02}")
+        table = replace(table, frame=table.frame.with_columns(text.replace(rewritten)))
+    return table
 
 
 def _weekend_shifts(days: list[Day]) -> list[int]:

@@ -126,6 +126,8 @@ class Dialect:
             return max(((n, width) for width, n in widths.items() if width > 1), default=(0, 0))
 
         separator = stated[1] if stated else max(_SEPARATORS, key=consistency)
+        if not stated and 2 * consistency(separator)[0] < consistency(" ")[0] > 1:
+            separator = " "
         numbered = first_rows(separator)
         rows = [row for _, row in numbered]
         if not any(rows):

@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from riskcore.messages import Note, Remedy, RiskcoreError, listing
+from riskcore.data.definitions import Definitions
+from riskcore.messages import Note, Question, listing
 from riskcore.readers.formats.cells import NEARLY_ALL, SAMPLE_CELLS, as_text, sample_cells
+from riskcore.readers.formats.dates import join_year_and_part, with_stated_dates
+from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.formats.tables import Table
 
 _SIGNS = (
@@ -83,18 +86,22 @@ def number_styles(table: Table, decimal_comma: bool | None) -> dict[str, bool]:
         comma = evidence.comma > evidence.point if evidence.comma or evidence.point else usual
         doubtful = table.separator == ";" or (table.separator != "," and not evidence.plain)
         if comma is None and evidence.either and doubtful:
-            raise RiskcoreError(
+            raise Question(
                 f"{table.where(name)} has numbers such as {evidence.either}, where the mark could "
                 "separate thousands or decimals. Say which.",
-                Remedy("decimal-comma"),
+                "",
+                ["decimal point", "decimal comma"],
+                "decimal-comma",
             )
         if not evidence.plain or (comma and evidence.either):
             styles[name] = bool(comma)
     return styles
 
 
-def plain_numbers(table: Table, styles: dict[str, bool]) -> Table:
-    """Those columns with bare digits and decimal points. Other cells stay as they are."""
+def plain_numbers(table: Table, definitions: Definitions) -> Table:
+    """The columns of numbers with bare digits and decimal points. Other cells stay as they are."""
+    styles = number_styles(without_missing(table, definitions), definitions.decimal_comma)
+    signed = {name for name in styles if sample_cells(table.frame[name]).str.ends_with("%").any()}
 
     def rewrite(name: str, comma: bool) -> pl.Series:
         cells = table.frame[name]
@@ -108,4 +115,9 @@ def plain_numbers(table: Table, styles: dict[str, bool]) -> Table:
     if commas := [name for name, comma in styles.items() if comma]:
         text = f"{table.name}: read with decimal commas: {listing(commas)}."
         notes.append(Note(text, "reading", table.name))
-    return replace(table, frame=frame, notes=tuple(notes))
+    return replace(table, frame=frame, notes=tuple(notes), signed=table.signed | signed)
+
+
+def plain_cells(table: Table, definitions: Definitions) -> Table:
+    """With its dates and numbers as riskcore writes them."""
+    return join_year_and_part(plain_numbers(with_stated_dates(table, definitions), definitions))

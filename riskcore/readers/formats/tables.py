@@ -35,6 +35,8 @@ class Table:
     sheet: str = ""
     skipped_sheets: tuple[str, ...] = ()  # of its workbook
     lines: tuple[Line, ...] = ()  # of the reading: the sheets that it was made from
+    signed: frozenset[str] = frozenset()  # the columns whose cells had a percent sign
+    absent: int = 0  # loans that a joined file has, and these rows do not
 
     def where(self, column: str) -> str:
         """The file and the column, as a message names them."""

@@ -11,7 +11,8 @@ import polars as pl
 
 from riskcore.data.reading import Basis, Line, Source
 from riskcore.messages import Caution, Note, RiskcoreError, listing, unknown
-from riskcore.readers.formats.tables import HEADER_SEARCH_ROWS, Table, from_rows
+from riskcore.readers.formats.cells import as_numbers
+from riskcore.readers.formats.tables import HEADER_SEARCH_ROWS, Table, find_header, from_rows
 
 MOST_CELLS = 40_000_000  # in the rectangle around a sheet's cells, all of which is held in memory
 _FAR_ROWS = 1000  # so many empty rows or columns part a table from cells that are not of it
@@ -52,6 +53,11 @@ def read_workbook(name: str, stream: io.BytesIO) -> list[Table]:
         elif cells:
             skipped.append(about.name)
             notes.append(_skipped_note(name, about.name, rows))
+    for title in [title for title in sheets if _describes(title, sheets)]:
+        del sheets[title]
+        skipped.append(title)
+        text = f"{name}: the sheet '{title}' describes columns, and is skipped."
+        notes.append(Note(text, "left out", name))
     if not sheets:
         raise RiskcoreError(f"{name} has no sheet with a table. Check the export.")
     tables = []
@@ -136,6 +142,18 @@ def _holds_table(rows: Rows) -> bool:
     sample = wide[1 :: 1 + len(wide) // 100]
     with_digits = sum(bool(re.search(r"\d", "".join(row))) for row in sample)
     return with_digits > len(sample) / 4
+
+
+def _describes(title: str, sheets: Mapping[str, Rows]) -> bool:
+    """Whether a sheet holds words, and most of its rows name a column of another sheet."""
+    rows = [row for row in sheets[title][:HEADER_SEARCH_ROWS] if any(row)]
+    others = [each[:HEADER_SEARCH_ROWS] for other, each in sheets.items() if other != title]
+    names = {cell.casefold() for each in others for cell in each[find_header(each)[0]] if cell}
+    naming = [row for row in rows if names & {cell.casefold() for cell in row[:2]}]
+    cells = [cell for row in naming for cell in row if cell]
+    return (
+        2 * len(naming) >= len(rows) > 2 and as_numbers(pl.Series(cells)).count() < len(cells) / 2
+    )
 
 
 def _skipped_note(file: str, sheet: str, rows: Rows) -> Note:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -20,7 +20,7 @@ from riskcore.data.partition import (
     scatter,
 )
 from riskcore.data.quality import Quality
-from riskcore.data.reading import Basis
+from riskcore.data.reading import Decided
 from riskcore.messages import Note, Progress
 from riskcore.readers.formats.tables import Table
 
@@ -41,14 +41,7 @@ class LoanFiles:
     batches: Callable[[Definitions, Progress], Iterator[Table]]
     layout: str | None = None
     roles: Mapping[str, str] = field(default_factory=dict)
-
-
-class Decided(NamedTuple):
-    """A unit or a meaning, with the grounds for it."""
-
-    value: str
-    basis: Basis
-    reason: str = ""
+    large: bool = False  # if so, they are not read again just to find more questions
 
 
 @dataclass
@@ -60,6 +53,7 @@ class Memo:
     decisions: dict[Hashable, Any] = field(default_factory=dict)
     units: dict[str, Decided] = field(default_factory=dict)  # by column
     words: dict[tuple[str, str], Decided] = field(default_factory=dict)  # by column and cell
+    intended: set[str] = field(default_factory=set)  # findings that leave loans out on purpose
 
     def once(self, question: Hashable, decide: Callable[[], Decision]) -> Decision:
         """The first batch settles units, types and roles, so that all batches are read alike."""

@@ -14,10 +14,11 @@ from riskcore.data.calendar import Calendar
 from riskcore.data.columns import plain_name
 from riskcore.data.quality import Quality
 from riskcore.messages import Remedy
+from riskcore.readers.formats.ratios import PERCENT_IN
 from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.outcomes import DAYS_PER_MONTH
 from riskcore.readers.loans.sequences import BY_LOAN, EXITS
-from riskcore.readers.loans.units import MONTHS_IN, PERCENT_IN, change_of_unit
+from riskcore.readers.loans.units import MONTHS_IN, change_of_unit
 
 _period = pl.col(c.PERIOD)
 
@@ -33,9 +34,7 @@ _LONGEST_MONTH = 31
 _MOST_DAYS_SKIPPED = 180
 _ARREARS_CODES = (99, 999, 9999)
 
-_RECENT_PERIODS = 13
-
-_CODES = (0, -1, -9, -99, -999, -9999, 99, 999, 9999, 99999, 999999)
+_CODES = (0, -1, -9, *(sign * (10**nines - 1) for nines in range(2, 13) for sign in (1, -1)))
 _NEVER_ZERO = re.compile(r"score|fico|ltv|rate|income|value|term|balance|dti")
 _VALUES_SAMPLED = 20_000
 _LEAST_DISTINCT_VALUES = 8  # with fewer, the column is a set of codes itself
@@ -112,35 +111,6 @@ def check_arrears(
     )
 
 
-def check_end(
-    frame: pl.DataFrame, roles: Mapping[str, str], calendar: Calendar, quality: Quality
-) -> None:
-    """Warn if the last periods hold under half of the loans that were active before them.
-
-    Forecasts start from the last period, so a mistyped date or a partial export empties them.
-    """
-    if not (name := roles.get("period")):
-        return
-    periods = frame.select(_period, stays=~EXITS).group_by(c.PERIOD)
-    recent = periods.agg(pl.col("stays").sum(), rows=pl.len()).sort(c.PERIOD).tail(_RECENT_PERIODS)
-    most_later = pl.col("rows").shift(-1).cum_max(reverse=True)
-    before_drop = recent.filter(pl.col("stays") >= _LEAST_LOANS, most_later < pl.col("stays") / 2)
-    if before_drop.is_empty():
-        return
-    last = before_drop[c.PERIOD][0]
-    rule = f"{name}<={calendar.label(last)}"
-    quality.note(
-        frame,
-        _period > last,
-        "Thin last periods",
-        f"most loans were last reported in {calendar.name(last)}, and forecasts cover only the "
-        f"very last period. Correct the dates of the later {{rows}}, or add the filter {rule}.",
-        serious=True,
-        subject=name,
-        remedy=Remedy("filter", rule),
-    )
-
-
 def placeholders(frame: pl.DataFrame) -> dict[str, list[float]]:
     """By column, the round codes that stand well apart from all of its other values."""
     found = {
@@ -162,10 +132,8 @@ def _placeholders_in(column: pl.Series) -> list[float]:
     floor = low - (upper_quartile - lower_quartile) / 4
     ceiling = high + (high - low) / 2
     zero_is_suspect = bool(_NEVER_ZERO.search(plain_name(column.name)))
-    candidates = [code for code in _CODES if code != 0 or zero_is_suspect]
-    return [
-        code for code in candidates if (code < floor or code > ceiling) and (values == code).any()
-    ]
+    far = values[(values < floor) | (values > ceiling)]
+    return [code for code in _CODES if (code or zero_is_suspect) and code in far]
 
 
 def check_values(frame: pl.DataFrame, roles: Mapping[str, str], memo: Memo) -> None:

@@ -131,7 +131,7 @@ def join(history: Table, loans: Table, definitions: Definitions, whole: bool = T
     Unless `history` is `whole`, the caller reports the loans that only one side has.
     """
     history_key, loans_key = id_columns(history, loans, definitions)
-    notes = [*history.notes, *loans.notes]
+    notes = list(loans.notes)
     distinct = loans.frame.unique(maintain_order=True)
     if repeated := loans.frame.height - distinct.height:
         text = f"{loans.name}: left out {count(repeated, 'exact duplicate')}."
@@ -153,7 +153,7 @@ def join(history: Table, loans: Table, definitions: Definitions, whole: bool = T
         )
     history_ids, loan_ids = _comparable_ids(history_ids, loan_ids)
     if whole:
-        notes += unmatched_notes(loans.name, loan_ids, history.name, history_ids)
+        history = with_unmatched(history, loans.name, loan_ids, history_ids, loans.sheet)
     taken = _names(history)
     clashes = [name for plain, name in _names(loans).items() if plain in taken]
     added = distinct.drop(loans_key).rename(
@@ -163,7 +163,13 @@ def join(history: Table, loans: Table, definitions: Definitions, whole: bool = T
         added.with_columns(loan_ids.alias(_KEY)), _KEY, "left", maintain_order="left"
     )
     homes = history.homes | dict.fromkeys(added.columns, loans.name)
-    return replace(history, frame=frame.drop(_KEY), notes=tuple(notes), homes=homes)
+    return replace(
+        history,
+        frame=frame.drop(_KEY),
+        notes=(*history.notes, *notes),
+        homes=homes,
+        signed=history.signed | loans.signed,
+    )
 
 
 def _comparable_ids(history: pl.Series, loans: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -175,10 +181,10 @@ def _comparable_ids(history: pl.Series, loans: pl.Series) -> tuple[pl.Series, pl
     return history, loans
 
 
-def unmatched_notes(
-    loan_file: str, loans: pl.Series, history_file: str, seen: pl.Series
-) -> list[Note]:
-    """Notes on the ids that are only in `loans`, or only `seen` in the history.
+def with_unmatched(
+    history: Table, loan_file: str, loans: pl.Series, seen: pl.Series, sheet: str = ""
+) -> Table:
+    """With a record of the ids that are only in `loans`, or only `seen` in the history.
 
     It is an error if the two files share none.
     """
@@ -187,7 +193,8 @@ def unmatched_notes(
     matched = len(seen) - len(orphans)
     if not matched:
         raise RiskcoreError(
-            f"{loan_file} and {history_file} have no loan in common. Load files of the same loans."
+            f"{loan_file} and {history.name} have no loan in common. Load files of the same loans.",
+            Remedy("select", f"sheet={history.sheet}") if sheet and history.sheet else None,
         )
     notes: list[Note] = []
     if unseen := loans.count() - matched:
@@ -195,8 +202,8 @@ def unmatched_notes(
         notes.append(Note(text, "left out", loan_file))
     if len(orphans):
         text = (
-            f"Not in {loan_file}: {count(len(orphans), 'loan')} of {history_file}, such as "
+            f"Not in {loan_file}: {count(len(orphans), 'loan')} of {history.name}, such as "
             f"{listing(orphans[:3])}. They are kept, with those columns missing."
         )
         notes.append(Caution(text, "suspect data", loan_file))
-    return notes
+    return replace(history, notes=(*history.notes, *notes), absent=history.absent + unseen)

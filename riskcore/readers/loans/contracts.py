@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -11,11 +10,13 @@ from riskcore.data import columns as c
 from riskcore.data.columns import is_lifetime_pd, plain_name
 from riskcore.messages import Caution, Remedy, RiskcoreError, listing
 from riskcore.readers.formats.cells import as_numbers, as_text
-from riskcore.readers.loans.batches import Decided
+from riskcore.readers.formats.ratios import (
+    SIZES,
+    Sizes,
+)
 from riskcore.readers.loans.outcomes import is_flag, read_switch
 from riskcore.readers.loans.outcomes.words import repayment_method, words_of
 from riskcore.readers.loans.timeline import LONGEST_LIFE_YEARS, Timeline
-from riskcore.readers.loans.units import PERCENT_IN, names_percent
 from riskcore.readers.loans.values import Values
 
 _RATES = {
@@ -28,19 +29,19 @@ _RATES = {
 _AGES = {"first_reset": c.FIRST_RESET, "interest_only": c.INTEREST_ONLY}
 _PDS = {"origination_pd": c.ORIGINATION_PD, "pd": c.OWN_PD}
 _DATED = "__dated"  # after a column's name while it holds a period, and not yet an age
-_LEAST_BASIS_POINTS = 30
-_LEAST_USUAL_MARGIN = 0.1  # percent
-_HIGHEST_USUAL_PD = 0.1
 _MOST_SHARE_OVER_CAP = 0.1
 
 
 def contract_columns(values: Values, time: Timeline) -> Iterator[pl.Expr]:
     """A column for each term that the file gives. The interest rate has been read already."""
     roles = values.roles
+    # A margin of 0.25 cannot tell its own unit, so the interest rate's serves unless it is tiny.
+    rate = values.memo.units.get(roles.get("rate", ""))
+    in_fractions = rate is not None and rate.value == "fraction"
+    sizes = Sizes(1, 1, 30, usual="fraction") if in_fractions else Sizes(0.1, 0.1, 30, high=0)
     for role, column in _RATES.items():
         if role in roles:
-            unit = values.memo.unit(roles[role], partial(_unit_like_rate, values, role))
-            yield (values.number(role) * PERCENT_IN[unit]).alias(column)
+            yield values.in_percent(role, sizes).alias(column)
     for role, column in _AGES.items():
         if role in roles:
             yield _age_or_date(values, time, role, column)
@@ -52,8 +53,7 @@ def contract_columns(values: Values, time: Timeline) -> Iterator[pl.Expr]:
         yield pl.lit(_methods(values)).alias(c.LEVEL_PRINCIPAL)
     for role, column in _PDS.items():
         if role in roles:
-            unit = values.memo.unit(roles[role], partial(_unit_of_pd, values, role))
-            yield (values.number(role) * PERCENT_IN[unit] / 100).alias(column)
+            yield values.share(role, SIZES["pd"]).alias(column)
 
 
 def with_contracts(frame: pl.DataFrame, values: Values, per_year: int) -> pl.DataFrame:
@@ -78,30 +78,6 @@ def with_contracts(frame: pl.DataFrame, values: Values, per_year: int) -> pl.Dat
     return frame
 
 
-def _unit_like_rate(values: Values, role: str) -> Decided:
-    """A margin of 0.25 cannot tell its own unit, so the interest rate's serves."""
-    sizes = pl.select(values.number(role).abs()).to_series()
-    rate = values.memo.units.get(values.roles.get("rate", ""))
-    if (sizes >= _LEAST_BASIS_POINTS).sum() > (sizes > 0).sum() / 2:
-        return Decided("basis points", "guessed", "by its size")
-    if rate and rate.value == "fraction" and not (sizes >= 1).any():
-        return Decided("fraction", "guessed", "as the interest rate")
-    if (
-        role == "margin"
-        and 0 < (sizes.drop_nulls().to_numpy().max(initial=0)) < _LEAST_USUAL_MARGIN
-    ):
-        _doubt(values, role, "is read in percent like the interest rate, though it is tiny")
-        return Decided("percent", "guessed", "as the interest rate")
-    return Decided("percent", "certain")
-
-
-def _doubt(values: Values, role: str, reading: str) -> None:
-    name = values.roles[role]
-    text = f"'{name}' {reading}. If that is wrong, state its unit."
-    remedy = Remedy("unit", f"{name}={'|'.join(PERCENT_IN)}")
-    values.memo.notes.append(Caution(text, "reading", name, remedy))
-
-
 def _balloon(values: Values) -> pl.Expr:
     """An amount. One that never exceeds 100 is a share of the original balance."""
     given = values.number("balloon")
@@ -120,18 +96,6 @@ def _balloon(values: Values) -> pl.Expr:
     )
     values.memo.notes.append(Caution(text, "reading", name))
     return given / (100 if largest > 1 else 1) * values.number("original_balance")
-
-
-def _unit_of_pd(values: Values, role: str) -> Decided:
-    pds = pl.select(values.number(role)).to_series()
-    name = values.roles[role]
-    if re.search(r"(^|_)bps?$", plain_name(name)):
-        return Decided("basis points", "certain", "by its name")
-    if (pds > 1).any() or names_percent(name):
-        return Decided("percent", "certain", "by its name or size")
-    if (pds > _HIGHEST_USUAL_PD).sum() > pds.count() / 2:
-        _doubt(values, role, "is read as fractions, so most PDs are over 10%")
-    return Decided("fraction", "guessed", "none is above 1")
 
 
 def _age_or_date(values: Values, time: Timeline, role: str, column: str) -> pl.Expr:

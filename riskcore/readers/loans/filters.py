@@ -25,7 +25,9 @@ def apply_filters(
     for rule in sorted(rules, key=lambda rule: is_on_period(rule, roles)):
         failing = ~passes(rule, frame, roles, calendar)
         wording = "{rows} of {loans} left out."
-        frame = quality.leave_out(frame, failing, f"Filter {rule}", wording, subject=rule.column)
+        frame = quality.leave_out(
+            frame, failing, f"Filter {rule}", wording, subject=rule.column, intended=True
+        )
     return frame
 
 

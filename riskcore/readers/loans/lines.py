@@ -1,15 +1,17 @@
 """The lines of the reading for a table of loans."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from riskcore.data.calendar import Calendar
-from riskcore.data.definitions import Definitions, Use
-from riskcore.data.reading import Basis, Line, weaker
+from riskcore.data.definitions import Use
+from riskcore.data.reading import Basis, Decided, Line, weaker
 from riskcore.readers.formats.cells import examples_of, is_numeric
 from riskcore.readers.formats.tables import Table
-from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.loans.batches import Memo
+from riskcore.readers.loans.plan import Plan
 from riskcore.readers.loans.roles.detection import is_sure
 from riskcore.readers.loans.units import units_for
 
@@ -21,22 +23,15 @@ _SHAPES = {
 }
 
 
-def column_lines(
-    table: Table,
-    roles: Mapping[str, str],
-    uses: Mapping[str, Use],
-    macro: Collection[str],
-    definitions: Definitions,
-    memo: Memo,
-    published: bool,
-) -> Iterator[Line]:
+def column_lines(table: Table, plan: Plan, macro: Collection[str], memo: Memo) -> Iterator[Line]:
     """A line per column, each followed by those of its status words."""
-    role_of = {name: role for role, name in roles.items()}
+    definitions = plan.definitions
+    role_of = {name: role for role, name in plan.roles.items()}
     stated = {name.casefold() for name in (*definitions.roles.values(), *definitions.uses)}
     for column in table.frame:
         name = column.name
         role = role_of.get(name)
-        meaning = _meaning(name, role, uses, macro, published)
+        meaning = _meaning(name, role, plan.uses, macro, plan.published)
         if name.casefold() in stated:
             meaning = Decided(meaning.value, "stated")
         unit = memo.units.get(name, Decided("", meaning.basis))
@@ -45,33 +40,26 @@ def column_lines(
         if "stated" in (meaning.basis, unit.basis) and basis != "guessed":
             basis = "stated"
         file = table.homes.get(name, table.name)
-        yield Line(
-            file=file,
-            source="loans",
-            part="column",
-            name=name,
-            meaning=meaning.value,
+        line = Line(
+            file=file, source="loans", part="column", name=name, meaning=meaning.value, basis=basis
+        )
+        yield replace(
+            line,
             unit=definitions.unit_of(name) or unit.value,
-            basis=basis,
             reason="; ".join(dict.fromkeys(filter(None, [meaning.reason, unit.reason]))),
             alternatives=_units_offered(column, role),
             examples=examples_of(column),
         )
         for (its_column, word), status in memo.words.items():
             if its_column == name:
-                yield Line(
-                    file=file,
-                    source="loans",
-                    part="word",
-                    name=name,
-                    word=word,
-                    meaning=status.value,
-                    basis=status.basis,
+                yield replace(
+                    line, part="word", word=word, meaning=status.value, basis=status.basis
                 )
 
 
-def dates_line(table: Table, shape: str, calendar: Calendar, definitions: Definitions) -> Line:
+def dates_line(table: Table, plan: Plan, calendar: Calendar) -> Line:
     """What a row is, and how long a period."""
+    shape = plan.shape
     basis: Basis = "certain" if calendar.dated or shape == "cross-section" else "guessed"
     return Line(
         file=table.name,
@@ -80,7 +68,7 @@ def dates_line(table: Table, shape: str, calendar: Calendar, definitions: Defini
         name="Rows",
         meaning=_SHAPES[shape],
         unit="" if shape == "cross-section" else f"{calendar.frequency}s",
-        basis="stated" if definitions.frequency else basis,
+        basis="stated" if plan.definitions.frequency else basis,
     )
 
 

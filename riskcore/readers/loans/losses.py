@@ -8,9 +8,10 @@ import polars as pl
 
 from riskcore.data import columns as c
 from riskcore.data.columns import plain_name
+from riskcore.data.reading import Decided
 from riskcore.data.workouts import cases
 from riskcore.messages import Caution, Note, Remedy
-from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.sequences import BY_LOAN
 
 RECOVERY = "__recovery"

@@ -1,6 +1,5 @@
 """From a table of cells to typed columns, a row per loan and period, in time order."""
 
-from collections.abc import Mapping
 from datetime import date
 from functools import cache, partial
 
@@ -8,19 +7,21 @@ import polars as pl
 
 from riskcore.data import columns as c
 from riskcore.data.calendar import Calendar
-from riskcore.data.definitions import Definitions
 from riskcore.data.partition import draws
 from riskcore.messages import Caution, Remedy, RiskcoreError
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_levels
+from riskcore.readers.formats.ratios import SIZES
 from riskcore.readers.loans import shapes
 from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.contracts import contract_columns, with_contracts
 from riskcore.readers.loans.losses import RECOVERY
 from riskcore.readers.loans.outcomes import OUTCOME_ROLES, read_outcomes, read_switch
+from riskcore.readers.loans.plan import Plan
 from riskcore.readers.loans.sequences import BY_LOAN
-from riskcore.readers.loans.shapes import FROM, UNTIL, Shape
+from riskcore.readers.loans.shapes import FROM, UNTIL
 from riskcore.readers.loans.spells import one_row_per_period
+from riskcore.readers.loans.standing import is_too_late
 from riskcore.readers.loans.timeline import LONGEST_LIFE_YEARS, Timeline
 from riskcore.readers.loans.units import with_day_counts_as_dates, with_stated_units
 from riskcore.readers.loans.values import Values
@@ -34,22 +35,16 @@ _PERIODS_PER_LOAN_KEY = 2**32
 class PanelReader:
     """Reads one batch, of any shape, as a panel."""
 
-    def __init__(
-        self,
-        table: Table,
-        roles: Mapping[str, str],
-        shape: Shape,
-        definitions: Definitions,
-        memo: Memo,
-    ) -> None:
-        self.roles = roles
-        self.shape = shape
-        self.definitions = definitions
+    def __init__(self, table: Table, plan: Plan, memo: Memo) -> None:
+        self.plan = plan
+        self.roles = roles = plan.roles
+        self.shape = plan.shape
+        self.definitions = definitions = plan.definitions
         self.memo = memo
         dated = with_day_counts_as_dates(table, roles, definitions, memo)
         reported = cache(partial(self._reporting_periods, dated))
         self.table = with_stated_units(dated, roles, definitions, memo, reported)
-        self.timeline = Timeline(self.table, roles, shape, definitions, memo)
+        self.timeline = Timeline(self.table, plan, memo)
         self.values = Values(self.table, roles, memo)
 
     def _reporting_periods(self, table: Table) -> tuple[pl.Series, Calendar]:
@@ -57,7 +52,7 @@ class PanelReader:
         role = next((role for role in ("period", "origination") if role in self.roles), None)
         if role is None:
             raise RiskcoreError(f"{table.name} has no dates, so a unit cannot change at one.")
-        timeline = Timeline(table, self.roles, self.shape, self.definitions, self.memo)
+        timeline = Timeline(table, self.plan, self.memo)
         return timeline.periods(role), timeline.calendar
 
     def _histories(self) -> pl.DataFrame | None:
@@ -66,13 +61,21 @@ class PanelReader:
             return None
         return pl.DataFrame([self.values.loan, self.timeline.periods("period").alias(c.PERIOD)])
 
-    def frame(self, covariates: list[str]) -> pl.DataFrame:
-        """The covariates and riskcore's own columns, sorted by loan and period.
+    def cells(self) -> pl.DataFrame:
+        """Every row, typed, sorted by loan and period, and MARKED if it says default."""
+        covariates = [name for name, use in self.plan.uses.items() if use == "covariate"]
+        frame = _in_time_order(self._typed_columns(covariates).with_row_index(c.ROW))
+        marked = pl.col(c.DEFAULT).fill_null(False) | is_too_late(frame, self.definitions)
+        if c.DEFAULT in self._dated_flags:
+            marked |= (pl.col(shapes.DATE_OF[c.DEFAULT]) <= _period.max()).fill_null(False)
+        return frame.with_columns(marked.alias(c.MARKED))
+
+    def panel(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Those cells as a row per loan and period.
 
         Rows after an exit are still there, and arrears have not yet been turned into defaults.
         """
-        frame = _in_time_order(self._typed_columns(covariates).with_row_index(c.ROW))
-        frame = one_row_per_period(frame, self.table, self.roles, self.memo.quality).drop(c.ROW)
+        frame = one_row_per_period(cells, self.table, self.roles, self.memo.quality).drop(c.ROW)
         frame = self._with_age(frame)
         self._check_ages(frame)
         remaining = pl.coalesce(c.REMAINING, pl.col(_TERM) - pl.col(c.AGE))
@@ -92,12 +95,13 @@ class PanelReader:
             end = self._with_open_ends(outcomes, end)
         period = self._row_periods(end).alias(c.PERIOD)
         frame = pl.DataFrame([values.loan, period, *map(values.covariate, covariates)])
+        loss = values.share("lgd", SIZES["lgd"]) if "lgd" in self.roles else values.number("loss")
         frame = frame.hstack(outcomes).with_columns(
             pl.Series(c.DRAW, draws(values.loan)),
             pl.coalesce(_period - time.periods("origination"), time.span("age")).alias(c.AGE),
             values.number("balance").alias(c.BALANCE),
-            self._rate_in_percent(period).alias(c.RATE),
-            values.loss().alias(c.LOSS),
+            values.in_percent("rate", SIZES["rate"], period).alias(c.RATE),
+            loss.alias(c.LOSS),
             pl.lit(time.periods("resolved")).cast(pl.Float64).alias(c.RESOLVED),
             self._remaining_term().alias(c.REMAINING),
         )
@@ -110,7 +114,7 @@ class PanelReader:
         frame = frame.with_columns(contract_columns(values, time))
         # LTVs stay in the file's units, which the portfolio records.
         for role in ("ltv", "original_ltv"):
-            values.percent_per_unit(role, period)
+            values.in_percent(role, SIZES["ltv"], period)
         return frame.with_columns(time.span("term").alias(_TERM), *self._intervals(end, period))
 
     def _vintages(self, taken: list[str]) -> list[pl.Series]:
@@ -123,10 +127,6 @@ class PanelReader:
         vintage = as_levels(classes.alias(c.VINTAGE))
         period = made.cast(pl.Float64).alias(c.ORIGINATED)
         return [period] if c.VINTAGE in taken else [period, vintage]
-
-    def _rate_in_percent(self, period: pl.Series) -> pl.Expr:
-        rate = self.values.number("rate")
-        return rate * self.values.percent_per_unit("rate", period)
 
     def _remaining_term(self) -> pl.Expr:
         time = self.timeline

@@ -11,6 +11,7 @@ from riskcore.data.definitions import Definitions
 from riskcore.data.quality import Quality
 from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.formats import Table
+from riskcore.readers.loans.losses import RECOVERY
 from riskcore.readers.loans.sequences import BY_LOAN, EXITS
 
 Shape = Literal["cross-section", "panel", "survival", "time-varying"]
@@ -22,7 +23,7 @@ DATE_OF = {c.DEFAULT: "__default_date", c.PREPAID: "__prepaid_date"}
 _MOST_EXPANDED_ROWS = 100_000_000
 _MOST_LOANS_PER_ROW = 0.9  # with more, repeated ids are taken for faults and not for histories
 _MOST_DISTINCT_ROWS_PER_LOAN = 1.1  # in a file with no periods
-_LEAST_SHARE_FLAGGED_FROM_START = 0.8
+_LEAST_SHARE_FLAGGED_THROUGHOUT = 0.98
 _EXIT_FLAGS = (c.DEFAULT, c.PREPAID, c.CLOSED, c.LIQUIDATED)
 _SPANS = (c.FIRST_RESET, c.RESET_EVERY, c.INTEREST_ONLY, c.IN_DEFAULT, c.SINCE_CURE)
 
@@ -51,7 +52,8 @@ def detect_shape(table: Table, roles: Mapping[str, str], definitions: Definition
             "Give one the role.",
             Remedy("role", "period=COLUMN"),
         )
-    if "period" not in roles or ids.is_empty():
+    to_score = definitions.frequency and roles.keys().isdisjoint(c.OUTCOMES)
+    if "period" not in roles or (ids.is_empty() and not to_score):
         return "cross-section"
     # One period's loans can be projected, once it is said how long a period is.
     snapshot = definitions.frequency and table.frame[roles["period"]].n_unique() == 1
@@ -88,10 +90,10 @@ def expand(frame: pl.DataFrame, name: str, quality: Quality) -> pl.DataFrame:
 
 
 def without_overlaps(frame: pl.DataFrame, quality: Quality) -> pl.DataFrame:
-    """Where a loan's expanded intervals overlap, the later row stands."""
-    frame = frame.sort(c.LOAN, c.PERIOD, maintain_order=True)
+    """Where a loan's expanded intervals overlap, one with an exit stands, or else the later."""
+    frame = frame.sort(c.LOAN, c.PERIOD, EXITS.fill_null(False), maintain_order=True)
     superseded = ~BY_LOAN.last & (_period == _period.shift(-1))
-    wording = "{rows} of {loans} covered twice; the later row is used."
+    wording = "{rows} of {loans} covered twice; the row with an exit, or else the later, is used."
     return quality.leave_out(frame, superseded, "Overlapping intervals", wording)
 
 
@@ -117,15 +119,43 @@ def with_event_dates(frame: pl.DataFrame, name: str, quality: Quality) -> pl.Dat
     return frame.with_columns(flags).drop(DATE_OF.values())
 
 
+def held_until_next(frame: pl.DataFrame, last: int) -> pl.DataFrame:
+    """Each row stands for the periods up to the loan's next, or to the `last` if it is no exit.
+
+    So does its status, on later rows where that is blank.
+    """
+    blank = pl.col(c.DEFAULT).is_null()
+    frame = frame.with_columns(
+        pl.when(blank).then(BY_LOAN.latest(pl.col(name))).otherwise(name).alias(name)
+        for name in (c.DEFAULT, c.DAYS_LATE)
+    )
+    ends = pl.col(c.MARKED) | EXITS.fill_null(False) | (_period > last)
+    stop = pl.when(~BY_LOAN.last).then(_period.shift(-1)).when(ends).then(_period + 1)
+    frame = frame.with_columns(pl.int_ranges(_period, stop.otherwise(last + 1)).alias(FROM))
+    shift = pl.col(FROM) - _period
+    booked = (name for name in (c.LOSS, RECOVERY) if name in frame.columns)
+    return (
+        frame.explode(FROM)
+        .with_columns(
+            pl.col(FROM).alias(c.PERIOD),
+            pl.col(c.AGE) + shift,
+            pl.col(c.REMAINING) - shift,
+            *(pl.when(shift == 0).then(name) for name in booked),
+        )
+        .drop(FROM)
+    )
+
+
 def repeats_its_outcome(frame: pl.DataFrame) -> bool:
-    """Whether loans that exit carry the flag on every row, not only on the row of the exit."""
+    """Whether loans that exit carry the flag on every row, so that it cannot say when."""
     exits = pl.col(c.DEFAULT).fill_null(False) | pl.col(c.PREPAID)
-    several_rows = ~(BY_LOAN.first & BY_LOAN.last)
-    on_first_row, on_last_row = frame.select(
-        first=(exits & several_rows & BY_LOAN.first).sum(),
-        last=(exits & several_rows & BY_LOAN.last).sum(),
-    ).row(0)
-    return bool(on_last_row > 0 and on_first_row > _LEAST_SHARE_FLAGGED_FROM_START * on_last_row)
+    rows = frame.select(
+        later=exits & ~BY_LOAN.before(exits),
+        first=exits & BY_LOAN.first & ~BY_LOAN.last,
+        ceases=~exits & BY_LOAN.before(exits) & pl.col(c.DEFAULT).is_not_null(),
+    )
+    later, first, ceases = rows.sum().row(0)
+    return bool(first - ceases > _LEAST_SHARE_FLAGGED_THROUGHOUT * (first + later))
 
 
 def outcome_on_last_row(frame: pl.DataFrame) -> pl.DataFrame:
@@ -144,6 +174,7 @@ def aggregate(
         longer >= (last + 1) // size,
         f"Unfinished {coarse.frequency}",
         f"{{rows}} left out, since the data ends within the last {coarse.frequency}.",
+        intended=True,
     )
     last_in_period = BY_LOAN.last | (longer != longer.shift(-1))
     if c.LOSS in frame.columns:  # workouts, which go on after a default

@@ -12,6 +12,7 @@ from riskcore.data.quality import Quality
 from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.formats import Table
 from riskcore.readers.loans.sequences import BY_LOAN, EXITS
+from riskcore.readers.loans.shapes import END_ROLES, FROM, loans_repeat
 
 _CONFLICTS_ALWAYS_ALLOWED = 10
 _MOST_SHARE_CONFLICTING = 0.2
@@ -28,15 +29,16 @@ def one_row_per_period(
 
     `frame` is sorted by loan and period, and its ROW column gives each row's place in `table`.
     """
-    for column, role in ((c.LOAN, "id"), (c.PERIOD, "period")):
-        frame = quality.leave_out(
-            frame,
-            pl.col(column).is_null(),
-            f"No {role}",
-            f"{{rows}} with '{roles.get(role, role)}' blank left out.",
-            serious=True,
-            subject=roles.get(role, ""),
-        )
+    ends = [roles[role] for role in END_ROLES if role in roles]
+    dated_by = (
+        ("period", roles.get("period", "period"))
+        if "period" in roles or not ends
+        else ("date of exit", ends[0])
+    )
+    for column, (role, name) in {c.LOAN: ("id", roles.get("id", "")), c.PERIOD: dated_by}.items():
+        wording = f"{{rows}} with '{name}' blank left out."
+        blank = pl.col(column).is_null()
+        frame = quality.leave_out(frame, blank, f"No {role}", wording, True, subject=name)
     shared = frame.filter(_repeats_period | _repeats_period.shift(-1, fill_value=False))
     if shared.is_empty():
         return frame
@@ -48,6 +50,8 @@ def one_row_per_period(
         "Duplicates",
         "{rows} that repeat another row exactly left out.",
     )
+    if FROM in frame.columns and "entry" in roles and loans_repeat(frame[c.LOAN]):
+        return frame.sort(c.LOAN, c.PERIOD, FROM)  # intervals may end in the same period
     return _without_conflicts(frame, table.name, quality)
 
 

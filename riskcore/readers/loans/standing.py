@@ -11,6 +11,7 @@ from riskcore.data.quality import Quality
 from riskcore.messages import Remedy, RiskcoreError
 from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.losses import RECOVERY
+from riskcore.readers.loans.plan import Plan
 from riskcore.readers.loans.sequences import BY_LOAN
 
 ON_BOOK = "__on_book"
@@ -31,24 +32,31 @@ _at_risk = pl.col(c.AT_RISK)
 
 
 def with_standing(
-    frame: pl.DataFrame,
-    roles: Mapping[str, str],
-    definitions: Definitions,
-    calendar: Calendar,
-    last: int,
-    panel: bool,
-    memo: Memo,
+    frame: pl.DataFrame, plan: Plan, calendar: Calendar, last: int, memo: Memo
 ) -> pl.DataFrame:
     """Every row, with AT_RISK, IN_DEFAULT, SINCE_CURE and ON_BOOK. DEFAULT marks counted defaults.
 
     A loan is at risk from its first row to its exit, and after a cure if re-entry is on. `last` is
     the data's last period.
     """
-    quality = memo.quality
+    roles, definitions, quality = plan.roles, plan.definitions, memo.quality
     frame = _with_unknown_rows(frame, last, quality)
-    too_late = _too_late(frame, roles, definitions, quality)
+    too_late = is_too_late(frame, definitions)
+    if c.FORBORNE in frame.columns:
+        excused = definitions.forbearance == "excuse"
+        treatment = "excused" if excused else "counted as default; see the forbearance setting"
+        quality.note(
+            frame,
+            (pl.col(c.DAYS_LATE) >= definitions.default_after) & pl.col(c.FORBORNE),
+            "Arrears in forbearance",
+            f"{{rows}} of {{loans}} pass the default threshold, and are {treatment}.",
+            subject=roles["forbearance"],
+            kind="method",
+        )
     default = pl.col(c.DEFAULT) | too_late | _modified(frame, roles, definitions)
-    frame = _with_states(frame, default, _from_before(frame, too_late, roles, memo) & panel)
+    frame = _with_states(
+        frame, default, _from_before(frame, too_late, roles, memo) & (plan.shape == "panel")
+    )
     unknown = pl.col(_UNKNOWN)
     defaulted_before = BY_LOAN.happened(_in_default)
     was_in_default = BY_LOAN.before(_in_default).fill_null(False)
@@ -65,6 +73,7 @@ def with_standing(
         "{loans} already in default in their first row are on the book, but are no new defaults, "
         "and are not at risk.",
         action="left out",
+        intended=True,
     )
     quality.note(
         frame,
@@ -95,22 +104,10 @@ def _with_unknown_rows(frame: pl.DataFrame, last: int, quality: Quality) -> pl.D
     )
 
 
-def _too_late(
-    frame: pl.DataFrame, roles: Mapping[str, str], definitions: Definitions, quality: Quality
-) -> pl.Expr:
+def is_too_late(frame: pl.DataFrame, definitions: Definitions) -> pl.Expr:
+    """Whether a row's arrears make a default."""
     too_late = (pl.col(c.DAYS_LATE) >= definitions.default_after).fill_null(False)
-    if c.FORBORNE not in frame.columns:
-        return too_late
-    excused = definitions.forbearance == "excuse"
-    treatment = "excused" if excused else "counted as default; see the forbearance setting"
-    quality.note(
-        frame,
-        too_late & pl.col(c.FORBORNE),
-        "Arrears in forbearance",
-        f"{{rows}} of {{loans}} pass the default threshold, and are {treatment}.",
-        subject=roles["forbearance"],
-        kind="method",
-    )
+    excused = definitions.forbearance == "excuse" and c.FORBORNE in frame.columns
     return too_late & ~pl.col(c.FORBORNE) if excused else too_late
 
 

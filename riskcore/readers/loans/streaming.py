@@ -17,10 +17,9 @@ from riskcore.readers.formats.binary import (
     parquet_rows,
 )
 from riskcore.readers.formats.cells import as_text
-from riskcore.readers.formats.dates import join_year_and_part
 from riskcore.readers.formats.delimited import read_in_pieces, whole_lines
 from riskcore.readers.formats.missing import without_missing
-from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.numbers import number_styles, plain_cells
 from riskcore.readers.formats.tables import tidy
 from riskcore.readers.loans.batches import LoanFiles, by_whole_loans
 from riskcore.readers.loans.combining import (
@@ -31,7 +30,7 @@ from riskcore.readers.loans.combining import (
     join,
     lacking_note,
     named_like,
-    unmatched_notes,
+    with_unmatched,
 )
 from riskcore.readers.loans.roles import detect_roles
 from riskcore.readers.loans.timeline import with_period_from_age
@@ -65,7 +64,7 @@ def open_large(opened: Sequence[Blob | Table]) -> LoanFiles | None:
         for table in _Stream(blobs, model, definitions).batches(sum(sizes), progress):
             yield with_period_from_age(table, definitions)
 
-    return LoanFiles(name, batches)
+    return LoanFiles(name, batches, large=True)
 
 
 def _is_parquet(blob: Blob) -> bool:
@@ -106,11 +105,12 @@ class _Stream:
         self.notes: list[Note] = []
         self.others: list[Table] = []
         self.styles = number_styles(without_missing(model, definitions), definitions.decimal_comma)
+        self.plain = self._plain(model)
 
     def batches(self, rows: float, progress: Progress) -> Iterator[Table]:
         """Tables of whole loans, from about `rows` rows. With no loan id, one table of all."""
         definitions = self.definitions
-        sample = combine([self._plain(self.model)], definitions)
+        sample = combine([self.plain], definitions)
         loan = detect_roles(sample, definitions).get("id")
         if loan is None:
             pieces = [self._plain(piece) for blob in self.blobs for piece in _pieces(blob)]
@@ -130,26 +130,20 @@ class _Stream:
                 waiting = join(waiting, loans, definitions, whole=False)
         assert waiting
         if loans:
-            unmatched = self._unmatched(loans, pl.concat(seen))
-            waiting = replace(waiting, notes=(*waiting.notes, *unmatched))
+            ids = as_text(loans.frame[id_columns(self.model, loans, definitions)[1]])
+            waiting = with_unmatched(waiting, loans.name, bare_ids(ids).unique(), pl.concat(seen))
         yield waiting
-
-    def _unmatched(self, loans: Table, seen: pl.Series) -> list[Note]:
-        _, key = id_columns(self.model, loans, self.definitions)
-        ids = bare_ids(as_text(loans.frame[key])).unique()
-        return unmatched_notes(loans.name, ids, self.model.name, seen)
 
     def _plain(self, piece: Table) -> Table:
         comma = self.definitions.decimal_comma
         # A piece may lack the cells that settled how its file writes numbers.
         if comma is None and piece.name == self.model.name and self.styles:
             comma = any(self.styles.values())
-        styles = number_styles(without_missing(piece, self.definitions), comma)
-        return join_year_and_part(plain_numbers(piece, styles))
+        return plain_cells(piece, replace(self.definitions, decimal_comma=comma))
 
     def _chunks(self, loan: str) -> Iterator[pl.DataFrame]:
         """The streamed rows, each with its loan, file and row. Other pieces go to `others`."""
-        model = self._plain(self.model)
+        model = self.plain
         for place, blob in enumerate(self.blobs):
             for piece in map(self._plain, _pieces(blob)):
                 if not alike(piece, model):
@@ -172,4 +166,4 @@ class _Stream:
             files = pl.Series([blob.name for blob in self.blobs])[frame[_FILE]]
             rows = rows.cast(pl.String) + " of " + files
         notes = tuple(dict.fromkeys(self.notes))
-        return replace(self.model, frame=frame.drop(_KEY, _FILE, _ROW), notes=notes, rows=rows)
+        return replace(self.plain, frame=frame.drop(_KEY, _FILE, _ROW), notes=notes, rows=rows)

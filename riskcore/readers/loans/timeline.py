@@ -1,7 +1,7 @@
 """Placing a table's rows in time: its calendar, and each role's dates and spans."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import polars as pl
@@ -10,12 +10,14 @@ from riskcore.data.calendar import MONTHS, Calendar, Frequency
 from riskcore.data.columns import plain_name
 from riskcore.data.dates import read_period
 from riskcore.data.definitions import Definitions
+from riskcore.data.reading import Decided
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers, holds_numbers
 from riskcore.readers.formats.dates import Dates, read_dates, unit_in_name
 from riskcore.readers.formats.missing import without_missing
-from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.loans.batches import Memo
+from riskcore.readers.loans.plan import Plan
 from riskcore.readers.loans.roles import LOAN_ROLES, detect_roles, match_roles
 from riskcore.readers.loans.roles.table import ROWS_JUDGED
 from riskcore.readers.loans.shapes import END_ROLES, Shape, loans_repeat
@@ -64,18 +66,11 @@ class Timeline:
     where periods are numbered and the date of the first is given.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        roles: Mapping[str, str],
-        shape: Shape,
-        definitions: Definitions,
-        memo: Memo,
-    ) -> None:
+    def __init__(self, table: Table, plan: Plan, memo: Memo) -> None:
         self.table = table
-        self.roles = roles
-        self.shape = shape
-        self.definitions = definitions
+        self.roles = roles = plan.roles
+        self.shape = plan.shape
+        self.definitions = definitions = plan.definitions
         self.memo = memo
         self._read: dict[str, Dates] = {}
         self._periods: dict[str, pl.Series] = {}
@@ -85,7 +80,7 @@ class Timeline:
             self._date_roles.remove("entry")
         self.written = memo.once("calendar", self._written_calendar)
         self.calendar = replace(self.written, dated=True) if definitions.starts else self.written
-        if definitions.starts and self.written.dated:
+        if definitions.starts and self.written.dated and plan.has_outcome:
             text = "The periods are dated, so the given first date is not used."
             memo.notes.append(Caution(text, "no effect"))
 
@@ -290,6 +285,31 @@ def with_period_from_age(table: Table, definitions: Definitions) -> Table:
         frame=table.frame.with_columns(period.alias(_ADDED_PERIOD)),
         notes=(*table.notes, Note(text, "reading", _ADDED_PERIOD)),
     )
+
+
+def on_one_date(table: Table, plan: Plan, today: Callable[[], int]) -> Callable[[Table], Table]:
+    """What gives a period to loans that are only to be scored, such as applications.
+
+    It is the date stated, or else their latest origination, or else the month `today`.
+    """
+    definitions = plan.definitions
+    label = definitions.starts
+    if name := plan.roles.get("origination"):
+        made = read_dates(without_missing(table, definitions), name, definitions.day_first)
+        latest = made.values.drop_nulls().sort().tail(1)
+        if len(latest) and not (label and made.dated):
+            label = _month_labels(latest)[0] if made.dated else str(latest[0])
+    label = label or _month_labels(pl.Series([today()]))[0]
+    text = f"With no period column, loans are scored as at {label}. Another date can be given."
+    note = (Note if definitions.starts else Caution)(
+        text, "assumption", table.name, Remedy("starts")
+    )
+
+    def dated(batch: Table) -> Table:
+        frame = batch.frame.with_columns(pl.lit(label).alias(_ADDED_PERIOD))
+        return replace(batch, frame=frame, notes=(*batch.notes, note))
+
+    return dated
 
 
 def _roles_if_dated_by_age(table: Table, definitions: Definitions) -> dict[str, str] | None:

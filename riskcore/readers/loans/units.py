@@ -1,6 +1,5 @@
 """The units that a loan file's columns can have, and putting stated ones into effect."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
@@ -9,19 +8,19 @@ from functools import partial
 import polars as pl
 
 from riskcore.data.calendar import Calendar
-from riskcore.data.columns import plain_name
 from riskcore.data.dates import COMPACT, Day, read_span
 from riskcore.data.definitions import Definitions
+from riskcore.data.reading import Decided
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError
 from riskcore.readers.formats.cells import as_numbers, as_text, is_numeric
+from riskcore.readers.formats.ratios import PERCENT_IN
 from riskcore.readers.formats.tables import Table
-from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.losses import BOOKINGS
 
 # Each kind of unit, with the size of each in the kind's usual one.
 MONTHS_IN = {"months": 1, "days": 12 / 365.25, "quarters": 3, "years": 12}
 DAYS_IN = {"days": 1, "months": 30}
-PERCENT_IN = {"percent": 1, "fraction": 100, "basis points": 0.01}
 MONEY_IN = {"units": 1, "cents": 0.01, "thousands": 1e3, "millions": 1e6}
 _DAY_ZERO = {"sas days": date(1960, 1, 1), "excel days": date(1899, 12, 30)}
 
@@ -35,7 +34,7 @@ _SIZES: dict[str, Mapping[str, float]] = {
     **dict.fromkeys(["balance", "original_balance", "loss", "recovery", "balloon"], MONEY_IN),
 }
 _ANY_NUMBER = (PERCENT_IN, MONTHS_IN, MONEY_IN)
-_DATE_ROLES = (
+DATE_ROLES = (
     "period", "origination", "maturity", "entry", "event_date", "default_date", "prepaid_date",
     "resolved",
 )  # fmt: skip
@@ -46,22 +45,12 @@ _LATEST_SAS_MATURITY = 42_000
 _FIRST_EXCEL_MATURITY = 33_000  # 1990
 
 
-def names_percent(name: str) -> bool:
-    """Whether a column's name says that it is in percent."""
-    return bool(re.search(r"(?i)%|percent|pct", name))
-
-
-def names_basis_points(name: str) -> bool:
-    """Whether a column's name says that it is in basis points."""
-    return bool(re.search(r"(^|_)(bps?|basis_points)($|_)", plain_name(name)))
-
-
 def units_for(role: str | None) -> tuple[str, ...]:
     """Those that can be stated for a column in a role, or for numbers with none."""
     if role is None:
         return tuple(unit for sizes in _ANY_NUMBER for unit in sizes)
     more = BOOKINGS if role in ("loss", "recovery") else ()
-    return (*_SIZES.get(role, ()), *(_DAY_ZERO if role in _DATE_ROLES else more))
+    return (*_SIZES.get(role, ()), *(_DAY_ZERO if role in DATE_ROLES else more))
 
 
 def stated_units(table: Table, name: str, role: str | None, text: str) -> dict[str | None, str]:
@@ -88,7 +77,7 @@ def with_day_counts_as_dates(
 ) -> Table:
     """Columns that count days from SAS's or Excel's day zero become dates."""
     dates = []
-    for role in _DATE_ROLES:
+    for role in DATE_ROLES:
         if role not in roles:
             continue
         column = table.frame[roles[role]]

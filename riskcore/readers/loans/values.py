@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from riskcore.data import columns as c
-from riskcore.data.reading import Basis
+from riskcore.data.reading import Decided
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import (
@@ -16,37 +16,19 @@ from riskcore.readers.formats.cells import (
     is_numeric,
     sample_cells,
 )
-from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.formats.ratios import (
+    PERCENT_IN,
+    Sizes,
+    unit_of_ratio,
+)
+from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.outcomes import read_switch
 from riskcore.readers.loans.roles import LOAN_ROLES
-from riskcore.readers.loans.units import PERCENT_IN
 
-_UNIT_WORDING = {
-    "fraction": "as a fraction: 0.05 is 5%",
-    "basis points": "in basis points: 500 is 5%",
-}
-# The lowest and highest that a typical value can be, if it is written in percent.
-_RATE_IN_PERCENT = (0.3, 100)
-_LTV_IN_PERCENT = (3, 1000)
-_LGD_IN_PERCENT = (3, 150)
 _LEDGER_NEGATIVES_PER_POSITIVE = 10
 _LONGEST_CELL_QUOTED = 20
 _LEAST_DISTINCT_NUMBERS = 20  # with fewer, a column of numbers and words may well be of classes
 _MOST_PLACEHOLDERS = 6
-
-
-def unit_of_ratio(role: str, typical: float) -> str:
-    """The unit of an interest rate or an LTV, from the size of a typical value."""
-    lowest, highest = _RATE_IN_PERCENT if role == "rate" else _LTV_IN_PERCENT
-    if typical < lowest:
-        return "fraction"
-    return "basis points" if typical > highest else "percent"
-
-
-def unit_of_lgd(typical: float) -> str:
-    """The unit of a realised LGD, from the size of a typical value that is above zero."""
-    lowest, highest = _LGD_IN_PERCENT
-    return "percent" if lowest < typical <= highest else "fraction"
 
 
 def has_ledger_sign(balances: pl.Series) -> bool:
@@ -91,51 +73,30 @@ class Values:
             )
         return pl.lit(self._numbers(name))
 
-    def percent_per_unit(self, role: str, period: pl.Series) -> float:
-        """What turns a rate or an LTV into percent; 1 if no column has the role."""
+    def in_percent(self, role: str, sizes: Sizes, period: pl.Series | None = None) -> pl.Expr:
+        """A ratio's column, in percent. With each row's `period`, the earliest tell its unit."""
+        numbers = self.number(role)
         if role not in self.roles:
-            return 1
-        return PERCENT_IN[self.memo.unit(self.roles[role], lambda: self._ratio_unit(role, period))]
-
-    def loss(self) -> pl.Expr:
-        """The realised LGD as a fraction if a column has that role, or else the loss in money."""
-        if "lgd" not in self.roles:
-            return self.number("loss")
-        unit = self.memo.unit(self.roles["lgd"], self._lgd_unit)
-        return self.number("lgd") / (100 / PERCENT_IN[unit])
-
-    def _ratio_unit(self, role: str, period: pl.Series) -> Decided:
-        """The earliest rows decide, so that a shorter file is read alike."""
+            return numbers
         name = self.roles[role]
-        values = pl.select(period, value=self.number(role)).filter(pl.col("value") > 0)
-        typical = values.filter(pl.col(c.PERIOD) == pl.col(c.PERIOD).min())["value"].median()
-        if not isinstance(typical, float):
-            return Decided("percent", "guessed", "no value to go by")
-        unit = unit_of_ratio(role, typical)
-        # Rates that start near zero are no fractions if they go on to pass 100%.
-        if (
-            role == "rate"
-            and unit == "fraction"
-            and (values["value"] > 1).sum() > len(values) / 100
-        ):
-            return Decided("percent", "guessed", "later values are too large for fractions")
-        if unit != "percent":
-            text = f"'{name}' is read {_UNIT_WORDING[unit]}. If it is not, state its unit."
-            self.memo.notes.append(Note(text, "reading", name, _unit_remedy(name)))
-        basis: Basis = "certain" if unit == "percent" else "guessed"
-        return Decided(unit, basis, f"a typical value is {typical:.4g}")
 
-    def _lgd_unit(self) -> Decided:
-        values = pl.select(self.number("lgd")).to_series()
-        typical = values.filter(values > 0).median()
-        if not isinstance(typical, float):
-            return Decided("fraction", "guessed", "no value to go by")
-        unit = unit_of_lgd(typical)
-        if unit == "percent":
-            name = self.roles["lgd"]
-            text = f"'{name}' is read in percent. If it is not, state its unit."
-            self.memo.notes.append(Note(text, "reading", name, _unit_remedy(name)))
-        return Decided(unit, "certain", f"a typical value is {typical:.4g}")
+        def decide() -> Decided:
+            values = self._numbers(name)
+            first = None
+            if period is not None and (values > 0).any():
+                earliest = period.filter(values > 0).min()
+                first = values.filter((values > 0) & period.eq_missing(earliest)).to_numpy()
+            signed = name in self.table.signed
+            unit, notes = unit_of_ratio(values.to_numpy(), sizes, name, signed, first)
+            self.memo.notes += notes
+            return unit
+
+        return numbers * PERCENT_IN[self.memo.unit(name, decide)]
+
+    def share(self, role: str, sizes: Sizes) -> pl.Expr:
+        """A ratio's column, as a fraction."""
+        self.in_percent(role, sizes)
+        return self.number(role) / (100 / PERCENT_IN[self.memo.units[self.roles[role]].value])
 
     def _warn_of_placeholders(self, column: pl.Series) -> None:
         """A few words such as ND5, if they are frequent, turn a column of numbers into classes."""
@@ -186,7 +147,3 @@ class Values:
             self.memo.notes.append(Note(text, "changed", name))
             return -numbers
         return numbers
-
-
-def _unit_remedy(name: str) -> Remedy:
-    return Remedy("unit", f"{name}={'|'.join(PERCENT_IN)}")

@@ -9,10 +9,21 @@ import pandas as pd
 from riskcore.data.calendar import MONTHS, Calendar
 from riskcore.data.definitions import Alignment, Definitions
 from riskcore.data.economy import Economy, Series
+from riskcore.data.macro_names import MACRO_NAMES, best_named
 from riskcore.data.reading import Line
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count, listing, match_name
+from riskcore.messages import (
+    Caution,
+    Note,
+    Question,
+    Remedy,
+    RiskcoreError,
+    count,
+    listing,
+    match_name,
+)
 from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
 from riskcore.readers.macro.observed import Observed
+from riskcore.readers.macro.rivals import are_rivals, of_one_country
 from riskcore.readers.macro.units import is_index, with_units
 
 _ROUNDING = 1e-9
@@ -99,10 +110,19 @@ def build_economy(
                 unused[0] if len(unused) == 1 else "",
             )
         )
-    return with_units(_with_roles(series, definitions), found, definitions, notes, lines)
+    economy = _with_roles(series, found, definitions, lines)
+    notes += [Caution(n.warning, "reading", n.file, n.remedy) for n in lines if n.warning]
+    return with_units(economy, found, definitions, notes, lines)
 
 
-def _with_roles(series: dict[str, Series], definitions: Definitions) -> Economy:
+def _with_roles(
+    series: dict[str, Series],
+    found: Sequence[Observed],
+    definitions: Definitions,
+    lines: list[Line],
+) -> Economy:
+    """Where one file has rivals for a role, the user is asked."""
+
     def fits(role: str, name: str) -> bool:
         return role != "house_prices" or series[name].compounding
 
@@ -113,7 +133,18 @@ def _with_roles(series: dict[str, Series], definitions: Definitions) -> Economy:
     }
     # A regional series says more about a loan than a national one.
     names = sorted(series, key=lambda name: series[name].by is None)
+    files = {each.name: each.source for each in found}
+    for file, labelled in {each.source: each.labelled for each in found}.items():
+        own = [name for name in names if files[name] == file]
+        foreign = set(own) - set(of_one_country(file, own, definitions, labelled, lines))
+        names = [name for name in names if name not in foreign]
     roles = match_roles(MACRO_ROLES, names, chosen, fits)
+    for role, name in roles.items():
+        alike = [n for n in names if (files[n], series[n].by) == (files[name], series[name].by)]
+        rivals = best_named(MACRO_NAMES[role], [n for n in alike if fits(role, n)])
+        if role not in chosen and are_rivals(rivals):
+            text = f"{files[name]}: {listing(rivals, 10)} could each be '{role}'. Choose one."
+            raise Question(text, role, rivals, "role")
     if name := roles.get("house_prices", ""):
         if np.nanmin(series[name].values) <= 0:
             raise RiskcoreError(
@@ -159,6 +190,8 @@ def _series(
     # The mean of the regions' changes, so that a region that starts late causes no jump.
     level = np.log(filled) if compounding else filled
     national = level.iloc[0].mean() + level.diff().mean(axis=1).fillna(0).cumsum()
+    if compounding:  # until its own index starts, a region moves with the nation
+        filled = filled.fillna(np.exp(level.sub(national, axis=0).bfill().add(national, axis=0)))
     rows = np.vstack([np.exp(national) if compounding else national, filled.to_numpy(float).T])
     return Series(first, rows, compounding, tuple(map(str, filled.columns)), observed.by)
 

@@ -10,15 +10,17 @@ from riskcore.data.columns import PERIOD, plain_name
 from riskcore.data.reading import Line
 from riskcore.messages import Note, Question, Remedy, listing, match_name
 from riskcore.readers.formats import Table
+from riskcore.readers.formats.cells import as_text
 
 Levels = Mapping[str, Iterable[str]]
 """The values of each of the loans' text columns."""
 
-REGION = re.compile(r"region|state|geo|area|country|province|msa|place|type|category")
+REGION = re.compile(r"region|state|geo|area|country|province|msa|place|location|type|category")
 
-COUNTRY = re.compile(r"country|^geo$")
+COUNTRY = re.compile(r"country|^geo$|^location$|^ref(erence)?_area")
 _SERIES = re.compile(r"(series|variable|indicator|measure|name|item|metric)(_?(id|name|code))?")
-_VALUE = re.compile(r"(obs_)?value|val|level")
+_FREQUENCY = re.compile(r"freq(uency)?($|_)")
+_VALUE = re.compile(r"(obs_)?value|val|level|obs_value_observation_value")
 _EUROSTAT_TOTAL_OR_INDEX = re.compile(r"TOTAL|I\d\d(_\w+)?")
 _MOST_OPTIONS_LISTED = 45
 _MOST_OPTIONS_KEPT = 300
@@ -41,23 +43,31 @@ def is_eurostat(table: Table) -> bool:
 
 def select(
     table: Table,
-    rows: pl.DataFrame,
     text: list[str],
     chosen: Mapping[str, str],
     levels: Levels | None,
     notes: list[Note],
     lines: list[Line],
-) -> pl.DataFrame:
-    """The rows that have the value `chosen` for each text column, or Eurostat's usual one."""
-    stated = _by_column(rows, text, chosen)
-    for name in text:
-        options = _options(rows[name])
+) -> Table:
+    """The rows that have the value `chosen` for each text column, or Eurostat's usual one.
+
+    Of several frequencies, that with the most rows is taken.
+    """
+    stated = _by_column(table, text, chosen)
+    for name in sorted(text, key=lambda name: bool(_FREQUENCY.match(plain_name(name)))):
+        column = as_text(table.frame[name])
+        options = _options(column)
         value = stated.get(name)
-        if value is None and is_eurostat(table) and len(options) > 1:
-            value = _usual_eurostat_value(table, rows[name], levels)
+        if value is None and len(options) > 1:
+            if _FREQUENCY.match(plain_name(name)):
+                value = column.drop_nulls().mode().sort()[-1]
+            elif is_eurostat(table):
+                value = _usual_eurostat_value(table, column, levels)
         if value is not None:
-            value = match_name(f"'{name}' in {table.name}", value, options)
-            rows = rows.filter(pl.col(name) == value)
+            # Of a cell such as "DE:Germany", either part will do.
+            coded = (each for each in options if value.lower() in re.split(": ?", each.lower()))
+            value = match_name(f"'{name}' in {table.name}", next(coded, value), options)
+            table = table.keep((column == value).fill_null(False))
             wording = f"{table.name}: {name} {value} is used. Another can be selected."
             notes.append(Note(wording, "reading", table.name, Remedy("select", f"{name}={value}")))
             line = Line(
@@ -70,10 +80,10 @@ def select(
                 alternatives=tuple(options[:_MOST_OPTIONS_KEPT]),
             )
             lines.append(line)
-    return rows
+    return table
 
 
-def _by_column(rows: pl.DataFrame, text: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
+def _by_column(table: Table, text: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
     """The choices by the table's own names. A country is found by its name or by its code."""
     columns = {plain_name(name): name for name in text}
     countries = [name for plain, name in columns.items() if COUNTRY.search(plain)]
@@ -81,7 +91,9 @@ def _by_column(rows: pl.DataFrame, text: list[str], chosen: Mapping[str, str]) -
     for key, value in chosen.items():
         name = columns.get(plain_name(key))
         if COUNTRY.search(plain_name(key)) and countries:
-            holding = (n for n in countries if (rows[n].str.to_lowercase() == value.lower()).any())
+            holding = (
+                n for n in countries if value.lower() in as_text(table.frame[n]).str.to_lowercase()
+            )
             name = next(holding, name or countries[0])
         if name:
             found[name] = value
@@ -110,15 +122,19 @@ def find_dimensions(
     label = next((name for name in columns if _names_series(name)), None)
     region, joined_by = _region([name for name in columns if name != label], rows, levels or {})
     # An average of regions can stand for a country, but not an average of countries.
-    if region and not joined_by and (one_region or "country" in plain_name(region)):
+    if region and not joined_by and (one_region or (_is_country(region) and region != "geo")):
         raise _ask(table, rows[region])
     rest = [name for name in columns if name not in (label, region)]
     only_values = len(numbers) == 1 and _VALUE.fullmatch(plain_name(numbers[0]))
-    if rest and label is None and only_values:
+    if rest and label is None and only_values and not any(map(_is_country, text)):
         label = rest.pop(0)
     if rest:
         raise _ask(table, rows[rest[0]])
     return Dimensions(columns, label, region, joined_by)
+
+
+def _is_country(column: str) -> bool:
+    return bool(COUNTRY.search(plain_name(column)))
 
 
 def _names_series(column: str) -> bool:

@@ -11,20 +11,27 @@ from riskcore.data.calendar import Frequency
 from riskcore.data.columns import PERIOD, plain_name
 from riskcore.data.definitions import Definitions
 from riskcore.data.reading import Line
-from riskcore.messages import Caution, Note, Question, RiskcoreError, count, listing
+from riskcore.messages import Caution, Note, Question, RiskcoreError, count, listing, match_name
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers, as_text, holds_numbers
-from riskcore.readers.formats.dates import Dates, join_year_and_part, read_dates
+from riskcore.readers.formats.dates import (
+    join_year_and_part,
+    read_dates,
+    with_stated_dates,
+)
 from riskcore.readers.formats.missing import without_missing
-from riskcore.readers.formats.numbers import number_styles, plain_numbers
+from riskcore.readers.formats.numbers import plain_numbers
 from riskcore.readers.formats.workbooks import chosen_sheets, sheet_line
 from riskcore.readers.loans.roles import LOAN_ROLES, Role, match_roles
 from riskcore.readers.macro.dimensions import REGION, Levels, find_dimensions, is_eurostat, select
 from riskcore.readers.macro.sections import Sections, sections_of
 from riskcore.readers.macro.transposed import upright
 
-_PERIOD = Role("Period", (r"time_period", *LOAN_ROLES["period"].names))
+_PERIOD = Role("Period", (r"time_period(_time_period\w*)?", *LOAN_ROLES["period"].names))
+_PERIOD_KEY = r"(date|month|quarter|year|period|time)_?(key|id|no|number|index)"
 _FOOTNOTED = r"^\s*([-+\u2212\u2013]?\d[\d.,]*%?) ?(\*+|\u2020|\([a-z]\)|[efpr])\s*$"
+_BIS_PRICES = r"^[AQM]:\w\w:[NR]:628$|^628: ?Index"
+_UNIT = re.compile(r"units?(_of)?(_measure)?")
 _FOOTNOTE = re.compile(r"flag|status|note|comment|update")
 
 
@@ -43,6 +50,8 @@ class Observed:
     source: str = "The loan file"
     in_loans: bool = False  # whether it was a column of the loan file
     percent_sign: bool = False  # whether its cells had one
+    unit: str = ""  # as a column of the file words it
+    labelled: bool = False  # as its file's `Sections` are
 
     @property
     def examples(self) -> tuple[str, ...]:
@@ -75,8 +84,9 @@ def from_tables(
     failures: list[tuple[Table, RiskcoreError]] = []
     for table in chosen:
         try:
-            history = _history(prepared(table, definitions), notes)
-            found += from_table(history, definitions, notes, lines, levels, numbered)
+            sections = prepared(table, definitions)
+            own = from_table(_history(sections, notes), definitions, notes, lines, levels, numbered)
+            found += [replace(each, labelled=sections.labelled) for each in own]
         except RiskcoreError as error:
             if isinstance(error, Question) or not table.sheet:
                 raise
@@ -94,7 +104,9 @@ def from_tables(
 
 def prepared(table: Table, definitions: Definitions) -> Sections:
     """A macro table with a row per period, a period column, and its history told apart."""
-    table = _with_period_column(upright(without_missing(table, definitions)))
+    table = _with_period_column(
+        upright(with_stated_dates(without_missing(table, definitions), definitions))
+    )
     table = _without_footnotes(table)
     return sections_of(table, period_column(table), definitions.select)
 
@@ -115,10 +127,13 @@ def _without_footnotes(table: Table) -> Table:
     return replace(table, frame=table.frame.with_columns(marked), notes=(*table.notes, note))
 
 
-def period_column(table: Table) -> str:
-    """The one that is named as a period, or else the first."""
-    roles = match_roles({"period": _PERIOD}, table.frame.columns, {})
-    return roles.get("period", table.frame.columns[0])
+def period_column(table: Table, stated: str | None = None) -> str:
+    """The one that is stated or named as a period, or else the first."""
+    names = table.frame.columns
+    if stated or "time_period" in names:
+        return match_name(f"column of {table.name}", stated or "time_period", names)
+    keyed = (name for name in names if re.fullmatch(_PERIOD_KEY, plain_name(name)))
+    return match_roles({"period": _PERIOD}, names, {}).get("period") or next(keyed, names[0])
 
 
 def _history(sections: Sections, notes: list[Note]) -> Table:
@@ -151,10 +166,16 @@ def from_table(
     as for a scenario, the user chooses among regions that are not, and no date may repeat.
     `numbered` keeps whole numbers as period numbers.
     """
-    signed = {column.name for column in table.frame if as_text(column).str.ends_with("%").any()}
-    table = plain_numbers(table, number_styles(table, definitions.decimal_comma))
+    table = plain_numbers(table, definitions)
     notes += table.notes
-    dates, numbers, text = _sort_columns(table, definitions.day_first, numbered)
+    numbers, text = _sort_columns(table)
+    table = select(table, text, definitions.select, levels, notes, lines)
+    dates = read_dates(table, period_column(table), definitions.day_first, numbered)
+    if not numbers or not dates.values.count():
+        raise RiskcoreError(
+            f"{table.name} has no column of numbers beside '{period_column(table)}'. "
+            "A macro file needs a period column and a column per series."
+        )
     if table.frame.n_unique([period_column(table), *text]) < table.frame.height / 2:
         raise RiskcoreError(
             f"{table.name} has many rows for each '{period_column(table)}', which no column of "
@@ -172,7 +193,8 @@ def from_table(
         if unread := as_text(table.frame[name]).count() - rows[name].count():
             wording = f"{table.where(name)}: {count(unread, 'cell')} with text counted as missing."
             notes.append(Caution(wording, "changed", name))
-    rows = select(table, rows.drop_nulls(PERIOD), text, definitions.select, levels, notes, lines)
+    rows = rows.drop_nulls(PERIOD)
+    units = [name for name in text if _UNIT.fullmatch(plain_name(name))]
     dimensions = find_dimensions(table, rows, text, numbers, levels, one_region)
 
     observed = []
@@ -190,11 +212,9 @@ def from_table(
             regional = values.shape[1] > 1
             by = dimensions.joined_by if regional else None
             values = values.mask(values.isin(definitions.codes_of(title)))
-            observed.append(
-                Observed(
-                    title, values, frequency, regional, by, table.name, percent_sign=name in signed
-                )
-            )
+            unit = " ".join(part[each][0] or "" for each in units)
+            found = Observed(title, values, frequency, regional, by, table.name, unit=unit)
+            observed.append(replace(found, percent_sign=name in table.signed))
     keys = [period_column(table), *text]
     dated = table.frame.filter(dates.values.is_not_null())
     if dated.n_unique(keys) < dated.n_unique([*keys, *numbers]):
@@ -212,13 +232,10 @@ def from_table(
     return observed
 
 
-def _sort_columns(
-    table: Table, day_first: bool | None, numbered: bool
-) -> tuple[Dates, list[str], list[str]]:
-    """The period column, read; the names of the columns of numbers; and those of text."""
+def _sort_columns(table: Table) -> tuple[list[str], list[str]]:
+    """The names of the columns of numbers, and those of text, other than the period's."""
     frame = table.frame
     period = period_column(table)
-    dates = read_dates(table, period, day_first, numbered)
     numbers = []
     text = []
     for column in frame:
@@ -229,12 +246,7 @@ def _sort_columns(
             numbers.append(column.name)
         elif not _FOOTNOTE.search(plain):
             text.append(column.name)
-    if not numbers or not dates.values.count():
-        raise RiskcoreError(
-            f"{table.name} has no column of numbers beside '{period}'. "
-            "A macro file needs a period column and a column per series."
-        )
-    return dates, numbers, text
+    return numbers, text
 
 
 def _by_period_and_region(rows: pl.DataFrame, name: str, region: str | None) -> pd.DataFrame:
@@ -257,7 +269,10 @@ def _with_period_column(table: Table) -> Table:
 
 
 def _title(series: str, table: Table) -> str:
-    """Eurostat names its data set, not its column of values."""
+    """Eurostat names its data set, not its column of values. The BIS names neither."""
+    keys = (column for column in table.frame if column.dtype == pl.String)
+    if any(column.head(1).str.contains(_BIS_PRICES).any() for column in keys):
+        return "House price index"
     if not is_eurostat(table):
         return series
     flow = re.sub(r"^\w+:|\(.*", "", table.frame["DATAFLOW"][0])

@@ -31,6 +31,11 @@ class Sections:
     title: str = ""
     choices: tuple[str, ...] = ()
 
+    @property
+    def labelled(self) -> bool:
+        """Whether it is laid out like a central bank's table, which lists its own country first."""
+        return self.future is not None and not self.title
+
 
 def sections_of(table: Table, period: str, select: Mapping[str, str]) -> Sections:
     """By a column that names each row's scenario, or by rows such as "Projections"."""

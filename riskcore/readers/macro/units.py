@@ -6,19 +6,19 @@ from dataclasses import replace
 
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
-from riskcore.data.economy import Economy, Series, point_of
+from riskcore.data.economy import Economy, Series
 from riskcore.data.reading import Basis, Line
-from riskcore.messages import Caution, Note, Remedy, RiskcoreError
+from riskcore.messages import Note, RiskcoreError
+from riskcore.readers.formats.ratios import PERCENT_IN, SIZES, unit_of_ratio
 from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
 from riskcore.readers.macro.observed import Observed
 
-POINT = {"percent": 1.0, "fraction": 0.01, "basis points": 100.0}
+POINT = {unit: 1 / size for unit, size in PERCENT_IN.items()}
 _UNITS = ("index", *POINT, "level", "growth")
 _NOT_AN_INDEX = re.compile(r"growth|change|rate|yield|pct|percent|inflation|volatility|vix|yoy")
 _AN_INDEX = re.compile(r"hpi|price|index|level")
 _HIGHEST_RATE = 30  # a series that starts above this is an index
 _MOST_INDEX_MOVE = 0.04  # on average, from one period to the next
-_HIGH_AS_FRACTION = 0.15  # a typical rate of this size may as well be in percent
 
 
 def is_index(observed: Observed, definitions: Definitions) -> bool:
@@ -67,22 +67,12 @@ def with_units(
         role = role_of.get(name, "")
         stated = definitions.unit_of(name)
         if name in series and not series[name].compounding:
-            point = 1.0 if observed.percent_sign else point_of(role, series[name].values[0])
-            series[name] = replace(series[name], point=POINT.get(stated, point))
-            if series[name].point < 1 and stated not in POINT:
-                notes.append(_fraction_note(observed))
+            values = series[name].values[0]
+            unit, doubts = unit_of_ratio(values, SIZES[role], name, observed.percent_sign)
+            series[name] = replace(series[name], point=POINT.get(stated, POINT[unit.value]))
+            notes += [] if stated in POINT else doubts
         lines.append(_line(observed, series.get(name), role, definitions))
     return replace(economy, series=series)
-
-
-def _fraction_note(observed: Observed) -> Note:
-    name = observed.name
-    typical = observed.values.abs().median().median()
-    severity = Caution if typical > _HIGH_AS_FRACTION else Note
-    text = (
-        f"'{name}' is read as a fraction, so it is typically {typical:.1%}. If not, state its unit."
-    )
-    return severity(text, "reading", name, Remedy("unit", f"{name}=percent|fraction"))
 
 
 def _line(observed: Observed, series: Series | None, role: str, definitions: Definitions) -> Line:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
 from riskcore.data.reading import Line, Reading
 from riskcore.messages import Caution, Note, Remedy, match_name
-from riskcore.readers.formats import Source, read_tables
+from riskcore.readers.formats import Source, Table, read_tables
 from riskcore.readers.macro.observed import Observed, from_table
 from riskcore.readers.scenarios import feeds, guessing, layouts, timing
 from riskcore.readers.scenarios.paths import Target, path_of
+from riskcore.readers.statements import asking_at_once
 from riskcore.scenarios.presets import History
 from riskcore.scenarios.scenario import Scenario
 
@@ -26,9 +28,13 @@ def read_scenario(source: Source, portfolio: History, **choices: Any) -> Scenari
     question, give `units` by column; `roles`, from a role or series to its column; `uses`, with
     "ignore"; `missing`; or `select`, with "sheet", "country", "scenario" or "start".
     """
-    definitions = _definitions(portfolio, choices)
+    read = partial(_scenario, read_tables(source), portfolio)
+    return asking_at_once(read, _definitions(portfolio, choices))
+
+
+def _scenario(tables: list[Table], portfolio: History, definitions: Definitions) -> Scenario:
     economy = portfolio.economy
-    chosen = layouts.scenario_table(read_tables(source), economy, definitions)
+    chosen = layouts.scenario_table(tables, economy, definitions)
     table = chosen.sections.table
     notes: list[Note] = []
     lines = list(chosen.lines)
@@ -37,14 +43,21 @@ def read_scenario(source: Source, portfolio: History, **choices: Any) -> Scenari
     found = {each.name: each for each in observed}
     for name in (*definitions.units, *definitions.uses):
         match_name(f"column of {table.name}", name, found)
-    labelled = chosen.sections.future is not None and not chosen.sections.title
-    fed = feeds.match(table.name, list(found), economy, definitions, labelled, lines)
+    for column in table.frame:
+        unread = not any(column.name in name for name in found)
+        if unread and feeds.may_feed(column.name, economy, definitions):
+            text = f"{table.where(column.name)} has too few numbers, and is not read."
+            notes.append(Caution(text, "changed", column.name))
+    fed = feeds.match(
+        table.name, list(found), economy, definitions, chosen.sections.labelled, lines
+    )
     targets = {name: Target.of(portfolio, series) for name, series in fed.items()}
     columns, dates = timing.from_today(chosen.sections, found, targets, portfolio, definitions)
     lines.append(dates)
 
     named = chosen.sections.future is not None
-    units = guessing.units_of(columns, targets, definitions, chosen.units, named)
+    moved = dates.meaning != timing.AS_DATED
+    units = guessing.units_of(columns, targets, definitions, chosen.units, named, moved, set(found))
     paths = {}
     for name, target in targets.items():
         path = path_of(columns[name], target, units[name].unit, portfolio.calendar.months)

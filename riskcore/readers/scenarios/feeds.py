@@ -1,6 +1,5 @@
 """Which column of a scenario file feeds which of the data's series."""
 
-import re
 from collections.abc import Sequence
 
 from riskcore.data.columns import plain_name
@@ -8,14 +7,12 @@ from riskcore.data.definitions import Definitions
 from riskcore.data.economy import Economy
 from riskcore.data.macro_names import MACRO_NAMES, best_named
 from riskcore.data.reading import Line
-from riskcore.messages import Question, Remedy, RiskcoreError, listing, match_name, unknown
+from riskcore.messages import Question, Remedy, RiskcoreError, listing, match_name
+from riskcore.readers.macro.rivals import of_one_country
 from riskcore.scenarios.scenario import series_name
 
-# What leads a name such as "Euro area unemployment rate".
-_COUNTRY = re.compile(
-    r"(?i)(?!real |nominal )(.+?) (real |nominal )?"
-    r"(gdp|unemployment|residential|house price|cpi|consumer price|mortgage rate)"
-)
+# A scenario with no such series may give one that moves with it. Only its changes apply.
+STAND_INS = {"market_rate": (r"long_term_(interest_)?rates?",)}
 
 
 def may_feed(column: str, economy: Economy, definitions: Definitions) -> bool:
@@ -46,13 +43,14 @@ def match(
     own = {plain_name(name): name for name in economy.series if name not in stated}
     fed = {column: series for series, column in stated.items() if column}
     fed |= {name: own[plain_name(name)] for name in free if plain_name(name) in own}
-    free = _of_one_country(
+    free = of_one_country(
         file, [n for n in free if n not in fed], definitions, first_country, lines
     )
     for role, series in economy.roles.items():
         if series in stated or series in fed.values():
             continue
-        candidates = best_named(MACRO_NAMES[role], [name for name in free if name not in fed])
+        patterns = (*MACRO_NAMES[role], *STAND_INS.get(role, ()))
+        candidates = best_named(patterns, [name for name in free if name not in fed])
         if len(candidates) > 1:
             text = f"{file}: {listing(candidates, 10)} could each be '{series}'. Choose one."
             raise Question(text, role, candidates, "role")
@@ -66,34 +64,3 @@ def match(
             Remedy("role", f"{next(iter(economy.series), 'SERIES')}=COLUMN"),
         )
     return fed
-
-
-def _of_one_country(
-    file: str, columns: list[str], definitions: Definitions, first: bool, lines: list[Line]
-) -> list[str]:
-    """Without other countries' columns, where names lead with a country."""
-    country_of = {name: found[1] for name in columns if (found := _COUNTRY.match(name))}
-    offered = list(dict.fromkeys(country_of.values()))
-    stated = definitions.select.get("country")
-    if len(offered) < 2 or not (stated or first):
-        return columns
-    if stated and stated.casefold() not in map(str.casefold, offered):
-        raise unknown(f"country in {file}", stated, offered)
-    country = match_name("country", stated, offered) if stated else offered[0]
-    warning = (
-        f"{file} has several countries, and {country}, its first, is used. Another can be chosen."
-    )
-    lines.append(
-        Line(
-            file=file,
-            source="scenario",
-            part="choice",
-            name="country",
-            meaning=country,
-            basis="stated" if stated else "guessed",
-            alternatives=tuple(offered),
-            warning="" if stated else warning,
-            remedy=Remedy("select", "country=VALUE"),
-        )
-    )
-    return [name for name in columns if country_of.get(name, country) == country]

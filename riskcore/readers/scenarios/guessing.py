@@ -1,7 +1,7 @@
 """What each column of a scenario file holds: levels or changes, in percent or in fractions.
 
 A name suggests a form, and the cells must bear it out. Where two readings are plausible, the user
-is asked. Dates play no part, so a file gives the same path whichever years it names.
+is asked. Dates play no part in a guess.
 """
 
 import re
@@ -12,10 +12,17 @@ import numpy as np
 
 from riskcore.data.columns import plain_name
 from riskcore.data.definitions import Definitions
+from riskcore.data.macro_names import best_named
 from riskcore.data.reading import Basis, Line
 from riskcore.messages import Question, Remedy
-from riskcore.readers.loans.units import PERCENT_IN, names_basis_points, names_percent
+from riskcore.readers.formats.ratios import (
+    PERCENT_IN,
+    SIZES,
+    unit_in_label,
+    unit_of_ratio,
+)
 from riskcore.readers.macro.observed import Observed
+from riskcore.readers.scenarios.feeds import STAND_INS
 from riskcore.readers.scenarios.paths import FORMS, Column, Target, Unit, rate_start
 
 _FORM_IN_NAME = {
@@ -28,6 +35,7 @@ _FORM_IN_NAME = {
 }
 _EACH_ROW = {1: "monthly|per_month", 3: "quarterly|per_quarter"}
 _FEDERAL_RESERVE = ("Real GDP growth", "CPI inflation rate")  # quarterly, at annual rates
+_FEDERAL_LEVELS = re.compile(r"Unemployment rate|Mortgage rate|House Price Index \(Level\)")
 _HIGHEST_GROWTH = 30  # percent; a column that stays above it holds levels
 _LARGEST_FRACTION = 0.3
 _SURELY_A_FRACTION = 0.1  # nobody writes a scenario of growth that never reaches 0.1%
@@ -60,8 +68,14 @@ def units_of(
     definitions: Definitions,
     of_layout: Mapping[str, str],
     named: bool,
+    moved: bool,
+    of_file: set[str],
 ) -> dict[str, Guess]:
-    """By column. A `named` scenario, such as a supervisor's, may be written for other data."""
+    """By column. A `named` scenario, such as a supervisor's, may be written for other data.
+
+    It is `moved` if its dates do not follow the data's. `of_file` are all the file's columns.
+    """
+    federal = named and of_file >= set(_FEDERAL_RESERVE)
     in_fractions = any(
         target.role == "unemployment" and _rate_scale(columns[name], target) == "fraction"
         for name, target in targets.items()
@@ -71,7 +85,8 @@ def units_of(
         target = targets[name]
         stated = Unit.parse(definitions.unit_of(name), column, target)
         usual = Unit.parse(of_layout.get(name, ""), column, target)
-        given = Unit(stated.form or usual.form, stated.scale or usual.scale, stated.start)
+        form = stated.form or usual.form or _published_form(column, target, federal, moved)
+        given = Unit(form, stated.scale or usual.scale, stated.start)
         guess = _guess(column, target, given, named, in_fractions)
         if stated != Unit() and (stated.form or not guess.warning):
             guess = Guess(guess.unit, "stated")
@@ -81,6 +96,21 @@ def units_of(
             if target.role == "unemployment" and guesses[name].basis != "stated":
                 guesses[name] = _with_its_whole_rise(guesses[name], columns[name], target)
     return guesses
+
+
+def _published_form(column: Column, target: Target, federal: bool, moved: bool) -> str:
+    """The Federal Reserve's files share a starting point, so their shapes must not decide it."""
+    own_name = plain_name(column.name) == plain_name(target.name)
+    if best_named(STAND_INS.get(target.role, ()), [column.name]) and not own_name:
+        return "rebased"
+    if not federal:
+        return ""
+    if column.name in _FEDERAL_RESERVE:
+        annualised = target.kind == "growth" and not own_name and column.step < 12
+        return "annualised growth" if annualised else ""
+    if column.start is None and _FEDERAL_LEVELS.fullmatch(column.name) and target.kind != "growth":
+        return "rebased" if moved or (target.kind == "index" and not own_name) else "level"
+    return ""
 
 
 def _with_its_whole_rise(guess: Guess, column: Column, target: Target) -> Guess:
@@ -121,6 +151,10 @@ def line_of(column: Column, target: Target, guess: Guess, observed: Observed) ->
 
 
 def _guess(column: Column, target: Target, given: Unit, named: bool, in_fractions: bool) -> Guess:
+    if not given.form and re.search(r"(?i)differen|deviat", column.unit):
+        warning = f"is in '{column.unit}', so it is applied to riskcore's own baseline."
+        unit = Unit("deviation", given.scale or unit_in_label(column.unit) or "percent")
+        return Guess(unit, "guessed", "by its unit", warning)
     if not target.role and not given.form:
         return _as_written(column, target, given)
     if target.kind == "rate":
@@ -145,7 +179,7 @@ def _ask(column: Column, doubt: str, options: Sequence[str]) -> Question:
 
 
 def _form_in_name(column: Column) -> str:
-    plain = plain_name(column.name)
+    plain = plain_name(column.label)
     forms = (
         form for form, words in _FORM_IN_NAME.items() if re.search(f"(^|_)({words})($|_)", plain)
     )
@@ -167,7 +201,7 @@ def _doubt_in_name(column: Column) -> str:
 
 
 def _says_percent(column: Column) -> bool:
-    return column.percent_sign or names_percent(column.name)
+    return column.percent_sign or unit_in_label(column.label) == "percent"
 
 
 def _as_written(column: Column, target: Target, given: Unit) -> Guess:
@@ -188,13 +222,10 @@ def _as_written(column: Column, target: Target, given: Unit) -> Guess:
 
 def _rate_scale(column: Column, target: Target, form: str = "") -> str:
     largest = np.abs(column.values).max()
-    if names_basis_points(column.name):
-        return "basis points"
-    if column.percent_sign or largest >= (
-        1 if target.role == "unemployment" else _LARGEST_FRACTION
-    ):
-        return "percent"
-    changes = "change" in form
+    scale = unit_of_ratio(column.values, SIZES[target.role], column.label, column.percent_sign)[0]
+    if scale.value != "fraction":
+        return scale.value
+    changes = "change" in form or form == "deviation"
     if largest and (changes or (target.role != "unemployment" and target.today < 1)):
         options = [f"{form} {scale}".strip() for scale in ("percent", "fraction")]
         raise _ask(column, "these may be percentages or fractions", options)
@@ -221,7 +252,7 @@ def _rate_form(column: Column, target: Target, scale: str, named: bool) -> Guess
         return Guess(Unit(form, scale), "guessed", "by its name")
     if form or (target.role == "unemployment" and values.min() < 0 < np.abs(values).max() < 10):
         doubt = "these may be levels, changes from today, or changes from the row before"
-        raise _ask(column, doubt, ["level", "total change", "period change"])
+        raise _ask(column, doubt, ["level", "total change", "period change", "deviation"])
     basis: Basis = "certain" if scale == "percent" else "guessed"
     level = Guess(Unit("level", scale), basis, "as written")
     today = f"the data's {target.today:.3g}%"
@@ -276,8 +307,6 @@ def _level_or_growth(column: Column, target: Target, given: Unit, named: bool) -
             raise _ask(column, "these may be growth rates or an index", ["growth", "level"])
         if form == "total change":
             raise _ask(column, "a cumulative change cannot feed a growth rate", growths)
-        if named and column.name in _FEDERAL_RESERVE and not own_name and not yearly:
-            return Guess(Unit("annualised growth"), "certain", "as the Federal Reserve writes it")
         if form == "period growth":
             return Guess(Unit(form), "guessed", "by its name")
         return Guess(Unit("growth"), "certain" if form or own_name else "guessed", "as written")

@@ -23,7 +23,7 @@ from riskcore.readers.scenarios.feeds import may_feed
 # The EBA's headers, once a block's name is joined to each year under it.
 _BLOCK = re.compile(
     r"(?i)(?!.*(deviation|cumul|minimum|maximum))"
-    r"(?P<scenario>baseline|adverse|histor\w*)\b(?P<what>.*) (?P<year>20\d\d)"
+    r"(?P<scenario>baseline|adverse|histor\w*|starting)\b(?P<what>.*) (?P<year>20\d\d)"
 )
 _MOST_COUNTRIES_LISTED = 45
 
@@ -134,7 +134,9 @@ def _one_country(
         row = table.frame.filter(pl.any_horizontal(is_country)).head(1)
         variable = table.sheet or table.name
         for name, block in _blocks(table).items() if row.height else ():
-            cells.append((block["scenario"].capitalize(), block["year"], variable, row[name][0]))
+            scenario = block["scenario"].capitalize()
+            scenario = scenario if scenario in ("Baseline", "Adverse") else "Historical"
+            cells.append((scenario, block["year"], variable, row[name][0]))
             units[variable] = "growth percent" if "growth" in block["what"].lower() else "percent"
     if not cells:
         raise unknown(f"country in {file}", country, offered)

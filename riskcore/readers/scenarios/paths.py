@@ -8,7 +8,10 @@ import numpy as np
 
 from riskcore.compute import Floats, Ints
 from riskcore.messages import Remedy, RiskcoreError
-from riskcore.readers.loans.units import PERCENT_IN
+from riskcore.readers.formats.ratios import (
+    PERCENT_IN,
+)
+from riskcore.scenarios.baseline import MacroBaseline
 from riskcore.scenarios.presets import History
 
 Kind = Literal["index", "rate", "growth"]
@@ -24,9 +27,10 @@ FORMS: dict[Kind, tuple[str, ...]] = {
         "total change",
         "fall",
         "total fall",
+        "deviation",
     ),
-    "rate": ("level", "rebased", "total change", "period change"),
-    "growth": ("growth", "annualised growth", "period growth", "level", "fall"),
+    "rate": ("level", "rebased", "total change", "period change", "deviation"),
+    "growth": ("growth", "annualised growth", "period growth", "level", "fall", "deviation"),
 }
 _ALIASES = {"index": "level", "change": "total change", "yoy": "yearly growth"}
 _UNIT = re.compile(
@@ -53,6 +57,12 @@ class Column:
     step: int  # months from one row to the next
     start: float | None
     percent_sign: bool
+    unit: str = ""  # as the file words it
+
+    @property
+    def label(self) -> str:
+        """Its name and its unit."""
+        return f"{self.name} {self.unit}".strip()
 
     @property
     def where(self) -> str:
@@ -74,6 +84,7 @@ class Target:
     kind: Kind
     point: float
     past: Floats
+    history: History
 
     @classmethod
     def of(cls, portfolio: History, name: str) -> "Target":
@@ -83,7 +94,20 @@ class Target:
         role = next((role for role, each in economy.roles.items() if each == name), "")
         kind: Kind = "growth" if role in ("gdp", "inflation") else "rate"
         past = np.repeat(series.values[0], portfolio.calendar.months) / series.point
-        return cls(name, role, "index" if series.compounding else kind, series.point, past)
+        return cls(
+            name, role, "index" if series.compounding else kind, series.point, past, portfolio
+        )
+
+    def baseline(self, months: Ints) -> Floats:
+        """Its values so many months ahead, in the usual baseline."""
+        calendar = self.history.calendar
+        last = self.history.periods[-1]
+        steps = np.arange(months[-1] // calendar.months + 2)
+        economy, _ = MacroBaseline().forecast(
+            self.history.economy, [self.name], calendar, last, len(steps)
+        )
+        values = economy.series[self.name].at(last + steps) / self.point
+        return np.interp(months, steps * calendar.months, values)
 
     @property
     def today(self) -> float:
@@ -133,7 +157,7 @@ def path_of(column: Column, target: Target, unit: Unit, period_months: int) -> F
     """The series' value in each period ahead, in straight lines from today through the rows."""
     convert = {"index": _index, "rate": _rate, "growth": _growth}[target.kind]
     with np.errstate(all="ignore"):  # an impossible column gives NaN, which is refused
-        values = convert(column, target, unit)
+        values = (_deviation if unit.form == "deviation" else convert)(column, target, unit)
         _check_possible(values, column, target, unit)
     ahead = np.arange(period_months, max(column.months[-1], period_months) + 1, period_months)
     return target.point * np.interp(ahead, [0, *column.months], [target.today, *values])
@@ -155,6 +179,18 @@ def rate_start(column: Column, unit: Unit) -> float:
     known = column.start if unit.start is None else unit.start
     start = 2 * column.values[0] - column.next_value if known is None else known
     return float(start * PERCENT_IN.get(unit.scale, 1))
+
+
+def _deviation(column: Column, target: Target, unit: Unit) -> Floats:
+    """From the baseline: in points for a rate, and otherwise in percent of the level."""
+    baseline = target.baseline(column.months)
+    if target.kind == "rate" or (target.kind, target.role) == ("growth", "inflation"):
+        return baseline + _percent(column, unit)
+    factors = 1 + _percent(column, unit) / 100
+    if target.kind == "index":
+        return baseline * factors
+    year_before = np.interp(column.months - 12, [0, *column.months], [1, *factors])
+    return (100 + baseline) * factors / year_before - 100
 
 
 def _index(column: Column, target: Target, unit: Unit) -> Floats:

@@ -11,13 +11,14 @@ from riskcore.data.calendar import MONTHS, Calendar, Frequency
 from riskcore.data.dates import read_period
 from riskcore.data.definitions import Definitions
 from riskcore.data.reading import Basis, Line
-from riskcore.messages import Remedy, RiskcoreError
+from riskcore.messages import Remedy, RiskcoreError, listing
 from riskcore.readers.formats.dates import read_dates, unit_in_name
 from riskcore.readers.macro.observed import Observed, period_column
 from riskcore.readers.macro.sections import Sections
 from riskcore.readers.scenarios.paths import Column, Target
 from riskcore.scenarios.presets import History
 
+AS_DATED = "as dated"
 _MOST_YEARS_PAST = 6  # supervisors' scenarios, however old, run for five at most
 _SAME_RATE = 0.06  # points
 _SAME_GROWTH = 0.2  # points
@@ -74,6 +75,7 @@ def from_today(
             step=steps[name],
             start=float(before.iloc[-1]) if len(before) else _base_in_name(name, start, calendar),
             percent_sign=found[name].percent_sign,
+            unit=found[name].unit,
         )
     last = start + max(int(column.months[-1]) for column in columns.values()) - 1
     span = f"{_label(start, calendar)} to {_label(last, calendar)}"
@@ -87,13 +89,21 @@ def from_today(
         )
     if not dated and not written:
         warning += f" The numbered rows of {file} are taken as {frequency}s."
+    for column in columns.values():
+        rows = range(column.step, last - start + 2, column.step)
+        given = -(-column.months // column.step) * column.step
+        if blank := [_label(start + end - 1, calendar) for end in rows if end not in given]:
+            warning += (
+                f" {column.where} has no number for {listing(blank)}. Its path runs straight "
+                "between the numbers that it has, and ends at the last."
+            )
     history = any(column.start is not None for column in columns.values())
     line = Line(
         file=file,
         source="scenario",
         part="dates",
         name=span,
-        meaning=f"shifted to start in {now}" if moved else "as dated",
+        meaning=f"shifted to start in {now}" if moved else AS_DATED,
         unit=f"{frequency}s",
         basis=basis,
         reason="earlier rows are history" if history else "",

@@ -16,11 +16,11 @@ from riskcore.data.columns import (
     PREPAID,
     plain_name,
 )
-from riskcore.data.reading import Basis
+from riskcore.data.reading import Basis, Decided
 from riskcore.messages import Caution, Note, Question, Remedy, count, listing
 from riskcore.readers.formats import Table
 from riskcore.readers.formats.cells import as_numbers, as_text, distinct, looked_up
-from riskcore.readers.loans.batches import Decided, Memo
+from riskcore.readers.loans.batches import Memo
 from riskcore.readers.loans.outcomes import words
 from riskcore.readers.loans.outcomes.statements import stated_cells
 from riskcore.readers.loans.outcomes.words import Standing
@@ -155,13 +155,14 @@ class _OutcomeColumn:
         every_word = words.words_of(self.distinct)
         self.words = {cell: word for cell, word in every_word.items() if cell not in self.stated}
         self.coding = _CODING_OF_ROLE.get(role) or memo.once(
-            ("coding", self.name), lambda: _event_coding(self.name, self.words.values())
+            ("coding", self.name),
+            lambda: _event_coding(self.name, self.words.values(), self.name in memo.units),
         )
-        # Codes from 1 to 3 or more, with no 0 or blank for "no event", are the lender's own.
+        # Codes from 1 up, with no 0 or blank for "no event", are the lender's own.
         self.own_codes = self.coding == "event code" and memo.once(
             ("own codes", self.name),
             lambda: (
-                {"1", "2", "3"} <= set(every_word.values())
+                {"1", "2"} <= set(every_word.values())
                 and "0" not in every_word.values()
                 and not as_text(self.cells).has_nulls()
             ),
@@ -372,12 +373,15 @@ def _status(standing: Standing, days_per_unit: int) -> str:
     return "unknown" if standing.default is None else "current"
 
 
-def _event_coding(name: str, spellings: Collection[str]) -> _Coding:
-    """Small numbers are event codes; words and 30, 60, 90 are statuses."""
+def _event_coding(name: str, spellings: Collection[str], has_unit: bool) -> _Coding:
+    """Numbers are codes, unless they have a unit or are 30, 60, 90. Words are statuses."""
     if re.search(words.ZERO_BALANCE_NAME, plain_name(name)):
         return "zero balance code"
-    small = all(re.fullmatch(r"\d+", word) and float(word) < DAYS_PER_MONTH for word in spellings)
-    return "event code" if small else "status"
+    if has_unit or len(spellings) > _MOST_WORDS_LISTED or not all(map(str.isdecimal, spellings)):
+        return "status"
+    numbers = set(map(int, spellings))
+    buckets = bool(numbers & {30, 60, 90}) and not any(n % DAYS_PER_MONTH for n in numbers)
+    return "status" if buckets or words.names_days(name) else "event code"
 
 
 def _arrears_unit_in_name(name: str) -> str | None:

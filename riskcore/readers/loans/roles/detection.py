@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import polars as pl
 
@@ -18,10 +19,12 @@ from riskcore.readers.loans.roles.table import (
     LTV_NAME,
     ROLES,
     ROWS_JUDGED,
+    START_NAME,
     STATUS_NAME,
     WRITE_OFF_NAME,
     Role,
 )
+from riskcore.readers.loans.shapes import END_ROLES, loans_repeat
 
 _ROWS_TRIED_AS_DATES = 200
 _COLUMNS_TRIED_AS_ID = 3
@@ -44,8 +47,10 @@ def detect_roles(
         LOAN_ROLES, free, chosen, lambda role, name: LOAN_ROLES[role].fits(frame[name])
     )
     if not {"id", "period"} <= roles.keys() | chosen.keys() and "entry" not in roles:
-        roles |= _guess_keys(table, roles)
+        roles |= _guess_keys(table, roles, free)
     _settle_bare_names(frame, roles, chosen)
+    if not {"period", "entry"} & {*roles, *chosen} and roles.keys() & set(END_ROLES):
+        roles |= _late_start(table, roles, free, "origination" in chosen)
     if "period" in roles and "duration" not in chosen:
         roles.pop("duration", None)
     if {"default", "prepaid"} <= roles.keys() and "event" not in chosen:
@@ -130,10 +135,10 @@ def _check_one_role_each(roles: Mapping[str, str]) -> None:
         role_of[name] = role
 
 
-def _guess_keys(table: Table, roles: Mapping[str, str]) -> dict[str, str]:
+def _guess_keys(table: Table, roles: Mapping[str, str], names: list[str]) -> dict[str, str]:
     """Where names do not tell, the id and the period are the pair that makes loans' histories."""
     head = table.frame.head(ROWS_JUDGED)
-    free = [name for name in head.columns if name not in roles.values()]
+    free = [name for name in names if name not in roles.values()]
     ids = (
         [roles["id"]]
         if "id" in roles
@@ -149,11 +154,39 @@ def _guess_keys(table: Table, roles: Mapping[str, str]) -> dict[str, str]:
     return {}
 
 
+def _late_start(
+    table: Table, roles: Mapping[str, str], names: list[str], stated: bool
+) -> dict[str, str]:
+    """A start date in a later year than a loan's origination or vintage is that of its record."""
+    start = next((name for name in names if is_named(START_NAME, name)), None)
+    made = roles.get("origination")
+    if made == start and not stated:
+        made = named_column("origination", [name for name in names if name != start])
+    head = replace(table, frame=table.frame.head(ROWS_JUDGED))
+    if not (start and made and all(_is_dated(head.frame, name) for name in (start, made))):
+        return {}
+    began, lent = (read_dates(head, name, day_first=True).values // 12 for name in (start, made))
+    return {"origination": made, "entry": start} if (began > lent).any() else {}
+
+
 def _is_dated(frame: pl.DataFrame, name: str) -> bool:
     try:
         return read_dates(Table(name, frame.head(_ROWS_TRIED_AS_DATES)), name, day_first=True).dated
     except RiskcoreError:
         return False
+
+
+def may_be_histories(table: Table, roles: Mapping[str, str]) -> bool:
+    """Whether rows follow loans through time, even if their id and period have no roles."""
+    head = table.frame.head(ROWS_JUDGED)
+    if roles.keys() & set(END_ROLES):
+        return True
+    if "id" in roles:
+        return loans_repeat(table.frame[roles["id"]])
+    if "period" in roles:
+        return head[roles["period"]].n_unique() > 1
+    keys = head.columns[:2]
+    return len(keys) == 2 and _identify_rows(head, *keys) and _run_unbroken(head, *keys)
 
 
 def _identify_rows(frame: pl.DataFrame, loan: str, period: str) -> bool:

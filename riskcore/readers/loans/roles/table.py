@@ -35,6 +35,7 @@ class Role:
 _ORIGINAL = r"(orig|original|origination|initial|at_origination|start)"
 _NOW = r"(current|curr|cur|actual|current_actual|outstanding|indexed|updated|mtm|end|closing)"
 _WHEN = r"(date|dt|month|quarter|year|period|time)"
+START_NAME = rf"start_?{_WHEN}"
 BALANCE_NAME = r"(balance|bal|upb|principal|principal_balance|loan_balance|exposure|ead)"
 LTV_NAME = r"(ltv|loan_to_value|ltv_ratio|loan_to_value_ratio)"
 STATUS_NAME = (
@@ -141,7 +142,9 @@ LOAN_ROLES: dict[str, Role] = {
         "Origination date",
         (
             rf"(orig|origination|originated)(_?{_WHEN})?",
-            rf"(issue|start|open|funding|disbursement|completion)_?{_WHEN}|vintage",
+            rf"(issue|open|funding|disbursement|completion)_?{_WHEN}",
+            START_NAME,
+            r"vintage",
         ),
     ),
     "maturity": Role("Maturity date", (rf"(mat|maturity)(_?{_WHEN})?",)),
