@@ -24,7 +24,7 @@ from riskcore.forecast.adjustments import Adjustment, CommonFactor, shifts_of
 from riskcore.forecast.compiling import compiled_loop
 from riskcore.forecast.lgd import Lgd
 from riskcore.forecast.loss import LossAssumptions, discount, exposure
-from riskcore.forecast.tables import PeriodTables, Tables
+from riskcore.forecast.tables import MOST_STATES, PeriodTables, Tables
 from riskcore.messages import Note
 from riskcore.models.model import Model
 from riskcore.scenarios.baseline import MacroBaseline
@@ -105,8 +105,9 @@ class Start:
 class Loans:
     """Some loans of one partition as they are `today`, to be projected for up to `steps`."""
 
-    def __init__(self, model: Model, today: Rows, steps: int) -> None:
+    def __init__(self, model: Model, today: Rows, steps: int, tabled: bool = True) -> None:
         self.model = model
+        self.tabled = tabled
         self.today = today
         self.left = today.periods_left - (0 if today.elapsed is None else today.elapsed)
         self.steps = int(min(steps, self.left.max(initial=1)))
@@ -147,8 +148,8 @@ class Loans:
         """None where the general path is taken."""
         if self._tables is None:
             states = self.model.as_chain()
-            many = len(self.left) * self.steps >= _LEAST_CELLS_TABLED
-            if not (states and many and (loop := compiled_loop())):
+            many = self.tabled and len(self.left) * self.steps >= _LEAST_CELLS_TABLED
+            if not (0 < len(states) <= MOST_STATES and many and (loop := compiled_loop())):
                 return None
             self._tables = Tables(loop, states, self.today, self.steps)
         tables = self._tables
