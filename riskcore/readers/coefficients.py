@@ -1,5 +1,6 @@
 """Reading a table of terms and coefficients."""
 
+from dataclasses import replace
 from riskcore.data.definitions import Definitions
 from riskcore.messages import Question, RiskcoreError, parse_number
 from riskcore.readers.formats import Sources, read_tables
@@ -10,18 +11,19 @@ _ESTIMATE_NAMES = ("coefficient", "coefficients", "estimate", "coef", "beta", "v
 
 def coefficients_from(source: Sources) -> dict[str, float]:
     """From a file with a column of terms, and one of coefficients: named so, or the only other."""
-    try:
-        table = plain_numbers(read_tables(source)[0], Definitions())
+    written = read_tables(source)[0]
+    try:  # with this separator, 1,234 is never taken for thousands without other evidence
+        table = plain_numbers(replace(written, separator=";"), Definitions())
     except Question as doubt:
         raise RiskcoreError(
             f"{doubt}".removesuffix("Say which.") + "Write one coefficient with four decimals."
         ) from None
-    frame = table.frame
+    frame = written.frame if table.signed else table.frame  # 5% could be 5 or 0.05
     columns = {name.casefold(): name for name in frame.columns}
     terms = columns.get("term", frame.columns[0])
     others = [name for name in frame.columns if name != terms]
     estimates = next((columns[name] for name in _ESTIMATE_NAMES if name in columns), None)
-    if estimates is None and len(others) != 1:
+    if not others or (estimates is None and len(others) != 1):
         raise RiskcoreError(
             f"{table.name} is no table of coefficients. Give it the columns 'term' and "
             "'coefficient'."

@@ -70,7 +70,8 @@ def provision_tables(held: Provisions) -> dict[str, pd.DataFrame]:
 def accounts(portfolio: Portfolio) -> dict[str, pd.DataFrame]:
     """By title: from the files' loans to those used, and the book's last step."""
     table = portfolio.quality.accounts_table()
-    titles = {"Loans": "From the files to the loans used", "Last period": "The last period"}
+    last = "The last period" + (", before filters" if portfolio.definitions.filters else "")
+    titles = {"Loans": "From the files to the loans used", "Last period": last}
     return {
         titles[str(name)]: lines.drop(columns="account").dropna(axis=1, how="all")
         for name, lines in table.groupby("account", sort=False)

@@ -181,6 +181,9 @@ def test_coefficients_are_numbers_as_in_any_other_file():
     assert coefficients_from(file(text)) == {"Intercept": -3.5, "score": 0.012}
     with pytest.raises(RiskcoreError, match="comes twice"):
         coefficients_from(file(text + "Score;1"))
+    for cell in ("1,234", "5%"):
+        with pytest.raises(RiskcoreError, match=cell):
+            coefficients_from(file(f'term,coefficient\nscore,"{cell}"'))
     typed = Spec(family="typed", coefficients={"Intercept": -3, "score": 0.1, "Score": 0.2})
     with pytest.raises(RiskcoreError, match="comes twice"):
         riskcore.fit(riskcore.read(BOOK), typed)

@@ -58,8 +58,8 @@ def preview(session: Session) -> None:
         )
         return
     st.caption("Guesses are shaded amber and marked ?. Click a column, or choose it, to change it.")
-    _column_editor(session, list(columns), clicked[0] if clicked else None)
     _at_a_glance(session, list(columns))
+    _column_editor(session, list(columns), clicked[0] if clicked else None)
 
 
 def _at_a_glance(session: Session, lines: list[Line]) -> None:

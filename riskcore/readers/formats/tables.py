@@ -192,7 +192,10 @@ def _find_clutter(frame: pl.DataFrame) -> pl.DataFrame:
             pl.col(name).str.strip_chars() == name for name in leading
         ),
         "total row": (says_total & (cells < frame.width)) | (first.str.contains(_TOTAL) & at_end),
-        "footnote": at_end & (cells == 1) & first.str.contains(r"\pL.*[ :]") & (frame.width > 1),
+        "footnote": at_end
+        & (cells == 1)
+        & first.str.contains(r"\pL.*[ :]|^```$")
+        & (frame.width > 1),
     }
     kind = pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in kinds.items())
     return rows.select(ROW, kind=kind).drop_nulls()

@@ -32,23 +32,28 @@ _period = pl.col(c.PERIOD)
 def counts_of(at_risk: pl.DataFrame, workouts: pl.DataFrame) -> pl.DataFrame:
     """Sums by period. A loan has `ended` if it has no later row and no exit."""
     followed = pl.col(c.LOAN).to_physical().is_in(workouts[c.LOAN].to_physical().unique().implode())
-    step = _period - BY_LOAN.before(_period)
-    rows = at_risk.select(
+    skipped = (_period - BY_LOAN.before(_period) - 1) * ~BY_LOAN.before(EXITS)
+    # Nothing happens on most rows, so only the others are grouped.
+    notable = at_risk.select(
         _period,
+        c.LOAN,
         c.BALANCE,
         defaults=c.DEFAULT,
         exits=EXITS,
-        ended=BY_LOAN.last & ~EXITS & ~followed,
-        skipped=pl.when(~BY_LOAN.before(EXITS)).then(step - 1),
-        pd=c.OWN_PD if c.OWN_PD in at_risk.columns else pl.lit(None, pl.Float64),
-    )
-    return rows.group_by(c.PERIOD).agg(
-        pl.col("defaults", "exits", "ended", "skipped", "pd").sum(),
-        rows=pl.len(),
+        ended=BY_LOAN.last & ~EXITS,
+        skipped=skipped,
+    ).filter(pl.col("exits") | pl.col("ended") | (pl.col("skipped") > 0))
+    ended = pl.col("ended") & ~followed
+    sums = notable.group_by(c.PERIOD).agg(
+        pl.col("defaults", "exits", "skipped").sum(),
+        ended=ended.sum(),
         gaps=(pl.col("skipped") > 0).sum(),
-        rated=pl.col("pd").count(),
-        owed=(pl.col(c.BALANCE) * pl.col("ended")).sum(),
+        owed=(pl.col(c.BALANCE) * ended).sum(),
     )
+    pds = pl.col(c.OWN_PD)
+    rated = {"pd": pds.sum(), "rated": pds.count()} if c.OWN_PD in at_risk.columns else {}
+    rows = at_risk.group_by(c.PERIOD).agg(rows=pl.len(), **rated)
+    return rows.join(sums, c.PERIOD, "left").fill_null(0)
 
 
 def ask_if_most_default(cells: pl.DataFrame, table: Table, plan: Plan) -> None:
