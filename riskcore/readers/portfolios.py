@@ -205,7 +205,7 @@ def _portfolio(files: Files, loans: Loans) -> Portfolio:
     reading = Reading.of(lines)
     notes += check_statements(definitions, reading, files.macro)
     _check_names_differ(economy, columns, files.loans.name)
-    may_have_none = not plan.has_outcome or (loans.workouts and len(periods) == 1)
+    may_have_none = not plan.has_outcome or (plan.shape == "panel" and len(periods) == 1)
     if not may_have_none and not any(part.default.any() for part in partitions):
         text = "No loan defaults. Check the roles and the default definition."
         notes.append(Caution(text, "suspect data", files.loans.name))

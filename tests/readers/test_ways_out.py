@@ -216,7 +216,8 @@ def test_applications_are_scored_at_the_end_of_the_macro_files():
     macro = pd.DataFrame({"date": QUARTERS, "unemployment": 5.0})
     rows = pd.DataFrame({"loan_amount": [100.0, 200.0], "score": [600, 700]})
     portfolio = riskcore.read(rows, macro, frequency="month")
-    assert (portfolio.loans, portfolio.calendar.name(portfolio.periods[0])) == (2, "2015-12")
+    assert portfolio.calendar.name(portfolio.periods[0]) == "2015-12"
+    assert all_rows(portfolio).values("balance").tolist() == [100, 200]
 
 
 def test_a_loan_older_than_the_price_index_is_indexed_from_its_start():

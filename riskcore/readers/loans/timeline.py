@@ -305,8 +305,17 @@ def on_one_date(table: Table, plan: Plan, today: Callable[[], int]) -> Callable[
         text, "assumption", table.name, Remedy("starts")
     )
 
+    # A new loan owes what was lent, and a model of a history knows that by these names.
+    new = plan.roles.keys().isdisjoint({"origination", "age"})
+    as_lent = {
+        name: pl.col(plan.roles[f"original_{role}"])
+        for role, name in (("balance", "balance"), ("ltv", "current_ltv"))
+        if new and role not in plan.roles and f"original_{role}" in plan.roles
+        if name not in table.frame.columns
+    }
+
     def dated(batch: Table) -> Table:
-        frame = batch.frame.with_columns(pl.lit(label).alias(_ADDED_PERIOD))
+        frame = batch.frame.with_columns(pl.lit(label).alias(_ADDED_PERIOD), **as_lent)
         return replace(batch, frame=frame, notes=(*batch.notes, note))
 
     return dated
