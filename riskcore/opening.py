@@ -67,7 +67,7 @@ class Opening:
         files = open_files(self.files, self.macro, self.survey)
         alone = None if self.files else study.saved_for(study.spec)
         try:
-            portfolio = build_portfolio(files, study.definitions, progress)
+            portfolio = build_portfolio(files.scored_by(study.fitted), study.definitions, progress)
             if alone:
                 alone.model_for(portfolio)
         except RiskcoreError as error:

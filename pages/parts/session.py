@@ -163,7 +163,7 @@ class Session:
     def load(self, files: Files, study: Study) -> None:
         """If the files cannot be read this way, what was loaded stays."""
         with working("Reading the loans") as progress:
-            portfolio = build_portfolio(files, study.definitions, progress)
+            portfolio = build_portfolio(files.scored_by(study.fitted), study.definitions, progress)
         self.data = Dataset(files, Analysis(portfolio))
         self.earlier = None
         self.pending = None

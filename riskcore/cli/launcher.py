@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Option
 
 from riskcore.cli.data_options import DataOptions
+from riskcore.cli.hosting import check_access
 from riskcore.hosting import LOOPBACK, WORKING_DAY, Access
 from riskcore.messages import RiskcoreError
 from riskcore.opening import AHEAD_VARIABLE
@@ -41,7 +42,7 @@ def app(
 ) -> None:
     """Open the dashboard."""
     access = Access(allow or [], open_workshop, login_hours)
-    access.check(host, login)
+    check_access(access, host, login)
     access.export()
     for path in [*(data.files or ()), *(data.macro or ())]:
         path.stat()

@@ -1,6 +1,7 @@
 """Reading a table of terms and coefficients."""
 
 from dataclasses import replace
+
 from riskcore.data.definitions import Definitions
 from riskcore.messages import Question, RiskcoreError, parse_number
 from riskcore.readers.formats import Sources, read_tables

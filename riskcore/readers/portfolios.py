@@ -7,7 +7,7 @@ from datetime import date
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -41,6 +41,9 @@ from riskcore.readers.survey import read_survey
 from riskcore.resources import SAMPLE
 from riskcore.simulation import LOANS_FILE, MACRO_FILE, SURVEY_FILE, TRUTH_FILE
 
+if TYPE_CHECKING:
+    from riskcore.fitted import Fitted
+
 SIMULATED = Note("These loans and their economy are simulated.", "simulated")
 
 _NO_END = 2**30  # a period later than any in a history or a forecast
@@ -57,6 +60,11 @@ class Files:
     survey: Table | None = None
     stored: Portfolio | None = None  # if they are a store, which is read already
     sources: dict[str, Any] = field(default_factory=dict)
+
+    def scored_by(self, fitted: "Fitted | None") -> "Files":
+        """Knowing the roles of the history that a saved model was fitted to."""
+        loans = replace(self.loans, history_roles=fitted.data.roles) if fitted else self.loans
+        return replace(self, loans=loans)
 
 
 def read(

@@ -1,6 +1,5 @@
 """Files that need the user's word, and the remedies that are printed for them."""
 
-from riskcore.cohorts.table import RATE
 import io
 import re
 from pathlib import Path
@@ -13,6 +12,7 @@ import typer
 import riskcore
 from riskcore import Definitions, RiskcoreError, Spec
 from riskcore.cli import cli
+from riskcore.cohorts.table import RATE
 from riskcore.data import columns as c
 from riskcore.messages import Question
 from riskcore.readers.coefficients import coefficients_from

@@ -42,6 +42,7 @@ class LoanFiles:
     layout: str | None = None
     roles: Mapping[str, str] = field(default_factory=dict)
     large: bool = False  # if so, they are not read again just to find more questions
+    history_roles: Mapping[str, str] = field(default_factory=lambda: {"balance": "balance"})
 
 
 @dataclass

@@ -64,7 +64,8 @@ def read_loans(
     first = next(tables)
     plan = with_roles(without_missing(first, definitions), files, definitions)
     if not plan.has_outcome and definitions.frequency and "period" not in plan.roles:
-        dated = on_one_date(first, plan, today)
+        with_shape(plan, first)  # refuses a history, before it is given a single date
+        dated = on_one_date(first, plan, files.history_roles, today)
         first, tables = dated(first), map(dated, tables)
         plan = with_roles(without_missing(first, definitions), files, definitions)
     plan = with_shape(plan, without_missing(first, definitions))

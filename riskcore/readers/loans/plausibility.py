@@ -107,7 +107,8 @@ def warnings(batches: pl.DataFrame, calendar: Calendar, plan: Plan, memo: Memo) 
     if share > MATERIAL:
         yield Caution(text, "assumption", remedy=Remedy("gaps", "hold|skip"))
     if plan.shape == "panel":
-        yield from _vanished(counts, plan.roles["period"], calendar)
+        last = max(memo.decisions["last period"], counts[c.PERIOD][-1])
+        yield from _vanished(counts.filter(_period < last), plan.roles["period"], calendar)
     if plan.shape != "cross-section":
         yield from _quiet_start(counts, plan, calendar)
     name = plan.roles.get("pd", "")
@@ -119,7 +120,7 @@ def warnings(batches: pl.DataFrame, calendar: Calendar, plan: Plan, memo: Memo) 
 
 def _vanished(counts: pl.DataFrame, name: str, calendar: Calendar) -> Iterator[Note]:
     """Forecasts start from the last period, so a cut-off export or a mistyped date shrinks them."""
-    recent = counts[:-1].tail(_RECENT_PERIODS).sort("ended")
+    recent = counts.tail(_RECENT_PERIODS).sort("ended")
     if recent.is_empty():
         return
     period, ended, rows, owed = recent.select(c.PERIOD, "ended", "rows", "owed").row(-1)

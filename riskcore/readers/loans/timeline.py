@@ -1,7 +1,7 @@
 """Placing a table's rows in time: its calendar, and each role's dates and spans."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -287,10 +287,13 @@ def with_period_from_age(table: Table, definitions: Definitions) -> Table:
     )
 
 
-def on_one_date(table: Table, plan: Plan, today: Callable[[], int]) -> Callable[[Table], Table]:
+def on_one_date(
+    table: Table, plan: Plan, history_roles: Mapping[str, str], today: Callable[[], int]
+) -> Callable[[Table], Table]:
     """What gives a period to loans that are only to be scored, such as applications.
 
-    It is the date stated, or else their latest origination, or else the month `today`.
+    It is the date stated, or else their latest origination, or else the month `today`. New loans
+    get their original balance and LTV as current ones, under the names in `history_roles`.
     """
     definitions = plan.definitions
     label = definitions.starts
@@ -305,13 +308,12 @@ def on_one_date(table: Table, plan: Plan, today: Callable[[], int]) -> Callable[
         text, "assumption", table.name, Remedy("starts")
     )
 
-    # A new loan owes what was lent, and a model of a history knows that by these names.
     new = plan.roles.keys().isdisjoint({"origination", "age"})
     as_lent = {
         name: pl.col(plan.roles[f"original_{role}"])
-        for role, name in (("balance", "balance"), ("ltv", "current_ltv"))
-        if new and role not in plan.roles and f"original_{role}" in plan.roles
-        if name not in table.frame.columns
+        for role, name in history_roles.items()
+        if new and role in ("balance", "ltv") and name not in table.frame.columns
+        if role not in plan.roles and f"original_{role}" in plan.roles
     }
 
     def dated(batch: Table) -> Table:
