@@ -97,6 +97,17 @@ def to_allowance(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame({"line": [*totals, "IFRS 9 allowance"], "allowance": amounts})
 
 
+def accounts(portfolio: Portfolio) -> dict[str, pd.DataFrame]:
+    """By title: from the files' loans to those used, and the book's last step."""
+    table = portfolio.quality.accounts_table()
+    last = "The last period" + (", before filters" if portfolio.definitions.filters else "")
+    titles = {"Loans": "From the files to the loans used", "Last period": last}
+    return {
+        titles[str(name)]: lines.drop(columns="account").dropna(axis=1, how="all")
+        for name, lines in table.groupby("account", sort=False)
+    }
+
+
 def covariates(portfolio: Portfolio) -> pd.DataFrame:
     """Each covariate with its way forward in a projection."""
     rows = [(name, way_forward(portfolio, name)) for name in portfolio.covariates]

@@ -113,6 +113,12 @@ def test_freddie_mac_placeholders_and_signs(widths, sign):
     assert not says(portfolio, "differs from its parts")
 
 
+def test_a_freddie_mac_id_may_have_any_quarter_digit():
+    record = {1: "F07Q70000001", 2: 200703, 3: 100000, 4: "0", 6: 359, 11: 6}
+    pair = [file(32, record), file(32, ORIGINATION | {20: record[1]})]
+    assert riskcore.read(pair).layout == "freddie-mac"
+
+
 def test_half_a_pair_asks_for_the_other():
     with pytest.raises(RiskcoreError, match="Load the monthly performance file"):
         riskcore.read(file(32, ORIGINATION))
