@@ -32,7 +32,7 @@ def loans(session: Session) -> None:
     picked = widgets.table(
         table, "Loans in view", key=key, on_select="rerun", selection_mode="single-cell"
     )
-    for row, _ in picked.selection.cells:
+    for row, _ in picked.selection.cells if picked else ():
         st.switch_page("pages/7_Loan.py", query_params={"loan": table["loan"][row]})
     widgets.warnings(session.analysis.carried_notes(with_model=True))
 

@@ -138,6 +138,9 @@ def table(data: pd.DataFrame, name: str, shown: Sequence[str] | None = None, **m
 
     `more` goes to `st.dataframe`, whose selection is the result.
     """
+    if data.empty:
+        st.caption(f"{plain(name)}: there is nothing to list.")
+        return None
     view = data[list(shown or data.columns)].head(_MOST_ROWS_SHOWN).copy()
     config = {}
     for column in view.columns:

@@ -13,7 +13,16 @@ from riskcore.cohorts.tobit import censored_mean, fit_tobit
 from riskcore.compute import Floats, Ints
 from riskcore.data import columns as c
 from riskcore.data.economy import Economy
-from riskcore.messages import Caution, Note, RiskcoreError, check_choice, count, listing, match_name
+from riskcore.messages import (
+    Caution,
+    Note,
+    RiskcoreError,
+    Unsupported,
+    check_choice,
+    count,
+    listing,
+    match_name,
+)
 from riskcore.models.estimation.equation import coefficient_table, solution_notes
 from riskcore.models.estimation.newton import Solution, independent_columns
 from riskcore.models.terms.encoding import INTERCEPT
@@ -176,7 +185,7 @@ def _estimate(
     x = terms.to_numpy()
     rate = rows[RATE].to_numpy()
     if len(rate) < len(names) + _LEAST_SPARE_ROWS or not np.ptp(rate):
-        raise RiskcoreError(
+        raise Unsupported(
             f"{count(len(rate), 'row')} of rates are too few, or too alike, for "
             f"{count(len(names), 'term')}. Use more periods or fewer terms."
         )

@@ -18,9 +18,9 @@ from riskcore.messages import RiskcoreError
 Stated = tuple[str, ...] | None
 """Periods as START..END; None has them found, and an empty tuple says that there are none."""
 
-# The least leap within a quarter: in points of a rate, and in percent of an index of GDP.
+# The smallest move within a quarter that counts as a leap: in points of a rate, and in percent of an index of GDP.
 _LEAST_LEAP = {"unemployment": 3.0, "gdp": 8.0, "gdp index": 5.0}
-_ORDINARY_SHARE = 1 / 3  # of the least leap: the move that still counts
+_ORDINARY_SHARE = 1 / 3  # of that threshold: how much of a leap the model still sees
 _ROBUST_DEVIATIONS = 6
 _NORMAL_MEDIAN = 0.6745  # the median size of a standard normal
 _LASTING_MONTHS = (18, 36)  # between these, a leap that has not passed becomes the new level

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, ndtr, ndtri
 
 from riskcore.compute import Floats, Ints
+from riskcore.data import columns as c
 from riskcore.data.partition import Partition
 from riskcore.data.rows import Rows
 from riskcore.forecast.projection import Projection, Projector, loan_ids
@@ -99,7 +100,9 @@ def capital(
     """
     downturn = pd.concat(projector.book.map(lambda part: _downturn_lgd(projector, part)))
     loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(downturn, on="loan")
-    shift = _shift_to(long_run_rate, loans["pd"].to_numpy())
+    # The long-run rate is that of the loans at risk, so it is their mean that is moved to it.
+    at_risk = ~loans.pop("cured") | projector.portfolio.definitions.reentry
+    shift = _shift_to(long_run_rate, loans["pd"][at_risk if at_risk.any() else ~at_risk].to_numpy())
     loans["long_run_pd"] = long_run_pd(loans["pd"].to_numpy(), shift)
     floor = _floor_for(projector.lgd.mean, loans["downturn_lgd"], loans["exposure"].fillna(0))
     loans["downturn_lgd"] = loans["downturn_lgd"].clip(lower=floor)
@@ -152,7 +155,8 @@ def downturn_lgd(projector: Projector, rows: Rows) -> Floats:
 def _downturn_lgd(projector: Projector, part: Partition) -> pd.DataFrame:
     rows = Rows.history(projector.book, part, part.active_at(projector.origin))
     lgd = downturn_lgd(projector, rows)
-    return pd.DataFrame({"loan": loan_ids(rows), "downturn_lgd": lgd})
+    cured = rows.optional(c.SINCE_CURE) >= 0
+    return pd.DataFrame({"loan": loan_ids(rows), "downturn_lgd": lgd, "cured": cured})
 
 
 def long_run_pd(pds: Floats, shift: float) -> Floats:

@@ -68,7 +68,7 @@ class LossAssumptions:
     def __post_init__(self) -> None:
         check_choice("LGD method", self.lgd_method, LgdMethod)
         check_choice("kind of exposure", self.exposure, Exposure)
-        check_choice("rule for stage 2", self.stage_rule, StageRule)
+        check_choice("test of a significant increase in credit risk", self.stage_rule, StageRule)
         if min(self.probation_months, self.stage_3_months) < 0:
             raise RiskcoreError("Probation cannot be shorter than 0 months; 12 is usual.")
         for name in _FRACTIONS:

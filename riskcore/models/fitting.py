@@ -9,7 +9,17 @@ import pandas as pd
 from riskcore.data.columns import LOAN_AGE, OUTCOMES
 from riskcore.data.dates import read_span
 from riskcore.data.portfolio import Portfolio
-from riskcore.messages import Caution, Note, Progress, Remedy, RiskcoreError, count, listing, silent
+from riskcore.messages import (
+    Caution,
+    Note,
+    Progress,
+    Remedy,
+    RiskcoreError,
+    Unsupported,
+    count,
+    listing,
+    silent,
+)
 from riskcore.models.estimation.equation import missing_terms
 from riskcore.models.families import AUTOMATIC, FAMILIES, STATED, model_class, transition
 from riskcore.models.macro_notes import (
@@ -97,7 +107,7 @@ def _training_data(portfolio: Portfolio, spec: Spec) -> Portfolio:
             )
         portfolio = portfolio.until(last)
     if not 0 < portfolio.defaults < portfolio.rows:
-        raise RiskcoreError(
+        raise Unsupported(
             f"A model needs rows with and without a default; {portfolio.defaults:,} of "
             f"{portfolio.rows:,} rows up to {portfolio.calendar.name(portfolio.periods[-1])} have "
             "one. Check the default definition, or use a longer history."
@@ -190,7 +200,7 @@ def _notes_on_caps(model: Model) -> list[Note]:
         return []
     text = (
         "Values beyond a term's floor or cap count as that limit, in the fit and in forecasts. "
-        f"Floored and capped: {'; '.join(dict.fromkeys(caps))}."
+        f"Winsorised: {'; '.join(dict.fromkeys(caps))}."
     )
     return [Note(text, "method")]
 

@@ -21,6 +21,7 @@ class Footing:
     today: its last value. A path is a change from this: a ratio for an index, else in points.
     way_back: amid an extraordinary leap, the path that the changes were made to instead.
     point: one percentage point of a rate. months: the length of a period.
+    as_levels: with no `today`, the user has said that the path is to be reached as it stands.
     """
 
     role: str = ""
@@ -29,6 +30,7 @@ class Footing:
     point: float | None = None
     months: int | None = None
     way_back: tuple[float, ...] = ()
+    as_levels: bool = False
 
     @classmethod
     def of(cls, known: Economy, name: str, calendar: Calendar, steps: int) -> "Footing":

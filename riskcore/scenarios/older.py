@@ -44,7 +44,13 @@ def check_start(scenario: Scenario, known: Economy) -> None:
     jumps = []
     for given, path in scenario.paths.items():
         footing = scenario.footing.get(given)
-        if footing and footing.today is None and path and (name := footing.series_in(known, given)):
+        if (
+            footing
+            and footing.today is None
+            and not footing.as_levels
+            and path
+            and (name := footing.series_in(known, given))
+        ):
             today = known.series[name].values[0, -1]
             if abs(path[0] - today) > 2 * np.abs(np.diff(path)).max(initial=0):
                 jumps.append(f"{known.title(name)} from {today:.4g} to {path[0]:.4g}")
@@ -60,12 +66,11 @@ def check_start(scenario: Scenario, known: Economy) -> None:
 def answered(scenario: Scenario, paths_are: str) -> Scenario:
     """As changes, a path sets out from a step before its first value."""
     check_choice("meaning of older paths", paths_are, PathsAre)
-    footing = {}
-    for name, each in scenario.footing.items():
-        if each.today is not None or not scenario.paths.get(name):
-            footing[name] = each
-        elif paths_are == "changes":
-            footing[name] = replace(each, today=_before(scenario.paths[name]))
+    footing = dict(scenario.footing)
+    for name, path in scenario.paths.items():
+        if path and name in footing and footing[name].today is None:
+            start = _before(path) if paths_are == "changes" else None
+            footing[name] = replace(footing[name], today=start, as_levels=start is None)
     return replace(scenario, footing=footing)
 
 

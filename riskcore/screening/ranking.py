@@ -202,7 +202,7 @@ def _count_outcomes(
 
     (good, bad), *counts = sum_parts(tally, portfolio.partitions)
     if not good or not bad:
-        raise RiskcoreError(
+        raise Unsupported(
             f"Screening needs loans that default and loans that do not; {bad:,} of {good + bad:,} "
             "observations default. Check the default definition, or load a longer history."
         )

@@ -13,7 +13,15 @@ from riskcore.data.columns import state_name
 from riskcore.data.portfolio import FEW_PARTITIONS, Portfolio
 from riskcore.forecast.experience import experience_at_risk
 from riskcore.forecast.projection import check_horizon
-from riskcore.messages import Note, Progress, RiskcoreError, check_choice, count, silent
+from riskcore.messages import (
+    Note,
+    Progress,
+    RiskcoreError,
+    Unsupported,
+    check_choice,
+    count,
+    silent,
+)
 from riskcore.models.cycle import levels_at
 from riskcore.models.estimation.equation import Z_95
 from riskcore.models.families import STATED
@@ -163,7 +171,7 @@ def _comparable_aics(models: list[Model]) -> list[float]:
 
 
 def _too_little(portfolio: Portfolio, horizon: int) -> RiskcoreError:
-    return RiskcoreError(
+    return Unsupported(
         f"Too little is left to hold out, for a horizon of {portfolio.calendar.span(horizon)}. "
         "Choose a shorter horizon, or load more loans."
     )
