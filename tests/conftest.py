@@ -25,7 +25,7 @@ SLOW = """
     cli/ forecast/test_uncertainty test_released scenarios/test_files test_analysis report/
     readers/test_statements readers/test_export_faults test_speed readers/test_saved_forms
     test_agreement models/test_real_economy validation/test_backtests test_study test_real_panel
-    forecast/test_tables
+    forecast/test_tables test_next_month
 """.split()  # noqa: SIM905
 
 

@@ -128,4 +128,7 @@ def test_one_loan_and_the_cohorts(dashboard, command):
         command("loan")["lifetime_expected_loss"]
     )
     expected = f"12-month PD of {percent(command('cohorts')['pd'])}"
-    assert expected in dashboard.go("Models", "Cohort regression").text
+    assert (
+        expected
+        in dashboard.go("Models", "Cohort regression").set("selectbox", "Scenario", "Slump").text
+    )

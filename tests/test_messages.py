@@ -8,7 +8,15 @@ from pathlib import Path
 import pytest
 
 from riskcore.cli.output import with_flag
-from riskcore.messages import Caution, Note, Remedy, note_from, parse_number
+from riskcore.messages import (
+    Caution,
+    Note,
+    Remedy,
+    RiskcoreError,
+    note_from,
+    parse_number,
+    parse_numbers,
+)
 from tests.builders import random_loans
 
 ROOT = Path(__file__).parents[1]
@@ -61,3 +69,26 @@ def test_every_note_is_given_a_kind():
 
 def test_a_minus_sign_pasted_from_a_paper_is_read():
     assert parse_number("\N{MINUS SIGN}3.25", "The intercept") == -3.25
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("50,000 100,000", (50_000, 100_000)),
+        ("50,000, 100,000", (50_000, 100_000)),
+        ("50,000", (50_000,)),
+        ("620,680", (620, 680)),
+        ("250k 1.5M", (250_000, 1_500_000)),
+        ("70% 80%", (70, 80)),
+        ("\N{MINUS SIGN}1,200.5; 3", (-1200.5, 3)),
+        ("30,5 42,5", None),
+        ("50,000,100", (50_000_100,)),
+        ("nan", None),
+    ],
+)
+def test_numbers_are_read_as_the_pages_print_them_or_asked_about(text, numbers):
+    if numbers:
+        assert parse_numbers(text, "Edges") == numbers
+    else:
+        with pytest.raises(RiskcoreError, match="is not one number"):
+            parse_numbers(text, "Edges")

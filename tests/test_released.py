@@ -127,6 +127,11 @@ def test_a_later_study_keeps_its_choices_and_its_figures(version, as_released):
     study = Study.from_json(Study.load(folder / "auto.json").to_json())
     now = json.loads(study.to_json())
     assert then["version"] == version
+    if then.get(
+        "results"
+    ):  # its scenarios gain their start, and the checksum of its choices follows
+        assert study.results.choices == study.checksum
+        del then["results"]["choices"]
     assert all(holds(now[key], then[key]) for key in then.keys() - {"version", "product", "fitted"})
     analysis = riskcore.Analysis(riskcore.read(VERSION_1 / "simulated"), study)
     result = analysis.projection(study.scenario)

@@ -18,7 +18,7 @@ from riskcore.messages import RiskcoreError
 Stated = tuple[str, ...] | None
 """Periods as START..END; None has them found, and an empty tuple says that there are none."""
 
-# The smallest move within a quarter that counts as a leap: in points of a rate, and in percent of an index of GDP.
+# The smallest leap within a quarter: in points of a rate, and in percent of an index of GDP.
 _LEAST_LEAP = {"unemployment": 3.0, "gdp": 8.0, "gdp index": 5.0}
 _ORDINARY_SHARE = 1 / 3  # of that threshold: how much of a leap the model still sees
 _ROBUST_DEVIATIONS = 6

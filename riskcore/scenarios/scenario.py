@@ -194,8 +194,8 @@ class Scenario:
             )
         ordered = tuple(shock for _, shock in sorted(shocks, key=lambda each: each[0]))
         placed = replace(self, paths=paths, shocks=ordered, footing=footing, source=None)
-        if not self.source:
-            return placed
+        if not self.source or placed._digest == self._digest:
+            return replace(placed, source=self.source)
         return replace(placed, source=(self.source[0], 0 if self.changed_from else placed._digest))
 
     def left_out(self, economy: Economy) -> list[Note]:

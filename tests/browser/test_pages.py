@@ -102,7 +102,7 @@ def test_supervisors_files_go_to_the_table_by_year_the_report_and_a_review(
     go(page, "Scenarios")
     names = []
     for file in files:
-        unfold(page, "Scenario file")
+        unfold(page, "A supervisor's file")
         upload(page, real_data / "macro" / file, "Scenario file")
         assert errors(page) == []
         assert "Unemployment rises from" in text(page).replace("unemp", "Unemp")

@@ -227,7 +227,9 @@ def test_a_saved_study_keeps_each_scenarios_key_figures_and_the_books_totals(slu
     calm, slump = book(), book(jobless=10)
     allowance = (0.75 * calm["allowance"] + 0.25 * slump["allowance"]).sum()
     assets = risk_weight(long_run(active()["pd"])) @ active()["balance"]
-    assert results.totals == pytest.approx(
+    totals = dict(results.totals)
+    assert sum(totals.pop(f"stage_{stage}") for stage in (1, 2, 3)) == pytest.approx(allowance)
+    assert totals == pytest.approx(
         {
             "loans": 11,
             "exposure": calm["balance"].sum(),

@@ -6,18 +6,19 @@ import riskcore
 from pages.parts.shell import PAGES
 from riskcore import BacktestPlan, Spec, Study, View
 from riskcore.models.families import FAMILIES
+from riskcore.report.formats import money, percent
 from tests.builders import random_loans
 from tests.conftest import REFERENCE, SIMULATED
 from tests.pages.driver import TAB_KEYS, Dashboard
 
 ANSWERS = {
-    "Overview": "active loans have a 12-month PD",
+    "Overview": "have a 12-month PD",
     "Data": "prepayments.",
     "Explore": "Risk is most concentrated",
     "Screening": "The strongest",
     "Models": "It drives every other page",
-    "Hazard curves": "had defaulted",
-    "Backtests": "complete windows",
+    "Hazard curves": "The default hazard averages",
+    "Backtests": "last year's rate",
     "Scenarios": "takes the 12-month PD",
     "Provisions": "It weighs Baseline 100%",
     "Loan": "lifetime PD",
@@ -41,7 +42,7 @@ def dashboard(request, tmp_path_factory):
 
 @pytest.mark.parametrize("title", PAGES)
 def test_a_page_gives_its_answer_and_every_tab_draws(dashboard, title):
-    page = dashboard.go(title)
+    page = dashboard.go(title, "Comparison" if title == "Models" else None)
     assert page.errors == []
     assert ANSWERS[title] in page.text
     for tab in page.tabs[1:] if title in TAB_KEYS else ():
@@ -119,10 +120,12 @@ def test_every_family_can_be_picked(monkeypatch, tmp_path):
     Study(spec=Spec(covariates=("score",), baseline="log")).save(tmp_path / "study.json")
     files = {"files": [REFERENCE / "panel.csv"], "study": tmp_path / "study.json"}
     page = Dashboard(monkeypatch, **files).go("Models", "Estimates")
+    offered = page.widget("selectbox", "Model").options
     for name, family in FAMILIES.items():
-        page.set("selectbox", "Model", name)
-        assert page.errors == [], name
-        assert ("needs each loan's arrears" if family.by_state else family.title) in page.text
+        assert (family.title in offered) != family.by_state  # the file has no arrears
+        if not family.by_state:
+            assert page.set("selectbox", "Model", name).errors == [], name
+            assert f"{family.title}, with" in page.text
 
 
 def test_a_warning_about_the_data_is_on_every_page_once(monkeypatch, tmp_path):
@@ -164,22 +167,42 @@ def test_every_viewed_page_and_tab_draws_under_a_view(monkeypatch, tmp_path, vie
         f"These figures are for the view: {view}"
         in page.go("Report", None, "Each section's answer, and the script").text
     )
-    assert "View:" not in page.go("Models", "Estimates").text
+    assert "rules do not apply on this page" in page.go("Models", "Estimates").text
 
 
 def test_a_weight_moves_the_allowance_and_is_named_at_the_top(monkeypatch):
     page = Dashboard(monkeypatch, files=[SIMULATED]).go("Provisions", "Stages today")
     calm = page.table("coverage")["allowance"].sum()
-    page.set("number_input", "Weight of Baseline", 70.0).set(
-        "number_input", "Weight of Severe", 30.0
-    )
-    assert "It weighs Baseline 70%, Severe 30%." in page.text
+
+    def weigh(**weights):
+        for name, weight in weights.items():
+            page.widget("number_input", f"Weight of {name} (%)").set_value(weight)
+        return page.press("Apply the weights")
+
+    assert "It weighs Baseline 70%, Severe 30%." in weigh(Baseline=70.0, Severe=30.0).text
     assert page.table("coverage")["allowance"].sum() > 1.2 * calm
     page.set("selectbox", "Add a scenario", "Mild")
-    assert page.widget("number_input", "Weight of Mild").value == 0
-    page.set("number_input", "Weight of Baseline", 0.0).set("number_input", "Weight of Severe", 0.0)
-    assert "add up to zero" in page.errors[0]
-    assert page.set("number_input", "Weight of Mild", 5.0).errors == []
+    assert page.widget("number_input", "Weight of Mild (%)").value == 0
+    assert "add up to 210%" in weigh(Baseline=100.0, Severe=60.0, Mild=50.0).errors[0]
+    assert "It weighs Baseline 70%, Severe 30%." in page.text
+    assert weigh(Baseline=50.0, Severe=30.0, Mild=20.0).errors == []
+
+
+def test_a_family_is_adopted_from_its_row_and_that_is_undone(monkeypatch, tmp_path):
+    study = Study(spec=Spec(covariates=("credit_score", "current_ltv"), baseline="log"))
+    study.save(tmp_path / "study.json")
+    page = Dashboard(monkeypatch, files=[SIMULATED], study=tmp_path / "study.json").go("Models")
+    portfolio = riskcore.read(SIMULATED)
+    cox = riskcore.fit(portfolio, study.spec, family="cox")
+    stressed = riskcore.project(cox, portfolio, riskcore.preset("Severe", portfolio))
+    cells = page.text.splitlines()
+    terms, _, _, pd, loss = cells[cells.index("Cox") + 1 :][:5]
+    assert (terms, loss) == (str(cox.parameters), money(stressed.lifetime_expected_loss))
+    assert pd == percent(riskcore.project(cox, portfolio).pd)
+    page.app.button(key="use Cox").click()
+    assert "Cox (in use)" in page.run().text
+    assert "Logit (in use)" in page.press("Undo the change to the model").text
+    assert not [each for each in page.app.button if each.label.startswith("Undo")]
 
 
 def test_coefficients_are_typed_into_a_model(monkeypatch):

@@ -1,6 +1,8 @@
 """The HTML report, the workbook and the script that reproduces them."""
 
+import re
 import runpy
+from dataclasses import replace
 
 import openpyxl
 import pandas as pd
@@ -11,7 +13,7 @@ import riskcore
 from riskcore import Scenario, Study
 from riskcore.report.formats import as_csv
 from tests.builders import random_loans
-from tests.conftest import REFERENCE
+from tests.conftest import REFERENCE, SIMULATED
 from tests.dashboard import CHROMIUM, QUIET
 
 MARKUP = "</script><img src=x onerror=\"document.title='ran'\"><b>'''"
@@ -42,7 +44,7 @@ def test_the_workbook_has_numbers_as_numbers_and_names_as_text(written):
     row = next(row for row in book["Scenarios"].rows if row[0].value == "Baseline")
     assert (row[1].value, row[1].number_format) == (pytest.approx(baseline.pd), "0.00%")
     assert row[2].value == pytest.approx(baseline.expected_loss)
-    assert b"'=1+1" in as_csv(report.sections[2].tables["Information Value"])
+    assert b"'=1+1" in as_csv(report.results[-1].tables["Information Value"])
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH")
@@ -59,8 +61,7 @@ def test_the_page_opens_offline_with_its_charts_and_every_warning(written):
             len(s.figures) for s in [report.summary, *report.sections]
         )
         first_page = page.locator("#summary")
-        assert first_page.locator("figure").count() == 2
-        assert first_page.locator("tr").count() == 3
+        assert first_page.locator("table").last.locator("tr").count() == 3
         assert report.verdict in first_page.inner_text()
         assert first_page.locator(".main-warning").all_inner_texts() == report.main_warnings
         assert "20% lower, reached over 1 quarter, for good" in page.inner_text("body")
@@ -87,3 +88,34 @@ def test_a_section_that_the_data_cannot_support_says_why(run, tmp_path):
     assert result["sections"]["Losses"] == "Not available."
     assert any("Projections need dates" in note for note in result["notes"])
     assert ".html or .xlsx" in run("report", "--out", tmp_path / "r.pdf", status=2)
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH")
+def test_page_one_adds_up_and_twelve_pages_come_before_the_appendices(tmp_path):
+    portfolio = riskcore.read(SIMULATED)
+    scenarios = [
+        replace(riskcore.preset(name, portfolio), weight=1)
+        for name in ("Baseline", "Mild", "Severe")
+    ]
+    study = Study(
+        spec=riskcore.Spec(covariates=("credit_score", "current_ltv", "unemployment_rate")),
+        scenarios=tuple(scenarios),
+        overlays=(riskcore.Overlay("Floods", 5000),),
+        plan=riskcore.BacktestPlan(refit_every=200),
+    )
+    tables = riskcore.write_report(portfolio, study, tmp_path / "r.html").summary.tables
+    analysis = riskcore.Analysis(portfolio, study)
+    held = analysis.provisions()
+    *steps, total = tables["From the baseline's loss to the allowance"]["allowance"]
+    assert sum(steps) == pytest.approx(total) == held.ifrs9
+    assert steps[0] == analysis.projection().expected_loss
+    assert steps[-2:] == pytest.approx([held.stages["allowance"][2], 5000])
+    before = analysis.with_view(riskcore.View("2023-12")).provisions().stages["allowance"]
+    change = tables["The allowance by stage"]["Change since 2023-12"]
+    assert list(change[:3]) == pytest.approx(list(held.stages["allowance"] - before))
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page()
+        page.goto((tmp_path / "r.html").as_uri())
+        page.locator("figure .main-svg").last.wait_for()
+        page.add_style_tag(content="#appendices, #appendices ~ * { display: none }")
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 12

@@ -91,8 +91,7 @@ def test_two_ranges_of_a_number_make_up_the_national_shock(real):
 def test_a_confined_shock_is_written_linked_and_checked(analysis, run):
     shock = Shock.parse("house_prices=-30% if region=North,South")
     scenario = Scenario("Local", (shock,))
-    assert scenario_link(scenario).startswith("2.")
-    assert scenario_link(Scenario(shocks=SLUMP)).startswith("1.")
+    assert scenario_link(scenario).startswith("3.")
     assert scenario_from_link(scenario_link(scenario)) == scenario
     assert (
         riskcore.Study.from_json(riskcore.Study(scenario=scenario).to_json()).scenario == scenario

@@ -25,7 +25,7 @@ def use(session: Session, scenario: Scenario) -> None:
     kept = (Scenario(), scenario, *session.study.scenarios, *session.unsaved)
     if left and not _is_preset(left) and all(left.canonical != each.canonical for each in kept):
         session.unsaved = (*session.unsaved, left)
-    session.unsaved = tuple(each for each in session.unsaved if each is not scenario)
+    session.unsaved = tuple(each for each in session.unsaved if each != scenario)
     session.replace_study(replace(session.study, scenario=scenario))
 
 

@@ -27,7 +27,9 @@ def of_scenarios(severities: Sequence[float]) -> list[str]:
     """Blue for the first, which is the baseline; red for the harshest other, and green last."""
     others = sorted(range(1, len(severities)), key=lambda place: -severities[place])
     shades = (RED, ORANGE, PALETTE[4], GREY, SKY, PALETTE[7], GREEN)
-    return [BLUE, *(shades[others.index(place) % len(shades)] for place in sorted(others))]
+    return [BLUE, *(shades[others.index(place) % len(shades)] for place in sorted(others))][
+        : len(severities)
+    ]
 
 
 def chart(x: str, y: str, y_format: str = "", height: int = 340, zero: bool = True) -> go.Figure:
