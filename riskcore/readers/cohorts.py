@@ -51,8 +51,13 @@ _COHORT_NAME = re.compile(r"cohort|segment|band")
 
 
 def holds_rates(table: Table, definitions: Definitions | None = None) -> bool:
-    """Whether a table has a default rate, or counts of both defaults and loans."""
-    named = _outcome_columns(_as_long(table), definitions or Definitions())
+    """Whether a table has a default rate or counts of defaults and loans, or is said to."""
+    definitions = definitions or Definitions()
+    stated = not definitions.roles.keys().isdisjoint(_MEANINGS.values())
+    return stated or _give_rates(_outcome_columns(_as_long(table), definitions))
+
+
+def _give_rates(named: dict[str, str]) -> bool:
     return RATE in named or {_DEFAULTS, LOANS} <= named.keys()
 
 
@@ -73,7 +78,8 @@ def _cohorts(tables: list[Table], macro: list[Table], definitions: Definitions) 
     tables, lines = chosen_sheets(tables, definitions.select, "rates")
     table = without_missing(_as_long(tables[0]), definitions)
     table = plain_cells(table, definitions)
-    if not holds_rates(table, definitions):
+    named = _outcome_columns(table, definitions)
+    if not _give_rates(named):
         numeric = [name for name in table.frame.columns[1:] if is_numeric(table.frame[name])]
         raise RiskcoreError(
             f"{table.name} has no column named 'default_rate', nor 'defaults' and 'loans'. "
@@ -83,7 +89,6 @@ def _cohorts(tables: list[Table], macro: list[Table], definitions: Definitions) 
         )
     frame = table.frame
     notes = list(table.notes)
-    named = _outcome_columns(table, definitions)
     if RATE in named and not re.fullmatch(_SURELY_A_FLOW, plain_name(named[RATE])):
         notes.append(Caution(f"'{named[RATE]}' is taken as a default rate. {_STOCK}", "reading"))
     period = period_column(table, definitions.roles.get("period"))

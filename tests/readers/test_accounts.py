@@ -133,14 +133,16 @@ def test_a_row_only_at_each_change_is_asked_about_and_can_hold():
     assert riskcore.read(only_changes(BOOK), gaps="skip").rows == len(only_changes(BOOK))
 
 
-@pytest.mark.parametrize("codes", [("1", "2"), ("100", "450")])
-def test_a_lenders_own_codes_are_asked_about(codes):
-    rows = LAST[["score"]].assign(status=np.array(codes)[LAST["default"]])
+@pytest.mark.parametrize(
+    ("codes", "role"), [("12", "event"), ("12", "default"), (("100", "450"), "event")]
+)
+def test_a_lenders_own_codes_are_asked_about(codes, role):
+    rows = LAST[["score"]].assign(status=np.array(list(codes))[LAST["default"]])
     with pytest.raises(Question) as asked:
-        riskcore.read(rows)
+        riskcore.read(rows, roles={role: "status"})
     assert sorted(asked.value.keys) == list(codes)
     stated = dict(zip(codes, ["current", "default"], strict=True))
-    assert riskcore.read(rows, statuses=stated).defaults == DEFAULTS
+    assert riskcore.read(rows, roles={role: "status"}, statuses=stated).defaults == DEFAULTS
 
 
 def test_the_accounts_catch_codes_that_are_read_as_days(monkeypatch):

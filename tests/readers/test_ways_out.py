@@ -17,7 +17,7 @@ from riskcore.data import columns as c
 from riskcore.messages import Question
 from riskcore.readers.coefficients import coefficients_from
 from riskcore.readers.portfolios import read_economy
-from tests.builders import all_rows, says
+from tests.builders import all_rows, random_loans, says
 from tests.readers.test_accounts import BOOK, CLEAN, LAST, counts
 
 
@@ -132,6 +132,10 @@ def stray(column, cell):
 
 REFUSALS = {  # a file, and the answer to put in place of its remedy's placeholder
     "stray date": (stray("period", "soon"), ""),
+    "stray number": (
+        random_loans(300).assign(period=lambda r: r["period"].mask(r.index == 3, 99999)),
+        "",
+    ),
     "stray outcome": (stray("default", "maybe"), "unknown"),
     "date format": (dated("m%my%y"), "m%my%y"),
     "six digits": (dated("%y%m%d"), "%y%m%d"),

@@ -13,7 +13,7 @@ from riskcore.data.definitions import Definitions
 from riskcore.data.reading import Decided
 from riskcore.messages import Caution, Note, Remedy, RiskcoreError, count
 from riskcore.readers.formats import Table
-from riskcore.readers.formats.cells import as_numbers, holds_numbers
+from riskcore.readers.formats.cells import as_numbers, as_text, holds_numbers
 from riskcore.readers.formats.dates import Dates, read_dates, unit_in_name
 from riskcore.readers.formats.missing import without_missing
 from riskcore.readers.loans.batches import Memo
@@ -174,11 +174,14 @@ class Timeline:
             and role not in ("maturity", "interest_only", "first_reset")
             and known[-1] - known[0] > _MOST_PERIODS
         ):
+            middle = known[len(known) // 2]
+            stray = known[-1] if known[-1] - middle > middle - known[0] else known[0]
+            cell = as_text(self.table.frame[self.roles[role]].filter(periods == stray))[0]
             raise RiskcoreError(
                 f"{where} runs from {self.written.label(known[0])} to "
                 f"{self.written.label(known[-1])}, which no loan history does. Correct the stray "
-                "value, write periods as dates, or read the file without this role.",
-                Remedy("role", f"{role}="),
+                "value, or say that it stands for missing.",
+                Remedy("missing", f"{self.roles[role]}={cell}"),
             )
         return periods
 

@@ -1,6 +1,7 @@
 """Putting macro series on a portfolio's calendar, without looking ahead."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -136,8 +137,9 @@ def _with_roles(
     files = {each.name: each.source for each in found}
     for file, labelled in {each.source: each.labelled for each in found}.items():
         own = [name for name in names if files[name] == file]
-        foreign = set(own) - set(of_one_country(file, own, definitions, labelled, lines))
-        names = [name for name in names if name not in foreign]
+        with suppress(RiskcoreError):  # the country that is stated may be another file's
+            foreign = set(own) - set(of_one_country(file, own, definitions, labelled, lines))
+            names = [name for name in names if name not in foreign]
     roles = match_roles(MACRO_ROLES, names, chosen, fits)
     for role, name in roles.items():
         alike = [n for n in names if (files[n], series[n].by) == (files[name], series[name].by)]

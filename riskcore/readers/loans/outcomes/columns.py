@@ -159,7 +159,7 @@ class _OutcomeColumn:
             lambda: _event_coding(self.name, self.words.values(), self.name in memo.units),
         )
         # Codes from 1 up, with no 0 or blank for "no event", are the lender's own.
-        self.own_codes = self.coding == "event code" and memo.once(
+        self.own_codes = self.coding in ("event code", "default flag") and memo.once(
             ("own codes", self.name),
             lambda: (
                 {"1", "2"} <= set(every_word.values())
