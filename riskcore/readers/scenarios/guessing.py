@@ -75,7 +75,7 @@ def units_of(
 
     It is `moved` if its dates do not follow the data's. `of_file` are all the file's columns.
     """
-    federal = named and of_file >= set(_FEDERAL_RESERVE)
+    federal = named and not of_file.isdisjoint(_FEDERAL_RESERVE)
     in_fractions = any(
         target.role == "unemployment" and _rate_scale(columns[name], target) == "fraction"
         for name, target in targets.items()
