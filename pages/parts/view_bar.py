@@ -55,18 +55,16 @@ def view_bar(session: Session, date_only: bool = False) -> None:
     view = session.study.view
     _write_address(view)
     if date_only:
-        if view.as_of is not None:
-            st.caption(widgets.plain(f"View: as of {view.as_of}. Change it on Explore."))
         return
     row = st.container(horizontal=True, vertical_alignment="center", gap="small")
     controls = row.popover("Change the view", icon=":material/tune:", key="view", on_change="rerun")
     if view != View():
         row.button("Clear the view", on_click=show, args=(session, View()), type="tertiary")
-    try:
-        name = book_words.view_summary(session.analysis) if view != View() else "all loans"
-    except Unsupported:
-        name = str(view)
-    row.markdown(f"View: {widgets.plain(name)}", width="content")
+        try:
+            name = book_words.view_summary(session.analysis)
+        except Unsupported:
+            name = str(view)
+        row.markdown(f"View: {widgets.plain(name)}", width="content")
     if controls.open:
         with controls, st.container(width=420), widgets.guarded():
             _controls(session)

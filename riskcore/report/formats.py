@@ -216,10 +216,13 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
         if pd.api.types.infer_dtype(values) == "string":
             return "Step" if name == "step" else label, None
         return label, style
-    if name.startswith("PD at "):
-        return name, PERCENT
+    if name.startswith(("PD at ", "Change since ")):
+        return name, PERCENT if name.startswith("PD") else COUNT
     label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")
     label = (label[:1].upper() + label[1:]).replace("kaplan meier", "Kaplan-Meier")
+    label = re.sub(
+        r"\b(ltv|dti|pd|lgd)\b", lambda word: word[0].upper(), label, flags=re.IGNORECASE
+    )
     if values.dtype.kind not in "iuf" or name in ("period", "origin", "trained_until"):
         return label, None
     styles = (style for word, style in _STYLE_BY_WORD.items() if word in name.split("_"))

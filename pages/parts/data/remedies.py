@@ -1,6 +1,7 @@
 """The control that stands beside a warning or an error, and puts it right."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -8,8 +9,10 @@ import streamlit as st
 from pages.parts.session import Session
 from pages.parts.widgets import guarded, pick, plain
 from riskcore import Definitions
+from riskcore.carrying import from_its_date
 from riskcore.data.definitions import ANSWERS
 from riskcore.messages import Question, Remedy
+from riskcore.scenarios.older import answered
 
 STATUS_OPTIONS = ("current", "default", "prepaid", "removed", "unknown", "30", "60", "90", "120")
 
@@ -54,6 +57,12 @@ def control(session: Session, remedy: Remedy, key: str) -> None:
     key = session.key(key)
     if setting == "refit":
         st.button("Refit to this data", key, on_click=session.choose, kwargs={"fitted": None})
+    elif setting == "older-paths":
+        for answer in remedy.value.split("|"):
+            study = session.study.with_scenarios(partial(answered, paths_are=answer))
+            placed = (from_its_date(study, session.portfolio),)
+            label = f"Take its paths as {answer}"
+            st.button(label, f"{key} {answer}", on_click=session.replace_study, args=placed)
     elif (
         setting in _CONTROLS
         and (remedy.value or "{}" not in _CONTROLS[setting][1])

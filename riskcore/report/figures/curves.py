@@ -14,8 +14,8 @@ from riskcore.report.formats import value_name
 from riskcore.validation.curves import well_observed
 
 MEASURES = {
-    "cumulative_default": "Cumulative default",
     "hazard": "Default hazard",
+    "cumulative_default": "Cumulative default",
     "survival": "Survival",
     "kaplan_meier": "Kaplan-Meier",
     "prepayment_hazard": "Prepayment hazard",
@@ -70,6 +70,11 @@ def curves(
                 showlegend=not several,
                 **group,
             )
+    if per_period:
+        # The points and bands of the last few loans would flatten everything else.
+        most = table.groupby("segment")["at_risk"].transform("max")
+        busy = table[table["at_risk"] >= most / 10].filter([f"{measure}_high", fitted])
+        figure.update_yaxes(range=[0, busy.quantile(0.98).max() or 0.01])
     return figure
 
 
