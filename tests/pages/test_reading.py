@@ -84,7 +84,7 @@ def test_next_months_file_keeps_the_choices_that_it_has_columns_for(page, tmp_pa
 
 def test_a_scenario_file_is_asked_about_shown_and_read_again(page, tmp_path):
     table = pd.DataFrame({"quarter": ["2024Q1", "2024Q2"], "HPI": [50, 45], "Oil": [80, 60]})
-    page.go("Scenarios", None, "Scenario file")
+    page.go("Scenarios", None, "A supervisor's file")
     page.upload("Scenario file", saved(table, tmp_path / "theirs.csv"))
     assert "base is in doubt" in page.errors[0]
     page.widget("selectbox", "Unit of 'HPI'").set_value("rebased")
