@@ -91,6 +91,7 @@ def pending(session: Session, upload: Pending) -> None:
 def draw(session: Session) -> None:
     """The upload boxes, the files as they were understood, and the forms that change that."""
     uploads.uploads(session)
+    uploads.question(session)
     if session.pending:
         pending(session, session.pending)
         return
@@ -117,7 +118,9 @@ def draw(session: Session) -> None:
     }
     for name in widgets.open_tab(list(sections), "data_tab"):
         sections[name](session)
-    st.button("Start again", on_click=session.restart, help="Forget uploads and choices.")
+    if st.button("Start again", help="Forget uploads and choices."):
+        session.replace_book("the starting data", Session.restart)
+        st.rerun()
 
 
 page("Data", draw)

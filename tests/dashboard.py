@@ -26,8 +26,8 @@ ANSWERS = {
     "Explore": "Risk is most concentrated",
     "Screening": "The strongest",
     "Models": "It drives every other page",
-    "Hazard curves": "had defaulted",
-    "Backtests": "complete windows",
+    "Hazard curves": "The default hazard averages",
+    "Backtests": "last year's rate",
     "Scenarios": "takes the 12-month PD",
     "Provisions": "impairment over 3 years",
     "Loan": "lifetime PD",
@@ -144,10 +144,30 @@ def go(page, title):
     expect(page.locator("h1")).to_have_text(title)
 
 
-def upload(page, files, label="Loan files"):
+def upload(page, files, label="Loan files", replacing=True):
     box = page.get_by_test_id("stFileUploader").filter(has_text=label)
     with rerun(page):
         box.locator("input[type=file]").set_input_files(files)
+    if replacing:
+        agree(page)
+
+
+def agree(page):
+    """To replace the loaded book, if the page asks."""
+    if page.get_by_role("button", name="Replace it").count():
+        press(page, "Replace it")
+
+
+def start_again(page):
+    press(page, "Start again")
+    agree(page)
+
+
+def models(page, tab):
+    """Straight to a tab of Models, without waiting for every family to be fitted."""
+    page.get_by_test_id("stSidebar").get_by_role("link", name="Models").click()
+    with rerun(page):
+        page.get_by_role("tab", name=tab).click()
 
 
 def choose(page, label, option):

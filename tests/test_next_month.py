@@ -81,6 +81,19 @@ def test_capital_and_the_allowance_do_not_depend_on_the_files_length(files):
     assert [note for note in last.provisions().notes if note.subject == "cured loans"]
 
 
+def test_series_that_end_a_quarter_early_are_carried_forward_by_the_baseline(files):
+    study = Study.load(files / "study.json")
+    macro = pd.read_csv(SIMULATED / "macro.csv")[:-3]
+    late = riskcore.read(files / "last.parquet", macro, definitions=study.definitions)
+    notes = [note for note in late.notes if "carries it forward" in note]
+    assert notes and not any(isinstance(note, Caution) for note in notes)
+    then = later(files).with_view(riskcore.View("2024-09")).projection().macro.head(3)
+    carried = late.economy.table(late.periods[-1] - 2, late.periods[-1])
+    assert carried[then.columns].to_numpy() == pytest.approx(then.to_numpy())
+    on_time = later(files, "last").projection().pd
+    assert Analysis(late, study).projection().pd == pytest.approx(on_time, rel=0.1)
+
+
 def test_a_saved_scenario_is_the_same_shock_from_the_new_date(files):
     analysis = later(files)
     saved, fresh = analysis.study.scenarios[1], riskcore.preset("Severe", analysis.portfolio)

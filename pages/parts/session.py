@@ -1,7 +1,7 @@
 """A visitor's data and choices."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -135,6 +135,7 @@ class Session:
     to_review: bool = False  # whether one has just come, and the Review page is next
     unsaved: tuple[Scenario, ...] = ()  # that were being worked on when another was loaded
     earlier: Analysis | None = None  # of an earlier file, from which the allowance has moved
+    asked: "tuple[str, Callable[[Session], None]] | None" = None  # a question, and what yes does
     steps: tuple[Step, ...] = ()  # that can be undone; the last is the work in hand
     picked: dict[str, Any] = field(default_factory=dict)  # in boxes, by their keys
     under: str = ""  # the scenario of the page's figures, in words
@@ -239,6 +240,13 @@ class Session:
         loaded = self.data.files.sources.get("macro", ())
         self.macro_files = {name: file for name, file in self.macro_files.items() if name in loaded}
         self.replace_study(self.study)
+
+    def replace_book(self, by: str, work: "Callable[[Session], None]") -> None:
+        """At once if the visitor has loaded nothing; otherwise after a question."""
+        if self.data.shared or not self.data.files.sources.get("loans"):
+            work(self)
+        else:
+            self.asked = (f"Replace {self.portfolio.name} with {by}?", work)
 
     def restart(self) -> None:
         """Forget all uploads and choices."""

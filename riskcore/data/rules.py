@@ -50,7 +50,12 @@ class Rule:
             )
         quoted, bare, relation, rest = match.groups()
         try:
+            # A limit is one number, so a comma in it can only part thousands.
             values = next(csv.reader([rest], skipinitialspace=True))
+            if relation[0] != "=" and re.fullmatch(
+                r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", rest.strip()
+            ):
+                values = ["".join(values)]
         except csv.Error:
             values = [rest]
         column = bare or quoted.replace('""', '"')

@@ -44,5 +44,9 @@ def parse_coefficients(pairs: list[tuple[str, str]]) -> dict[str, float]:
                 f"The term '{term}' comes twice. Give the one equation for default, with each "
                 "term once."
             )
+        if "," in value:  # in a coefficient, 1,234 may as well have a decimal comma
+            raise RiskcoreError(
+                f"'{value}' for '{term}' is not one number. Write it with no comma."
+            )
         found[term.strip()] = parse_number(value, f"The coefficient of '{term}'")
     return found

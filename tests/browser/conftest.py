@@ -9,7 +9,16 @@ from playwright.sync_api import sync_playwright
 
 from riskcore import Study
 from riskcore.validation.plan import BacktestPlan
-from tests.dashboard import CHROMIUM, QUIET, go, open_tab, press, serve, settle, watched
+from tests.dashboard import (
+    CHROMIUM,
+    QUIET,
+    go,
+    open_tab,
+    serve,
+    settle,
+    start_again,
+    watched,
+)
 
 
 @pytest.fixture(scope="package")
@@ -94,6 +103,6 @@ def regular(browser, address, all_requests):
 def page(regular, requests):
     """The Data page, started again. Loading the dashboard afresh takes a browser some seconds."""
     go(regular, "Data")
-    press(regular, "Start again")
+    start_again(regular)
     open_tab(regular, "Reading")
     return regular

@@ -13,15 +13,18 @@ from tests.dashboard import (
     errors,
     go,
     headlines,
+    models,
     open_tab,
     press,
     rerun,
     settle,
+    start_again,
     text,
     unfold,
     upload,
     watched,
 )
+from tests.test_properties import Shape, generate
 
 
 @pytest.fixture
@@ -97,12 +100,12 @@ def test_a_saved_study_scores_other_loans(page, tmp_path):
         download(page, label, tmp_path)
     assert "Default risk: 0.csv" in (tmp_path / "report.html").read_text()
     go(page, "Data")
-    press(page, "Start again")
+    start_again(page)
     upload(page, tmp_path / "1.csv")
     open_tab(page, "Study")
     upload(page, tmp_path / "study.json", "Open a study")
-    go(page, "Models")
-    assert "data differs" in text(page)
+    models(page, "Estimates")
+    assert "as saved with 0.csv" in text(page)
     assert f"{len(random_loans(seed=0)):,} rows with" in text(page)
     press(page, "Refit to this data")
     assert f"{len(random_loans(seed=1)):,} rows with" in text(page)
@@ -127,7 +130,7 @@ def test_macro_files_add_up_across_a_page_switch(page, loans, tmp_path):
 
 def test_a_choice_can_be_undone_after_a_page_switch(page, loans):
     upload(page, loans)
-    go(page, "Models")
+    models(page, "Estimates")
     unfold(page, "Settings")
     at_first, lag = answer(page), page.get_by_label("Macro lag").first
     with rerun(page):
@@ -137,7 +140,7 @@ def test_a_choice_can_be_undone_after_a_page_switch(page, loans):
         lag.fill("2")
         lag.press("Enter")
     go(page, "Data")
-    go(page, "Models")
+    models(page, "Estimates")
     unfold(page, "Settings")
     expect(lag).to_have_value("2")
     expect(page.get_by_role("combobox", name="Selection")).to_have_value("Automatic")
@@ -168,9 +171,52 @@ def test_a_link_for_other_data_waits_for_it(visit, tmp_path):
     rows.assign(jobless=4 + rows["period"] % 5).to_csv(tmp_path / "loans.csv", index=False)
     link = scenario_link(Scenario("Theirs", (Shock("jobless", 2),)))
     page = visit(f"Scenarios?scenario={link}")
-    assert "made for other data" in text(page)
+    assert "not in use yet" in text(page)
     assert "Theirs: jobless: 2 higher" in text(page)
     go(page, "Data")
     upload(page, tmp_path / "loans.csv")
     go(page, "Scenarios")
     expect(page.get_by_role("combobox", name="Start from")).to_have_value("Theirs")
+
+
+def test_each_kind_of_loss_is_undone_and_three_weights_are_typed_at_once(page, tmp_path):
+    rows, macro = generate(Shape(), 0)
+    rows.to_csv(tmp_path / "first.csv", index=False)
+    macro.to_csv(tmp_path / "macro.csv", index=False)
+    random_loans().to_csv(tmp_path / "second.csv", index=False)
+    upload(page, tmp_path / "first.csv")
+    upload(page, tmp_path / "macro.csv", "Macro files")
+    press(page, "Remove them")
+    press(page, "Undo the change of files")
+    assert "Macro files held: macro.csv" in text(page)
+    upload(page, tmp_path / "second.csv", replacing=False)
+    assert "Replace first.csv with second.csv?" in text(page) and "Data: first.csv" in text(page)
+    press(page, "Replace it")
+    press(page, "Undo loading second.csv")
+    start_again(page)
+    press(page, "Undo loading Simulated sample")
+    assert "Data: first.csv" in text(page)
+
+    go(page, "Provisions")
+    choose(page, "Add a scenario", "Mild recession")
+    for name, weight in (("Baseline", "50"), ("Mild", "30"), ("Severe", "20")):
+        page.get_by_label(f"Weight of {name}").fill(weight)
+    press(page, "Apply the weights")
+    weighted = answer(page)
+    assert "Baseline 50%, Mild 30%, Severe 20%" in weighted
+    go(page, "Scenarios")
+    at_first = headlines(page)
+    with rerun(page):
+        page.get_by_role("slider").first.press("End")
+    press(page, "Undo the change to the scenario")
+    assert headlines(page) == at_first
+    with rerun(page):
+        page.get_by_role("slider").first.press("End")
+    with rerun(page):
+        page.go_back()
+    assert headlines(page) == at_first
+    open_tab(page, "Compare")
+    press(page, "Remove Mild")
+    press(page, "Undo the change to the saved scenarios")
+    go(page, "Provisions")
+    assert answer(page) == weighted

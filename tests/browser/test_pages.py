@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from riskcore import Analysis, read_scenario
+import riskcore
+from riskcore import Analysis, Shock, read_scenario
 from riskcore.report.formats import money
+from riskcore.scenarios.links import scenario_link
 from tests.dashboard import (
     ANSWERS,
     answer,
@@ -45,7 +47,9 @@ def test_plotly_is_fetched_before_a_chart_needs_it(visit, requests):
     assert any("PlotlyChart" in url for url in requests)
 
 
-def test_the_real_panel_goes_through_every_page(page, real_file):
+def test_the_real_panel_goes_through_every_page_and_takes_the_samples_link(
+    page, real_file, address
+):
     upload(page, real_file)
     assert "2,484 loans over 30,177 loan-quarters" in text(page)
     press(page, "Confirm the frequency")
@@ -54,6 +58,15 @@ def test_the_real_panel_goes_through_every_page(page, real_file):
         go(page, title)
         check(page, title)
     assert "392 active loans" in text(page)
+    sample = riskcore.read()
+    softer = Analysis(sample).with_peak(
+        riskcore.preset("Severe", sample), "house_price_index", -42, Shock("", 0)
+    )
+    page.goto(f"{address}/Scenarios?scenario={scenario_link(softer)}")
+    settle(page)
+    said = "".join(text(page).lower().split("data: ")[1:])
+    assert "us_rmbs_panel.csv" in said and "house prices fall 42% in 24 months" in said
+    assert "changed from 'severe'" in said and errors(page) == []
 
 
 def test_a_slider_moves_the_loss_and_survives_a_page_switch(page):
@@ -131,7 +144,7 @@ def test_supervisors_files_go_to_the_table_by_year_the_report_and_a_review(
     expect(regulator.locator("h1")).to_have_text("Review")
     settle(regulator)
     assert "2,484 loans over 30,177 loan-quarters" in text(regulator)
-    assert "complete windows" in text(regulator)
+    assert "Refitted as time went on" in text(regulator)
     assert all(f"By year: {name}" in text(regulator) for name in names)
     tabs = {
         "Scenarios": names[0],

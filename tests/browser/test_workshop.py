@@ -11,10 +11,12 @@ from tests.dashboard import (
     choose,
     errors,
     go,
+    models,
     open_tab,
     press,
     rerun,
     settle,
+    start_again,
     text,
     unfold,
 )
@@ -55,8 +57,7 @@ def simulate(page, workshop_file):
 
 
 def settings(page):
-    go(page, "Models")
-    open_tab(page, "Estimates")
+    models(page, "Estimates")
     unfold(page, "Settings")
 
 
@@ -78,7 +79,7 @@ def test_ignoring_prepayment(page):
     go(page, "Hazard curves")
     at_ten = table(page).set_index("age").loc[120]
     assert f"competing: {at_ten['cumulative_default']:.1%}" in ANSWERS[2]
-    assert f"Kaplan-Meier: {1 - at_ten['kaplan_meier']:.1%}" in ANSWERS[2]
+    assert f"Kaplan-Meier: {at_ten['kaplan_meier']:.1%} survive" in ANSWERS[2]
     settings(page)
     for name in ("credit_score", "current_ltv", "unemployment_rate"):
         choose(page, "Name all covariates yourself", name)
@@ -95,14 +96,15 @@ def test_ignoring_prepayment(page):
 def test_ignoring_late_entry(page):
     def by_five_years():
         go(page, "Hazard curves")
-        return re.search(r"By an age of 60 months, (\S+) of loans", text(page))[1]
+        choose(page, "Curve", "Cumulative default")
+        return re.search(r"By an age of 60 months, cumulative default is (\S+),", text(page))[1]
 
     open_tab(page, "Definitions")
     fill(page, "Filters, one a line", "month>=2018-01")
     press(page, "Apply the definitions")
     assert f"From purchase: {by_five_years()}" in ANSWERS[3]
     go(page, "Data")
-    press(page, "Start again")
+    start_again(page)
     simulate(page, "A bought book with a padded history")
     assert f"From origination: {by_five_years()}" in ANSWERS[3]
 
@@ -133,8 +135,7 @@ def test_hidden_differences(page):
     open_tab(page, "Simulate")
     fill(page, "Hidden heterogeneity", "1.5")
     simulate(page, "None")
-    go(page, "Models")
-    open_tab(page, "Diagnostics")
+    models(page, "Diagnostics")
     choose(page, "Show", "Truth")
     age = table(page).query("term == 'ln Loan age'").iloc[0]
     assert f"Hidden: {age['estimate']:.2f} ± {2 * age['std_error']:.2f}" in ANSWERS[6]

@@ -161,5 +161,9 @@ def test_a_partial_leak_is_too_good_to_be_true(sample):
 
     rows = pd.read_parquet(SAMPLE / "loans.parquet")
     letters = rows["days_past_due"].between(1, 60).groupby(rows["loan_id"]).transform("sum")
-    assert suspected(riskcore.read(rows.assign(reminders=letters))) == ["reminders"]
+    leaky = riskcore.read(rows.assign(reminders=letters))
+    assert suspected(leaky) == ["reminders"]
+    assert "reminders" not in riskcore.screen(leaky).selected
+    admitted = riskcore.read(rows.assign(reminders=letters), uses={"reminders": "covariate"})
+    assert riskcore.screen(admitted).selected[0] == "reminders"
     assert suspected(sample) == []

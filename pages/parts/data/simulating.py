@@ -63,6 +63,10 @@ def simulate(session: Session) -> None:
     if exercise:
         name = f"Simulated loans ({TITLES[exercise].lower()}, seed {seed})"
     files = replace(files, loans=replace(files.loans, name=name), sources={"simulation": recipe})
-    session.choose(fitted=None)
-    session.take_new(files)
+
+    def load(session: Session) -> None:
+        session.choose(fitted=None)
+        session.take_new(files)
+
+    session.replace_book(name, load)
     st.rerun()

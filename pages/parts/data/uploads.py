@@ -74,12 +74,19 @@ def uploads(session: Session) -> None:
         if new_loans and loans:
             with working("Opening the files"):
                 files = open_files(loans, list(chosen.values()))
-            session.macro_files = chosen
-            if with_its_loans:
-                session.carried = []
-                session.take(files, next(iter(studies.values())), as_it_is=True)
+
+            def load(session: Session) -> None:
+                session.macro_files = chosen
+                if with_its_loans:
+                    session.carried = []
+                    session.take(files, next(iter(studies.values())), as_it_is=True)
+                else:
+                    session.take_new(files)
+
+            if set(session.data.files.sources.get("loans", ())) <= set(files.sources["loans"]):
+                load(session)  # another file is added to the book
             else:
-                session.take_new(files)
+                session.replace_book(files.loans.name, load)
             st.rerun()
         elif new_macro:
             files, definitions = session.draft()
@@ -87,6 +94,22 @@ def uploads(session: Session) -> None:
                 files = with_macro(files, list(chosen.values()))
             session.macro_files = chosen
             session.redefine(for_macro(definitions, session.portfolio, files.macro), files)
+            st.rerun()
+
+
+def question(session: Session) -> None:
+    """Whether the loaded book is to be replaced."""
+    if not session.asked:
+        return
+    text, work = session.asked
+    with st.container(border=True, horizontal=True, vertical_alignment="center"), guarded():
+        st.markdown(widgets.plain(f"{text} Undo can bring it back."))
+        yes, no = st.button("Replace it", type="primary"), st.button("Keep it")
+        if yes or no:
+            session.asked = None
+            session.starts += no  # which empties the boxes
+            if yes:
+                work(session)
             st.rerun()
 
 

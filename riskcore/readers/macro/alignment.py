@@ -26,8 +26,10 @@ from riskcore.readers.loans.roles import MACRO_ROLES, match_roles
 from riskcore.readers.macro.observed import Observed
 from riskcore.readers.macro.rivals import are_rivals, of_one_country
 from riskcore.readers.macro.units import is_index, with_units
+from riskcore.scenarios.trends import trend_path
 
 _ROUNDING = 1e-9
+_USUAL_DELAY_MONTHS = 3
 
 
 def aligned(observed: Observed, calendar: Calendar, how: Alignment, notes: list[Note]) -> Observed:
@@ -90,15 +92,20 @@ def build_economy(
     """
     series: dict[str, Series] = {}
     unused = []
+    ends: dict[str, int] = {}
+    ends_too_soon = min(loans[0], loans[-1] - calendar.per_year) if loans else 0
     found = _spliced(found)
     for observed in found:
         values = observed.values.dropna(how="all").sort_index()
-        if values.empty or (loans and (values.index[0] > loans[-1] or values.index[-1] < loans[0])):
+        if values.empty or (
+            loans and (values.index[0] > loans[-1] or values.index[-1] < ends_too_soon)
+        ):
             unused.append(observed.name)
             continue
         compounding = is_index(observed, definitions)
         observed = replace(observed, values=values)
         series[observed.name] = _series(observed, compounding, calendar, loans, notes)
+        ends[observed.name] = int(values.index[-1])
         if observed.regional and loans:
             notes += _regional_notes(observed, levels)
     if unused and loans:
@@ -113,7 +120,18 @@ def build_economy(
         )
     economy = _with_roles(series, found, definitions, lines)
     notes += [Caution(n.warning, "reading", n.file, n.remedy) for n in lines if n.warning]
-    return with_units(economy, found, definitions, notes, lines)
+    return _carried_forward(with_units(economy, found, definitions, notes, lines), ends, calendar)
+
+
+def _carried_forward(economy: Economy, ends: Mapping[str, int], calendar: Calendar) -> Economy:
+    """Series are published late. Up to the loans' last period, they follow the baseline."""
+    series = dict(economy.series)
+    for name, end in ends.items():
+        if steps := series[name].end - end:
+            known = economy.until(end)
+            carried = known.series[name].continued(trend_path(known, name, calendar, steps))
+            series[name] = replace(carried, observed_until=None)
+    return replace(economy, series=series)
 
 
 def _with_roles(
@@ -180,7 +198,7 @@ def _series(
     loans: range | None,
     notes: list[Note],
 ) -> Series:
-    """Gaps and late ends are filled with the last known value, never with a later one."""
+    """Gaps are filled with the last known value, never with a later one."""
     values = observed.values
     first = int(values.index[0])
     last = int(values.index[-1])
@@ -211,8 +229,9 @@ def _coverage_notes(observed: Observed, calendar: Calendar, loans: range) -> lis
         notes.append(Caution(text, "assumption", name))
     if last < loans[-1]:
         short = calendar.span(loans[-1] - last)
-        text = f"{covers}; its last value is held for the remaining {short}."
-        notes.append(Caution(text, "changed", name))
+        text = f"{covers}; the baseline carries it forward for the remaining {short}."
+        usual = loans[-1] - last <= calendar.periods_in(_USUAL_DELAY_MONTHS)
+        notes.append((Note if usual else Caution)(text, "changed", name))
     if gaps := sorted(set(range(max(first, loans[0]), min(last, loans[-1]))) - set(periods)):
         text = (
             f"'{name}' has no value in {count(len(gaps), 'period')} "
