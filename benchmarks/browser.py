@@ -46,7 +46,7 @@ def empty_app() -> Iterator[str]:
 
 
 def round_trip(page: Page) -> tuple[float, float]:
-    """Median seconds from moving the first slider to a first answer, and to the finished page."""
+    """Median seconds from moving the first slider to its figures, and to its last chart."""
     settle(page)
     times = []
     for _ in range(9):

@@ -76,7 +76,7 @@ def test_an_officer_answers_five_questions_by_clicking(page, data, request):
     assert f"({whole.overview().segments['loans'][0]:,} of" in text(page)
     press(page, "Clear the view")
     ltv = choices.strata_columns(whole)[0]
-    assert book_words.strata_summary(whole.strata(ltv)) in text(page)
+    assert book_words.strata_summary(whole.strata(ltv), portfolio) in text(page)
     with rerun(page):
         page.locator(".js-plotly-plot .point").nth(1).click(force=True)
     assert f"({whole.strata(ltv).table['loans'][1]:,} of" in text(page)

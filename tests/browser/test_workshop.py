@@ -53,7 +53,7 @@ def switch(page, label):
 def simulate(page, workshop_file):
     open_tab(page, "Simulate")
     choose(page, "Workshop file", workshop_file)
-    press(page, "Simulate")
+    press(page, re.compile("^Simulate$"))
 
 
 def settings(page):

@@ -11,12 +11,14 @@ from numpy.testing import assert_allclose
 
 import riskcore
 from riskcore import LossAssumptions, Scenario, Shock
+from riskcore.data.columns import SINCE_CURE
 from riskcore.data.history import long_run_default_rate
+from riskcore.data.rows import Rows
 from riskcore.data.single_loans import loan_values
 from riskcore.forecast import breakdown
 from riskcore.forecast.capital import capital, points, risk_weight
 from riskcore.forecast.lgd import fit_lgd
-from riskcore.forecast.projection import Projector
+from riskcore.forecast.projection import Projector, loan_ids
 from riskcore.forecast.provisions import provisions
 from riskcore.models.families import FAMILIES
 from riskcore.models.families.lifetime import lifetime_intensity
@@ -93,7 +95,12 @@ def test_basel_risk_weights():
 def test_capital_uses_a_long_run_pd_and_floors(projector, baseline, sample):
     rate = long_run_default_rate(sample)
     loans = capital(projector, baseline, rate).by_loan
-    assert loans["long_run_pd"].mean() == pytest.approx(rate, rel=1e-3)
+    # The rate is that of loans which have never defaulted, and so is the mean.
+    rows = [Rows.history(projector.book, part) for part in projector.book.partitions]
+    ids = np.concatenate([loan_ids(each)[each.optional(SINCE_CURE) >= 0] for each in rows])
+    cured = loans["loan"].isin(ids)
+    assert cured.any()
+    assert loans["long_run_pd"][~cured].mean() == pytest.approx(rate, rel=1e-3)
     floored = capital(projector, baseline, 1e-6).by_loan
     assert floored["risk_weight"].min() == pytest.approx(0.006922, abs=1e-6)
 

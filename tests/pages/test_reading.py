@@ -73,6 +73,8 @@ def test_next_months_file_keeps_the_choices_that_it_has_columns_for(page, tmp_pa
     severe_in_may = session(page).study.scenario.paths["unemployment"]
 
     page.upload("Loan files", saved(rows.drop(columns="extra"), tmp_path / "june.csv"))
+    assert "Replace may.csv with june.csv?" in page.text
+    page.press("Replace it")
     study = session(page).study
     assert page.errors == []
     assert (study.definitions.roles["default"], study.scenarios) == ("zz", (ours,))

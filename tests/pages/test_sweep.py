@@ -82,8 +82,9 @@ def swept(page, title, tab, tried):
                 box.options.index(choice)
             )
             yield from faults(page.run(), f"{title}, {tab}, {label} = {choice}")
-        page.app.session_state["session"].replace_study(study)
-        page.run()
+        if page.app.session_state["session"].study != study:
+            page.app.session_state["session"].replace_study(study)
+            page.run()
 
 
 @pytest.mark.parametrize(
@@ -94,6 +95,6 @@ def test_no_choice_fails_or_shows_an_empty_table_or_a_raw_name(kind, monkeypatch
     found, tried = [], set()
     for title in VIEWED_PAGES if kind == "narrowed" else PAGES:
         tabs = page.go(title).tabs if title in TAB_KEYS else []
-        for tab in tabs or [None]:
+        for tab in sorted(tabs, key="Estimates".__ne__) or [None]:  # the quickest for settings
             found += swept(page, title, tab, tried)
     assert not found, "\n".join(found)

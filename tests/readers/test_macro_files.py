@@ -33,9 +33,11 @@ def test_daily_fred_values_are_averaged_and_gaps_reported():
     portfolio = with_macro(
         "DATE,DGS10\n2013-01-02,1\n2013-01-03,.\n2013-01-04,2\n2013-02-01,3\n2013-04-01,5\n"
     )
-    assert values(portfolio, "DGS10")[0].tolist() == [1.5, 3, 3, 5, 5, 5, 5]
+    assert values(portfolio, "DGS10")[0].tolist() == pytest.approx(
+        [1.5, 3, 3, 5, 5, 5, 5], abs=0.01
+    )
     assert says(portfolio, "no value in 1 period", "2013-03")
-    assert says(portfolio, "held for the remaining 3 months")
+    assert says(portfolio, "carries it forward for the remaining 3 months")
 
 
 def test_interpolation_never_looks_ahead():

@@ -55,7 +55,7 @@ def with_macro(text):
 
 def test_projections_that_follow_a_history_are_left_out_of_it():
     portfolio = with_macro("quarter,kind,unemployment\n1,Actual,5\n2,Actual,6\n3,Forecast,9\n")
-    assert jobless(portfolio) == [5, 6, 6]
+    assert jobless(portfolio) == pytest.approx([5, 6, 6], abs=0.01)  # the last is the baseline's
     assert says(portfolio, "only the history is used")
 
 

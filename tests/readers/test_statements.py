@@ -209,7 +209,7 @@ def test_the_printed_equation_with_its_caps_gives_the_models_pds(run, tmp_path):
     held = rows["score"].clip(score["floor"], score["cap"])
     pds = 1 / (1 + np.exp(-intercept["estimate"] - score["estimate"] * held))
     assert pds.sum() == pytest.approx(rows["default"].sum(), rel=1e-4)
-    assert any("Floored and capped: 'score'" in note for note in result["notes"])
+    assert any("Winsorised: 'score'" in note for note in result["notes"])
     assert "Cap" in run("fit", tmp_path / "loans.csv")
 
 

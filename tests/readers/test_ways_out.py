@@ -226,7 +226,9 @@ def test_applications_are_scored_at_the_end_of_the_macro_files():
 
 def test_a_loan_older_than_the_price_index_is_indexed_from_its_start():
     rows = BOOK.assign(origination="2010-01", original_balance=BOOK["balance"], original_ltv=60.0)
-    macro = pd.DataFrame({"date": ["2015-06", "2015-07"], "hpi": [100, 125]})
+    macro = pd.DataFrame(
+        {"date": pd.date_range("2015-06", periods=120, freq="MS"), "hpi": [100] + [125] * 119}
+    )
     portfolio = riskcore.read(rows, macro, units={"hpi": "index"})
     found = all_rows(portfolio)
     expected = np.where(found.period > 2015 * 12 + 5, 48, 60)

@@ -103,6 +103,7 @@ def test_a_study_dropped_with_its_loans_opens_them(monkeypatch, folder):
     page = Dashboard(monkeypatch, files=[REFERENCE / "panel.csv"]).go("Data")
     page.upload("Macro files (optional)", REFERENCE / "macro.csv")
     page.upload("Loan files", folder / "loans.csv", folder / "first.json")
+    page.press("Replace it")
     assert "A study is open" in page.app.success[0].value
     assert page.app.session_state["session"].study == Study.load(folder / "first.json")
 

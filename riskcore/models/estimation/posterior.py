@@ -20,6 +20,7 @@ from riskcore.models.estimation.newton import Evaluation, Solution, climb
 from riskcore.models.estimation.solver import Scaling
 
 _MOST_PASSES = 25
+_PASSES_TO_LEARN = 2  # the factor's sizes, which later ones barely move
 _BLOCK_ROWS = 16_384
 _AT_REST = 0.01  # standard errors; the step after one so small is a hundred times smaller
 _ROUGH_GAIN = 0.1
@@ -58,7 +59,7 @@ def posterior_mode(
     block = np.ix_(free, free)
     estimates = _start(link, scaling, prior, free)
     factor: Floats = np.zeros(periods)
-    for _ in range(_MOST_PASSES):
+    for done in range(_MOST_PASSES):
         sums = _sums(chunks, link, estimates, factor)
         information = (sums.information + prior.precision)[block]
         # Measured in its own standard error, no term is too large or too small to invert.
@@ -74,7 +75,7 @@ def posterior_mode(
             within = gradient - score @ means, information - means.T * weight @ means
             by_period = chances / np.maximum(rows, 1), score, weight, factor, means
             evidence = Evidence(*by_period, *within)
-            sizes = learn_sizes(evidence, sizes.months)
+            sizes = learn_sizes(evidence, sizes.months) if done < _PASSES_TO_LEARN else sizes
             mode = mode_of(evidence, sizes)
             covariance, change, moved = mode.covariance, mode.change, mode.level + mode.shock
         estimates[free] += change / unit
@@ -117,7 +118,7 @@ def _start(link: Link, scaling: Scaling, prior: Prior, free: Flags) -> Floats:
 
 def _sums(chunks: Sequence[Chunk], link: Link, estimates: Floats, factor: Floats) -> _Sums:
     def of_block(chunk: Chunk, block: slice) -> tuple[np.ndarray, ...]:
-        x, period = chunk.x[:, block], chunk.more[block]
+        x, period = chunk.x[:, block], chunk.more[block].astype(np.intp)
         predictor = estimates @ x + factor[period]
         _, slope, weight = row_terms(predictor, chunk.y[block], link, expected=True)
         weighted = x * weight

@@ -35,6 +35,7 @@ _QUICK_SHRINKING = 10  # cheap steps go on while each gains this many times less
 # Searches end on a gain (see `climb`) below these. The final ones grow with the likelihood itself.
 _ROUGH_GAIN = 1e-2
 _ROUGH_GAIN_IF_MANY = 1e-1
+_CLOSE_GAIN = 1.0
 _GAIN_PER_EVENT = 1e-13
 _GAIN_PER_EVENT_IF_MANY = 1e-9
 _LEAST_EVENTS = 100
@@ -82,13 +83,13 @@ class Scaling:
 def solve(
     chunks: Sequence[Chunk],
     link: Link = "logit",
-    effort: Literal["rough", "exact", "full"] = "exact",
+    effort: Literal["rough", "close", "exact", "full"] = "exact",
     scaling: Scaling | None = None,
 ) -> Solution:
     """Maximise the likelihood. The data must hold both outcomes.
 
-    "rough" stops at the warm start, which is close enough to rank terms; "full" adds clustered
-    errors and the global tests.
+    "rough" stops at the warm start, which is close enough to rank terms; "close" once the
+    likelihood is known to a tenth; "full" adds clustered errors and the global tests.
     """
     scaling = scaling or Scaling.of(chunks)
     unit = scaling.unit
@@ -110,7 +111,9 @@ def solve(
 
     on_all = BinaryLikelihood(chunks, link, scaling.centre)
     tolerance = (_GAIN_PER_EVENT_IF_MANY if many else _GAIN_PER_EVENT) * max(events, _LEAST_EVENTS)
-    if many:
+    if effort == "close":
+        best = maximise(on_all.evaluate, warm.estimates, unit, _CLOSE_GAIN)
+    elif many:
         best = _maximise_in_few_passes(on_all, on_sample, warm, unit, tolerance)
     else:
         best = maximise(on_all.evaluate, warm.estimates, unit, tolerance)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -127,9 +127,12 @@ def estimate_binary(
     first = portfolio.periods[0]
     chunks = outcome.chunks(portfolio, encodings, lambda rows: rows.period - first)
     scaling = Scaling.of(chunks)
-    fit = most_likely = solve(chunks, link, "full" if full else "exact", scaling)
-    if spec and portfolio.timed and outcome.direction > 0 and link != "linear":
-        with_priors = priors.uses_priors(spec)
+    is_step = bool(spec and portfolio.timed and outcome.direction > 0 and link != "linear")
+    with_priors = bool(spec and is_step and priors.uses_priors(spec))
+    # Under priors, a forecast needs nothing of the maximum but its likelihood.
+    effort: Any = "full" if full else "close" if with_priors else "exact"
+    fit = most_likely = solve(chunks, link, effort, scaling)
+    if spec and is_step:
         with_factor = spec.follows_cycle and not predicts_whole_horizon(spec)
         sizes = Sizes(portfolio.calendar.months) if with_factor else None
         if with_priors or sizes:
