@@ -11,6 +11,7 @@ import pandas as pd
 from riskcore.analysis import Analysis
 from riskcore.data.digest import digest
 from riskcore.forecast.limits import LendingLimit
+from riskcore.forecast.projection import Projection
 from riskcore.messages import Caution, Note, RiskcoreError, Unsupported
 from riskcore.report import book_words, choices, model_words, scenario_words, tables, words
 from riskcore.report.figures import backtests as backtest_figures
@@ -148,6 +149,10 @@ def _model(analysis: Analysis, out: Section) -> None:
             used.model, used.adjustments, used.lgd, used.loss, used.calendar
         )
         out.tables["From the equations to the baseline's 12-month PD"] = analysis.bridge()
+        baseline = analysis.projection()
+        if len(baseline.macro.columns):
+            until_sold = baseline.horizon + used.lgd.periods_to_sale(used.calendar)
+            out.tables["The baseline's economy"] = _macro_path(analysis, baseline, until_sold)
 
 
 def _hold_out(analysis: Analysis, out: Section) -> None:
@@ -191,16 +196,20 @@ def _scenarios(analysis: Analysis, out: Section) -> None:
     out.figures.append(forecast_figures.pd_and_loss(results, portfolio))
     for series in baseline.macro.columns:
         out.figures.append(forecast_figures.macro_path(results, series, portfolio))
-    last = portfolio.periods[-1]
-    history = portfolio.economy.table(last - 2 * portfolio.calendar.per_year, last)  # for lags
-    history = history[baseline.macro.columns].rename(index=portfolio.calendar.label)
     for result in results:
         out.notes += result.notes
-        path = pd.concat([history, result.macro]).rename(columns="Series {}".format)
         out.workbook_tables[f"Term structure: {result.scenario.name}"] = result.term_structure
-        out.workbook_tables[f"Macro path: {result.scenario.name}"] = path.reset_index(
-            names="period"
-        )
+        out.workbook_tables[f"Macro path: {result.scenario.name}"] = _macro_path(analysis, result)
+
+
+def _macro_path(analysis: Analysis, result: Projection, steps: int | None = None) -> pd.DataFrame:
+    """So many steps of a scenario's series, after the two years of history that lags may read."""
+    portfolio = analysis.dated()
+    last = portfolio.periods[-1]
+    history = portfolio.economy.table(last - 2 * portfolio.calendar.per_year, last)
+    history = history[result.macro.columns].rename(index=portfolio.calendar.label)
+    path = pd.concat([history, result.macro.iloc[:steps]]).rename(columns="Series {}".format)
+    return path.reset_index(names="period")
 
 
 def _descriptions(analysis: Analysis, scenarios: list[Scenario]) -> list[Note]:

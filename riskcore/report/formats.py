@@ -216,6 +216,8 @@ def describe(name: str, values: pd.Series) -> tuple[str, Style | None]:
         if pd.api.types.infer_dtype(values) == "string":
             return "Step" if name == "step" else label, None
         return label, style
+    if name.startswith("Series "):
+        return name, NUMBER  # in the file's own unit, even if it is called a rate
     if name.startswith(("PD at ", "Change since ")):
         return name, PERCENT if name.startswith("PD") else COUNT
     label = re.sub(r"_(low|high)$", r" (\1)", name).replace("_", " ")

@@ -89,7 +89,8 @@ def _move(economy: Economy, calendar: Calendar, peak: Peak) -> str:
     verb = ("fall" if peak.value < peak.today else "rise") + _ending(title)
     when = _months(calendar, peak.step)
     if peak.is_index:
-        return f"{title} {verb} {abs(peak.value):.0f}% in {when}"
+        size = abs(peak.value)
+        return f"{title} {verb} {size:.{0 if size >= 1 else 1}f}% in {when}"
     today, value = (f"{each:.1f}{unit_of(economy, peak)}" for each in (peak.today, peak.value))
     if today == value:
         return f"{title} stay{_ending(title)} near {today}"

@@ -18,17 +18,18 @@ Step = tuple[str, str]
 STATEMENT = "From the equations to a loan's loss"
 
 _COVARIATES = (
-    "Period t is t periods after the book's date. Age counts on by t. LTV is today's, times the "
-    "share of the balance left after period t, times today's house prices over those of t. Rate "
-    "incentive is the loan's rate less the market rate of t. Payment shock is the percentage rise "
-    "of the instalment over the first. Other values of the loan stay as they are. A lag of k "
-    "reads period t - k. Yearly growth is in percent, and a yearly change in points. A region "
-    "keeps today's distance from the national path. The scenarios' sheet of the workbook has the "
-    "paths."
+    "Period t is t periods after the book's date. Age is the periods from origination to t. LTV is "
+    "today's, times the share of the balance left after period t, times today's house prices over "
+    "those of t. Rate incentive is the loan's rate less the market rate of t. Payment shock is the "
+    "percentage rise of the instalment over the first. Other values of the loan stay as they are. "
+    "A lag of k reads period t - k. Yearly growth is in percent, and a yearly change in points. A "
+    "region keeps today's distance from the national path. The report's workbook has every "
+    "scenario's path."
 )
 _EXPOSURES = {
-    "level": "the balance at the start of t. It follows the contract, by level payments unless the "
-    "file says otherwise; an adjustable rate resets to the market rate plus its margin",
+    "level": "the balance at the start of t. It follows the contract, by level payments of "
+    "today's balance over the periods left, unless the file says otherwise; an adjustable rate "
+    "resets to the market rate plus its margin",
     "interest-only": "today's balance",
     "instalments": "the sum of the instalments still due",
 }
@@ -106,11 +107,13 @@ def _chain(model: Model) -> Iterator[Step]:
     ends = [*map(state_name, range(len(states))), "default"]
     for place, state in enumerate(states):
         shares = (
-            f"{end} {share:.4%}" for end, share in zip(ends, state.lands, strict=True) if share
+            f"{share:.4%} of {'rolls' if to > place else 'cures'} end at {ends[to]}"
+            for to, share in enumerate(state.lands)
+            if share
         )
         moves = {"r": state.roll, "p": state.prepay, "c": state.cure}
         fixed = (f" {k} is {v:.6g}." for k, v in moves.items() if not isinstance(v, Binary))
-        yield f"From {ends[place]}", f"Rolls and cures end at: {', '.join(shares)}.{''.join(fixed)}"
+        yield f"From {ends[place]}", f"{'; '.join(shares)}.{''.join(fixed)}"
 
 
 def _adjustment(each: Adjustment) -> Step:
@@ -144,11 +147,12 @@ def _lgd(lgd: Lgd, calendar: Calendar) -> Iterator[Step]:
         yield "LGD", f"{lgd.level:.4%}."
         return
     wait, terms = lgd.periods_to_sale(calendar), lgd.assumptions
+    source = "as assumed" if lgd.method == "collateral" else "as the fit found from the cases"
     yield (
         "Collateral",
         "L is the LTV as a fraction, from the balance at the start of t and the house prices of t; "
-        f"if missing, {ASSUMED_LTV}. The house is sold {calendar.span(wait)} later. M is L at the "
-        "house prices of that sale.",
+        f"if missing, {ASSUMED_LTV}. The house is sold {calendar.span(wait)} later, {source}. M is "
+        "L at the house prices of that sale.",
     )
     if lgd.method == "collateral":
         yield (

@@ -11,7 +11,10 @@ from playwright.sync_api import sync_playwright
 
 import riskcore
 from riskcore import Scenario, Study
-from riskcore.report.formats import as_csv
+from riskcore.report import document
+from riskcore.report.formats import as_csv, as_text
+from riskcore.report.sections import Section
+from riskcore.resources import SAMPLE
 from tests.builders import random_loans
 from tests.conftest import REFERENCE, SIMULATED
 from tests.dashboard import CHROMIUM, QUIET
@@ -119,3 +122,13 @@ def test_page_one_adds_up_and_twelve_pages_come_before_the_appendices(tmp_path):
         page.locator("figure .main-svg").last.wait_for()
         page.add_style_tag(content="#appendices, #appendices ~ * { display: none }")
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 12
+
+
+def test_the_baselines_economy_is_printed_in_its_own_units_until_the_last_sale(sample):
+    model = Section("Model")
+    document._model(riskcore.Analysis(sample), model)
+    printed = as_text(model.tables["The baseline's economy"]).set_index("Period")
+    given = pd.read_csv(SAMPLE / "macro.csv")["unemployment_rate"]
+    assert float(printed["Series unemployment_rate"]["2024-12"]) == given.iloc[-1]
+    # The last default of the year is in 2025-12, and its house is sold 16 months later.
+    assert (printed.index[0], printed.index[-1]) == ("2022-12", "2027-04")
