@@ -38,7 +38,8 @@ def life_table(session: Session, headline: Any, by: str | None) -> None:
     widgets.chart(figure, "Observed and fitted")
     st.caption(
         f"{_MEANINGS[measure]} Broken lines are models; bands, drawn for up to "
-        f"{figures.MOST_BANDS} segments, are 95% intervals. {curve_words.CURVES_CAPTION}"
+        f"{figures.MOST_BANDS} segments, are 95% intervals. Where ages are many, a hazard's points "
+        f"pool neighbouring ones. {curve_words.CURVES_CAPTION}"
     )
     widgets.warnings(analysis.carried_notes(with_model=True))
     counts = ["segment", axis, "at_risk", "defaults", "prepayments"]

@@ -8,7 +8,7 @@ import pandas as pd
 from riskcore.data.portfolio import Portfolio
 from riskcore.models.model import Model
 from riskcore.report.formats import percent, value_name
-from riskcore.validation.curves import LEAST_AT_RISK, well_observed
+from riskcore.validation.curves import LEAST_AT_RISK, pooled_hazards, well_observed
 from riskcore.validation.lifetimes import LifetimeDistributions, SmoothedHazard
 
 CURVES_CAPTION = (
@@ -31,11 +31,11 @@ def curves_summary(
     """Of one curve: a hazard's mean and peak, or else its value at five years of age or its end."""
     calendar, name = portfolio.calendar, _CURVES[measure]
     axis = "age" if "age" in table else "period"
-    table = well_observed(table)
+    table = pooled_hazards(table) if measure.endswith("hazard") else well_observed(table)
 
     def place(value: Any) -> str:
         if axis == "age":
-            return f"an age of {calendar.span(int(value))}"
+            return f"an age of {calendar.span(round(value))}"
         return value if calendar.dated else calendar.name(value)
 
     if measure.endswith("hazard"):

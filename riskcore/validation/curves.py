@@ -15,6 +15,7 @@ from riskcore.validation.metrics import rate_interval
 _NEARLY = 1e-12
 _WIDEST_LOG_POWER = 50  # keeps the limits of a barely observed share finite
 LEAST_AT_RISK = 20
+MOST_AGES = 40  # that a chart of a hazard tells apart
 
 
 def hazard_curves(
@@ -104,3 +105,23 @@ def _log_log_interval(share: Floats, variance: Floats) -> tuple[Floats, Floats]:
 def well_observed(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a life table that have enough loans at risk to be drawn or quoted."""
     return table[table["at_risk"] >= min(LEAST_AT_RISK, table["at_risk"].max() / 2)]
+
+
+def pooled_hazards(table: pd.DataFrame) -> pd.DataFrame:
+    """The well-observed hazards of a life table, with neighbouring ages pooled if they are many.
+
+    One month of age has too few defaults to show a shape. A pool stands at its mean age.
+    """
+    table = well_observed(table)
+    if "age" not in table or table["age"].nunique() <= MOST_AGES:
+        return table
+    width = -(-table["age"].nunique() // MOST_AGES)
+    means = table.filter(regex="^age$|hazard$")
+    counts = table[["at_risk", "defaults", "prepayments"]]
+    pools = [table["segment"], (table["age"] - table["age"].min()) // width]
+    sums = counts.join(means.mul(table["at_risk"], axis=0)).groupby(pools, sort=False).sum()
+    sums[means.columns] = sums[means.columns].div(sums["at_risk"], axis=0)
+    at_risk, defaults, prepayments = _columns(sums)
+    for name, events in (("hazard", defaults), ("prepayment_hazard", prepayments)):
+        sums[f"{name}_low"], sums[f"{name}_high"] = rate_interval(events, at_risk)
+    return sums.round({"age": 1}).reset_index("segment").reset_index(drop=True)

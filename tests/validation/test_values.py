@@ -14,6 +14,7 @@ import riskcore
 from riskcore import Analysis, BacktestPlan, LossAssumptions, Spec, Study
 from riskcore.report import tables
 from riskcore.report.model_words import break_summary
+from riskcore.validation.curves import pooled_hazards
 from tests import small_book
 from tests.builders import random_loans, read, until_exit
 from tests.small_book import assert_columns
@@ -426,3 +427,16 @@ def test_a_break_is_dated_where_the_default_rate_leaps():
     ).structural_break()
     assert found.period == pytest.approx(11, abs=1)  # only the deciles of the defaults are tried
     assert f"most clearly after period {found.period}" in break_summary(found)
+
+
+def test_many_ages_are_pooled_by_their_loans_at_risk():
+    ages = np.arange(1, 81)
+    at_risk, defaults = np.where(ages % 2, 300, 100), np.where(ages % 2, 3, 5)
+    counts = {"age": ages, "at_risk": at_risk, "defaults": defaults, "prepayments": 0}
+    table = pd.DataFrame({"segment": "All", **counts, "hazard": defaults / at_risk})
+    pooled = pooled_hazards(table.assign(fitted_hazard=np.where(ages % 2, 0.02, 0.06)))
+    assert len(pooled) == 40
+    first = pooled.loc[0, ["age", "at_risk", "hazard", "fitted_hazard"]].tolist()
+    assert first == pytest.approx([1.2, 400, 8 / 400, 12 / 400])
+    assert pooled["hazard_low"][0] < 0.02 < pooled["hazard_high"][0] < 0.04
+    pd.testing.assert_frame_equal(pooled_hazards(table.head(40)), table.head(40))

@@ -11,7 +11,7 @@ from riskcore.report.figures import style
 from riskcore.report.figures.portfolio import time_title
 from riskcore.report.figures.style import band, chart, line
 from riskcore.report.formats import value_name
-from riskcore.validation.curves import well_observed
+from riskcore.validation.curves import pooled_hazards, well_observed
 
 MEASURES = {
     "hazard": "Default hazard",
@@ -46,7 +46,9 @@ def curves(
     several = segments > 1
     fitted = f"fitted_{measure}"
     models = ({"Fitted": table} if fitted in table else {}) | dict(overlays or {})
-    for index, (segment, rows) in enumerate(well_observed(table).groupby("segment", sort=False)):
+    drawn = pooled_hazards if per_period else well_observed
+    table, models = drawn(table), {name: drawn(each) for name, each in models.items()}
+    for index, (segment, rows) in enumerate(table.groupby("segment", sort=False)):
         x = list(rows["age"]) if "age" in rows else positions(rows["period"], calendar)
         shade = style.colour(index)
         group = {"legendgroup": str(index)} if several else {}
