@@ -25,7 +25,10 @@ SLOW = """
     cli/ forecast/test_uncertainty test_released scenarios/test_files test_analysis report/
     readers/test_statements readers/test_export_faults test_speed readers/test_saved_forms
     test_agreement models/test_real_economy validation/test_backtests test_study test_real_panel
-    forecast/test_tables test_next_month
+    forecast/test_tables test_next_month data/test_book models/test_common_factor
+    data/test_contracts explore/test_strata validation/test_losses forecast/test_staging
+    models/test_mixtures screening/test_ranking readers/test_accounts readers/test_agency_files
+    models/test_hazard_models
 """.split()  # noqa: SIM905
 
 
