@@ -102,7 +102,8 @@ def capital(
     loans = baseline.by_loan[["loan", "exposure", "pd"]].merge(downturn, on="loan")
     # The long-run rate is that of the loans at risk, so it is their mean that is moved to it.
     at_risk = ~loans.pop("cured") | projector.portfolio.definitions.reentry
-    shift = _shift_to(long_run_rate, loans["pd"][at_risk if at_risk.any() else ~at_risk].to_numpy())
+    pds = loans["pd"][at_risk] if at_risk.any() else loans["pd"]
+    shift = _shift_to(long_run_rate, pds.to_numpy())
     loans["long_run_pd"] = long_run_pd(loans["pd"].to_numpy(), shift)
     floor = _floor_for(projector.lgd.mean, loans["downturn_lgd"], loans["exposure"].fillna(0))
     loans["downturn_lgd"] = loans["downturn_lgd"].clip(lower=floor)

@@ -1,5 +1,7 @@
 """Observed and fitted hazard, survival and cumulative default by loan age."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -45,8 +47,7 @@ def _life_table(counts: pd.DataFrame) -> pd.DataFrame:
     survival = chain(defaults / at_risk, prepayments / at_risk).survival
     variance = survival**2 * _greenwood_terms(at_risk, defaults + prepayments).cumsum()
     table = counts.loc[:, "segment":"prepayments"].assign(
-        **_banded("hazard", defaults / at_risk, *rate_interval(defaults, at_risk)),
-        **_banded("prepayment_hazard", prepayments / at_risk, *rate_interval(prepayments, at_risk)),
+        **_observed_hazards(counts),
         **_banded("survival", survival, *_log_log_interval(survival, variance)),
         **_banded("kaplan_meier", *kaplan_meier(at_risk, defaults)),
         **_cumulative_incidence(counts),
@@ -63,6 +64,14 @@ def _life_table(counts: pd.DataFrame) -> pd.DataFrame:
         fitted_kaplan_meier=np.cumprod(1 - default),
         fitted_cumulative_default=fitted.default.cumsum(),
     )
+
+
+def _observed_hazards(counts: pd.DataFrame) -> dict[str, Floats]:
+    at_risk, defaults, prepayments = _columns(counts)
+    return {
+        **_banded("hazard", defaults / at_risk, *rate_interval(defaults, at_risk)),
+        **_banded("prepayment_hazard", prepayments / at_risk, *rate_interval(prepayments, at_risk)),
+    }
 
 
 def _columns(counts: pd.DataFrame) -> Floats:
@@ -115,13 +124,11 @@ def pooled_hazards(table: pd.DataFrame) -> pd.DataFrame:
     table = well_observed(table)
     if "age" not in table or table["age"].nunique() <= MOST_AGES:
         return table
-    width = -(-table["age"].nunique() // MOST_AGES)
-    means = table.filter(regex="^age$|hazard$")
+    width = math.ceil(table["age"].nunique() / MOST_AGES)
+    means = table.filter(regex="^age$|^fitted_.*hazard$")
     counts = table[["at_risk", "defaults", "prepayments"]]
     pools = [table["segment"], (table["age"] - table["age"].min()) // width]
     sums = counts.join(means.mul(table["at_risk"], axis=0)).groupby(pools, sort=False).sum()
     sums[means.columns] = sums[means.columns].div(sums["at_risk"], axis=0)
-    at_risk, defaults, prepayments = _columns(sums)
-    for name, events in (("hazard", defaults), ("prepayment_hazard", prepayments)):
-        sums[f"{name}_low"], sums[f"{name}_high"] = rate_interval(events, at_risk)
+    sums = sums.assign(**_observed_hazards(sums))
     return sums.round({"age": 1}).reset_index("segment").reset_index(drop=True)

@@ -45,9 +45,10 @@ def curves(
     segments = table["segment"].nunique()
     several = segments > 1
     fitted = f"fitted_{measure}"
-    models = ({"Fitted": table} if fitted in table else {}) | dict(overlays or {})
     drawn = pooled_hazards if per_period else well_observed
-    table, models = drawn(table), {name: drawn(each) for name, each in models.items()}
+    table = drawn(table)
+    models = {"Fitted": table} if fitted in table else {}
+    models |= {name: drawn(each) for name, each in (overlays or {}).items()}
     for index, (segment, rows) in enumerate(table.groupby("segment", sort=False)):
         x = list(rows["age"]) if "age" in rows else positions(rows["period"], calendar)
         shade = style.colour(index)
